@@ -1,0 +1,99 @@
+"""What the studies and benchmarks share: arguments, timing, tables and calls to R."""
+
+import argparse
+import json
+import subprocess
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+
+
+def arguments(description, replicates=None, **paths):
+    """Parse the options that every script has, and any paths to data that it needs."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--quick", action="store_true", help="a tiny run, without other packages")
+    parser.add_argument("--jobs", type=int, default=1, help="processes for the replicates")
+    if replicates:
+        parser.add_argument("--replicates", type=int, default=replicates)
+    for name, text in paths.items():
+        parser.add_argument(name, nargs="?", help=text)
+    parsed = parser.parse_args()
+    if parsed.quick:
+        parsed.replicates = 2
+    return parsed
+
+
+def _silently(function, seed):
+    # The studies count failures themselves.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return function(np.random.default_rng(seed))
+
+
+def replicate(function, options, seed=0, replicates=None):
+    """Call `function(rng)` once for each replicate, each with a stream of its own."""
+    seeds = np.random.SeedSequence(seed).spawn(replicates or options.replicates)
+    return np.array(Parallel(n_jobs=options.jobs)(delayed(_silently)(function, s) for s in seeds))
+
+
+def seconds(function, repeats=5):
+    """Return the median time of a call, after one that is not counted when there are several."""
+    times = []
+    for _ in range(repeats + (repeats > 1)):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return float(np.median(times[-repeats:]))
+
+
+def row(*cells):
+    """Print one row of a Markdown table."""
+    print(
+        "|",
+        " | ".join(f"{c:.3g}" if isinstance(c, float) else str(c) for c in cells),
+        "|",
+        flush=True,
+    )
+
+
+def header(*cells):
+    """Start a Markdown table."""
+    print()
+    row(*cells)
+    print("|---" * len(cells) + "|")
+
+
+def run_r(code, **arrays):
+    """Run R code with the arrays as variables, and return its `result` as NumPy arrays.
+
+    The code may call `seconds(function, repeats)`. R needs the package jsonlite.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        given, returned, script = (Path(folder, name) for name in ("in.json", "out.json", "run.R"))
+        given.write_text(json.dumps({k: np.asarray(v).tolist() for k, v in arrays.items()}))
+        script.write_text(
+            f'invisible(list2env(jsonlite::fromJSON("{given.as_posix()}"), globalenv()))\n'
+            "seconds <- function(f, repeats = 5) { if (repeats > 1) f(); median(replicate(repeats, "
+            '{ start <- Sys.time(); f(); as.numeric(Sys.time() - start, units = "secs") })) }\n'
+            f'{code}\njsonlite::write_json(result, "{returned.as_posix()}", digits = NA, na = "null")\n'
+        )
+        finished = subprocess.run(["Rscript", str(script)], capture_output=True, text=True)
+        if finished.returncode:
+            raise RuntimeError(finished.stderr)
+        result = json.loads(returned.read_text())
+    return {name: np.squeeze(np.array(value, dtype=float))[()] for name, value in result.items()}
+
+
+def peak_megabytes(function):
+    """Return the most memory that a call holds at once, beyond what was held before it."""
+    import tracemalloc
+
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6

@@ -1,0 +1,93 @@
+"""How often the 95% interval for the 100-year level holds the true level.
+
+A cell reads: coverage (share lying wholly above the truth / wholly below it), in percent.
+"""
+
+import warnings
+from functools import partial
+
+import numpy as np
+from _tools import arguments, header, replicate, row
+
+from skextreme import (
+    BatchRegressor,
+    GPDRegressor,
+    LocalLikelihoodGEV,
+    SplineGEVRegressor,
+    return_levels,
+)
+from skextreme.distributions import GEV, GPD
+
+
+def describe(lower, upper, truth):
+    above, below = 100 * np.mean(lower > truth), 100 * np.mean(upper < truth)
+    return f"{100 - above - below:.1f} ({above:.1f} / {below:.1f})"
+
+
+def compare_methods(labels, batch, last, truth):
+    good, cells = batch.converged_, []
+    for method in ("auto", "profile", "delta"):
+        result = return_levels(batch, last, 100, confidence=0.95, method=method)
+        lower, upper = result.lower[0, good, 0], result.upper[0, good, 0]
+        cells += [
+            describe(lower, upper, truth),
+            *[float(np.median(upper - lower))] * (method == "auto"),
+        ]
+    row(*labels, *cells, int((~good).sum()))
+
+
+def along_curve(model, n, shape, rng):
+    x = np.linspace(0, 1, n)
+    truth, rows = GEV(x + np.sin(2 * np.pi * x), 1, shape), np.linspace(0, n - 1, 15).astype(int)
+    model.fit(x[:, None], truth.rvs(random_state=rng))
+    result = return_levels(model, x[rows, None], 100, confidence=0.95, random_state=rng)
+    limits = [result.lower[:, 0], result.upper[:, 0], truth.return_level(100)[rows]]
+    return np.where(model.converged_, limits, np.nan)
+
+
+options = arguments(__doc__, replicates=2000)
+warnings.simplefilter("ignore")
+rng, shapes = np.random.default_rng(0), [0.0] if options.quick else [-0.2, 0.0, 0.2]
+header(
+    "model",
+    "n",
+    "shape",
+    "default",
+    "its median width, in scales",
+    "profile",
+    "delta",
+    "unconverged",
+)
+for trend in (False, True):
+    for n in (30, 50, 100):
+        for shape in shapes:
+            x = np.linspace(0, 1, n)[:, None]
+            Y = GEV(x * trend, 1, shape).rvs((n, options.replicates), rng)
+            batch = BatchRegressor().fit(x if trend else None, Y)
+            labels = ("linear trend" if trend else "stationary", n, shape)
+            compare_methods(
+                labels, batch, x[-1:] if trend else None, GEV(trend, 1, shape).return_level(100)
+            )
+for shape in shapes:
+    # Fifty years of 40 rows, of which one in twenty exceeds.
+    size = (2000, options.replicates)
+    Y = np.where(rng.random(size) < 0.05, GPD(0, 1, shape).rvs(size, rng), -rng.random(size))
+    batch = BatchRegressor(GPDRegressor(0, observations_per_year=40, run_length=0)).fit(None, Y)
+    compare_methods(
+        ("GPD", "about 100", shape), batch, None, GPD(0, 1, shape, rate=2).return_level(100)
+    )
+
+header("model", "n", "shape", "default, over the curve", "unconverged")
+for model in (SplineGEVRegressor(), LocalLikelihoodGEV()):
+    for n in (50,) if options.quick else (100, 300):
+        for shape in shapes:
+            count = max(options.replicates // 10, 1)
+            results = replicate(partial(along_curve, model, n, shape), options, replicates=count)
+            good = ~np.isnan(results).any(axis=(1, 2))
+            row(
+                type(model).__name__,
+                n,
+                shape,
+                describe(*results[good].transpose(1, 0, 2)),
+                int((~good).sum()),
+            )

@@ -1,0 +1,58 @@
+"""A scikit-learn toolkit for extremes that change over time."""
+
+from skextreme._warnings import DataWarning
+from skextreme.batch._regressor import BatchRegressor
+from skextreme.density import TransformationKDE
+from skextreme.inference._levels import exceedance_probability, return_levels
+from skextreme.inference._spans import exceedance_count, horizon_level, probability_ratio
+from skextreme.local._estimators import (
+    LocalLikelihoodGaussian,
+    LocalLikelihoodGEV,
+    LocalLikelihoodGPD,
+    LocalLikelihoodPareto,
+)
+from skextreme.regression._gev import GEVRegressor, SplineGEVRegressor
+from skextreme.regression._quantile import QuantileThreshold
+from skextreme.regression._r_largest import RLargestRegressor
+from skextreme.regression._threshold import GPDRegressor, PointProcessRegressor
+from skextreme.series._blocks import block_maxima
+from skextreme.series._clusters import decluster, extremal_index
+from skextreme.series._decimal_year import DecimalYear
+from skextreme.trend._extremes import MeanVarianceGEV, MeanVarianceGPD
+from skextreme.trend._generator import WeatherGenerator
+from skextreme.trend._loess import LoessTrend
+from skextreme.trend._mean_variance import MeanVarianceTrend
+from skextreme.trend._seasonal import SeasonalTrend
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BatchRegressor",
+    "DataWarning",
+    "DecimalYear",
+    "GEVRegressor",
+    "GPDRegressor",
+    "LocalLikelihoodGEV",
+    "LocalLikelihoodGPD",
+    "LocalLikelihoodGaussian",
+    "LocalLikelihoodPareto",
+    "LoessTrend",
+    "MeanVarianceGEV",
+    "MeanVarianceGPD",
+    "MeanVarianceTrend",
+    "PointProcessRegressor",
+    "QuantileThreshold",
+    "RLargestRegressor",
+    "SeasonalTrend",
+    "SplineGEVRegressor",
+    "TransformationKDE",
+    "WeatherGenerator",
+    "block_maxima",
+    "decluster",
+    "exceedance_count",
+    "exceedance_probability",
+    "extremal_index",
+    "horizon_level",
+    "probability_ratio",
+    "return_levels",
+]

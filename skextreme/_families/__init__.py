@@ -1,0 +1,1 @@
+"""Pointwise log likelihoods and their derivatives: one file for each family."""

@@ -1,0 +1,1 @@
+"""Reading what users pass in: options, numbers, dates and covariates."""

@@ -1,0 +1,67 @@
+"""Time as a number of days in a calendar."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skextreme._typing import Array
+
+_COMMON_YEAR = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
+MODEL_CALENDARS = {
+    "noleap": _COMMON_YEAR,
+    "all_leap": [31, 29, *_COMMON_YEAR[2:]],
+    "360_day": [30] * 12,
+}
+
+
+def month_start(months: Array, calendar: str = "standard") -> Array:
+    """Return the day, counted from 1970, on which each month (12 * year + 0..11) starts."""
+    months = np.asarray(months) - 12 * 1970
+    if calendar == "standard":
+        return months.astype("datetime64[M]").astype("datetime64[D]").astype(float)
+    starts = np.cumsum([0.0, *MODEL_CALENDARS[calendar]])
+    return months // 12 * starts[-1] + starts[months % 12]
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Dates as days since 1970 on the local clock, and as instants free of daylight saving."""
+
+    days: Array
+    instants: Array
+    calendar: str = "standard"
+
+    @classmethod
+    def from_years(cls, years: Array) -> "Timeline":
+        """Read decimal years."""
+        whole = np.floor(years).astype(int)
+        start, end = month_start(12 * whole), month_start(12 * whole + 12)
+        # Rounding to the second keeps a midnight on its own day.
+        days = np.round((start + (years - whole) * (end - start)) * 86400) / 86400
+        return cls(days, days)
+
+    @property
+    def year_length(self) -> float:
+        """The mean number of days in a year."""
+        return 365.25 if self.calendar == "standard" else sum(MODEL_CALENDARS[self.calendar])
+
+    def take(self, rows: Array) -> "Timeline":
+        """Select rows."""
+        return replace(self, days=self.days[rows], instants=self.instants[rows])
+
+    def _locate(self, step: int) -> tuple[Array, Array]:
+        first = int(self.days.min() // self.year_length) + 1969
+        last = int(self.days.max() // self.year_length) + 1973
+        months = np.arange(12 * first, 12 * last, step)
+        starts = month_start(months, self.calendar)
+        index = np.searchsorted(starts, self.days, side="right") - 1
+        return months[index], (self.days - starts[index]) / np.diff(starts)[index]
+
+    def months(self) -> Array:
+        """Return each date's month, as 12 * year + 0..11."""
+        return self._locate(1)[0]
+
+    def years(self) -> Array:
+        """Return decimal years."""
+        january, fraction = self._locate(12)
+        return january // 12 + fraction

@@ -1,0 +1,239 @@
+"""The matrix X: numbers, dates read as decimal years, and text read as factor levels."""
+
+from collections.abc import Sized
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import validate_data
+
+from skextreme._input.calendar import Timeline
+from skextreme._input.dates import read_dates
+from skextreme._input.missing import is_missing
+from skextreme._input.numbers import (
+    as_floats,
+    looks_like_number,
+    read_response,
+    read_weights,
+    refuse_not_finite,
+    refuse_sparse,
+    warn_of_missing_codes,
+)
+from skextreme._typing import Array
+from skextreme._warnings import warn
+
+_SMALLEST_TIMESTAMP = 1e14
+
+
+@dataclass(frozen=True)
+class Covariates:
+    """Covariates as floats, with what is needed to read more of the same kind."""
+
+    values: Array
+    names: tuple[str, ...] = ()
+    levels: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    timeline: Timeline | None = None
+    date_column: int | None = None
+
+    @classmethod
+    def none(cls, n_rows: int) -> "Covariates":
+        """Stand for X=None."""
+        return cls(np.empty((n_rows, 0)))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: Array) -> "Covariates":
+        """Select rows."""
+        timeline = self.timeline and self.timeline.take(rows)
+        return replace(self, values=self.values[rows], timeline=timeline)
+
+    def position(self, column: Any) -> int:
+        """Find a column by position or by name."""
+        n_columns = len(self.names)
+        if isinstance(column, Integral) and -n_columns <= int(column) < n_columns:
+            return int(column) % n_columns
+        if isinstance(column, str) and column in self.names:
+            return self.names.index(column)
+        known = f"its columns are {list(self.names)}" if n_columns else "X is None"
+        raise ValueError(f"Unknown column {column!r}: X has no such column; {known}.")
+
+    def numeric(self, who: str) -> Array:
+        """Return the values, refusing text columns."""
+        for position in self.levels:
+            raise ValueError(
+                f"Column {self.names[position]!r} holds text such as "
+                f"{self.levels[position][0]!r}, but {who} needs numbers or dates."
+            )
+        return self.values
+
+    def labels(self) -> dict[str, Array]:
+        """Return the columns as the user would want them printed."""
+        return {
+            name: np.array(self.levels[position])[column.astype(int)]
+            if position in self.levels
+            else column
+            for position, (name, column) in enumerate(zip(self.names, self.values.T))
+        }
+
+
+def is_frame(X: Any) -> bool:
+    """Recognise a pandas or polars DataFrame."""
+    return hasattr(X, "columns") and hasattr(X, "shape")
+
+
+def split_columns(X: Any) -> tuple[list[Any], list[str] | None]:
+    """Return the columns of X, each in its own type, and their names if X has any."""
+    refuse_sparse(X, "X")
+    if is_frame(X):
+        shape = X.shape
+        by_position = X.iloc if hasattr(X, "iloc") else X
+        columns = [by_position[:, position] for position in range(shape[1])]
+        named = all(isinstance(name, str) for name in X.columns)
+        names = list(X.columns) if named else None
+    else:
+        array = X if np.ma.isMaskedArray(X) else np.asarray(X)
+        shape, names = array.shape, None
+        if array.ndim == 1 and read_dates(array[:1], "X") is not None:
+            return [X], None
+        if array.ndim != 2:
+            raise ValueError(
+                f"X must be 2-D, one row per observation; got shape {shape}. Reshape your data "
+                "with X.reshape(-1, 1) or frame[['year']] if it is one covariate, and check "
+                "that X and y are not swapped."
+            )
+        columns = list(array.T)
+    if shape[0] == 0:
+        raise ValueError(f"X is empty: found 0 sample(s) (shape={shape}).")
+    if shape[1] == 0:
+        raise ValueError(
+            f"X has 0 feature(s) (shape={shape}) while a minimum of 1 is required. "
+            "Pass X=None for no covariates."
+        )
+    return columns, names
+
+
+def _holds_labels(column: Any) -> bool:
+    values = np.asarray(column)
+    if values.dtype.kind not in "OUS":
+        return False
+    distinct = {value for value in values.tolist() if isinstance(value, str) and value.strip()}
+    # One stray word among numbers is a flaw in the numbers, not a factor.
+    return bool(distinct) and not any(map(looks_like_number, distinct))
+
+
+def _encode(column: Any, name: str, levels: tuple[str, ...] | None) -> tuple[Array, Any]:
+    values = np.asarray(column)
+    if any(map(is_missing, values)):
+        raise ValueError(f"Column {name!r} of X has missing values (NaN). Drop those rows.")
+    found, codes = np.unique(values.astype(str), return_inverse=True)
+    levels = levels or tuple(found.tolist())
+    for level in set(found.tolist()) - set(levels):
+        raise ValueError(f"Column {name!r} has the level {level!r}; the fit saw {list(levels)}.")
+    return np.array([levels.index(level) for level in found], dtype=float)[codes], levels
+
+
+def read_covariates(X: Any, like: Covariates | None = None) -> Covariates:
+    """Read X into a new array; `like` is the training data, whose levels and names it takes."""
+    columns, names = split_columns(X)
+    if like is not None and len(like.names) == len(columns):
+        names = list(like.names)
+    names = names or [f"x{position}" for position in range(len(columns))]
+    values = np.empty((len(columns[0]), len(columns)))
+    levels: dict[int, tuple[str, ...]] = {}
+    timeline = date_column = None
+    for position, (name, column) in enumerate(zip(names, columns)):
+        known = like.levels.get(position) if like is not None else None
+        dates = None if known else read_dates(column, f"Column {name!r} of X")
+        if dates is not None:
+            values[:, position] = dates.years()
+            if timeline is None:
+                timeline, date_column = dates, position
+        elif known or ((like is None or not like.names) and _holds_labels(column)):
+            values[:, position], levels[position] = _encode(column, name, known)
+        else:
+            values[:, position] = as_floats(column, f"Column {name!r} of X")
+    refuse_not_finite(values, "X")
+    return Covariates(values, tuple(names), levels, timeline, date_column)
+
+
+def check_columns(estimator: Any, X: Any, *, reset: bool) -> None:
+    """Set or check scikit-learn's `n_features_in_` and `feature_names_in_`."""
+    if not is_frame(X):
+        X = np.empty((1, len(split_columns(X)[0])))
+    validate_data(estimator, X, reset=reset, skip_check_array=True)
+
+
+def read_fit_covariates(estimator: Any, X: Any, n_rows: int | None) -> Covariates:
+    """Read the X of a fit, which may be None; `n_rows` is the length of y, if there is one."""
+    if X is None:
+        estimator.n_features_in_ = 0
+        vars(estimator).pop("feature_names_in_", None)
+        return Covariates.none(n_rows or 1)
+    covariates = read_covariates(X)
+    check_columns(estimator, X, reset=True)
+    check_same_length(covariates, n_rows or len(covariates))
+    for name, column in zip(covariates.names, covariates.values.T):
+        warn_of_missing_codes(column, f"Column {name!r} of X")
+        if np.abs(column).max() > _SMALLEST_TIMESTAMP:
+            warn(
+                f"Column {name!r} of X has values that look like raw timestamps. In a Pipeline, "
+                "put DecimalYear() first, so that dates arrive as years."
+            )
+    return covariates
+
+
+def read_new_covariates(estimator: Any, X: Any, training: Covariates, needed: bool) -> Covariates:
+    """Read the X of a prediction; `needed` says whether the model depends on it."""
+    if X is None:
+        if needed:
+            raise ValueError(
+                "X is None, but this model was fitted with covariates. Pass the rows to "
+                "predict at, such as [[2020]]."
+            )
+        return Covariates.none(1)
+    if training.names:
+        check_columns(estimator, X, reset=False)
+    return read_covariates(X, training)
+
+
+def check_same_length(covariates: Sized, n_rows: int) -> None:
+    """Refuse X and y of different lengths."""
+    if len(covariates) != n_rows:
+        raise ValueError(
+            f"X has {len(covariates)} rows but y has {n_rows}: inconsistent numbers of samples."
+        )
+
+
+def looks_like_years(values: Array) -> bool:
+    """Tell whether values lie where calendar years do."""
+    return bool(values.min() >= 1500 and values.max() <= 2500)
+
+
+def read_training(
+    estimator: Any, X: Any, y: Any, sample_weight: Any = None
+) -> tuple[Covariates, Array, Array | None]:
+    """Read the three arguments of `fit` into copies."""
+    values = read_response(y)
+    covariates = read_fit_covariates(estimator, X, len(values))
+    warn_of_missing_codes(values, "y")
+    if len(values) > 5 and looks_like_years(values) and covariates.names:
+        steps = np.diff(values)
+        if (steps > 0).all() and np.median(steps) == 1:
+            warn("y counts up like calendar years. Are X and y swapped?")
+    return covariates, values, read_weights(sample_weight, len(values))
+
+
+def looks_standardised(column: Array) -> bool:
+    """Recognise the output of a StandardScaler."""
+    return bool(abs(column.mean()) < 1e-6 and abs(column.std() - 1) < 1e-6)
+
+
+def take_rows(X: Any, rows: Array) -> Any:
+    """Select rows of the user's own X, keeping its type."""
+    if X is None:
+        return None
+    return (
+        X.iloc[rows] if hasattr(X, "iloc") else (X if hasattr(X, "shape") else np.asarray(X))[rows]
+    )

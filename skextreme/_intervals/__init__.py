@@ -1,0 +1,1 @@
+"""Confidence intervals for any smooth function of a fitted model's predictors."""

@@ -1,0 +1,245 @@
+"""Estimates and intervals for a question, by any method."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+from sklearn.exceptions import ConvergenceWarning
+
+from skextreme._input.covariates import Covariates
+from skextreme._input.options import (
+    check_choice,
+    check_integer,
+    check_probability,
+    check_size,
+    make_rng,
+)
+from skextreme._intervals.profile import profile_limits
+from skextreme._intervals.questions import Question
+from skextreme._model.fit import Draws, Fit, Resampling
+from skextreme._model.simulation import report_failures
+from skextreme._typing import Array
+from skextreme._warnings import warn
+
+METHODS = ("auto", "delta", "profile", "modified-profile", "simulation", "bootstrap")
+_ELEMENTS = 1_000_000
+
+
+@dataclass(frozen=True)
+class IntervalOptions:
+    """The checked interval arguments of a public function."""
+
+    confidence: float | None
+    method: str
+    resampling: Resampling
+
+    def fork(self) -> "IntervalOptions":
+        """Return options for one of several parallel tasks, with its own random numbers."""
+        rng = np.random.default_rng(self.resampling.rng.integers(2**63))
+        return replace(
+            self, resampling=replace(self.resampling, rng=rng, n_jobs=None, verbose=False)
+        )
+
+
+def read_resampling(
+    n_resamples: Any = 999,
+    random_state: Any = None,
+    n_jobs: int | None = None,
+    resampling: str = "parametric",
+    block_length: Any = 1,
+    verbose: bool = False,
+) -> Resampling:
+    """Check the arguments that steer a simulation."""
+    check_choice(resampling, "resampling", ("parametric", "residual"))
+    if check_integer(block_length, "block_length") > 1 and resampling == "parametric":
+        raise ValueError("block_length resamples runs of residuals: pass resampling='residual'.")
+    n_resamples = check_integer(n_resamples, "n_resamples", 2)
+    return Resampling(
+        n_resamples, make_rng(random_state), resampling, block_length, n_jobs, verbose
+    )
+
+
+def read_options(confidence: Any, method: Any, **resampling: Any) -> IntervalOptions:
+    """Check the interval arguments."""
+    check_choice(method, "method", METHODS)
+    if confidence is not None:
+        confidence = check_probability(confidence, "confidence")
+    if resampling.get("resampling", "parametric") != "parametric" and method != "bootstrap":
+        raise ValueError("resampling applies to method='bootstrap' only.")
+    return IntervalOptions(confidence, method, read_resampling(**resampling))
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Arrays of (series, group of rows, setting); `spread` stacks std_error, lower and upper."""
+
+    value: Array
+    spread: Array | None = None
+    method: str | None = None
+    n_failed: int = 0
+
+
+def _row_chunks(covariates: Covariates, cost: int) -> Iterator[tuple[slice, Covariates]]:
+    size = max(_ELEMENTS // cost, 1)
+    for first in range(0, len(covariates), size):
+        rows = np.arange(first, min(first + size, len(covariates)))
+        yield slice(first, first + size), covariates.take(rows)
+
+
+def _cost_of_loadings(fit: Fit, covariates: Covariates) -> int:
+    return fit.loadings(covariates.take(np.arange(1))).size if len(covariates) > 8 else 1
+
+
+def _delta_error(fit: Fit, covariates: Covariates, question: Question, gradient: Array) -> Array:
+    parts = []
+    for rows, chunk in _row_chunks(covariates, _cost_of_loadings(fit, covariates)):
+        loadings = question.grouped(fit.loadings(chunk), axis=2)[:, :, :, 0]
+        own = gradient[:, :, rows] if question.pointwise else gradient[..., rows]
+        errors = np.einsum("asgmr,asgrq->sgmq", own, loadings)
+        parts.append((errors**2).sum(axis=-1) if question.pointwise else errors)
+    if question.pointwise:
+        return np.sqrt(np.concatenate(parts, axis=1))
+    return np.linalg.norm(sum(parts), axis=-1)
+
+
+def _normal_draws(fit: Fit, size: int, seed: int, covariates: Covariates) -> Array:
+    parts = []
+    for _, chunk in _row_chunks(covariates, _cost_of_loadings(fit, covariates)):
+        loadings = fit.loadings(chunk)[:, 0]
+        sources = np.random.default_rng(seed).standard_normal((size, loadings.shape[-1]))
+        parts.append(fit.predictors(chunk) + sources @ loadings.transpose(0, 2, 1))
+    return np.concatenate(parts, axis=-1)
+
+
+def _percentiles(
+    draws: Draws, covariates: Covariates, question: Question, options: IntervalOptions
+) -> Array:
+    """Return the standard deviation and the two percentiles of a question over draws."""
+    size, tail = options.resampling.n_resamples, (1 - (options.confidence or 0)) / 2
+    check_size(4 * size * (1 if question.pointwise else len(covariates)), "The simulated models")
+    parts = []
+    for _, chunk in _row_chunks(covariates, size) if question.pointwise else [(None, covariates)]:
+        predictors = question.grouped(draws(chunk))
+        pieces = np.array_split(predictors, 1 + predictors.size // _ELEMENTS, axis=1)
+        values = np.concatenate([question.value(p, question.settings) for p in pieces if p.size])
+        values = np.exp(values) if question.logged else values
+        # An undefined draw, such as a ratio of 0/0, counts against both limits.
+        undefined = np.isnan(values)
+        lower = np.quantile(np.where(undefined, -np.inf, values), tail, axis=0, method="lower")
+        upper = np.quantile(np.where(undefined, np.inf, values), 1 - tail, axis=0, method="higher")
+        parts.append([np.nan_to_num(values.std(axis=0, ddof=1), nan=np.inf), lower, upper])
+    return np.concatenate(parts, axis=1)
+
+
+def _by_draws(
+    fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions, value: Array
+) -> Answer:
+    spread, n_failed, resampling = np.full((3, *value.shape), np.nan), 0, options.resampling
+    for index in np.flatnonzero(fit.converged):
+        single = fit.series(index)
+        if options.method == "bootstrap":
+            draws, failed = single.resample(resampling)
+            n_failed += failed
+            if failed == resampling.n_resamples:
+                spread[:, index] = np.reshape([np.inf, -np.inf, np.inf], (3, 1, 1))
+                continue
+        else:
+            seed = int(resampling.rng.integers(2**63))
+            draws = partial(_normal_draws, single, resampling.n_resamples, seed)
+        spread[:, index] = _percentiles(draws, covariates, question, options)
+    report_failures(n_failed, resampling.n_resamples * max(fit.converged.sum(), 1))
+    return Answer(value, spread, options.method, n_failed)
+
+
+def _by_profile(
+    fit: Fit, covariates: Covariates, question: Question, critical: float, method: str
+) -> tuple[Array, Array]:
+    surface = fit.surface()
+    if surface is None:
+        raise ValueError(
+            f"method={method!r} needs a model with one likelihood for all its rows. For this "
+            "model use 'auto', 'delta', 'simulation' or 'bootstrap'."
+        )
+    cost = 4 * surface.coef.size
+    chunks = [c for _, c in _row_chunks(covariates, cost)] if question.pointwise else [covariates]
+    modified = method == "modified-profile"
+    parts = [profile_limits(fit, surface, c, question, critical, modified) for c in chunks]
+    limits, errors = zip(*parts)
+    return np.concatenate(limits, axis=2), np.concatenate(errors, axis=1)
+
+
+def _answer(
+    fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions
+) -> Answer:
+    predictors = question.grouped(fit.predictors(covariates))
+    value = question.value(predictors, question.settings)
+    natural = np.exp(value) if question.logged else value
+    if options.confidence is None:
+        return Answer(natural)
+    method = fit.default_method if options.method == "auto" else options.method
+    if options.method == "auto" and method != "bootstrap" and np.isinf(value[fit.converged]).any():
+        # A level beyond the estimated end point has no gradient to follow.
+        method = "simulation"
+    if method in ("simulation", "bootstrap"):
+        return _by_draws(fit, covariates, question, replace(options, method=method), natural)
+
+    critical = -ndtri((1 - options.confidence) / 2)
+    gradient = question.gradient(predictors, question.settings, value)
+    std_error = _delta_error(fit, covariates, question, gradient)
+    sides = np.reshape([-1, 1], (2, 1, 1, 1))
+    if method == "delta":
+        limits = value + sides * critical * std_error
+    else:
+        limits, profiled = _by_profile(fit, covariates, question, critical, method)
+        # What the profile holds fixed (the smoothing, a kernel rate, a trend) adds in quadrature.
+        extra = np.where(std_error > (1 + 1e-6) * profiled, std_error**2 - profiled**2, 0.0)
+        reach = np.maximum(sides * (limits - value), 0)
+        limits = limits + sides * np.nan_to_num(np.sqrt(reach**2 + critical**2 * extra) - reach)
+    unknown = ~np.isfinite(value) | np.isnan(std_error)
+    limits = np.where(unknown, sides * np.inf, limits)
+    if question.logged:
+        std_error, limits = std_error * natural, np.exp(limits)
+    return Answer(natural, np.array([np.where(unknown, np.inf, std_error), *limits]), method)
+
+
+def answer(
+    fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions
+) -> Answer:
+    """Answer a question; a series whose fit did not converge gets unbounded limits."""
+    n_rows = len(covariates)
+    check_size(4 * len(fit.converged) * n_rows * len(question.settings), "This question")
+    repeated = question.pointwise and not fit.uses_covariates
+    with np.errstate(all="ignore"):
+        result = _answer(
+            fit, covariates.take(np.arange(1)) if repeated else covariates, question, options
+        )
+    if result.spread is not None:
+        result.spread[:, ~fit.converged] = np.reshape([np.inf, -np.inf, np.inf], (3, 1, 1, 1))
+        if question.logged:
+            result.spread[1] = np.maximum(result.spread[1], 0)
+    if not repeated:
+        return result
+    spread = None if result.spread is None else result.spread.repeat(n_rows, axis=2)
+    return replace(result, value=result.value.repeat(n_rows, axis=1), spread=spread)
+
+
+def warn_if_unbounded(limits: Array) -> None:
+    """Warn of infinite confidence limits."""
+    if np.isinf(limits).any():
+        warn(
+            f"{np.isinf(limits).sum()} confidence limit(s) are unbounded and given as inf: the "
+            "data do not rule out arbitrarily extreme values. A longer record, fewer terms or a "
+            "shape_prior would help."
+        )
+
+
+def warn_of_unconverged_model() -> None:
+    """Warn that a question was put to a fit that has no answer."""
+    warn(
+        "This model's fit did not converge (converged_ is False), so its answers mean nothing "
+        "and its confidence limits are unbounded.",
+        ConvergenceWarning,
+    )

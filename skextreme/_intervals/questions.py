@@ -1,0 +1,184 @@
+"""The quantities that intervals are wanted for, each with its gradient.
+
+A question maps predictors (4, ..., row) and a setting (...) to a value (...). A pointwise
+question sees one row at a time; the others see all the rows of X, as one span of time.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from skextreme._model.law import LOG_RATE, LOG_SCALE, SHAPE, Law
+from skextreme._typing import Array
+
+
+@dataclass(frozen=True)
+class Question(ABC):
+    """A function of the predictors, asked at each of several `settings`."""
+
+    law: Law
+    settings: Array
+    pointwise: ClassVar[bool] = True
+
+    @property
+    def logged(self) -> bool:
+        """Whether the value is the logarithm of what the user asked for."""
+        return False
+
+    @abstractmethod
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return the quantity."""
+
+    @abstractmethod
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives, as (4, ..., row)."""
+
+    def grouped(self, per_row: Array, axis: int = -1) -> Array:
+        """Split a row axis into (group, setting, row of the group)."""
+        axis %= per_row.ndim
+        n_rows = per_row.shape[axis]
+        split = (n_rows, 1, 1) if self.pointwise else (1, 1, n_rows)
+        return per_row.reshape(*per_row.shape[:axis], *split, *per_row.shape[axis + 1 :])
+
+
+class ReturnLevel(Question):
+    """The level whose log yearly intensity is the setting."""
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return the level."""
+        return self.law.level(setting, predictors[..., 0])
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives."""
+        return self.law.level_gradient(setting[..., None], predictors)
+
+
+@dataclass(frozen=True)
+class Parameter(Question):
+    """One predictor. A Pareto shape is positive, so its intervals come from its logarithm."""
+
+    index: int
+
+    @property
+    def _takes_log(self) -> bool:
+        return self.law.family == "pareto" and self.index == SHAPE
+
+    @property
+    def logged(self) -> bool:
+        """Whether the value is the logarithm of the parameter."""
+        return self.index in (LOG_SCALE, LOG_RATE) or self._takes_log
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return the predictor."""
+        own = predictors[self.index, ..., 0]
+        return np.log(np.maximum(own, 0)) if self._takes_log else own
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives."""
+        gradient = np.zeros(predictors.shape)
+        gradient[self.index] = 1 / predictors[self.index] if self._takes_log else 1.0
+        return gradient
+
+
+def _intensity_gradient(law: Law, log_intensity: Array, predictors: Array, weight: Array) -> Array:
+    """Return `weight` times the log intensity's derivatives; zero outside the support."""
+    gradient = law.level_gradient(log_intensity, predictors)
+    gradient = weight * gradient / gradient[LOG_RATE]
+    return np.where(np.isfinite(log_intensity) & (weight != 0), gradient, 0.0)
+
+
+@dataclass(frozen=True)
+class LogCount(Question):
+    """The log of the expected number of exceedances, over a span, of the level in the setting.
+
+    With `blocks`, it counts the blocks that exceed; without, it sums the yearly intensity.
+    """
+
+    duration: Array
+    blocks: bool
+    pointwise: ClassVar[bool] = False
+    logged: ClassVar[bool] = True
+
+    def _shares(self, predictors: Array, level: Array) -> tuple[Array, Array, Array]:
+        """Return each row's log intensity, its count, and the count's slope in the former."""
+        log_intensity = self.law.log_intensity(level[..., None], predictors)
+        yearly = self.duration * np.exp(log_intensity)
+        if not self.blocks:
+            return log_intensity, yearly, yearly
+        per_block = np.exp(log_intensity) / self.law.blocks_per_year
+        counts = -self.duration * self.law.blocks_per_year * np.expm1(-per_block)
+        return log_intensity, counts, np.nan_to_num(yearly * np.exp(-per_block))
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return the log count."""
+        return np.log(self._shares(predictors, setting)[1].sum(axis=-1))
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives."""
+        log_intensity, counts, slopes = self._shares(predictors, setting)
+        weight = slopes / counts.sum(axis=-1, keepdims=True)
+        return _intensity_gradient(self.law, log_intensity, predictors, weight)
+
+
+class HorizonLevel(LogCount):
+    """The level whose log count over a span is the setting."""
+
+    logged: ClassVar[bool] = False
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Solve for the level, by false position between the rows' own levels."""
+        yearly = np.exp(setting[..., None]) / self.duration.sum()
+        if self.blocks:
+            yearly = -self.law.blocks_per_year * np.log1p(-yearly / self.law.blocks_per_year)
+        own_levels = self.law.level(np.log(yearly), predictors)
+        low, high = own_levels.min(axis=-1), own_levels.max(axis=-1)
+
+        def miss(level: Array) -> Array:
+            return np.clip(LogCount.value(self, predictors, level) - setting, -30, 30)
+
+        miss_low, miss_high = miss(low), miss(high)
+        level, last = low, np.zeros(low.shape, bool)
+        for _ in range(100):
+            share = np.nan_to_num(miss_low / (miss_low - miss_high), nan=0.5).clip(0, 1)
+            level = low + share * (high - low)
+            missed = miss(level)
+            open_ = (np.abs(missed) > 1e-12) & (high - low > 1e-14 * np.abs(level))
+            if not open_.any():
+                break
+            below = missed > 0
+            # The Illinois rule: halving the end that stays put keeps convergence fast.
+            stale = np.where(below == last, 0.5, 1.0)
+            low, miss_low = np.where(below, level, low), np.where(below, missed, stale * miss_low)
+            high, miss_high = (
+                np.where(below, high, level),
+                np.where(below, stale * miss_high, missed),
+            )
+            last = below
+        return level
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Differentiate implicitly: raising the level is lowering every location."""
+        gradient = super().gradient(predictors, value, setting)
+        return gradient / gradient[0].sum(axis=-1, keepdims=True)
+
+
+class LogProbabilityRatio(Question):
+    """The log of the second row's yearly chance of the level in the setting, over the first's."""
+
+    pointwise: ClassVar[bool] = False
+    logged: ClassVar[bool] = True
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return the log ratio."""
+        intensity = np.exp(self.law.log_intensity(setting[..., None], predictors))
+        log_chance = np.log(-np.expm1(-intensity))
+        return log_chance[..., 1] - log_chance[..., 0]
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives."""
+        log_intensity = self.law.log_intensity(setting[..., None], predictors)
+        intensity = np.exp(log_intensity)
+        weight = np.array([-1.0, 1.0]) * intensity / np.expm1(intensity)
+        return _intensity_gradient(self.law, log_intensity, predictors, weight)

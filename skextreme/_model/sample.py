@@ -1,0 +1,87 @@
+"""The extremes that a model is fitted to, for one series or many."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skextreme._solver.likelihood import pick
+from skextreme._typing import Array
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Extremes and the training rows they belong to. Axis 0 is the series, or 1 if shared.
+
+    Attributes
+    ----------
+    rows, values, weight : (series, extreme). Padding has a weight of zero and a finite value.
+    order : how many consecutive values, largest first, make up one block.
+    watched : (series, training row), how many times each row was observed. Threshold models only.
+    row_years, cluster_size, run_length : (series, 1). The years that one row stands for, the
+        exceedances behind each peak, and the run that ends a cluster. Threshold models only.
+    """
+
+    rows: Array
+    values: Array
+    weight: Array | None = None
+    order: int = 1
+    watched: Array | None = None
+    row_years: Array | None = None
+    cluster_size: Array | None = None
+    run_length: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def series(self, chosen: Array) -> "Sample":
+        """Select series."""
+        names = ("rows", "values", "weight", "watched", "row_years", "cluster_size", "run_length")
+        return replace(self, **{name: pick(getattr(self, name), chosen) for name in names})
+
+    def weights(self) -> Array:
+        """Return the weights as floats, written out if there are none."""
+        if self.weight is None:
+            return np.ones((1, self.values.shape[1]))
+        return self.weight.astype(float, copy=False)
+
+    def counts(self) -> Array:
+        """Return the total weight of each series' extremes."""
+        return np.broadcast_to(self.weights().sum(axis=1), len(self))
+
+    def exposure(self) -> Array:
+        """Return the years watched at each training row."""
+        assert self.watched is not None and self.row_years is not None
+        return self.watched * self.row_years
+
+    def row_chance(self) -> Array:
+        """Return the chance that a row exceeds the threshold, per cluster a year."""
+        assert self.row_years is not None and self.cluster_size is not None
+        return self.row_years * self.cluster_size
+
+    def at_rows(self, per_row: Array) -> Array:
+        """Look up a (series, training row) array at the extremes."""
+        return per_row if per_row.shape[1] == 1 else np.take_along_axis(per_row, self.rows, axis=1)
+
+
+def pad_series(series: Array, n_series: int, *columns: Array) -> list[Array]:
+    """Lay out flat arrays, sorted by series, as zero-padded rows."""
+    counts = np.bincount(series, minlength=n_series)
+    used = np.arange(max(counts.max(initial=0), 1)) < counts[:, None]
+    padded = [np.zeros(used.shape, dtype=column.dtype) for column in columns]
+    for target, column in zip(padded, columns):
+        target[used] = column
+    return padded
+
+
+def weighted_mean(values: Array, weight: Array | None) -> Array:
+    """Return (series, 1)."""
+    if weight is None:
+        return values @ np.full((values.shape[1], 1), 1 / values.shape[1])
+    totals = np.einsum("sn,sn->s", *np.broadcast_arrays(values, weight))
+    return (totals / weight.sum(axis=1))[:, None]
+
+
+def mean_size(values: Array, weight: Array | None) -> Array:
+    """Return the mean absolute value (series, 1) to standardise by, or 1 where it is zero."""
+    size = weighted_mean(np.abs(values), weight)
+    return np.where(size > 0, size, 1.0)

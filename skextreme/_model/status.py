@@ -1,0 +1,61 @@
+"""Why a fit has no answer."""
+
+from enum import IntEnum
+
+from sklearn.exceptions import ConvergenceWarning
+
+from skextreme._warnings import warn
+
+
+class Status(IntEnum):
+    """The outcome of one series' fit."""
+
+    CONVERGED = 0
+    ALL_MISSING = 1
+    TOO_SHORT = 2
+    CONSTANT = 3
+    INFINITE_VALUES = 4
+    NO_EXCEEDANCES = 5
+    SHAPE_AT_LIMIT = 6
+    SCALE_COLLAPSED = 7
+    NOT_CONVERGED = 8
+    FAILED = 9
+
+
+LABELS = (
+    "converged",
+    "all missing",
+    "too short",
+    "constant",
+    "infinite values",
+    "no exceedances",
+    "not converged: shape reached -1",
+    "not converged: scale collapsed",
+    "not converged",
+    "failed",
+)
+
+_CAUSES = {
+    Status.SHAPE_AT_LIMIT: (
+        "the shape ran to its limit of -1, beyond which the likelihood is unbounded. The "
+        "largest values pile up at a ceiling, or are too few for this model"
+    ),
+    Status.SCALE_COLLAPSED: (
+        "the scale collapsed towards zero, where the likelihood is unbounded. Many values are "
+        "tied at the minimum, or the terms pass through the data exactly"
+    ),
+}
+
+
+def warn_not_converged(status: int) -> None:
+    """Give the one warning of a fit that found no interior maximum."""
+    cause = _CAUSES.get(
+        Status(status),
+        "the likelihood is flat or still rising. The data are too few for these terms, or a "
+        "factor level has no extremes",
+    )
+    warn(
+        f"The likelihood has no interior maximum that could be found: {cause}. Do not use this "
+        "fit. Try fewer terms, a fixed shape, a shape_prior or method='lmoments'.",
+        ConvergenceWarning,
+    )

@@ -1,0 +1,1 @@
+"""Kernel weights and the smoothers built on them."""

@@ -1,0 +1,89 @@
+"""Kernels, and windows that widen where the data are sparse."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from skextreme._typing import Array
+
+# Each takes a distance in [0, 1] and is 1 at 0, so that an infinite width is the global fit.
+KERNELS: dict[str, Callable[[Array], Array]] = {
+    "biweight": lambda u: (1 - u * u) ** 2,
+    "epanechnikov": lambda u: 1 - u * u,
+    "triweight": lambda u: (1 - u * u) ** 3,
+    "tricube": lambda u: (1 - u * u * u) ** 3,
+    "triangular": lambda u: 1 - u,
+    "gaussian": lambda u: np.exp(-4.5 * u * u) * (u < 1),
+    "uniform": lambda u: 1.0 * (u < 1),
+}
+# Points times data beyond which one covariate's curves are interpolated.
+_EXACT_PAIRS = 4_000_000
+_NODES_PER_WIDTH = 48
+
+
+@dataclass(frozen=True)
+class Window:
+    """A kernel of half-width `width`, in covariates divided by `units`.
+
+    Where the kernel weights of the data sum to less than `mass`, the window widens until they
+    reach it. That width varies smoothly with position, unlike the distance to a neighbour.
+    """
+
+    kernel: str
+    units: Array
+    width: float
+    mass: float
+
+    def distances(self, points: Array, data: Array) -> Array:
+        """Return (point, datum) for points (point, column) and data (1 or point, datum, column)."""
+        offsets = (data - points[:, None, :]) / self.units
+        return np.abs(offsets[..., 0]) if len(self.units) == 1 else np.linalg.norm(offsets, axis=-1)
+
+    def weights(self, distances: Array, widths: Array | float) -> Array:
+        """Return kernel weights."""
+        return KERNELS[self.kernel](np.minimum(distances / np.reshape(widths, (-1, 1)), 1))
+
+    def widths(self, distances: Array, counts: Array, mass: Array | None = None) -> Array:
+        """Return each point's half-width, given how many times each datum counts."""
+        mass = np.full(len(distances), self.mass) if mass is None else mass
+        counts = np.broadcast_to(counts, distances.shape)
+        widths = np.full(len(distances), self.width)
+        sparse = np.einsum("pm,pm->p", self.weights(distances, widths), counts) < mass
+        if np.isinf(self.width) or not sparse.any():
+            return widths
+        distances, counts, mass = distances[sparse], counts[sparse], mass[sparse]
+        low, high = np.full(len(distances), self.width), 1e3 * (distances.max(axis=1) + self.width)
+        for _ in range(32):
+            middle = np.sqrt(low * high)
+            enough = np.einsum("pm,pm->p", self.weights(distances, middle), counts) >= mass
+            low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+        widths[sparse] = high
+        return widths
+
+    def nodes(self, low: float, high: float, per_width: int = _NODES_PER_WIDTH) -> Array:
+        """Return points of one covariate, dense enough to interpolate between."""
+        count = np.clip((high - low) / self.units[0] / self.width * per_width, per_width, 2000)
+        return np.linspace(low, high, int(count) + 1)
+
+
+def interpolate(x: Array, nodes: Array, values: Array, axis: int) -> Array:
+    """Interpolate linearly along one axis of `values`."""
+    right = np.searchsorted(nodes, x).clip(1, len(nodes) - 1)
+    share = (x - nodes[right - 1]) / (nodes[right] - nodes[right - 1])
+    share = share.reshape(-1, *[1] * (values.ndim - 1 - axis % values.ndim))
+    return values.take(right - 1, axis) * (1 - share) + values.take(right, axis) * share
+
+
+def evaluate_curve(
+    curve: Callable[[Array], Array], points: Array, window: Window, n_data: int, axis: int
+) -> Array:
+    """Evaluate at each distinct point or, when one covariate has very many, interpolate."""
+    if points.shape[1] == 1:
+        distinct, index = np.unique(points[:, 0], return_inverse=True)
+        nodes = window.nodes(distinct[0], distinct[-1])
+        if len(distinct) > len(nodes) and len(distinct) * n_data > _EXACT_PAIRS:
+            return interpolate(points[:, 0], nodes, curve(nodes[:, None]), axis)
+        return curve(distinct[:, None]).take(index, axis)
+    distinct, index = np.unique(points, axis=0, return_inverse=True)
+    return curve(distinct).take(index.ravel(), axis)

@@ -1,0 +1,32 @@
+"""Replacing runs of sorted data by a few weighted points that smooth kernels cannot tell apart.
+
+Each run's data are shared among four Chebyshev nodes by cubic interpolation, so any function
+that is nearly cubic across the run has nearly the same weighted sum.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from skextreme._typing import Array
+
+_NODES = np.cos(np.pi * np.array([7, 5, 3, 1]) / 8)
+_TO_LAGRANGE = np.linalg.inv(np.vander(_NODES, increasing=True))
+
+
+def pseudo_points(x: Array, edges: Array) -> tuple[Array, sparse.csc_matrix]:
+    """Return sorted nodes, and the matrix that moves weights from the data to them.
+
+    The runs are ``x[edges[k]:edges[k + 1]]``.
+    """
+    sizes = np.diff(edges)
+    low, high = x[edges[:-1]], x[edges[1:] - 1]
+    middle, half = (high + low) / 2, (high - low) / 2
+    t = (x - np.repeat(middle, sizes)) * np.repeat(1 / np.where(half > 0, half, np.inf), sizes)
+    square = t * t
+    shares = np.array([np.ones_like(t), t, square, square * t]).T @ _TO_LAGRANGE
+    slots = np.repeat(np.arange(4 * len(sizes), dtype=np.int32).reshape(-1, 4), sizes, axis=0)
+    starts = np.arange(0, 4 * len(x) + 1, 4, dtype=np.int32)
+    matrix = sparse.csc_matrix(
+        (shares.ravel(), slots.ravel(), starts), shape=(4 * len(sizes), len(x))
+    )
+    return (middle[:, None] + half[:, None] * _NODES).ravel(), matrix

@@ -1,0 +1,1 @@
+"""One damped Newton solver for many small likelihoods, and the choice of smoothing."""

@@ -1,0 +1,175 @@
+"""Log likelihoods that are linear in their predictors, summed over rows in cache-sized pieces.
+
+Every array has a leading series axis, of length 1 when all series share it.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skextreme._families.protocol import Family, Pointwise
+from skextreme._solver.linalg import add_diagonal
+from skextreme._solver.priors import Prior
+from skextreme._typing import Array
+
+# Rows times problems evaluated at once: a dozen such arrays fit in a second-level cache.
+PIECE = 12_000
+
+
+def pick(array: Any, series: Array, rows: slice = slice(None)) -> Any:
+    """Select series and rows, leaving alone the axes of length 1 that broadcast."""
+    if array is None:
+        return None
+    if array.shape[-1] > 1:
+        array = array[..., rows]
+    return array if len(array) == 1 else array[series]
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """One parameter of a family: an offset plus columns times a slice of the coefficients.
+
+    `columns` is (series, coefficient, row); None stands for an intercept alone. An empty slice
+    makes the parameter a fixed offset, shaped (series, row).
+    """
+
+    span: slice
+    columns: Array | None = None
+    offset: Array | None = None
+
+    @property
+    def free(self) -> bool:
+        """Whether any coefficient moves it."""
+        return self.span.stop > self.span.start
+
+    def piece(self, series: Array, rows: slice) -> "Predictor":
+        """Select series and rows."""
+        if self.columns is None and self.offset is None:
+            return self
+        return Predictor(
+            self.span, pick(self.columns, series, rows), pick(self.offset, series, rows)
+        )
+
+    def __call__(self, coef: Array) -> Array:
+        """Return the parameter at each row."""
+        if not self.free:
+            assert self.offset is not None
+            return self.offset
+        own = coef[:, self.span]
+        if self.columns is None:
+            return own
+        if len(self.columns) == 1:
+            return own @ self.columns[0]
+        return (own[:, None, :] @ self.columns)[:, 0]
+
+    def project(self, values: Array, ones: Array) -> Array:
+        """Sum values over the rows, against each column."""
+        if self.columns is None:
+            return values @ ones
+        if len(self.columns) == 1:
+            return values @ self.columns[0].T
+        return (self.columns @ values[:, :, None])[:, :, 0]
+
+    def gram(self, other: "Predictor", weights: Array, ones: Array) -> Array:
+        """Sum weights over the rows, against each pair of columns."""
+        if other.columns is None:
+            return self.project(weights, ones)[:, :, None]
+        if self.columns is None:
+            return other.project(weights, ones)[:, None, :]
+        left, right = self.columns, other.columns
+        if len(left) == len(right) == 1 and len(weights) > right.shape[1]:
+            products = (left[0][:, None] * right[0]).reshape(-1, weights.shape[1])
+            return (weights @ products.T).reshape(len(weights), left.shape[1], -1)
+        return (left * weights[:, None, :]) @ right.transpose(0, 2, 1)
+
+    def dense(self, n_rows: int) -> Array:
+        """Return the columns, with an intercept written out."""
+        return np.ones((1, 1, n_rows)) if self.columns is None else self.columns
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows that share a family."""
+
+    family: Family
+    y: Array
+    predictors: Sequence[Predictor]
+    weight: Array | None = None
+    exposure: Array | None = None
+
+    @cached_property
+    def _is_one_piece(self) -> bool:
+        arrays = [self.y, self.weight, self.exposure]
+        arrays += [array for p in self.predictors for array in (p.columns, p.offset)]
+        return self.y.shape[1] <= PIECE and all(a is None or len(a) == 1 for a in arrays)
+
+    def pieces(self, series: Array) -> Iterator[tuple[slice, "Rows"]]:
+        """Yield cache-sized pieces, each with the positions in `series` that it serves."""
+        n_rows = self.y.shape[1]
+        n_problems = max(PIECE // n_rows, 1)
+        for first in range(0, len(series), n_problems):
+            part = slice(first, first + n_problems)
+            for row in range(0, n_rows, PIECE):
+                yield part, self.select(series[part], slice(row, row + PIECE))
+
+    def select(self, series: Array, rows: slice = slice(None)) -> "Rows":
+        """Select series and rows."""
+        if self._is_one_piece:
+            return self
+        weight = pick(self.weight, series, rows)
+        exposure = weight if self.exposure is self.weight else pick(self.exposure, series, rows)
+        predictors = [predictor.piece(series, rows) for predictor in self.predictors]
+        return Rows(self.family, pick(self.y, series, rows), predictors, weight, exposure)
+
+    def pointwise(self, coef: Array) -> Pointwise:
+        """Evaluate the family at every row."""
+        values = [predictor(coef) for predictor in self.predictors]
+        return self.family(self.y, values, self.weight, self.exposure)
+
+
+@dataclass
+class Likelihood:
+    """A sum over groups of rows, less a diagonal quadratic penalty, plus priors."""
+
+    groups: Sequence[Rows]
+    penalty: Array | None = None
+    priors: Sequence[tuple[int, Prior]] = field(default_factory=tuple)
+
+    def of_data(self, coef: Array, series: Array) -> tuple[Array, Array, Array]:
+        """Return the value, gradient and information of the data alone."""
+        n_problems, n_coef = coef.shape
+        value, gradient = np.zeros(n_problems), np.zeros((n_problems, n_coef))
+        information = np.zeros((n_problems, n_coef, n_coef))
+        for group in self.groups:
+            for part, rows in group.pieces(series):
+                point = rows.pointwise(coef[part])
+                ones = np.ones((rows.y.shape[1], 1))
+                value[part] += point.value @ ones[:, 0]
+                for predictor, score in zip(rows.predictors, point.score):
+                    if predictor.free:
+                        gradient[part, predictor.span] += predictor.project(score, ones)
+                for (i, j), weights in point.information.items():
+                    left, right = rows.predictors[i], rows.predictors[j]
+                    if left.free and right.free:
+                        information[part, left.span, right.span] += left.gram(right, weights, ones)
+        # Predictors come in the order of their coefficients, so the upper triangle is whole.
+        lower = np.tri(n_coef, k=-1, dtype=bool)
+        return value, gradient, np.where(lower, information.transpose(0, 2, 1), information)
+
+    def __call__(self, coef: Array, series: Array) -> tuple[Array, Array, Array]:
+        """Return the penalised value, gradient and information."""
+        value, gradient, information = self.of_data(coef, series)
+        if self.penalty is not None:
+            penalty = pick(self.penalty, series)
+            value -= np.einsum("pi,pi->p", penalty * coef, coef) / 2
+            gradient -= penalty * coef
+            add_diagonal(information, penalty)
+        for position, prior in self.priors:
+            log_density, slope, curvature = prior(coef[:, position])
+            value += log_density
+            gradient[:, position] += slope
+            information[:, position, position] += curvature
+        return value, gradient, information

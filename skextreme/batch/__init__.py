@@ -1,0 +1,1 @@
+"""One model for each of many series. `BatchRegressor` is exported by `skextreme` itself."""

@@ -1,0 +1,271 @@
+"""One estimator fitted to every column of a table."""
+
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from joblib import effective_n_jobs
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.parallel import Parallel, delayed
+from sklearn.utils.validation import check_is_fitted
+
+from skextreme._base import point_predictions, row_scores
+from skextreme._input.covariates import (
+    Covariates,
+    check_same_length,
+    read_fit_covariates,
+    read_new_covariates,
+    take_rows,
+)
+from skextreme._input.dates import index_dates
+from skextreme._input.numbers import as_floats, warn_of_missing_codes
+from skextreme._input.options import check_integer, check_size
+from skextreme._model.fit import Fit
+from skextreme._model.status import LABELS, Status
+from skextreme._typing import Array
+from skextreme._unwrap import unwrap, unwrap_extremes
+from skextreme._warnings import DataWarning, quietly, warn
+from skextreme.batch._work import Chunk, fit_each, fit_stacked
+from skextreme.regression._gev import GEVRegressor
+
+_CHUNK_ELEMENTS = 250_000
+_ESTIMATORS_PER_CHUNK = 16
+
+
+def _read_table(Y: Any) -> Array:
+    """Return (row, series), without copying a table of numbers."""
+    if Y is None:
+        raise ValueError("BatchRegressor requires y to be passed, but the target y is None.")
+    table = Y if isinstance(Y, np.ndarray) and Y.dtype.kind in "fiu" else as_floats(Y, "Y")
+    if table.ndim not in (1, 2) or table.size == 0:
+        raise ValueError(
+            f"Y must have shape (n_rows, n_series) and not be empty; got {table.shape}."
+        )
+    return table.reshape(len(table), -1)
+
+
+def _with_progress(chunks: Iterator[Chunk], n_series: int) -> Iterator[Chunk]:
+    started, shown, done = time.monotonic(), -np.inf, 0
+    for chunk in chunks:
+        done, now = done + len(chunk.status), time.monotonic()
+        if now - shown > 1 or done == n_series:
+            left, shown = (now - started) * (n_series / done - 1), now
+            print(f"[BatchRegressor] {done}/{n_series} series, {left:.0f} s left", file=sys.stderr)
+        yield chunk
+
+
+class BatchRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
+    """Fit one estimator to each of many series that share their covariates.
+
+    `GEVRegressor` and `GPDRegressor` without splines are solved as arrays; any other estimator
+    is cloned for each series. A series that cannot be fitted gives NaN and stops nothing.
+
+    Parameters
+    ----------
+    estimator : estimator, optional
+        By default ``GEVRegressor()``.
+    n_jobs : int, optional
+        Processes to use. The results do not depend on it.
+    verbose : bool, default=False
+        Show progress and the time left.
+    chunk_size : int, optional
+        Series per task. The results do not depend on it.
+
+    Attributes
+    ----------
+    converged_ : ndarray of bool, shape (n_series,)
+        Which series have results.
+    status_ : ndarray of str, shape (n_series,)
+        "converged", or the reason why not.
+    log_likelihood_ : ndarray of shape (n_series,)
+        NaN where there is none.
+
+    Examples
+    --------
+    >>> from skextreme import BatchRegressor, GEVRegressor, return_levels
+    >>> from skextreme.distributions import GEV
+    >>> Y = GEV(30, 2, 0.1).rvs((60, 1000), random_state=0)
+    >>> batch = BatchRegressor(GEVRegressor()).fit(None, Y)
+    >>> return_levels(batch, None, [10, 100]).level.shape
+    (1, 1000, 2)
+    """
+
+    def __init__(
+        self,
+        estimator: Any = None,
+        *,
+        n_jobs: int | None = None,
+        verbose: bool = False,
+        chunk_size: int | None = None,
+    ) -> None:
+        self.estimator = estimator
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+        self.chunk_size = chunk_size
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = True
+        tags.target_tags.multi_output = True
+        return tags
+
+    def fit(self, X: Any, Y: Any) -> "BatchRegressor":
+        """Fit to Y of shape (n_rows, n_series), in which NaN is missing. X may be None."""
+        self._fit_silently(X, Y)
+        notes = (
+            [f"The fits raised {len(self._doubts)} doubt(s), the first: {self._doubts[0]}"]
+            if self._doubts
+            else []
+        )
+        if self._codes.any():
+            causes = Counter(self.status_[~self.converged_]).most_common(8)
+            summary = (
+                f"{np.count_nonzero(self._codes)} of {len(self._codes)} series have no fit and give NaN "
+                f"({'; '.join(f'{count} {cause}' for cause, count in causes)}). See status_."
+            )
+            notes.insert(0, summary)
+        if notes:
+            warn(
+                " ".join(notes),
+                ConvergenceWarning if self._codes.max() > Status.NO_EXCEEDANCES else DataWarning,
+            )
+        return self
+
+    def _fit_silently(self, X: Any, Y: Any) -> "BatchRegressor":
+        table = _read_table(Y)
+        self._training = read_fit_covariates(self, X, len(table))
+        if not np.ma.isMaskedArray(table):
+            warn_of_missing_codes(table, "Y")
+        self._template = GEVRegressor() if self.estimator is None else clone(self.estimator)
+        self._one_series, self._names = np.ndim(Y) == 1, getattr(Y, "columns", None)
+        fitter = None
+        if hasattr(self._template, "_stacked_fitter"):
+            self._template._start_fit()
+            fitter = self._template._stacked_fitter(self._training, Y)
+        self._stacked, n_series = fitter is not None, table.shape[1]
+        size = max(_CHUNK_ELEMENTS // len(table), 1) if fitter else _ESTIMATORS_PER_CHUNK
+        size = min(size, -(-n_series // effective_n_jobs(self.n_jobs)))
+        size = size if self.chunk_size is None else check_integer(self.chunk_size, "chunk_size")
+        index = Y.index if index_dates(Y) else None
+        work = (
+            partial(fit_stacked, fitter) if fitter else partial(fit_each, self._template, X, index)
+        )
+        # Chunks are small enough to send as they are; memory maps would cost more.
+        chunks = Parallel(n_jobs=self.n_jobs, return_as="generator", max_nbytes=None)(
+            delayed(work)(table[:, first : first + size]) for first in range(0, n_series, size)
+        )
+        self._gather(list(_with_progress(chunks, n_series) if self.verbose else chunks), size)
+        return self
+
+    def _gather(self, chunks: list[Chunk], size: int) -> None:
+        codes = np.concatenate([chunk.status for chunk in chunks])
+        errors = {
+            k * size + slot: e for k, chunk in enumerate(chunks) for slot, e in chunk.errors.items()
+        }
+        failed = np.flatnonzero(codes == Status.FAILED)
+        # One message from every series is a mistake in the call, not in the data.
+        if len(failed) > 1 and codes.all() and len({str(errors[slot]) for slot in failed}) == 1:
+            raise errors[failed[0]]
+        self._models = [model for chunk in chunks for model in chunk.models]
+        self._slots = np.concatenate([k * size + chunk.slots for k, chunk in enumerate(chunks)])
+        self.converged_ = codes == Status.CONVERGED
+        self.log_likelihood_ = np.concatenate([chunk.log_likelihood for chunk in chunks])
+        self.status_ = np.array(LABELS, dtype=object)[codes]
+        for slot in failed:
+            self.status_[slot] = f"failed: {errors[slot]}"
+        self._codes, self._doubts = codes, [doubt for chunk in chunks for doubt in chunk.doubts]
+
+    def _read(self, X: Any) -> Covariates:
+        check_is_fitted(self, "status_")
+        needed = self._stacked and any(fit.uses_covariates for fit in self._models[:1])
+        return read_new_covariates(self, X, self._training, needed)
+
+    def _pose(self, X: Any) -> list[tuple[Fit, Covariates]]:
+        covariates = self._read(X)
+        if self._stacked:
+            return [(fit, covariates) for fit in self._models]
+        pairs = [unwrap_extremes(model, X) for model in self._models]
+        parts = [final._pose(rows)[0] for final, rows in pairs[:1]]
+        with quietly():
+            return parts + [final._pose(rows)[0] for final, rows in pairs[1:]]
+
+    def _warn_of_caveats(self) -> None:
+        for model in [self._template] if self._stacked else self._models[:1]:
+            unwrap(model, None)[0]._warn_of_caveats()
+
+    def _series_labels(self) -> Array:
+        return np.arange(len(self.status_)) if self._names is None else np.asarray(self._names)
+
+    def predict(self, X: Any) -> Array:
+        """Return the estimator's prediction, as (n_rows, n_series)."""
+        covariates = self._read(X)
+        check_size(len(covariates) * len(self.status_), "The predictions")
+        predictions = np.full((len(self.status_), len(covariates)), np.nan)
+        if not self._stacked:
+            parts = [np.ravel(model.predict(X))[None] for model in self._models]
+        else:
+            period = self._template.return_period
+            if period is not None:
+                self._warn_of_caveats()
+            parts = [point_predictions(fit, covariates, period) for fit in self._models]
+        predictions[self._slots] = np.concatenate([predictions[:0], *parts])
+        predictions[~self.converged_] = np.nan
+        return predictions[0] if self._one_series else predictions.T
+
+    def score(self, X: Any, Y: Any, sample_weight: Any = None) -> float:
+        """Return the estimator's score, averaged over the converged series that have values."""
+        table, covariates = as_floats(_read_table(Y), "Y").T, self._read(X)
+        covariates = Covariates.none(table.shape[1]) if X is None else covariates
+        check_same_length(covariates, table.shape[1])
+        if len(table) != len(self.status_):
+            raise ValueError(f"Y has {len(table)} series, but the fit had {len(self.status_)}.")
+        weights = np.isfinite(table) * (1.0 if sample_weight is None else np.asarray(sample_weight))
+        scored = self.converged_ & weights.any(axis=1)
+        if not scored.any():
+            raise ValueError("No series has both a converged fit and a value to score.")
+        scores = np.zeros(len(table))
+        for model, slots in self._slots_by_model():
+            if self._stacked:
+                rows = row_scores(model, covariates, np.nan_to_num(table[slots]))
+                scores[slots] = (rows * weights[slots]).sum(axis=1) / weights[slots].sum(
+                    axis=1
+                ).clip(1e-300)
+            elif scored[slots[0]]:
+                kept = np.flatnonzero(weights[slots[0]])
+                extra = {} if sample_weight is None else {"sample_weight": weights[slots[0], kept]}
+                scores[slots] = model.score(take_rows(X, kept), table[slots[0], kept], **extra)
+        return float(scores[scored].mean())
+
+    def _slots_by_model(self) -> Iterator[tuple[Any, Array]]:
+        sizes = [len(model.converged) if self._stacked else 1 for model in self._models]
+        return zip(self._models, np.split(self._slots, np.cumsum(sizes, dtype=int)))
+
+    def get_estimator(self, series: Any) -> Any:
+        """Return one series' model as an ordinary fitted estimator.
+
+        `series` is a position or, if Y was a DataFrame, a column name.
+        """
+        check_is_fitted(self, "status_")
+        if isinstance(series, str) and series in self._series_labels().tolist():
+            series = self._series_labels().tolist().index(series)
+        series = check_integer(series, "series", -len(self.status_), len(self.status_) - 1) % len(
+            self.status_
+        )
+        if not self.converged_[series]:
+            raise ValueError(f"Series {series} has no fit: {self.status_[series]}.")
+        model, slots = next(pair for pair in self._slots_by_model() if pair[1][-1] >= series)
+        if not self._stacked:
+            return model
+        estimator = clone(self._template)
+        shared = ("n_features_in_", "feature_names_in_")
+        vars(estimator).update(
+            {name: getattr(self, name) for name in shared if hasattr(self, name)}
+        )
+        estimator._caveats = self._template._caveats
+        estimator._adopt(model.series(int(np.searchsorted(slots, series))))
+        return estimator

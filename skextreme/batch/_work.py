@@ -1,0 +1,100 @@
+"""Fitting one chunk of series, as arrays or one estimator at a time."""
+
+import sys
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
+
+from skextreme._input.covariates import take_rows
+from skextreme._input.numbers import as_floats
+from skextreme._model.records import FEWEST_EXTREMES
+from skextreme._model.status import Status
+from skextreme._typing import Array
+from skextreme._unwrap import unwrap
+from skextreme._warnings import DataWarning
+
+
+@dataclass
+class Chunk:
+    """What came of some series. `slots` are those with a fit, numbered within the chunk."""
+
+    status: Array
+    log_likelihood: Array
+    slots: Array
+    #: One `Fit` of all the slots, or one estimator for each.
+    models: list[Any] = field(default_factory=list)
+    errors: dict[int, Exception] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list)
+
+
+def _screen(columns: Array) -> tuple[Array, Chunk]:
+    """Return a (series, row) copy, and the status of the series that no model can fit."""
+    table = as_floats(columns, "Y")
+    counts = len(table) - np.isnan(table).sum(axis=0)
+    lowest, highest = np.fmin.reduce(table), np.fmax.reduce(table)
+    status = np.select(
+        [
+            counts == 0,
+            np.isinf(lowest) | np.isinf(highest),
+            counts < FEWEST_EXTREMES,
+            lowest == highest,
+        ],
+        [Status.ALL_MISSING, Status.INFINITE_VALUES, Status.TOO_SHORT, Status.CONSTANT],
+    ).astype(np.int8)
+    slots = np.flatnonzero(status == Status.CONVERGED)
+    return np.ascontiguousarray(table.T[slots]), Chunk(status, np.full(len(status), np.nan), slots)
+
+
+def _note_doubts(chunk: Chunk, caught: list[warnings.WarningMessage]) -> None:
+    for warning in caught:
+        if issubclass(warning.category, DataWarning):
+            chunk.doubts.append(str(warning.message))
+        elif not issubclass(warning.category, ConvergenceWarning):
+            warnings.warn(warning.message, stacklevel=2)
+
+
+def fit_stacked(fitter: Any, columns: Array) -> Chunk:
+    """Fit (row, series) values through an estimator's array path."""
+    values, chunk = _screen(columns)
+    if not chunk.slots.size:
+        return chunk
+    fit, chunk.status[chunk.slots] = fitter(values)
+    chunk.slots = chunk.slots[chunk.status[chunk.slots] != Status.NO_EXCEEDANCES]
+    if fit is not None:
+        chunk.models = [fit]
+        chunk.log_likelihood[chunk.slots] = np.where(fit.converged, fit.log_likelihood, np.nan)
+    return chunk
+
+
+def fit_each(estimator: Any, X: Any, index: Any, columns: Array) -> Chunk:
+    """Fit a clone to the rows that each series has; `index` holds Y's dates, if it has any."""
+    values, chunk = _screen(columns)
+    for slot, series in zip(chunk.slots, values):
+        rows = np.flatnonzero(~np.isnan(series))
+        y = (
+            series[rows]
+            if index is None
+            else sys.modules["pandas"].Series(series[rows], index[rows])
+        )
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            try:
+                model = clone(estimator).fit(take_rows(X, rows), y)
+            except (ValueError, ArithmeticError, RuntimeError) as error:
+                empty = str(error).startswith("No exceedances")
+                chunk.status[slot] = Status.NO_EXCEEDANCES if empty else Status.FAILED
+                chunk.errors[int(slot)] = error
+                continue
+        _note_doubts(chunk, caught)
+        final = unwrap(model, None)[0]
+        if getattr(final, "converged_", True):
+            chunk.models.append(model)
+            chunk.log_likelihood[slot] = getattr(final, "log_likelihood_", np.nan)
+        else:
+            chunk.status[slot] = Status.NOT_CONVERGED
+    chunk.slots = np.flatnonzero(chunk.status == Status.CONVERGED)
+    return chunk

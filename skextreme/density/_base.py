@@ -1,0 +1,136 @@
+"""What the density estimators share."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, DensityMixin
+from sklearn.utils.validation import check_is_fitted
+
+from skextreme._input.covariates import Covariates, read_fit_covariates, read_new_covariates
+from skextreme._input.numbers import as_floats, read_weights
+from skextreme._input.options import check_integer, check_size, make_rng
+from skextreme._typing import Array
+from skextreme.density._tail import TailDensity
+
+# What `score` charges a point of zero density, in standardised log density.
+_PENALTY = 60.0
+
+
+class Density(DensityMixin, BaseEstimator):
+    """A fitted density of one or several columns."""
+
+    _training: Covariates
+    #: The training data's mean absolute deviations, and its lowest and highest values.
+    _spread: Array
+    _box: Array
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return vars(self).get("_fitted", False)
+
+    def _read_training(self, X: Any, sample_weight: Any) -> tuple[Array, Array]:
+        """Return the rows that count, and their weights."""
+        self._fitted = False
+        if X is None:
+            raise ValueError("A density is fitted to X, which is None.")
+        covariates = read_fit_covariates(self, X, None)
+        weights = read_weights(sample_weight, len(covariates))
+        weights = np.ones(len(covariates)) if weights is None else weights
+        points, weights = covariates.numeric(type(self).__name__)[weights > 0], weights[weights > 0]
+        if len(points) < 2 or weights.sum() < 2:
+            raise ValueError(
+                f"Too few rows: a density needs at least 2, counting sample_weight as repeats; n_samples={min(len(points), weights.sum()):g}."
+            )
+        self._box = np.array([points.min(axis=0), points.max(axis=0)])
+        for name in np.array(covariates.names)[self._box[0] == self._box[1]]:
+            raise ValueError(
+                f"Column {str(name)!r} of X is constant, so it has no density. Drop it."
+            )
+        self._training = covariates.take(np.arange(1))
+        self._spread = weights @ np.abs(points - weights @ points / weights.sum()) / weights.sum()
+        return points, weights
+
+    def _points(self, X: Any) -> Array:
+        check_is_fitted(self)
+        return read_new_covariates(self, X, self._training, True).values
+
+    def _flat_or_table(self, X: Any) -> Array:
+        """Read the argument of `cdf` or `sf`, which for one column may be flat, or infinite."""
+        check_is_fitted(self)
+        if hasattr(X, "columns"):
+            return self._points(X)
+        points = as_floats(X, "X")
+        points = (
+            points.reshape(-1, 1)
+            if points.ndim < 2 and self.n_features_in_ == 1
+            else np.atleast_2d(points)
+        )
+        if points.shape[1:] != (self.n_features_in_,) or np.isnan(points).any():
+            raise ValueError(
+                f"X must have {self.n_features_in_} column(s) and no NaN; got shape {points.shape}."
+            )
+        return points
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+        """Fit to the rows of X."""
+        raise NotImplementedError
+
+    def _logpdf(self, points: Array) -> Array:
+        raise NotImplementedError
+
+    def _orthant(self, points: Array, upper: bool) -> Array:
+        raise NotImplementedError
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Array:
+        raise NotImplementedError
+
+    def _edges(self) -> list[Array]:
+        """Return, for each column, the values at which the density jumps."""
+        return [np.empty(0)] * self.n_features_in_
+
+    def score_samples(self, X: Any) -> Array:
+        """Return the log density at each row: -inf where it is zero."""
+        points = self._points(X)
+        with np.errstate(all="ignore"):
+            return self._logpdf(points)
+
+    def predict(self, X: Any) -> Array:
+        """Return the density at each row."""
+        with np.errstate(all="ignore"):
+            return np.exp(self.score_samples(X))
+
+    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
+        """Return the mean log density, with a finite penalty that grows with distance where it is zero."""
+        points, scores = self._points(X), self.score_samples(X)
+        outside = (
+            np.maximum(np.maximum(self._box[0] - points, points - self._box[1]), 0) / self._spread
+        )
+        penalty = -_PENALTY - outside.sum(axis=1) - np.log(self._spread).sum()
+        return float(
+            np.average(
+                np.where(np.isneginf(scores), penalty, scores),
+                weights=read_weights(sample_weight, len(points)),
+            )
+        )
+
+    def cdf(self, X: Any) -> Array:
+        """Return the probability that every column is at or below the row's value."""
+        points = self._flat_or_table(X)
+        with np.errstate(all="ignore"):
+            return self._orthant(points, False).clip(0, 1)
+
+    def sf(self, X: Any) -> Array:
+        """Return the probability that every column is above the row's value."""
+        points = self._flat_or_table(X)
+        with np.errstate(all="ignore"):
+            return self._orthant(points, True).clip(0, 1)
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> Array:
+        """Draw rows from the density, as (n_samples, n_features)."""
+        check_is_fitted(self)
+        check_size(check_integer(n_samples, "n_samples") * self.n_features_in_, "The draws")
+        return self._draw(n_samples, make_rng(random_state))
+
+    def tail(self, threshold: Any) -> TailDensity:
+        """Return the density given that every column exceeds its threshold. No refit is needed."""
+        check_is_fitted(self)
+        return TailDensity(self, threshold)

@@ -1,0 +1,86 @@
+"""A GPD as the density of one column's tail."""
+
+from typing import Any
+
+import numpy as np
+
+from skextreme._input.options import check_probability
+from skextreme._typing import Array
+from skextreme.density._base import Density
+from skextreme.distributions import GPD
+from skextreme.regression._threshold import GPDRegressor
+
+
+class GPDTailDensity(Density):
+    """A GPD fitted to the values of one column above a threshold (Béranger et al. 2017, eq. 7).
+
+    It describes the tail alone: its density is zero below the threshold, and integrates to 1
+    above it. So `tail(u).probability` is conditional on exceeding `threshold_`.
+
+    Parameters
+    ----------
+    threshold : float or "auto", optional
+        By default the `quantile` of the data; "auto" is as in `GPDRegressor`.
+    quantile : float, default=0.95
+        Used when there is no `threshold`.
+
+    Attributes
+    ----------
+    threshold_, exceedance_probability_ : float
+        The threshold, and the share of the data above it.
+    distribution_ : GPD
+        The fitted law.
+    converged_ : bool
+        Whether its likelihood has an interior maximum.
+
+    Examples
+    --------
+    >>> from skextreme.datasets import load_rain
+    >>> from skextreme.density import GPDTailDensity
+    >>> GPDTailDensity(30).fit(load_rain().rain_mm[:, None]).distribution_
+    GPD(threshold=30., scale=7.440..., shape=0.184...)
+    """
+
+    def __init__(self, threshold: Any = None, *, quantile: float = 0.95) -> None:
+        self.threshold = threshold
+        self.quantile = quantile
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "GPDTailDensity":
+        """Fit to the one column of X. A weight of 2 is the row twice; y is ignored."""
+        points, weights = self._read_training(X, sample_weight)
+        if points.shape[1] != 1:
+            raise ValueError(f"GPDTailDensity takes one column; got n_features={points.shape[1]}.")
+        values, threshold = points[:, 0], self.threshold
+        if threshold is None:
+            order, rank = (
+                np.argsort(values),
+                check_probability(self.quantile, "quantile") * (weights.sum() - 1),
+            )
+            pair = values[
+                order[
+                    np.searchsorted(np.cumsum(weights[order]), np.floor(rank) + [0.5, 1.5]).clip(
+                        max=len(order) - 1
+                    )
+                ]
+            ]
+            threshold = float(pair[0] + rank % 1 * (pair[1] - pair[0]))
+        model = GPDRegressor(threshold, observations_per_year=1, run_length=0).fit(
+            None, values, weights
+        )
+        law = model.predict_distribution(None)
+        self.threshold_, self.converged_ = model.threshold_, model.converged_
+        self.exceedance_probability_ = model.n_exceedances_ / weights.sum()
+        self.distribution_, self._fitted = GPD(self.threshold_, law.scale[0], law.shape[0]), True
+        return self
+
+    def _logpdf(self, points: Array) -> Array:
+        return self.distribution_.logpdf(points[:, 0])
+
+    def _orthant(self, points: Array, upper: bool) -> Array:
+        return (self.distribution_.sf if upper else self.distribution_.cdf)(points[:, 0])
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Array:
+        return self.distribution_.rvs((size, 1), rng)
+
+    def _edges(self) -> list[Array]:
+        return [np.array([self.threshold_])]

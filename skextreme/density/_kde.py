@@ -1,0 +1,130 @@
+"""The transformation kernel density estimator."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from skextreme._input.covariates import Covariates, read_covariates
+from skextreme._input.numbers import as_floats
+from skextreme._input.options import check_choice, check_positive
+from skextreme._model.fit import Fit
+from skextreme._typing import Array
+from skextreme.density._bandwidth import choose_bandwidth
+from skextreme.density._base import Density
+from skextreme.density._levels import KernelFit
+from skextreme.density._mixture import Mixture
+from skextreme.density._transforms import fit_transform
+
+
+class TransformationKDE(Density):
+    """A kernel density estimate on a log scale, which keeps the tail smooth (Béranger et al. 2017).
+
+    Each column is transformed, the result gets a Gaussian kernel estimate with a full bandwidth
+    matrix, and that is mapped back. `return_levels` works on a fit to one column of annual maxima.
+
+    Parameters
+    ----------
+    bandwidth : str, float or array-like, default="plugin"
+        "normal-scale", "plugin", "ucv" (unbiased cross-validation) or "scv" (smoothed
+        cross-validation); the last three in up to four dimensions. Or, on the transformed scale,
+        the kernel's standard deviation or its covariance matrix.
+    bandwidth_scale : float, default=1.0
+        Multiplies the kernel's standard deviation, so that one number tunes any dimension.
+    transformation : {"log", "power", "identity"}, default="log"
+        ``log(x - origin)``, a shifted power fitted to make each column nearly normal, or none.
+    origin : float or array-like of shape (n_features,), optional
+        Below all the data; by default the minimum less 5% of the range.
+
+    Attributes
+    ----------
+    bandwidth_ : ndarray of shape (n_features, n_features)
+        The kernel's covariance on the transformed scale, `bandwidth_scale` included.
+    origin_, power_ : ndarray of shape (n_features,)
+        The transformation: the power is 0 for "log", and the origin None for "identity".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skextreme import TransformationKDE
+    >>> from skextreme.datasets import load_wave_surge
+    >>> sea = load_wave_surge()
+    >>> kde = TransformationKDE().fit(np.column_stack([sea.wave, sea.surge]))
+    >>> round(kde.tail([6.0, 0.3]).probability, 3)
+    0.02
+    """
+
+    def __init__(
+        self,
+        bandwidth: Any = "plugin",
+        *,
+        bandwidth_scale: float = 1.0,
+        transformation: str = "log",
+        origin: Any = None,
+    ) -> None:
+        self.bandwidth = bandwidth
+        self.bandwidth_scale = bandwidth_scale
+        self.transformation = transformation
+        self.origin = origin
+
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "TransformationKDE":
+        """Fit to the rows of X. A weight of 2 is the row twice; y is ignored."""
+        kind = check_choice(self.transformation, "transformation", ("log", "power", "identity"))
+        scale = check_positive(self.bandwidth_scale, "bandwidth_scale")
+        points, weights = self._read_training(X, sample_weight)
+        self._transform = fit_transform(kind, self.origin, points, weights, self._training.names)
+        values = self._transform(points)[0]
+        self.bandwidth_ = scale**2 * choose_bandwidth(self.bandwidth, values, weights, points)
+        self.origin_, self.power_ = (
+            self._transform.origin,
+            self._transform.power + (kind == "identity"),
+        )
+        self._mixture, self._count, self._fitted = (
+            Mixture(values, weights, self.bandwidth_),
+            weights.sum(),
+            True,
+        )
+        return self
+
+    def _logpdf(self, points: Array) -> Array:
+        values, log_slopes = self._transform(points)
+        inside, result = ~np.isneginf(values).any(axis=1), np.full(len(points), -np.inf)
+        if inside.any():
+            result[inside] = self._mixture.logpdf(
+                np.nan_to_num(values[inside], posinf=1e150)
+            ) + log_slopes[inside].sum(axis=1)
+        return result
+
+    def _orthant(self, points: Array, upper: bool) -> Array:
+        return self._mixture.orthant(self._transform(points)[0], upper)
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Array:
+        return self._transform.invert(self._mixture.draw(size, rng))
+
+    def _require_one_column(self, what: str) -> None:
+        check_is_fitted(self)
+        if self.n_features_in_ != 1:
+            raise ValueError(
+                f"{what} needs a density of one column; this one has {self.n_features_in_}."
+            )
+
+    def ppf(self, q: Any) -> Array:
+        """Return the quantiles of a density of one column, in the shape of `q`."""
+        self._require_one_column("ppf")
+        chances = as_floats(q, "q")
+        if not ((chances >= 0) & (chances <= 1)).all():
+            raise ValueError("A probability must lie between 0 and 1.")
+        values = np.where(chances > 0.5, np.inf, -np.inf)
+        for upper, own in ((False, chances), (True, 1 - chances)):
+            chosen = (own > 0) & ((chances > 0.5) == upper)
+            if chosen.any():
+                values[chosen] = self._mixture.quantile(own[chosen], upper)
+        return self._transform.invert(values[..., None])[..., 0]
+
+    def _warn_of_caveats(self) -> None:
+        """Have none: the rows are annual maxima."""
+
+    def _pose(self, X: Any) -> list[tuple[Fit, Covariates]]:
+        self._require_one_column("A return level")
+        rows = Covariates.none(1 if X is None else len(read_covariates(X)))
+        return [(KernelFit(self._mixture, self._transform, self._count), rows)]

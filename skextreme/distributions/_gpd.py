@@ -1,0 +1,114 @@
+"""Laws of the values beyond a threshold."""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from skextreme._input.options import check_periods
+from skextreme._special import expand, reduce
+from skextreme._typing import Array
+from skextreme.distributions._base import Distribution, MirroredGPD
+
+
+class _Exceedance(Distribution):
+    threshold: Any
+    shape: Any
+    rate: Any
+
+    @property
+    def _origin(self) -> Array:
+        return self.threshold
+
+    def _logpdf(self, z: Array) -> Array:
+        h = reduce(z, self.shape)
+        return np.where((z < 0) | np.isinf(h), -np.inf, -(1 + self.shape) * h)
+
+    def _probability(self, z: Array, beyond: bool) -> Array:
+        h = reduce(np.maximum(z, 0), self.shape)
+        return np.exp(-h) if beyond else -np.expm1(-h)
+
+    def _quantile(self, q: Array, beyond: bool) -> Array:
+        return expand(-(np.log(q) if beyond else np.log1p(-q)), self.shape)
+
+    def _mean(self) -> Array:
+        return np.where(self.shape < 1, 1 / (1 - self.shape), np.inf)
+
+    def _squared_density(self) -> Array:
+        return 1 / (2 + self.shape)
+
+    def return_level(self, period: Any) -> Any:
+        """Return the level crossed by one cluster every `period` years on average."""
+        if self.rate is None:
+            raise ValueError("return_level needs the rate: pass rate=, in clusters per year.")
+        clusters = check_periods(period, shortest=0) * self.rate
+        if np.any(clusters < 1):
+            raise ValueError(
+                f"The level for the return period {period!r} lies inside the threshold, where "
+                f"this law says nothing. The shortest period is {1 / np.min(self.rate):.4g} years."
+            )
+        return self._tail_quantile(1 / clusters, True)
+
+    def to_scipy(self) -> Any:
+        """Return the same law as a frozen scipy distribution."""
+        family = stats.genpareto if self._sign > 0 else MirroredGPD(name="mirrored_genpareto")
+        return family(self.shape, loc=self.threshold, scale=self.scale)
+
+
+class GPD(_Exceedance):
+    """Generalised Pareto distribution: the law of a value beyond a high threshold.
+
+    Parameters
+    ----------
+    threshold, scale, shape : array-like
+        They broadcast. A positive shape is a heavy tail.
+    rate : array-like, optional
+        Clusters of exceedances per year, which `return_level` needs.
+    tail : {"upper", "lower"}, default="upper"
+        With "lower", the law of a value below the threshold.
+
+    Examples
+    --------
+    >>> from skextreme.distributions import GPD
+    >>> print(GPD(30, 7.44, 0.1845, rate=3.165).return_level(100).round(1))
+    106.3
+    """
+
+    _positive = ("scale", "rate")
+
+    def __init__(
+        self, threshold: Any, scale: Any, shape: Any, rate: Any = None, tail: str = "upper"
+    ) -> None:
+        super().__init__(tail, threshold=threshold, scale=scale, shape=shape, rate=rate)
+
+
+class Pareto(_Exceedance):
+    """Pareto distribution, with survival function ``(x / threshold) ** (-1 / shape)``.
+
+    Parameters
+    ----------
+    threshold : array-like
+        Positive; negative for ``tail="lower"``, which is the mirror image.
+    shape : array-like
+        Positive: the reciprocal of the tail index.
+    rate : array-like, optional
+        Clusters of exceedances per year, which `return_level` needs.
+    tail : {"upper", "lower"}, default="upper"
+        Which side of the threshold the values lie on.
+
+    Examples
+    --------
+    >>> from skextreme.distributions import Pareto
+    >>> print(Pareto(1.0, 0.5).sf(10.0).round(4))
+    0.01
+    """
+
+    _positive = ("shape", "rate")
+
+    def __init__(self, threshold: Any, shape: Any, rate: Any = None, tail: str = "upper") -> None:
+        super().__init__(tail, threshold=threshold, shape=shape, rate=rate)
+        if np.any(self._sign * self.threshold <= 0):
+            raise ValueError(
+                f"A Pareto threshold must be positive (negative for tail='lower'); got {threshold}."
+            )
+        vars(self)["scale"] = self._freeze("scale", self.shape * np.abs(self.threshold))

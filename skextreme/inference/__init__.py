@@ -1,0 +1,15 @@
+"""Tests of a model's fit and of its trends. They fit clones of the estimators they are given."""
+
+from skextreme.inference._goodness import goodness_of_fit
+from skextreme.inference._likelihood_ratio import change_point_test, likelihood_ratio_test
+from skextreme.inference._moment_trends import compare_trends, trend_link_test
+from skextreme.inference._stationarity import stationarity_test
+
+__all__ = [
+    "change_point_test",
+    "compare_trends",
+    "goodness_of_fit",
+    "likelihood_ratio_test",
+    "stationarity_test",
+    "trend_link_test",
+]

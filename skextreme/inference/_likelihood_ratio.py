@@ -1,0 +1,194 @@
+"""Tests of one model against a richer one."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.stats import chi2
+
+from skextreme._input.options import check_choice, check_probability
+from skextreme._intervals.answer import read_resampling
+from skextreme._model.sample import Sample
+from skextreme._model.simulation import LikelihoodFit, map_simulations
+from skextreme._typing import Array
+from skextreme._warnings import quietly
+from skextreme.inference._monte_carlo import fit_copy, likelihood_gain, simulated_pvalues
+from skextreme.inference._results import TestResult
+from skextreme.inference._trends import break_candidates, with_trend
+from skextreme.terms import Linear, PiecewiseLinear
+
+
+def _extra_coefficients(null: LikelihoodFit, alternative: LikelihoodFit) -> int:
+    """Count what the alternative adds, refusing models that are not nested."""
+    same_data = null.sample.values.shape == alternative.sample.values.shape and np.array_equal(
+        null.sample.values, alternative.sample.values
+    )
+    if same_data and null.law == alternative.law and null.law.counts_clusters:
+        levels = (fit.threshold(fit.training) for fit in (null, alternative))
+        same_data = np.allclose(*levels, 1e-12, 0) and np.array_equal(
+            null.sample.row_years, alternative.sample.row_years
+        )  # type: ignore[arg-type]
+    if null.law != alternative.law or not same_data:
+        raise ValueError(
+            "The models are not nested: they must share their family, tail, threshold and declustering."
+        )
+    rows = np.arange(0, len(null.training), len(null.training) // 20_000 + 1)
+    wider, extra = alternative.spans(alternative.training.take(rows)), 0
+    for name, own in null.spans(null.training.take(rows)).items():
+        other = wider.get(name, own)
+        if np.ndim(other) == 0:
+            inside = np.ndim(own) == 0 and own == other
+        else:
+            own = np.zeros((0, len(rows))) if np.ndim(own) == 0 else own
+            left = (
+                own.T - other.T @ np.linalg.lstsq(other.T, own.T, rcond=None)[0]
+                if len(own)
+                else own.T
+            )
+            inside = bool(
+                (np.linalg.norm(left, axis=0) <= 1e-6 * np.linalg.norm(own, axis=1)).all()
+            )
+            extra += len(other) - len(own)
+        if not inside:
+            raise ValueError(
+                f"The models are not nested: the null's {name} can do what the alternative's "
+                "cannot. Give the simpler model first, or compare them by aic_."
+            )
+    if extra == 0 and (null.flexible or not alternative.flexible):
+        raise ValueError("The models are not nested: the alternative adds nothing to the null.")
+    return extra
+
+
+def _best_gain(null: LikelihoodFit, alternatives: list[LikelihoodFit], sample: Sample) -> Array:
+    refit = null.refit(sample)
+    return np.fmax.reduce([likelihood_gain(refit, other.refit(sample)) for other in alternatives])
+
+
+def likelihood_ratio_test(
+    null: Any, alternative: Any, X: Any, y: Any, *, method: str = "auto", **resampling: Any
+) -> TestResult:
+    """Test a model against a richer one that contains it.
+
+    Parameters
+    ----------
+    null, alternative : estimator, Pipeline or search
+        Clones are fitted. Models that are not nested are refused.
+    X, y : array-like
+        The data, as for `fit`.
+    method : {"auto", "chi2", "simulation"}, default="auto"
+        "auto" uses the chi-squared law for parametric models without priors. Otherwise it
+        simulates from the null and refits both, smoothing included (Padoan and Wand 2008,
+        section 4); a local model keeps its bandwidth.
+    **resampling
+        ``n_resamples`` (999), ``random_state``, ``n_jobs`` and ``verbose``.
+
+    Returns
+    -------
+    TestResult
+        ``statistic``, twice the gain in log likelihood, and ``pvalue``; ``df`` for "chi2".
+
+    Examples
+    --------
+    >>> from skextreme import GEVRegressor
+    >>> from skextreme.datasets import load_venice
+    >>> from skextreme.inference import likelihood_ratio_test
+    >>> venice = load_venice()
+    >>> test = likelihood_ratio_test(
+    ...     GEVRegressor("constant"), GEVRegressor("linear"), venice.year[:, None], venice.r1
+    ... )
+    >>> test.pvalue < 0.001
+    True
+    """
+    check_choice(method, "method", ("auto", "chi2", "simulation"))
+    options = read_resampling(**resampling)
+    simple, rich = (fit_copy(model, X, y)[0]._fit for model in (null, alternative))
+    if not all(isinstance(fit, LikelihoodFit) for fit in (simple, rich)):
+        raise TypeError(
+            "A model of the reduced series has no likelihood for the data. Use stationarity_test."
+        )
+    if "bootstrap" in (simple.default_method, rich.default_method):
+        raise ValueError("A likelihood-ratio test needs fits by likelihood, not by L-moments.")
+    extra, statistic = _extra_coefficients(simple, rich), float(likelihood_gain(simple, rich)[0])
+    regular = all(fit.maximum_likelihood and not fit.flexible for fit in (simple, rich))
+    if method == "chi2" and not regular:
+        raise ValueError(
+            "The chi-squared law does not hold under smoothing or a prior. Use method='simulation'."
+        )
+    if regular and method != "simulation":
+        statistic = max(statistic, 0.0)
+        pvalue = float(chi2.sf(statistic, extra))
+        return TestResult("Likelihood-ratio test", statistic, pvalue, "chi2", df=extra)
+    simulated = map_simulations(simple, options, partial(_best_gain, simple, [rich]))
+    pvalue, n_failed = simulated_pvalues(np.array(statistic), simulated)
+    return TestResult("Likelihood-ratio test", statistic, float(pvalue[0]), "simulation", n_failed)
+
+
+def change_point_test(
+    model: Any,
+    X: Any,
+    y: Any,
+    *,
+    column: Any = 0,
+    parameter: str | None = None,
+    trim: float = 0.15,
+    **resampling: Any,
+) -> TestResult:
+    """Test a linear trend against one that bends at an unknown point (Hoang 2010, 8.3.3).
+
+    The break is searched for again in every sample simulated from the straight line, so the
+    p-value allows for the search.
+
+    Parameters
+    ----------
+    model : estimator or Pipeline
+        A `GEVRegressor` or one of its kin. Its terms in other columns are kept.
+    X, y : array-like
+        The data, as for `fit`.
+    column : int or str, default=0
+        The time column.
+    parameter : str, optional
+        Which parameter has the trend: by default the location or, for a GPD, the scale.
+    trim : float, default=0.15
+        The share of the extremes at each end that cannot hold the break.
+    **resampling
+        ``n_resamples`` (999), ``random_state``, ``n_jobs`` and ``verbose``.
+
+    Returns
+    -------
+    TestResult
+        ``statistic``, ``pvalue`` and the best ``change_point``, out of at most 30 candidates.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skextreme import GEVRegressor
+    >>> from skextreme.distributions import GEV
+    >>> from skextreme.inference import change_point_test
+    >>> years = np.arange(1901.0, 2021)
+    >>> y = GEV(0.1 * np.maximum(years - 1970, 0), 1, 0).rvs(random_state=0)
+    >>> test = change_point_test(GEVRegressor(), years[:, None], y, n_resamples=99, random_state=0)
+    >>> test.pvalue, abs(test.change_point - 1970) < 10
+    (0.01, True)
+    """
+    options = read_resampling(**resampling)
+    if check_probability(trim, "trim") >= 0.5:
+        raise ValueError(f"trim must be under 0.5; got {trim!r}.")
+    with quietly():
+        final, X = fit_copy(model, X, y)
+    line = fit_copy(with_trend(final, parameter, column, [Linear(column)]), X, y)[0]._fit
+    corners = break_candidates(line, column, trim)
+    with quietly():
+        bent = [
+            with_trend(final, parameter, column, [PiecewiseLinear(column, [c])]).fit(X, y)._fit
+            for c in corners
+        ]
+    gains = np.array([likelihood_gain(line, fit)[0] for fit in bent])
+    if np.isnan(gains).all():
+        raise ValueError("No model with a break converged, so there is nothing to test.")
+    statistic = float(np.nanmax(gains))
+    simulated = map_simulations(line, options, partial(_best_gain, line, bent))
+    pvalue, n_failed = simulated_pvalues(np.array(statistic), simulated)
+    best = float(corners[np.nanargmax(gains)])
+    return TestResult(
+        "Change-point test", statistic, float(pvalue[0]), "simulation", n_failed, change_point=best
+    )

@@ -1,0 +1,1 @@
+"""Local likelihood (Hall and Tajvidi 2000). The estimators are exported by `skextreme` itself."""

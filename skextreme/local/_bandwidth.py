@@ -1,0 +1,119 @@
+"""Choosing the bandwidth by cross-validation (Hall and Tajvidi 2000, section 3.4)."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from skextreme._model.scoring import finite_logpdf
+from skextreme._selection.one_error import local_minima, smoothest_within_one_error
+from skextreme._solver.linalg import inverse
+from skextreme._typing import Array
+from skextreme.local._profile import Curves, Profile, at_data
+from skextreme.local._windows import LocalData, LocalModel, fit_points
+
+RULES = ("one-error", "local-minimum", "minimum")
+# Beyond this many extremes of one covariate, interleaved folds stand in for leaving one out.
+_LEAVE_ONE_OUT_LIMIT = 1000
+_N_FOLDS = 5
+_GRID_RATIO = 1.35
+_TRIMMED_SHARE = 0.1
+
+
+def candidate_widths(model: LocalModel, data: LocalData) -> Array:
+    """Return widths from one whose windows are just full, up to the global fit."""
+    diameter = np.linalg.norm(model.extent / model.window.units)
+    sparsest = (1.5 * model.window.mass / data.weight.sum()) ** (1 / len(model.extent))
+    smallest = np.clip(sparsest / np.sqrt(len(model.extent)), 0.01, 0.5)
+    count = int(np.log(1.5 / smallest) / np.log(_GRID_RATIO)) + 1
+    return np.r_[diameter * np.geomspace(smallest, 1.5, count), np.inf]
+
+
+def _left_out(profile: Profile, curves: Curves) -> Array:
+    """Return (parameter, datum): the local fit at each datum without it, at the global values."""
+    model, data = profile.model, profile.data
+    points, n_data = data.points[0], data.y.shape[1]
+    if n_data <= _LEAVE_ONE_OUT_LIMIT or profile.anchors is data.points:
+        series = np.zeros(n_data, int)
+        start = curves.start_at(model, series, points)
+        return model.values(
+            fit_points(
+                model, data, series, points, start, curves.mass[series], np.arange(n_data)
+            ).coef
+        )
+    fold = np.empty(n_data, int)
+    fold[np.lexsort([data.y[0], points[:, 0]])] = np.arange(n_data) % _N_FOLDS
+    own, nodes = np.empty((len(model.spans), n_data)), profile.anchors[0]
+    series = np.zeros(len(nodes), int)
+    for k in range(_N_FOLDS):
+        rest = LocalData(data.points, data.y, np.maximum(data.weight - (fold == k), 0))
+        coef = fit_points(model, rest, series, nodes, curves.coef[0], curves.mass[series]).coef
+        own[:, fold == k] = model.values(at_data(model, data, profile.anchors, coef[None]))[
+            :, 0, fold == k
+        ]
+    return own
+
+
+def held_out_parameters(
+    model: LocalModel, data: LocalData, start: Curves
+) -> tuple[Array | None, Curves]:
+    """Return the parameters at each datum fitted without it, and the fit with all of them."""
+    mass = np.full(1, model.window.mass)
+    profile = Profile(model, data, start, mass)
+    converged = profile.maximize()
+    if not converged[0]:
+        return None, start
+    curves = Curves(profile.anchors, profile.coef, mass, converged)
+    own = _left_out(profile, curves)
+    if model.held.size:
+        # The global parameters move by one Newton step, and the local ones follow.
+        _, score, drift, information = profile.contributions(np.zeros(1, int))
+        if model.prior is not None and not model.is_local[-1]:
+            information[:, -1, -1] += model.prior(profile.coef[:, 0, -1])[2]
+        change = -(score[0] / np.maximum(data.weight[0], 1)[:, None]) @ inverse(information)[0]
+        own = own + np.einsum("mg,mgi->im", change, drift[0])
+    return own, curves
+
+
+def _scored_weights(model: LocalModel, data: LocalData) -> Array:
+    """Leave the edges out for local-constant fits, which are biased there."""
+    points, weight = data.points[0], data.weight[0]
+    margin = np.minimum(points - points.min(axis=0), points.max(axis=0) - points)
+    inner = (margin >= (_TRIMMED_SHARE - 1e-9) * np.ptp(points, axis=0)).all(axis=1)
+    return weight * inner if model.degree == 0 and inner.sum() > len(inner) / 4 else weight
+
+
+def choose_width(
+    model: LocalModel,
+    data: LocalData,
+    start: Curves,
+    law_at_data: Callable[[Array], Any],
+    values: Array,
+    by_likelihood: bool,
+    rule: str,
+    widths: Array,
+) -> tuple[int, Array]:
+    """Return which of the rising widths to use, and each one's mean loss (inf if it failed)."""
+    weights = _scored_weights(model, data)
+    losses = np.full((len(widths), len(values)), np.inf)
+    for k in reversed(range(len(widths))):
+        own, start = held_out_parameters(model.with_width(widths[k]), data, start)
+        if own is None or not np.isfinite(own).all():
+            if np.isfinite(losses[k + 1 :]).all(axis=1).sum() > 2:
+                break  # Narrower windows would fail too.
+            continue
+        law = law_at_data(own)
+        if by_likelihood:
+            losses[k] = -finite_logpdf(law, values)
+        else:
+            losses[k] = law._squared_density_integral() - 2 * law.pdf(values)
+    usable = np.flatnonzero(np.isfinite(losses).all(axis=1))
+    means = np.full(len(widths), np.inf)
+    means[usable] = losses[usable] @ weights / weights.sum()
+    if not usable.size:
+        return len(widths) - 1, means
+    if rule == "one-error":
+        return int(usable[smoothest_within_one_error(losses[usable], weights)]), means
+    turning = [k for k in local_minima(means[usable]) if 0 < k < len(usable) - 1]
+    pool = usable[turning] if rule == "local-minimum" and turning else usable
+    return int(pool[np.argmin(means[pool])]), means

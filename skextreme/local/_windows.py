@@ -1,0 +1,269 @@
+"""Kernel-weighted likelihoods around many points at once, with the global parameters held."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from skextreme._families.extreme import extreme
+from skextreme._families.soft_end import soft_end
+from skextreme._model.starts import N_ATTEMPTS
+from skextreme._smoothers.kernels import Window
+from skextreme._solver.likelihood import Likelihood, Predictor, pick
+from skextreme._solver.newton import Maxima, maximize
+from skextreme._solver.priors import Prior
+from skextreme._typing import Array
+from skextreme.local._families import LocalFamily
+
+_STEP_LIMITS = {"location": np.inf, "scale": 1.5, "shape": 0.3}
+_WINDOW_ELEMENTS = 1_000_000
+# How near the upper end point, as a share of its distance from the location, a row at the
+# window's edge may come before its likelihood is softened.
+_END_MARGIN = 0.02
+_SORTED_FROM = 300
+# A local scale this far, on the log scale, below the data's spread has collapsed.
+_SMALLEST_LOG_SCALE = -14.0
+
+
+@dataclass(frozen=True)
+class LocalModel:
+    """A family, which of its parameters are local polynomials, and the window.
+
+    Coefficients run through the parameters in order: a value at the point and, for a local
+    parameter of degree 1, a slope for each covariate over its `extent`.
+    """
+
+    family: LocalFamily
+    is_local: tuple[bool, ...]
+    degree: int
+    prior: Prior | None
+    window: Window
+    extent: Array
+
+    @cached_property
+    def spans(self) -> list[slice]:
+        """Each parameter's coefficients."""
+        ends = np.cumsum([1 + local * self.degree * len(self.extent) for local in self.is_local])
+        return [slice(int(start), int(end)) for start, end in zip([0, *ends], ends)]
+
+    @cached_property
+    def held(self) -> Array:
+        """The positions of the global coefficients."""
+        return np.array([s.start for s, local in zip(self.spans, self.is_local) if not local], int)
+
+    @cached_property
+    def free(self) -> Array:
+        """The positions of the local coefficients."""
+        return np.setdiff1d(np.arange(self.spans[-1].stop), self.held)
+
+    @property
+    def step_limit(self) -> Array:
+        """The largest Newton step in each coefficient."""
+        reach = np.minimum(self.window.width * self.window.units / self.extent, 1)
+        limits = [
+            _STEP_LIMITS[name] / np.r_[1, reach][: span.stop - span.start]
+            for name, span in zip(self.family.parameters, self.spans)
+        ]
+        return np.concatenate(limits)
+
+    @property
+    def priors(self) -> list[tuple[int, Prior]]:
+        """The prior on the shape, with the position of its value."""
+        return [] if self.prior is None else [(self.spans[-1].start, self.prior)]
+
+    def with_width(self, width: float) -> "LocalModel":
+        """Return the same model with another bandwidth."""
+        return replace(self, window=replace(self.window, width=width))
+
+    def follow(self, coef: Array, offsets: Array) -> Array:
+        """Re-express (..., coefficient) around points that lie (..., column) further on."""
+        moved = np.array(
+            np.broadcast_to(coef, np.broadcast_shapes(coef.shape, (*offsets.shape[:-1], 1)))
+        )
+        for span in self.spans:
+            if span.stop - span.start > 1:
+                moved[..., span.start] += (coef[..., span][..., 1:] * offsets / self.extent).sum(-1)
+        return moved
+
+    def values(self, coef: Array) -> Array:
+        """Return (parameter, ...) from (..., coefficient)."""
+        return np.moveaxis(coef[..., [span.start for span in self.spans]], -1, 0)
+
+
+@dataclass(frozen=True)
+class LocalData:
+    """Standardised extremes: points (series or 1, datum, column), y and weight (series, datum)."""
+
+    points: Array
+    y: Array
+    weight: Array
+
+    @cached_property
+    def order(self) -> Array | None:
+        """The data from left to right, when that is worth knowing."""
+        if self.points.shape[::2] != (1, 1) or self.points.shape[1] < _SORTED_FROM:
+            return None
+        return np.argsort(self.points[0, :, 0], kind="stable")
+
+    def series(self, chosen: Array) -> "LocalData":
+        """Select series."""
+        points = self.points if len(self.points) == 1 else self.points[chosen]
+        return LocalData(points, pick(self.y, chosen), pick(self.weight, chosen))
+
+    def gather(self, array: Array, series: Array, data: Array) -> Array:
+        """Return one of the three arrays at (problem, datum)."""
+        return array[series[:, None] % len(array), data]
+
+    def nearby(self, window: Window, points: Array, mass: Array) -> tuple[Array, Array | float]:
+        """Return data (problem or 1, datum) that hold each window, and which of them are real."""
+        n_data = self.y.shape[1]
+        if self.order is None or np.isinf(window.width):
+            return np.arange(n_data)[None], 1.0
+        x, reach = self.points[0, self.order, 0], window.width * window.units[0]
+        spare = np.ceil(8 * mass / min(self.weight[self.weight > 0].mean(), 1)).astype(int)
+        centre = np.searchsorted(x, points[:, 0])
+        first = np.minimum(np.searchsorted(x, points[:, 0] - reach), centre - spare).clip(0)
+        last = np.maximum(np.searchsorted(x, points[:, 0] + reach), centre + spare).clip(max=n_data)
+        positions = first[:, None] + np.arange((last - first).max())
+        return self.order[positions.clip(max=n_data - 1)], positions < last[:, None]
+
+
+class Windows:
+    """The windows around some points, each for one series.
+
+    `left_out` names, for each point, a datum that loses one copy of itself.
+    """
+
+    def __init__(
+        self,
+        model: LocalModel,
+        data: LocalData,
+        series: Array,
+        points: Array,
+        mass: Array,
+        left_out: Array | None = None,
+    ) -> None:
+        self.model, window = model, model.window
+        index, real = data.nearby(window, points, mass)
+        counts = data.gather(data.weight, series, index) * real
+        if left_out is not None:
+            counts = np.maximum(counts - (index == left_out[:, None]), 0)
+        positions = data.gather(data.points, series, index)
+        distances = window.distances(points, positions)
+        self.widths = window.widths(distances, counts, mass)
+        closeness = window.weights(distances, self.widths)
+        self.weight = closeness * counts
+        self.y = data.gather(data.y, series, index)
+        longest = max(np.count_nonzero(self.weight, axis=1).max(), 2)
+        if longest < 0.8 * self.weight.shape[1]:
+            inside = np.argsort(self.weight == 0, axis=1, kind="stable")[:, :longest]
+            rows = np.arange(len(points))[:, None]
+            self.y, self.weight = self.y[rows, inside], self.weight[rows, inside]
+            positions, closeness = positions[rows, inside], closeness[rows, inside]
+        self.columns = None
+        if model.degree and len(model.extent):
+            self.columns = np.ones((len(points), 1 + len(model.extent), self.y.shape[1]))
+            self.columns[:, 1:] = ((positions - points[:, None]) / model.extent).transpose(0, 2, 1)
+        predictors = [
+            Predictor(span, self.columns if local else None)
+            for span, local in zip(model.spans, model.is_local)
+        ]
+        group = model.family.rows(self.y, predictors, self.weight)
+        if group.family is extreme:
+            margin = _END_MARGIN * np.square(np.square(1 - closeness)) * (self.weight > 0)
+            softened = [*group.predictors, Predictor(slice(0, 0), offset=margin)]
+            group = replace(group, family=soft_end, predictors=softened)
+        self.likelihood = Likelihood([group], None, model.priors)
+
+    def cold_start(self, coef: Array | None, problems: Array, attempt: int) -> Array:
+        """Start from the windows' own data; with `coef`, keep its global parameters."""
+        model = self.model
+        predictors = [
+            Predictor(span, pick(self.columns, problems) if local else None)
+            if local or coef is None
+            else Predictor(slice(0, 0), offset=coef[:, span])
+            for span, local in zip(model.spans, model.is_local)
+        ]
+        rows = model.family.rows(self.y[problems], predictors, self.weight[problems])
+        start = model.family.start(rows, model.spans[-1].stop, attempt)
+        if coef is not None:
+            start[:, model.held] = coef[:, model.held]
+        return start
+
+    def _climb(self, start: Array, problems: Array, full: Array) -> Maxima:
+        held = self.model.held
+
+        def objective(coef: Array, which: Array) -> tuple[Array, Array, Array]:
+            value, gradient, information = self.likelihood(coef, which)
+            full[which] = information
+            gradient[:, held] = information[:, held] = information[:, :, held] = 0
+            information[:, held, held] = 1
+            return value, gradient, information
+
+        found = maximize(objective, start, problems, step_limit=self.model.step_limit, max_iter=80)
+        if "scale" in self.model.family.parameters:
+            log_scale = self.model.values(found.coef)[self.model.family.parameters.index("scale")]
+            found.converged &= log_scale > _SMALLEST_LOG_SCALE
+        return found
+
+    def solve(self, start: Array, problems: Array) -> Maxima:
+        """Maximise over the local coefficients. The information covers the global ones too."""
+        full = np.zeros((len(self.y), start.shape[1], start.shape[1]))
+        result = self._climb(start, problems, full)
+        for attempt in range(0, N_ATTEMPTS, 2):
+            todo = np.flatnonzero(~result.converged)
+            if not todo.size:
+                break
+            fresh = self.cold_start(start[todo], problems[todo], attempt)
+            found = self._climb(fresh, problems[todo], full)
+            result.replace(todo, found, found.converged)
+        result.information = full[problems]
+        return result
+
+
+@dataclass
+class LocalFits:
+    """Coefficients at points, the window that each needed, and whether it converged."""
+
+    coef: Array
+    mass: Array
+    widths: Array
+    converged: Array
+
+
+def fit_points(
+    model: LocalModel,
+    data: LocalData,
+    series: Array,
+    points: Array,
+    start: Array,
+    mass: Array,
+    left_out: Array | None = None,
+) -> LocalFits:
+    """Fit at each point, widening the windows that have no interior maximum."""
+    fits = LocalFits(start.copy(), mass.copy(), np.empty(len(points)), np.zeros(len(points), bool))
+    total = data.weight.sum(axis=1).max()
+    share = (
+        1.0
+        if data.order is None
+        else 3 * model.window.width * (model.window.units / model.extent)[0]
+    )
+    todo = np.arange(len(points))
+    while todo.size:
+        length = min(share * data.y.shape[1] + 16 * fits.mass[todo].max(), data.y.shape[1])
+        for part in np.array_split(
+            todo, min(1 + int(len(todo) * length) // _WINDOW_ELEMENTS, len(todo))
+        ):
+            dropped = None if left_out is None else left_out[part]
+            windows = Windows(model, data, series[part], points[part], fits.mass[part], dropped)
+            found = windows.solve(start[part], np.arange(len(part)))
+            fits.coef[part[found.converged]] = found.coef[found.converged]
+            fits.widths[part], fits.converged[part] = windows.widths, found.converged
+            held = windows.weight.sum(axis=1)
+            fits.mass[part] = np.where(
+                found.converged, fits.mass[part], 1.5 * np.maximum(held, fits.mass[part])
+            )
+        todo = todo[
+            ~fits.converged[todo] & (fits.mass[todo] < 1.5 * total) & np.isfinite(fits.widths[todo])
+        ]
+    return fits

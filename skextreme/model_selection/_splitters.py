@@ -1,0 +1,289 @@
+"""Cross-validation splitters for series whose neighbouring rows are dependent."""
+
+from collections.abc import Iterator
+from copy import copy
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import BaseCrossValidator
+
+from skextreme._input.covariates import read_covariates
+from skextreme._input.numbers import as_floats, refuse_not_finite
+from skextreme._input.options import check_integer, is_option, make_rng
+from skextreme._selection.span import NoiseAnalysis
+from skextreme._typing import Array
+from skextreme.series._resampling import moving_blocks
+
+
+def _length(data: Any) -> int:
+    return data.shape[0] if hasattr(data, "shape") else len(data)
+
+
+def _units(X: Any, y: Any, groups: Any) -> Array:
+    """Number the rows or, if there are groups, the groups in order of first appearance."""
+    lengths = {_length(data) for data in (X, y, groups) if data is not None}
+    if len(lengths) != 1:
+        fault = f"have different lengths, {sorted(lengths)}" if lengths else "are all None"
+        raise ValueError(f"The splits depend on the data, but X, y and groups {fault}.")
+    if groups is None:
+        return np.arange(lengths.pop())
+    _, first, labels = np.unique(np.asarray(groups), return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(first))[labels.ravel()]
+
+
+def _analyse(X: Any, y: Any, groups: Any, setting: str) -> NoiseAnalysis:
+    """Analyse the series; with groups, their means."""
+    one_column = np.ndim(X) == 2 and np.shape(X)[1] == 1 and not hasattr(X, "tocsr")
+    series = as_floats(X if y is None and one_column else y if y is not None else [[]], "y")
+    if series.ndim == 2 and series.shape[1] == 1:
+        series = series[:, 0]
+    if series.ndim != 1:
+        raise ValueError(
+            f"{setting}='auto' needs a 1-D y (or, with no y, an X of one column) to measure the "
+            f"dependence. Give {setting} a number."
+        )
+    refuse_not_finite(series, "y")
+    units, points = _units(X, y, groups), None
+    if groups is not None:
+        series = np.bincount(units, series) / np.bincount(units)
+    elif y is not None and one_column:
+        covariates = read_covariates(X)
+        points = None if covariates.levels else covariates.values
+    if len(series) < 4:
+        raise ValueError(f"{setting}='auto' needs at least 4 rows or groups; got {len(series)}.")
+    return NoiseAnalysis(points, series)
+
+
+def _deal(members: Array, n_folds: int | None, run: int = 1) -> list[Array]:
+    """Deal runs of members in turn into folds; None gives each member its own."""
+    if n_folds is None:
+        return list(members[:, None])
+    fold = np.arange(len(members)) // run % check_integer(n_folds, "n_folds, if not None,", 2)
+    return [members[fold == k] for k in range(fold.max() + 1)]
+
+
+def _beyond(near: Array, gap: int) -> Array:
+    """Mark what lies more than `gap` from anything marked."""
+    marked, positions = np.r_[0, np.cumsum(near)], np.arange(len(near))
+    return (
+        marked[np.minimum(positions + gap + 1, len(near))] == marked[np.maximum(positions - gap, 0)]
+    )
+
+
+class _DependentCV(BaseCrossValidator):
+    """A splitter that works on units: rows, or whole groups."""
+
+    __metadata_request__split = {"groups": True}
+    _automatic: str | None = None
+
+    def _choose(self, analysis: NoiseAnalysis) -> int:
+        raise NotImplementedError
+
+    def _unit_splits(self, n_units: int) -> Iterator[tuple[Array, Array]]:
+        raise NotImplementedError
+
+    def _count(self, n_units: int) -> int:
+        raise NotImplementedError
+
+    def resolve(self, X: Any, y: Any = None, groups: Any = None) -> Any:
+        """Return a copy with "auto" replaced by the number that it gives on these data."""
+        resolved, name = copy(self), self._automatic
+        if name is not None and is_option(getattr(self, name), "auto"):
+            setattr(resolved, name, self._choose(_analyse(X, y, groups, name)))
+        return resolved
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Return the number of splits that `split` yields on the same arguments."""
+        n_units = _units(X, y, groups).max() + 1
+        return self.resolve(X, y, groups)._count(n_units)
+
+    def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
+        """Yield training and test rows. With `groups`, whole groups take the place of rows."""
+        units = _units(X, y, groups)
+        for train, test in self.resolve(X, y, groups)._unit_splits(units.max() + 1):
+            if not train.size:
+                raise ValueError(
+                    f"{self!r} leaves no training rows: {units.max() + 1} rows or groups are too few."
+                )
+            if groups is not None:
+                repeats = np.bincount(train, minlength=units.max() + 1)[units]
+                train, test = (
+                    np.repeat(np.arange(len(units)), repeats),
+                    np.flatnonzero(np.isin(units, test)),
+                )
+            yield train, test
+
+
+class PartitionedCV(_DependentCV):
+    """Cross-validate within subgroups made of every g-th row (Chu and Marron 1991).
+
+    Rows g apart are nearly independent. Each subgroup's rows are dealt in turn into folds, and a
+    fold is predicted from the rest of its own subgroup. The winning bandwidth suits a sample g
+    times smaller: see `rescaled_bandwidth`.
+
+    Parameters
+    ----------
+    n_partitions : int, default=5
+        The number of subgroups, g.
+    n_folds : int or None, default=10
+        Folds in each subgroup; None leaves one row out at a time.
+
+    Examples
+    --------
+    >>> from skextreme.model_selection import PartitionedCV
+    >>> next(PartitionedCV(2, n_folds=2).split(range(8)))
+    (array([2, 6]), array([0, 4]))
+    """
+
+    def __init__(self, n_partitions: Any = 5, *, n_folds: int | None = 10) -> None:
+        self.n_partitions = n_partitions
+        self.n_folds = n_folds
+
+    def _subgroups(self, n_units: int) -> list[Array]:
+        count = check_integer(self.n_partitions, "n_partitions")
+        if n_units < 2 * count:
+            raise ValueError(
+                f"n_partitions={count} needs {2 * count} rows or groups; got {n_units}."
+            )
+        return [np.arange(first, n_units, count) for first in range(count)]
+
+    def _count(self, n_units: int) -> int:
+        return sum(len(_deal(members, self.n_folds)) for members in self._subgroups(n_units))
+
+    def _unit_splits(self, n_units: int) -> Iterator[tuple[Array, Array]]:
+        for members in self._subgroups(n_units):
+            for test in _deal(members, self.n_folds):
+                yield np.setdiff1d(members, test, assume_unique=True), test
+
+
+class ModifiedPartitionedCV(PartitionedCV):
+    """Partitioned cross-validation, with g set so that its winner needs no rescaling.
+
+    A subgroup has g times fewer rows, which offsets the information that dependence takes from
+    the whole series (Hoang 2010, section 3.3.2).
+
+    Parameters
+    ----------
+    n_partitions : "auto" or int, default="auto"
+        "auto" takes g from an autoregression of y around a loess trend; `resolve` shows it.
+    n_folds : int or None, default=10
+        Folds in each subgroup; None leaves one row out at a time.
+
+    Examples
+    --------
+    >>> from skextreme.datasets import make_correlated_trend
+    >>> from skextreme.model_selection import ModifiedPartitionedCV
+    >>> data = make_correlated_trend(2000, ar=[0.6], random_state=0)
+    >>> ModifiedPartitionedCV().resolve(data.X, data.y)
+    ModifiedPartitionedCV(n_folds=10, n_partitions=5)
+    """
+
+    _automatic = "n_partitions"
+
+    def __init__(self, n_partitions: Any = "auto", *, n_folds: int | None = 10) -> None:
+        super().__init__(n_partitions, n_folds=n_folds)
+
+    def _choose(self, analysis: NoiseAnalysis) -> int:
+        return analysis.n_partitions
+
+
+class ModifiedCV(_DependentCV):
+    """Cross-validation that also drops the neighbours of every test row (Chu and Marron 1991).
+
+    Parameters
+    ----------
+    gap : "auto" or int, default="auto"
+        The rows dropped on each side. "auto" is the last lag at which the autocorrelation of y
+        around its trend exceeds 0.05; `resolve` shows it.
+    n_folds : int or None, default=10
+        Runs of ``2 * gap + 1`` rows are dealt in turn into this many folds; None tests one row
+        at a time.
+
+    Examples
+    --------
+    >>> from skextreme.model_selection import ModifiedCV
+    >>> next(ModifiedCV(1, n_folds=3).split(range(9)))
+    (array([4, 5, 6, 7, 8]), array([0, 1, 2]))
+    """
+
+    _automatic = "gap"
+
+    def __init__(self, gap: Any = "auto", *, n_folds: int | None = 10) -> None:
+        self.gap = gap
+        self.n_folds = n_folds
+
+    def _choose(self, analysis: NoiseAnalysis) -> int:
+        return analysis.dependence.gap
+
+    def _folds(self, n_units: int) -> list[Array]:
+        return _deal(np.arange(n_units), self.n_folds, 2 * check_integer(self.gap, "gap", 0) + 1)
+
+    def _count(self, n_units: int) -> int:
+        return len(self._folds(n_units))
+
+    def _unit_splits(self, n_units: int) -> Iterator[tuple[Array, Array]]:
+        for test in self._folds(n_units):
+            yield np.flatnonzero(_beyond(np.bincount(test, minlength=n_units), self.gap)), test
+
+
+class BlockBootstrapCV(_DependentCV):
+    """Train on resampled moving blocks, and test on the rows left out.
+
+    Training rows repeat, so an estimator's own inner cross-validation would leak: give it fixed
+    smoothing and tune that from outside.
+
+    Parameters
+    ----------
+    n_splits : int, default=50
+        The number of resamples.
+    block_length : "auto" or int, default="auto"
+        "auto" follows Politis and White (2004); `resolve` shows it.
+    gap : int, default=0
+        Test only the rows more than this far from every training row.
+    random_state : int or Generator, optional
+        The source of randomness.
+
+    Examples
+    --------
+    >>> from skextreme.model_selection import BlockBootstrapCV
+    >>> train, test = next(BlockBootstrapCV(block_length=10, random_state=0).split(range(100)))
+    >>> len(train), set(train) & set(test)
+    (100, set())
+    """
+
+    _automatic = "block_length"
+
+    def __init__(
+        self,
+        n_splits: int = 50,
+        *,
+        block_length: Any = "auto",
+        gap: int = 0,
+        random_state: Any = None,
+    ) -> None:
+        self.n_splits = n_splits
+        self.block_length = block_length
+        self.gap = gap
+        self.random_state = random_state
+
+    def _choose(self, analysis: NoiseAnalysis) -> int:
+        return analysis.dependence.block_length
+
+    def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
+        """Return `n_splits`."""
+        return check_integer(self.n_splits, "n_splits")
+
+    def _unit_splits(self, n_units: int) -> Iterator[tuple[Array, Array]]:
+        rng, length = make_rng(self.random_state), check_integer(self.block_length, "block_length")
+        gap = check_integer(self.gap, "gap", 0)
+        for _ in range(self.get_n_splits()):
+            for _ in range(200):
+                train = np.sort(moving_blocks(n_units, length, 1, rng)[0])
+                test = np.flatnonzero(_beyond(np.bincount(train, minlength=n_units), gap))
+                if test.size:
+                    break
+            else:
+                raise ValueError(
+                    f"gap={gap} leaves no rows to test on. Use longer blocks or a smaller gap."
+                )
+            yield train, test

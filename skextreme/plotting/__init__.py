@@ -1,0 +1,29 @@
+"""Pictures, in scikit-learn's style. They need matplotlib.
+
+Each class draws itself through `from_estimator`, takes ``ax=``, and keeps ``ax_``, ``figure_`` and
+the numbers drawn. Calling `plot` draws them again.
+"""
+
+from skextreme.plotting._curves import LevelTrendDisplay, ParameterDisplay, PartialEffectDisplay
+from skextreme.plotting._diagnostics import (
+    DiagnosticDisplay,
+    GeneratorValidationDisplay,
+    LocalProbabilityDisplay,
+)
+from skextreme.plotting._return_level import ReturnLevelDisplay
+from skextreme.plotting._selection import CVCurveDisplay, SplitterDisplay, ThresholdDisplay
+from skextreme.plotting._tail import TailDensityDisplay
+
+__all__ = [
+    "CVCurveDisplay",
+    "DiagnosticDisplay",
+    "GeneratorValidationDisplay",
+    "LevelTrendDisplay",
+    "LocalProbabilityDisplay",
+    "ParameterDisplay",
+    "PartialEffectDisplay",
+    "ReturnLevelDisplay",
+    "SplitterDisplay",
+    "TailDensityDisplay",
+    "ThresholdDisplay",
+]

@@ -1,0 +1,95 @@
+"""What the displays share: axes, names and bands."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from skextreme._input.covariates import read_covariates
+from skextreme._table import require
+from skextreme._typing import Array
+
+POINTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 3, "color": "0.25"}
+GUIDE: dict[str, Any] = {"color": "0.6", "linewidth": 1, "linestyle": "--", "zorder": 0}
+
+
+class Display(ABC):
+    """Numbers that know how to draw themselves."""
+
+    _panel_size = (6.4, 4.0)
+
+    def __init__(self, **numbers: Any) -> None:
+        vars(self).update(numbers)
+
+    def _grid(self) -> tuple[int, int]:
+        return 1, 1
+
+    @abstractmethod
+    def _draw(self, axes: Any) -> None: ...
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw on `ax`, which for several panels is a sequence of axes, or on a new figure."""
+        pyplot, (n_rows, n_columns) = require("matplotlib.pyplot", "plot"), self._grid()
+        if ax is None:
+            size = (self._panel_size[0] * n_columns, self._panel_size[1] * n_rows)
+            ax = pyplot.subplots(n_rows, n_columns, figsize=size, layout="constrained")[1]
+        elif np.ndim(ax) == 0 and n_rows * n_columns > 1:
+            # One axes for several panels: they take over its place.
+            cells = ax.get_subplotspec().subgridspec(n_rows, n_columns)
+            ax.set_axis_off()
+            ax = [ax.figure.add_subplot(cell) for cell in cells]
+        axes = np.ravel(ax)
+        if len(axes) != n_rows * n_columns:
+            raise ValueError(f"This picture needs {n_rows * n_columns} axes; got {len(axes)}.")
+        self._draw(axes)
+        self.ax_, self.figure_ = axes[0] if len(axes) == 1 else axes, axes[0].figure
+        return self
+
+
+def name_of(values: Any, default: str) -> str:
+    """Return a pandas or polars Series' name."""
+    name = getattr(values, "name", None)
+    return name if isinstance(name, str) and name else default
+
+
+def horizontal(X: Any, column: Any) -> tuple[Array, str]:
+    """Return one column of the user's X, dates as years, and its label."""
+    if X is None:
+        raise ValueError("This picture runs along a covariate, but X is None.")
+    covariates = read_covariates(X)
+    position = covariates.position(column)
+    name, values = list(covariates.labels().items())[position]
+    if not hasattr(X, "columns"):
+        is_year = position == covariates.date_column or (
+            values.min() > 1500 and values.max() < 2500
+        )
+        name = name_of(X, "year" if is_year else name)
+    return values, name
+
+
+def draw_band(
+    ax: Any, x: Array, estimate: Array, lower: Any, upper: Any, label: str | None = None
+) -> None:
+    """Draw a curve and its band; an unbounded limit runs off the axes."""
+    order = np.argsort(x, kind="stable")
+    (line,) = ax.plot(x[order], estimate[order], label=label)
+    if lower is None:
+        return
+    limits = np.array([lower[order], upper[order]])
+    finite = np.r_[limits[np.isfinite(limits)], estimate]
+    reach = np.ptp(finite) or 1.0
+    ax.fill_between(
+        x[order],
+        *limits.clip(finite.min() - reach, finite.max() + reach),
+        color=line.get_color(),
+        alpha=0.2,
+        linewidth=0,
+    )
+    if np.isinf(limits).any():
+        ax.set_ylim(finite.min() - reach / 10, finite.max() + reach / 10)
+
+
+def thinned(x: Array, most: int = 120) -> Array:
+    """Return rows that trace a curve of one covariate, without fitting at every one."""
+    order = np.unique(x, return_index=True)[1]
+    return order[np.unique(np.linspace(0, len(order) - 1, most).round().astype(int))]

@@ -1,0 +1,186 @@
+"""Pictures of how well a model fits."""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+from sklearn.utils.validation import check_is_fitted
+
+from skextreme._typing import Array
+from skextreme._unwrap import unwrap_extremes
+from skextreme.plotting._base import GUIDE, POINTS, Display, horizontal
+from skextreme.plotting._return_level import own_residuals
+
+
+def _draw_probabilities(ax: Any, expected: Array, observed: Array) -> None:
+    ax.plot(expected, observed, **POINTS)
+    ax.plot([0, 1], [0, 1], **GUIDE)
+    ax.set(xlabel="expected probability", ylabel="fitted probability")
+
+
+class DiagnosticDisplay(Display):
+    """Four checks of the training extremes' residuals, which have one law under any trend.
+
+    The panels are a probability plot, a quantile plot with a 95% envelope, a histogram, and the
+    residuals along a covariate.
+
+    Attributes
+    ----------
+    residuals : ndarray
+        Standard Gumbel for block models and standard exponential for threshold ones.
+
+    Examples
+    --------
+    >>> from skextreme import GEVRegressor
+    >>> from skextreme.datasets import load_port_pirie
+    >>> from skextreme.plotting import DiagnosticDisplay
+    >>> model = GEVRegressor().fit(None, load_port_pirie().sea_level_m)
+    >>> len(DiagnosticDisplay.from_estimator(model).ax_)
+    4
+    """
+
+    _panel_size = (4.0, 3.2)
+    residuals: Array
+    x: Array
+    label: str
+    exponential: bool
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: Any = None, y: Any = None, *, column: Any = 0, ax: Any = None
+    ) -> "DiagnosticDisplay":
+        """Check the extremes that were fitted. X, the training X, only labels the last panel."""
+        final = unwrap_extremes(estimator, None, "_fit")[0]
+        residuals, rows = own_residuals(final)
+        training = getattr(final, "reduced_", final)._fit.training
+        x, label = rows, "row"
+        if X is not None and len(X) == len(training):
+            x, label = horizontal(X, column)
+            x = x[rows]
+        elif training.names:
+            label, x = list(training.labels().items())[training.position(column)]
+            x = x[rows]
+        return cls(
+            residuals=residuals, x=x, label=label, exponential=final._fit.law.counts_clusters
+        ).plot(ax)
+
+    def _grid(self) -> tuple[int, int]:
+        return 2, 2
+
+    def _draw(self, axes: Any) -> None:
+        law, name = (stats.expon, "exponential") if self.exponential else (stats.gumbel_r, "Gumbel")
+        ordered, ranks = np.sort(self.residuals), np.arange(1, len(self.residuals) + 1)
+        expected, label = ranks / (len(ranks) + 1), f"residual ({name} scale)"
+        _draw_probabilities(axes[0], expected, law.cdf(ordered))
+        quantiles = law.ppf(expected)
+        envelope = law.ppf(stats.beta.ppf([[0.025], [0.975]], ranks, ranks[::-1]))
+        axes[1].fill_between(quantiles, *envelope, alpha=0.2, linewidth=0)
+        axes[1].plot(quantiles, quantiles, **GUIDE)
+        axes[1].plot(quantiles, ordered, **POINTS)
+        axes[1].set(xlabel=f"{name} quantile", ylabel=label)
+        finite = ordered[np.isfinite(ordered)]
+        grid = np.linspace(finite[0], finite[-1], 200)
+        axes[2].hist(finite, "sturges", density=True, color="0.8")
+        axes[2].plot(grid, law.pdf(grid))
+        axes[2].set(xlabel=label, ylabel="density")
+        axes[3].plot(self.x, self.residuals, **POINTS)
+        axes[3].axhline(law.median(), **GUIDE)
+        axes[3].set(xlabel=self.label, ylabel=label)
+
+
+class LocalProbabilityDisplay(Display):
+    """Probability plots within the windows of a local model (Hall and Tajvidi 2000, 3.3).
+
+    Attributes
+    ----------
+    windows : dict
+        For each panel's title, the result of `local_probabilities`.
+
+    Examples
+    --------
+    >>> from skextreme import LocalLikelihoodGEV
+    >>> from skextreme.datasets import load_venice
+    >>> from skextreme.plotting import LocalProbabilityDisplay
+    >>> venice = load_venice(as_frame=True)
+    >>> model = LocalLikelihoodGEV(20).fit(venice[["year"]], venice.r1)
+    >>> list(LocalProbabilityDisplay.from_estimator(model, at=[1940, 1970]).windows)
+    ['year = 1940', 'year = 1970']
+    """
+
+    _panel_size = (3.2, 3.2)
+    windows: dict[str, Any]
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, at: Any = None, width: float | None = None, ax: Any = None
+    ) -> "LocalProbabilityDisplay":
+        """Draw a panel for each point, in the units that reach the model; by default three."""
+        final = unwrap_extremes(estimator, None, "local_probabilities")[0]
+        check_is_fitted(final)
+        training = final._fit.training
+        points = (
+            np.quantile(training.values, [1 / 6, 0.5, 5 / 6], axis=0)
+            if at is None
+            else np.asarray(at, dtype=float)
+        )
+        windows = {
+            ", ".join(
+                f"{name} = {value:.4g}" for name, value in zip(training.names, point)
+            ): final.local_probabilities(point, width)
+            for point in points.reshape(-1, len(training.names))
+        }
+        return cls(windows=windows).plot(ax)
+
+    def _grid(self) -> tuple[int, int]:
+        return 1, len(self.windows)
+
+    def _draw(self, axes: Any) -> None:
+        for ax, (title, points) in zip(axes, self.windows.items()):
+            _draw_probabilities(ax, points.expected, points.observed)
+            ax.set_title(title)
+
+
+class GeneratorValidationDisplay(Display):
+    """Each observed statistic against its simulated range, scaled so that the range is -1 to 1.
+
+    Attributes
+    ----------
+    report : Validation
+        From `WeatherGenerator.validate`.
+
+    Examples
+    --------
+    >>> from skextreme import WeatherGenerator
+    >>> from skextreme.datasets import load_badajoz
+    >>> from skextreme.plotting import GeneratorValidationDisplay
+    >>> daily = load_badajoz(as_frame=True)[:3650]
+    >>> generator = WeatherGenerator().fit(daily.date, daily.tmax)
+    >>> shown = GeneratorValidationDisplay.from_estimator(generator, daily.date, daily.tmax)
+    >>> shown.ax_.get_yticklabels()[0].get_text()
+    'mean'
+    """
+
+    _panel_size = (6.4, 9.0)
+    report: Any
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: Any, y: Any, *, ax: Any = None, **settings: Any
+    ) -> "GeneratorValidationDisplay":
+        """Validate on X and y; further arguments go to `WeatherGenerator.validate`."""
+        final, X = unwrap_extremes(estimator, X, "validate")
+        return cls(report=final.validate(X, y, **settings)).plot(ax)
+
+    def _draw(self, axes: Any) -> None:
+        ax, report = axes[0], self.report
+        half, rows = (
+            np.maximum((report.upper - report.lower) / 2, 1e-12),
+            np.arange(len(report.inside)),
+        )
+        position = (report.observed - report.lower) / half - 1
+        ax.axvspan(-1, 1, alpha=0.2, linewidth=0)
+        ax.scatter(position, rows, c=np.where(report.inside, "0.25", "C3"), s=14)
+        ax.set_yticks(rows, report.statistic, fontsize=8)
+        ax.set(ylim=(len(rows), -1), xlabel="observed, where the simulated range is -1 to 1")
+        ax.grid(axis="y", color="0.93")
+        ax.set_axisbelow(True)

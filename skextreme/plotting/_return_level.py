@@ -1,0 +1,121 @@
+"""Level against return period."""
+
+from typing import Any
+
+import numpy as np
+
+from skextreme._input.covariates import read_covariates, take_rows
+from skextreme._model.simulation import reduced_residuals, spell_out
+from skextreme._typing import Array
+from skextreme._unwrap import unwrap_extremes
+from skextreme.inference._levels import return_levels
+from skextreme.plotting._base import POINTS, Display, draw_band, name_of
+
+
+def own_residuals(final: Any) -> tuple[Array, Array]:
+    """Return the training extremes' standard residuals and rows; a block counts by its largest."""
+    fit = getattr(final, "reduced_", final)._fit
+    firsts = slice(None, None, fit.sample.order)
+    copies = spell_out(fit.sample.weights()[0, firsts])[0]
+    return reduced_residuals(fit)[0, firsts][copies], fit.sample.rows[0, firsts][copies]
+
+
+class ReturnLevelDisplay(Display):
+    """Return levels against their periods, with a band and the observations.
+
+    Under a trend, each observation is moved to the climate drawn, keeping its probability.
+
+    Attributes
+    ----------
+    levels : ReturnLevels
+        The curve.
+    observed_periods, observed : ndarray
+        The points.
+
+    Examples
+    --------
+    >>> from skextreme import GEVRegressor
+    >>> from skextreme.datasets import load_port_pirie
+    >>> from skextreme.plotting import ReturnLevelDisplay
+    >>> model = GEVRegressor().fit(None, load_port_pirie().sea_level_m)
+    >>> ReturnLevelDisplay.from_estimator(model).ax_.get_xlabel()
+    'return period (years)'
+    """
+
+    levels: Any
+    observed_periods: Array
+    observed: Array
+    label: str
+    climate: str
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any = None,
+        y: Any = None,
+        *,
+        periods: Any = None,
+        confidence: float | None = 0.95,
+        ax: Any = None,
+        **intervals: Any,
+    ) -> "ReturnLevelDisplay":
+        """Draw the climate of the last row of X, with the training extremes.
+
+        `y` only lends its name to the axis. Further arguments go to `return_levels`.
+        """
+        final, reaching = unwrap_extremes(estimator, X, "_fit")
+        ((fit, rows),) = final._pose(reaching)
+        rows = rows.take(np.array([-1]))
+        law, predictors, threshold = fit.law, fit.predictors(rows)[:, 0], fit.threshold(rows)
+        residuals = np.sort(own_residuals(final)[0])[::-1]
+        beyond = np.arange(1, len(residuals) + 1) / (len(residuals) + 1)
+        if threshold is None:
+            observed_periods, shortest = (
+                -1 / np.expm1(law.blocks_per_year * np.log1p(-beyond)),
+                1.02,
+            )
+        else:
+            shortest = np.exp(-law.log_intensity(threshold[0], predictors)).item()
+            observed_periods, residuals = (
+                shortest / beyond,
+                residuals + law.reduce(threshold[0], predictors),
+            )
+        if periods is None:
+            periods = np.geomspace(1.001 * shortest, max(1000, 2 * observed_periods[0]), 40)
+        last = None if X is None else take_rows(X, np.array([-1]))
+        levels = return_levels(estimator, last, periods, confidence=confidence, **intervals)
+        where = read_covariates(last).labels() if fit.uses_covariates else {}
+        climate = ", ".join(
+            f"{name} = " * hasattr(X, "columns")
+            + (f"{value[0]:.6g}" if value.dtype.kind == "f" else str(value[0]))
+            for name, value in where.items()
+        )
+        observed = law.sign * law.expand(residuals, predictors)
+        return cls(
+            levels=levels,
+            observed_periods=observed_periods,
+            observed=observed,
+            label=name_of(y, "return level"),
+            climate=climate,
+        ).plot(ax)
+
+    def _draw(self, axes: Any) -> None:
+        ax, levels = axes[0], self.levels
+        limits = (None, None) if levels.lower is None else (levels.lower[0], levels.upper[0])
+        band = "" if levels.lower is None else f", with {100 * levels.confidence:g}% band"
+        draw_band(ax, levels.periods, levels.level[0], *limits, "model" + band)
+        ax.plot(
+            self.observed_periods,
+            self.observed,
+            label="observed" + ", moved to this climate" * bool(self.climate),
+            **POINTS,
+        )
+        ax.set(
+            xscale="log",
+            xlabel="return period (years)",
+            ylabel=self.label,
+            title=f"Climate of {self.climate}" if self.climate else "",
+        )
+        ax.xaxis.set_major_formatter("{x:g}")
+        ax.legend()

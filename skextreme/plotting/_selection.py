@@ -1,0 +1,225 @@
+"""Pictures of how a bandwidth, a split or a threshold is chosen."""
+
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from skextreme._input.options import check_choice
+from skextreme._table import require
+from skextreme._typing import Array
+from skextreme._unwrap import unwrap
+from skextreme.model_selection import select_threshold
+from skextreme.plotting._base import Display, draw_band, name_of
+
+
+def _search_curve(search: Any, param: str | None) -> dict[str, Any]:
+    results = search.cv_results_
+    names = [
+        name
+        for name in search.best_params_
+        if len({repr(p.get(name)) for p in results["params"]}) > 1
+    ]
+    name = check_choice(param or next(iter(names), None), "param", names)
+    rest = {key: value for key, value in search.best_params_.items() if key != name}
+    same = [
+        k
+        for k, p in enumerate(results["params"])
+        if all(p.get(key) == value for key, value in rest.items())
+    ]
+    key = "mean_test_score" if "mean_test_score" in results else f"mean_test_{search.refit}"
+    values = np.array([results["params"][k][name] for k in same], dtype=float)
+    labels = (name.split("__")[-1], "mean test score (higher is better)")
+    return {
+        "values": values,
+        "scores": results[key][same],
+        "chosen": search.best_params_[name],
+        "labels": labels,
+    }
+
+
+class CVCurveDisplay(Display):
+    """A cross-validation curve, with the chosen bandwidth, span or smoothing.
+
+    Attributes
+    ----------
+    values, scores : ndarray
+        The candidates and their criterion.
+    chosen : float
+        The value used.
+
+    Examples
+    --------
+    >>> from skextreme import LoessTrend
+    >>> from skextreme.datasets import make_correlated_trend
+    >>> from skextreme.plotting import CVCurveDisplay
+    >>> data = make_correlated_trend(500, random_state=0)
+    >>> CVCurveDisplay.from_estimator(LoessTrend().fit(data.X, data.y)).ax_.get_xlabel()
+    'span'
+    """
+
+    values: Array
+    scores: Array
+    chosen: float
+    labels: tuple[str, str]
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, param: str | None = None, ax: Any = None
+    ) -> "CVCurveDisplay":
+        """Draw an estimator's own selection, or a fitted search's curve in `param`."""
+        if hasattr(estimator, "best_params_"):
+            return cls(**_search_curve(estimator, param)).plot(ax)
+        final = unwrap(estimator, None)[0]
+        results = getattr(final, "cv_results_", {})
+        if not len(results.get("criterion", ())):
+            raise ValueError(
+                "This estimator has no cross-validation curve: fit it with a selector, not a number."
+            )
+        name = "span" if "span" in results else "bandwidth"
+        values, chosen = (
+            np.reshape(results[name], (len(results[name]), -1))[:, 0],
+            np.ravel(getattr(final, name + "_"))[0],
+        )
+        return cls(
+            values=values,
+            scores=results["criterion"],
+            chosen=chosen,
+            labels=(name, "criterion (lower is better)"),
+        ).plot(ax)
+
+    def _draw(self, axes: Any) -> None:
+        ax, order, finite = axes[0], np.argsort(self.values), self.values[np.isfinite(self.values)]
+        # Infinity has no place on an axis, so it is drawn one step past the rest.
+        far = 2 * finite.max()
+        ax.plot(np.minimum(self.values, far)[order], self.scores[order], marker="o", markersize=4)
+        ax.axvline(
+            min(self.chosen, far), color="C3", linestyle="--", label=f"chosen: {self.chosen:.3g}"
+        )
+        ax.set(
+            xscale="log" if finite.min() > 0 else "linear",
+            xlabel=self.labels[0],
+            ylabel=self.labels[1],
+        )
+        ticks = np.sort(finite)[:: len(finite) // 7 + 1]
+        unbounded = len(finite) < len(self.values)
+        ax.set_xticks(
+            [*ticks, *[far] * unbounded], [*(f"{tick:.3g}" for tick in ticks), *["∞"] * unbounded]
+        )
+        ax.minorticks_off()
+        ax.legend()
+
+
+class SplitterDisplay(Display):
+    """Which rows each split of a splitter trains on, tests on and leaves alone.
+
+    Attributes
+    ----------
+    roles : ndarray of shape (n_splits, n_rows)
+        0 is unused, 1 training and 2 test.
+
+    Examples
+    --------
+    >>> from skextreme.model_selection import PartitionedCV
+    >>> from skextreme.plotting import SplitterDisplay
+    >>> SplitterDisplay.from_estimator(PartitionedCV(2, n_folds=2), range(8)).roles[0]
+    array([2, 0, 1, 0, 2, 0, 1, 0], dtype=int8)
+    """
+
+    roles: Array
+    title: str
+
+    @classmethod
+    def from_estimator(
+        cls,
+        cv: Any,
+        X: Any,
+        y: Any = None,
+        groups: Any = None,
+        *,
+        max_splits: int = 30,
+        max_rows: int = 200,
+        ax: Any = None,
+    ) -> "SplitterDisplay":
+        """Draw the first splits and rows of any scikit-learn splitter."""
+        cv = cv.resolve(X, y, groups) if hasattr(cv, "resolve") else cv
+        splits = list(islice(cv.split(X, y, groups), max_splits))
+        roles = np.zeros((len(splits), min(len(X), max_rows)), np.int8)
+        for line, pair in zip(roles, splits):
+            for role, rows in enumerate(pair, start=1):
+                line[rows[rows < max_rows]] = role
+        return cls(roles=roles, title=repr(cv)).plot(ax)
+
+    def _draw(self, axes: Any) -> None:
+        ax, shades = axes[0], {"unused": "0.93", "training": "C0", "test": "C1"}
+        palette = require("matplotlib.colors", "plot").ListedColormap(list(shades.values()))
+        ax.imshow(
+            self.roles, cmap=palette, vmin=-0.5, vmax=2.5, aspect="auto", interpolation="nearest"
+        )
+        handles = [
+            require("matplotlib.patches", "plot").Patch(color=c, label=name)
+            for name, c in shades.items()
+        ]
+        ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1))
+        ax.set(xlabel="row", ylabel="split", title=self.title)
+        ax.yaxis.get_major_locator().set_params(integer=True)
+
+
+class ThresholdDisplay(Display):
+    """The curves that judge a threshold, with 95% bands and the automatic choice.
+
+    Beyond a sound threshold the mean excess is straight, and the shape and modified scale flat.
+
+    Attributes
+    ----------
+    selection : ThresholdSelection
+        From `select_threshold`.
+
+    Examples
+    --------
+    >>> from skextreme.datasets import load_rain
+    >>> from skextreme.plotting import ThresholdDisplay
+    >>> ThresholdDisplay.from_data(load_rain().rain_mm).ax_[0].get_ylabel()
+    'mean excess'
+    """
+
+    _panel_size = (4.0, 3.0)
+    selection: Any
+    chosen: float
+    label: str
+
+    @classmethod
+    def from_data(cls, y: Any, *, ax: Any = None, **settings: Any) -> "ThresholdDisplay":
+        """Draw for a whole series; further arguments go to `select_threshold`."""
+        selection = select_threshold(y, **settings)
+        return cls(selection=selection, chosen=selection.threshold, label=name_of(y, "y")).plot(ax)
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, X: Any, y: Any, *, ax: Any = None
+    ) -> "ThresholdDisplay":
+        """Draw with a fitted threshold model's tail and declustering, and mark its threshold."""
+        final = unwrap(estimator, None)[0]
+        if not isinstance(getattr(final, "threshold_", None), float) or hasattr(final, "reduced_"):
+            raise ValueError("This picture needs a fitted model with a constant threshold.")
+        times = final._fit.training.timeline
+        selection = select_threshold(y, times=times, run_length=final.run_length, tail=final.tail)
+        return cls(selection=selection, chosen=final.threshold_, label=name_of(y, "y")).plot(ax)
+
+    def _grid(self) -> tuple[int, int]:
+        return 2, 2
+
+    def _draw(self, axes: Any) -> None:
+        found = self.selection
+        for ax, name in zip(axes, ("mean_excess", "shape", "modified_scale", "discrepancy")):
+            values, margin = getattr(found, name), 1.96 * getattr(found, name + "_error", 0.0)
+            shown = np.isfinite(values + margin)
+            draw_band(
+                ax,
+                found.candidates[shown],
+                values[shown],
+                (values - margin)[shown],
+                (values + margin)[shown],
+            )
+            ax.axvline(self.chosen, color="C3", linestyle="--")
+            ax.set(xlabel=f"threshold of {self.label}", ylabel=name.replace("_", " "))

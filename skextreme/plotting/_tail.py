@@ -1,0 +1,96 @@
+"""The density beyond a threshold."""
+
+from typing import Any
+
+import numpy as np
+
+from skextreme._input.covariates import read_covariates
+from skextreme._typing import Array
+from skextreme._unwrap import unwrap_extremes
+from skextreme.plotting._base import POINTS, Display
+
+
+class TailDensityDisplay(Display):
+    """A tail density over a histogram of one column, or as contours over the points of two.
+
+    Attributes
+    ----------
+    grid : list of ndarray
+        The values along each axis.
+    density : ndarray
+        The tail density there.
+
+    Examples
+    --------
+    >>> from skextreme import TransformationKDE
+    >>> from skextreme.datasets import load_wave_surge
+    >>> from skextreme.plotting import TailDensityDisplay
+    >>> sea = load_wave_surge(as_frame=True)
+    >>> shown = TailDensityDisplay.from_estimator(TransformationKDE().fit(sea), sea, [5, 0.2])
+    >>> shown.ax_.get_ylabel()
+    'surge'
+    """
+
+    grid: list[Array]
+    density: Array
+    observed: Array
+    contours: dict[float, float]
+    labels: tuple[str, ...]
+    probability: float
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        threshold: Any,
+        *,
+        shares: Any = (0.25, 0.5, 0.75, 0.95),
+        ax: Any = None,
+    ) -> "TailDensityDisplay":
+        """Draw the tail with the rows of X in it; contours enclose the `shares` of its mass."""
+        final, X = unwrap_extremes(estimator, X, "score_samples")
+        tail, covariates = final.tail(threshold), read_covariates(X)
+        n_columns = len(tail.threshold)
+        if n_columns > 2:
+            raise ValueError(
+                f"A tail can be drawn in one or two dimensions; this one has {n_columns}."
+            )
+        observed = covariates.values[(covariates.values > tail.threshold).all(axis=1)]
+        reach = np.maximum(
+            1.15 * (observed - tail.threshold).max(axis=0, initial=0), 5 * tail._typical_excess()
+        )
+        grid = list(np.linspace(tail.threshold, tail.threshold + reach, 400 // n_columns**2).T)
+        mesh = np.stack(np.meshgrid(*grid), axis=-1)
+        contours = dict(sorted(zip(tail.density_levels(shares), shares))) if n_columns == 2 else {}
+        density = tail.pdf(mesh.reshape(-1, n_columns)).reshape(mesh.shape[:-1])
+        return cls(
+            grid=grid,
+            density=density,
+            observed=observed,
+            contours=contours,
+            labels=covariates.names,
+            probability=tail.probability,
+        ).plot(ax)
+
+    def _draw(self, axes: Any) -> None:
+        ax = axes[0]
+        if len(self.grid) == 1:
+            if len(self.observed):
+                ax.hist(
+                    self.observed[:, 0],
+                    20,
+                    (self.grid[0][0], self.grid[0][-1]),
+                    density=True,
+                    color="0.8",
+                )
+            ax.plot(self.grid[0], self.density)
+        else:
+            ax.plot(*self.observed.T, **POINTS | {"markersize": 2, "color": "0.5"})
+            lines = ax.contour(*self.grid, self.density, list(self.contours), colors="C0")
+            ax.clabel(lines, fmt={level: f"{share:.0%}" for level, share in self.contours.items()})
+        ax.set(
+            xlabel=self.labels[0],
+            ylabel=(*self.labels, "tail density")[1],
+            title=f"Probability of the tail: {self.probability:.3g}",
+        )

@@ -1,0 +1,1 @@
+"""Regressors fitted by penalised likelihood. They are exported by `skextreme` itself."""

@@ -1,0 +1,221 @@
+"""A penalised-likelihood model fitted to a batch of series."""
+
+from dataclasses import fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skextreme._input.covariates import Covariates
+from skextreme._model.fit import Resampling, Surface
+from skextreme._model.law import LOCATION, LOG_RATE, LOG_SCALE, SHAPE
+from skextreme._model.sample import Sample
+from skextreme._model.simulation import LikelihoodFit, map_simulations
+from skextreme._model.status import Status
+from skextreme._smoothers.rate import KernelRate
+from skextreme._solver.likelihood import Likelihood, pick
+from skextreme._solver.linalg import inverse_root, matrix_root
+from skextreme._solver.smoothing import smoothing_drift
+from skextreme._typing import Array
+from skextreme.regression._layout import NAMES
+from skextreme.regression._models import Model
+from skextreme.regression._solve import Solution, solve
+
+# With this many extremes, the profile and delta intervals all but coincide.
+_MANY_EXTREMES = 5000
+_LMOMENT_RESAMPLES = 500
+
+
+class RegressionFit(LikelihoodFit):
+    """Coefficients for standardised data, with the centre and spread that undo it."""
+
+    def __init__(self, model: Model, sample: Sample, solution: Solution | None = None) -> None:
+        self.model, self.sample, self.law, self.training = model, sample, model.law, model.training
+        self.layout = model.layout
+        likelihood, self.centre, self.spread = model.likelihood(sample)
+        self.solution = solution or solve(model, likelihood, sample.counts())
+        self.converged = self.solution.status == Status.CONVERGED
+        self.flexible = len(self.layout.penalties) > 0 or model.rate_window is not None
+        self.maximum_likelihood = model.method == "mle" and model.prior is None
+        moving = model.threshold is not None and model.threshold.levels is None
+        self.uses_covariates = bool(self.layout.positions()) or moving or self.flexible
+
+    @property
+    def default_method(self) -> str:
+        """The r* profile, but the bootstrap for L-moments and the delta method for long records."""
+        if self.model.method == "lmoments":
+            return "bootstrap"
+        count = self.sample.counts().min() / self.layout.size * 3
+        return "delta" if count > _MANY_EXTREMES else "modified-profile"
+
+    @property
+    def log_likelihood(self) -> Array:
+        """For a GPD: that of the excesses, plus what the rate gains over a constant one."""
+        counts = self.sample.counts()
+        value = self.solution.value - counts * np.log(self.spread[:, 0])
+        if self.law.family != "gpd":
+            return value
+        years = self.sample.exposure()
+        with np.errstate(all="ignore"):
+            value = value - counts * (np.log(counts / years.sum(axis=1)) - 1)
+        if self._kernel_rate is not None:
+            value = value + self._kernel_rate.gain(self.training.values, self.sample.rows)
+        return value
+
+    @cached_property
+    def _kernel_rate(self) -> KernelRate | None:
+        window, sample = self.model.rate_window, self.sample
+        if window is None:
+            return None
+        return KernelRate(
+            window, self.training.values, sample.exposure()[0], sample.rows, sample.weights()
+        )
+
+    def likelihood(self) -> Likelihood:
+        """Rebuild the penalised likelihood, which is too large to keep for a million series."""
+        likelihood = self.model.likelihood(self.sample)[0]
+        if len(self.layout.penalties):
+            likelihood.penalty = self.solution.smoothing @ self.layout.penalties
+        return likelihood
+
+    def information(self) -> Array:
+        """Return the penalised information (series, coefficient, coefficient)."""
+        with np.errstate(all="ignore"):
+            return self.likelihood()(self.solution.coef, np.arange(len(self.sample)))[2]
+
+    def coefficient_root(self) -> Array:
+        """Return R (series, coefficient, source), with R @ R.T the coefficients' covariance."""
+        if "_root" in vars(self):
+            return vars(self)["_root"]
+        if self.model.method == "lmoments":
+            root = np.array([self.series(k)._simulated_root() for k in range(len(self.sample))])
+        else:
+            information, solution = self.information(), self.solution
+            root = inverse_root(information)
+            if solution.smoothing.size and np.isfinite(solution.curvature).all():
+                parts = solution.smoothing[:, :, None] * self.layout.penalties
+                drift = smoothing_drift(information, solution.coef, parts, solution.curvature)
+                root = np.concatenate([root, drift], axis=2)
+        if len(root) == 1:
+            vars(self)["_root"] = root
+        return root
+
+    def _simulated_root(self) -> Array:
+        """L-moment estimates have no information matrix: use refits with a fixed seed."""
+        if not self.converged[0]:
+            return np.zeros((self.layout.size, self.layout.size))
+        options = Resampling(_LMOMENT_RESAMPLES, np.random.default_rng(0))
+        draws = np.concatenate(map_simulations(self, options, self._refit_in_own_units))
+        return matrix_root(np.atleast_2d(np.cov(draws.T)))
+
+    def _refit_in_own_units(self, sample: Sample) -> Array:
+        refit = self.refit(sample)
+        coef, (location, log_scale) = refit.solution.coef, self.layout.spans[:2]
+        coef[:, location] *= refit.spread / self.spread
+        coef[:, location][:, :1] += (refit.centre - self.centre) / self.spread
+        coef[:, log_scale][:, :1] += np.log(refit.spread / self.spread)
+        return coef[refit.converged]
+
+    def _in_user_units(self, standardised: list[Array], n_rows: int) -> Array:
+        predictors = np.empty((len(standardised), len(self.sample), n_rows))
+        for target, values in zip(predictors, standardised):
+            target[...] = values
+        predictors[LOCATION] *= self.spread
+        predictors[LOCATION] += self.centre
+        predictors[LOG_SCALE] += np.log(self.spread)
+        return predictors
+
+    def predictors(self, covariates: Covariates) -> Array:
+        """Return (4, series, row)."""
+        layout, values = self.layout, covariates.values[None]
+        standardised = [
+            layout.predictor(k, layout.columns(k, values), self.centre, self.spread)(
+                self.solution.coef
+            )
+            for k in range(4)
+        ]
+        predictors = self._in_user_units(standardised, len(covariates))
+        if self.law.family == "gpd":
+            predictors[LOCATION] = self.threshold(covariates)
+        if self._kernel_rate is not None:
+            predictors[LOG_RATE] = self._kernel_rate.log_rate(covariates.values)
+        return predictors
+
+    def fitted(self) -> Array:
+        """Return the location, log scale and shape at the sample's own extremes."""
+        rows = self.likelihood().groups[0]
+        predictors = self._in_user_units(
+            [p(self.solution.coef) for p in rows.predictors], rows.y.shape[1]
+        )
+        levels = self.threshold(self.training)
+        if self.law.family == "gpd" and levels is not None:
+            predictors[LOCATION] = self.sample.at_rows(levels)
+        return predictors
+
+    def _jacobian(self, covariates: Covariates) -> Array:
+        jacobian = np.zeros((4, len(self.sample), len(covariates), self.layout.size))
+        for index in self.layout.designs:
+            if index != LOG_RATE or self._kernel_rate is None:
+                columns = self.layout.columns(index, covariates.values[None])
+                jacobian[index, ..., self.layout.spans[index]] = (
+                    1 if columns is None else columns[0].T
+                )
+        jacobian[LOCATION] *= self.spread[:, :, None]
+        return jacobian
+
+    def loadings(self, covariates: Covariates) -> Array:
+        """Return (4, series, row, source)."""
+        loadings = self._jacobian(covariates) @ self.coefficient_root()
+        if self._kernel_rate is None:
+            return loadings
+        own = self._kernel_rate.loadings(covariates.values)
+        return np.concatenate([loadings, np.multiply.outer(np.arange(4) == LOG_RATE, own)], axis=3)
+
+    def refit(self, sample: Sample) -> "RegressionFit":
+        """Fit the same model, choosing the smoothing anew."""
+        return RegressionFit(self.model, sample)
+
+    def stationary(self) -> "RegressionFit":
+        """Fit the same sample with every free parameter constant."""
+        layout = self.layout.constant(self.training)
+        return RegressionFit(
+            replace(self.model, layout=layout, smoothing="auto", rate_window=None), self.sample
+        )
+
+    def varying(self) -> set[int]:
+        """Return the predictors that depend on the covariates."""
+        kernel = {LOG_RATE} if self.model.rate_window else set()
+        return kernel | {index for index in range(4) if not self.layout.is_constant(index)}
+
+    def spans(self, covariates: Covariates) -> dict[str, Any]:
+        """Return each predictor's fixed value or design."""
+        spans: dict[str, Any] = {NAMES[k]: value for k, value in self.layout.fixed.items()}
+        for index, design in self.layout.designs.items():
+            columns = design.columns(covariates.values)
+            spans[NAMES[index]] = np.ones((1, len(covariates))) if columns is None else columns
+        return spans
+
+    def threshold(self, covariates: Covariates) -> Array | None:
+        """Return the threshold of a threshold model."""
+        return None if self.model.threshold is None else self.model.threshold(covariates)
+
+    def surface(self) -> Surface | None:
+        """Return the likelihood to profile; L-moment fits have none."""
+        if self.model.method == "lmoments":
+            return None
+        shape = self.layout.spans[SHAPE].start if SHAPE in self.layout.designs else None
+        coef, limit = self.solution.coef, self.layout.step_limit
+        return Surface(self.likelihood(), coef, limit, self._jacobian, shape)
+
+    def series(self, index: int) -> "RegressionFit":
+        """Return the fit of one series."""
+        if len(self.sample) == 1:
+            return self
+        model, chosen = self.model, np.array([index])
+        if model.threshold is not None:
+            model = replace(
+                model,
+                threshold=replace(model.threshold, levels=pick(model.threshold.levels, chosen)),
+            )
+        parts = (getattr(self.solution, field.name)[chosen] for field in fields(Solution))
+        return RegressionFit(model, self.sample.series(chosen), Solution(*parts))

@@ -1,0 +1,177 @@
+"""Regressors for block maxima."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from skextreme._input.covariates import Covariates, read_training
+from skextreme._input.options import check_positive, tail_sign
+from skextreme._model.law import Law
+from skextreme._model.records import block_caveats, block_sample, drop_weightless
+from skextreme._typing import Array
+from skextreme.regression._estimator import PenalisedRegressor
+from skextreme.regression._fit import RegressionFit
+from skextreme.regression._layout import Layout
+from skextreme.regression._models import BlockModel
+from skextreme.regression._stacked import can_stack, fit_stacked_blocks
+
+
+class GEVRegressor(PenalisedRegressor):
+    """A GEV law for block maxima whose parameters depend on covariates (Coles 2001, chapter 6).
+
+    Parameters
+    ----------
+    location, scale, shape : str, float or list of terms
+        "constant", "linear" (in every column), "smooth" (a spline of every column), a number to
+        hold it fixed, or terms from `skextreme.terms`. The scale's terms act on its logarithm.
+    method : {"mle", "lmoments"}, default="mle"
+        With "lmoments" the location's terms are fitted by least squares, and the scale and shape
+        must be constant.
+    shape_prior : None, (mean, sd) or "geophysical", default=None
+        A normal prior, or Martins and Stedinger's (2000) beta prior, on the average shape.
+    smoothing : "auto", "cv", float or sequence of float, default="auto"
+        How to weigh the penalties: by Laplace's approximate marginal likelihood, by approximate
+        leave-one-out likelihood, or as given. Numbers have no units; 0.01 is rough, 100 stiff.
+    tail : {"upper", "lower"}, default="upper"
+        "lower" fits minima.
+    return_period : float, optional
+        Makes `predict` give this period's level, not the median.
+    blocks_per_year : float, default=1
+        For instance 12 for monthly maxima, so that return periods stay in years.
+
+    Attributes
+    ----------
+    coef_, coef_names_, covariance_ : ndarray, list of str, ndarray
+        The coefficients in the user's units, named like "location:year".
+    log_likelihood_, edf_, aic_, bic_ : float
+        The fit, its effective degrees of freedom, and the two information criteria.
+    smoothing_ : ndarray
+        One value for each penalty, in the order location, scale, shape.
+    converged_ : bool
+        Whether an interior maximum was reached.
+    n_iter_ : int
+        Evaluations of the likelihood, leaving out the search for the smoothing.
+
+    Examples
+    --------
+    >>> from skextreme import GEVRegressor
+    >>> from skextreme.datasets import load_port_pirie
+    >>> model = GEVRegressor(return_period=100).fit(None, load_port_pirie().sea_level_m)
+    >>> model.predict(None).round(2)
+    array([4.69])
+    """
+
+    def __init__(
+        self,
+        location: Any = "linear",
+        *,
+        scale: Any = "constant",
+        shape: Any = "constant",
+        method: str = "mle",
+        shape_prior: Any = None,
+        smoothing: Any = "auto",
+        tail: str = "upper",
+        return_period: float | None = None,
+        blocks_per_year: float = 1,
+    ) -> None:
+        self.location = location
+        self.scale = scale
+        self.shape = shape
+        self.method = method
+        self.shape_prior = shape_prior
+        self.smoothing = smoothing
+        self.tail = tail
+        self.return_period = return_period
+        self.blocks_per_year = blocks_per_year
+
+    def _model(self, covariates: Covariates, weights: Array | None) -> BlockModel:
+        sign, per_year = (
+            tail_sign(self.tail),
+            check_positive(self.blocks_per_year, "blocks_per_year"),
+        )
+        specs = [self.location, self.scale, self.shape, per_year]
+        layout = Layout(specs, sign, covariates, weights, getattr(self, "n_knots", 20))
+        self._refuse_lmoments_for_location(layout, allow_terms=True)
+        return BlockModel(
+            layout, Law("gev", sign, per_year), covariates, *self._read_options(layout)
+        )
+
+    def _stacked_fitter(self, covariates: Covariates, Y: Any) -> Any:
+        """Return a function that fits many series as arrays, if this model allows it."""
+        self._caveats = block_caveats(covariates, Y, np.empty(0), self.blocks_per_year)
+        model = self._model(covariates, None)
+        return partial(fit_stacked_blocks, model) if can_stack(model) else None
+
+    def _read_training(
+        self, X: Any, y: Any, weights: Any
+    ) -> tuple[Covariates, Array, Array | None]:
+        return read_training(self, X, y, weights)
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any:
+        """Fit to one extreme per row. X may be None; a weight of 2 is the row twice."""
+        self._start_fit()
+        covariates, values, weights = drop_weightless(*self._read_training(X, y, sample_weight))
+        sample = block_sample(tail_sign(self.tail) * values, weights)
+        self._caveats = block_caveats(
+            covariates, y, sample.values[0, :: sample.order], self.blocks_per_year
+        )
+        self._finish_fit(RegressionFit(self._model(covariates, weights), sample))
+        return self
+
+    def _facts(self) -> dict[str, Any]:
+        sample = self._fit.sample
+        count = sample.weights()[0, :: sample.order].sum()
+        return {"blocks": f"{count:g} ({self.blocks_per_year:g} a year)"}
+
+
+class SplineGEVRegressor(GEVRegressor):
+    """A GEV law whose parameters follow penalised splines (Padoan and Wand 2008).
+
+    It is `GEVRegressor` with a smooth location by default, and has the same attributes.
+
+    Parameters
+    ----------
+    location, scale, shape : str, float or list of terms
+        As in `GEVRegressor`; "smooth" adds one spline for each column.
+    n_knots : int, default=20
+        The inner knots of each "smooth" spline.
+    smoothing, method, shape_prior, tail, return_period, blocks_per_year
+        As in `GEVRegressor`.
+
+    Examples
+    --------
+    >>> from skextreme import SplineGEVRegressor
+    >>> from skextreme.datasets import make_padoan_wand
+    >>> data = make_padoan_wand(500, random_state=0)
+    >>> model = SplineGEVRegressor().fit(data.X, data.y)
+    >>> model.predict_distribution([[0.25], [0.5]]).location.round(0)  # the truth: -0.5 and 2
+    array([-1.,  2.])
+    """
+
+    def __init__(
+        self,
+        location: Any = "smooth",
+        *,
+        scale: Any = "constant",
+        shape: Any = "constant",
+        n_knots: int = 20,
+        smoothing: Any = "auto",
+        method: str = "mle",
+        shape_prior: Any = None,
+        tail: str = "upper",
+        return_period: float | None = None,
+        blocks_per_year: float = 1,
+    ) -> None:
+        super().__init__(
+            location,
+            scale=scale,
+            shape=shape,
+            method=method,
+            shape_prior=shape_prior,
+            smoothing=smoothing,
+            tail=tail,
+            return_period=return_period,
+            blocks_per_year=blocks_per_year,
+        )
+        self.n_knots = n_knots

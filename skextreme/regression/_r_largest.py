@@ -1,0 +1,90 @@
+"""A regressor for the r largest values of each block."""
+
+from typing import Any
+
+import numpy as np
+
+from skextreme._input.covariates import Covariates, read_fit_covariates
+from skextreme._input.numbers import (
+    as_floats,
+    read_response,
+    read_weights,
+    refuse_infinite,
+    warn_of_missing_codes,
+)
+from skextreme._input.options import tail_sign
+from skextreme._model.scoring import soften
+from skextreme._special import reduce
+from skextreme._typing import Array
+from skextreme.regression._gev import GEVRegressor
+
+
+class RLargestRegressor(GEVRegressor):
+    """The GEV law of the block maximum, fitted to the r largest values of each (Smith 1986).
+
+    ``y`` has shape (n_blocks, r), with NaN padding the blocks that have fewer values. The values
+    of a block should come from separate events. `score` is the mean joint log density of a block;
+    predictions and residuals concern its maximum.
+
+    Parameters
+    ----------
+    location, scale, shape, shape_prior, smoothing, tail, return_period, blocks_per_year
+        As in `GEVRegressor`, whose attributes it also has.
+    method : {"mle"}, default="mle"
+        L-moments apply only when r is 1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skextreme import RLargestRegressor
+    >>> from skextreme.datasets import load_venice
+    >>> venice = load_venice()
+    >>> y = np.column_stack([venice[f"r{k}"] for k in range(1, 6)])
+    >>> RLargestRegressor().fit(None, y).predict_distribution(None).location.round(1)
+    array([118.6])
+    """
+
+    def _read_table(self, y: Any) -> Array:
+        """Return (block, rank), most extreme first."""
+        table = None if y is None else as_floats(y, "y")
+        if table is None or table.ndim == 1:
+            return read_response(y)[:, None]
+        if table.ndim != 2 or table.size == 0:
+            raise ValueError(
+                f"y must have shape (n_blocks, r) and not be empty; got {table.shape}."
+            )
+        refuse_infinite(table, "y")
+        empty = np.isnan(table).all(axis=1)
+        if empty.any():
+            raise ValueError(
+                f"Row {empty.argmax()} of y is all NaN. Drop the blocks with no values."
+            )
+        sign = tail_sign(self.tail)
+        return -sign * np.sort(-sign * table, axis=1)
+
+    def _read_training(
+        self, X: Any, y: Any, weights: Any
+    ) -> tuple[Covariates, Array, Array | None]:
+        table = self._read_table(y)
+        if self.method == "lmoments" and table.shape[1] > 1:
+            raise ValueError("method='lmoments' uses one value per block. Use method='mle'.")
+        covariates = read_fit_covariates(self, X, len(table))
+        warn_of_missing_codes(table, "y")
+        return covariates, table, read_weights(weights, len(table))
+
+    def _observations(self, X: Any, y: Any) -> tuple[Covariates, Array]:
+        return super()._observations(X, self._read_table(y)[:, 0])
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the mean joint log density of a block, finite even outside the support."""
+        table = self._read_table(y)
+        law = self._distribution(self._read_rows(X, len(table)))
+        z, present = law._standardise(table.T), ~np.isnan(table.T)
+        h = reduce(z, law.shape)
+        with np.errstate(all="ignore"):
+            last = present & ~np.r_[present[1:], np.zeros((1, len(table)), bool)]
+            standard = -(1 + law.shape) * h - np.where(last, np.exp(-h), 0)
+            distance = np.where(np.isinf(h), np.abs(z + 1 / law.shape), 0)
+            scores = soften(np.where(np.isinf(h), -np.inf, standard), distance) - np.log(law.scale)
+        totals = np.where(present, scores, 0).sum(axis=0)
+        return float(np.average(totals, weights=read_weights(sample_weight, len(table))))

@@ -1,0 +1,240 @@
+"""Regressors for the exceedances of a threshold."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from skextreme._input.covariates import Covariates, read_training
+from skextreme._input.dates import index_dates
+from skextreme._input.options import is_number, is_option, tail_sign
+from skextreme._model.law import LOG_RATE, Law
+from skextreme._model.records import (
+    ASSUMED_DAILY,
+    Threshold,
+    describe_peaks,
+    read_threshold,
+    threshold_facts,
+    threshold_sample,
+)
+from skextreme._model.sample import Sample
+from skextreme._selection.one_error import smoothest_within_one_error
+from skextreme._smoothers.kernels import Window
+from skextreme._smoothers.rate import KernelRate
+from skextreme._typing import Array
+from skextreme.regression._estimator import PenalisedRegressor
+from skextreme.regression._fit import RegressionFit
+from skextreme.regression._layout import Layout
+from skextreme.regression._models import GPDModel, Model, PointProcessModel
+from skextreme.regression._stacked import can_stack, fit_stacked_peaks
+
+
+class _ThresholdRegressor(PenalisedRegressor):
+    tail: str
+
+    def _model(self, covariates: Covariates, weights: Array | None, threshold: Threshold) -> Model:
+        raise NotImplementedError
+
+    def _complete(self, model: Model, sample: Sample) -> Model:
+        return model
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any:
+        """Fit to the whole series, in time order unless X has dates. X may be None."""
+        self._start_fit()
+        data = read_training(self, X, y, sample_weight)
+        covariates, sample, threshold = threshold_sample(self, X, y, data, tail_sign(self.tail))
+        weights = None if data[2] is None else data[2][data[2] > 0]
+        model = self._complete(self._model(covariates, weights, threshold), sample)
+        self._finish_fit(RegressionFit(model, sample))
+        return self
+
+    def _adopt(self, fit: RegressionFit) -> None:
+        super()._adopt(fit)
+        describe_peaks(self, fit.sample, fit.model.threshold, fit.law.sign)
+
+    def _facts(self) -> dict[str, Any]:
+        return threshold_facts(self)
+
+
+class GPDRegressor(_ThresholdRegressor):
+    """A GPD law for the peaks over a threshold, with their rate (Davison and Smith 1990).
+
+    ``y`` is the whole series: its rows are the time watched.
+
+    Parameters
+    ----------
+    threshold : "auto", float, regressor or callable, default="auto"
+        "auto" is the choice of `skextreme.model_selection.select_threshold`. An unfitted
+        regressor, such as `QuantileThreshold`, or a function of X gives a moving threshold; it
+        sees dates as decimal years.
+    scale, shape : str, float or list of terms, default="constant"
+        As in `GEVRegressor`.
+    rate : str or list of terms, default="constant"
+        Terms for the log of the clusters a year, or "kernel" for a kernel estimate whose
+        bandwidth is chosen by cross-validation.
+    observations_per_year : "auto" or float, default="auto"
+        The rows of a year with nothing missing. "auto" reads it from the dates and, without
+        dates, assumes daily rows and warns when a level is asked for.
+    run_length : "auto" or int, default="auto"
+        A cluster ends after this many rows that do not exceed, or at a gap in the dates. "auto"
+        declusters when the extremal index is clearly below 1; 0 never does.
+    method, shape_prior, smoothing, tail, return_period
+        As in `GEVRegressor`.
+
+    Attributes
+    ----------
+    threshold_, run_length_, observations_per_year_
+        The settings used. For a moving threshold, `threshold_` is the fitted regressor.
+    n_exceedances_, extremal_index_
+        The number of peaks fitted, and their share of all the exceedances.
+    coef_, coef_names_, covariance_, edf_, aic_, bic_, smoothing_, converged_, n_iter_
+        As in `GEVRegressor`, for the scale and shape.
+    rate_coef_, rate_coef_names_
+        The coefficients of the log rate; empty for "kernel", which sets `rate_bandwidth_`.
+    log_likelihood_ : float
+        That of the excesses, plus what the rate gains over a constant one.
+
+    Examples
+    --------
+    >>> from skextreme import GPDRegressor
+    >>> from skextreme.datasets import load_rain
+    >>> model = GPDRegressor(30, observations_per_year=365, return_period=100)
+    >>> model.fit(None, load_rain().rain_mm).predict(None).round(1)
+    array([106.3])
+    """
+
+    def __init__(
+        self,
+        threshold: Any = "auto",
+        *,
+        scale: Any = "constant",
+        shape: Any = "constant",
+        rate: Any = "constant",
+        observations_per_year: Any = "auto",
+        run_length: Any = "auto",
+        method: str = "mle",
+        shape_prior: Any = None,
+        smoothing: Any = "auto",
+        tail: str = "upper",
+        return_period: float | None = None,
+    ) -> None:
+        self.threshold = threshold
+        self.scale = scale
+        self.shape = shape
+        self.rate = rate
+        self.observations_per_year = observations_per_year
+        self.run_length = run_length
+        self.method = method
+        self.shape_prior = shape_prior
+        self.smoothing = smoothing
+        self.tail = tail
+        self.return_period = return_period
+
+    def _model(self, covariates: Covariates, weights: Array | None, threshold: Threshold) -> Model:
+        sign = tail_sign(self.tail)
+        rate = "constant" if is_option(self.rate, "kernel") else self.rate
+        layout = Layout([0.0, self.scale, self.shape, rate], sign, covariates, weights)
+        return GPDModel(
+            layout, Law("gpd", sign), covariates, *self._read_options(layout), threshold
+        )
+
+    def _stacked_fitter(self, covariates: Covariates, Y: Any) -> Any:
+        """Return a function that fits many series as arrays, if this model allows it."""
+        automatic = is_option(self.threshold, "auto")
+        if is_option(self.rate, "kernel") or not (automatic or is_number(self.threshold)):
+            return None
+        threshold = read_threshold(
+            self.threshold, None, covariates, np.empty(0), None, tail_sign(self.tail)
+        )
+        timeline = covariates.timeline or index_dates(Y)
+        self._caveats = (ASSUMED_DAILY,) * (
+            not timeline and is_option(self.observations_per_year, "auto")
+        )
+        model = self._model(covariates, None, threshold or Threshold())
+        settings = (timeline, self.run_length, self.observations_per_year)
+        return partial(fit_stacked_peaks, model, *settings) if can_stack(model) else None
+
+    def _complete(self, model: Model, sample: Sample) -> Model:
+        """Choose the kernel rate's bandwidth."""
+        if not is_option(self.rate, "kernel") or not model.training.names:
+            return model
+        points = model.training.numeric("rate='kernel'")
+        units = np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1.0)
+        windows = [Window("biweight", units, w, 0) for w in [*np.geomspace(0.02, 1, 12), np.inf]]
+        events = (sample.exposure()[0], sample.rows, sample.weights())
+        losses = np.array([-KernelRate(w, points, *events).cross_validation() for w in windows])
+        window = windows[smoothest_within_one_error(losses, sample.weights()[0])]
+        widths = window.width * units
+        self.rate_bandwidth_ = float(widths[0]) if len(widths) == 1 else widths
+        return replace(model, rate_window=window)
+
+    def _adopt(self, fit: RegressionFit) -> None:
+        super()._adopt(fit)
+        indices = [] if fit.model.rate_window else [LOG_RATE]
+        self.rate_coef_names_, self.rate_coef_, _ = self._report(indices)
+
+    def _facts(self) -> dict[str, Any]:
+        kernel = {
+            "rate": f"kernel, bandwidth {np.round(getattr(self, 'rate_bandwidth_', 0), 4)} (cv)"
+        }
+        return super()._facts() | (kernel if self._fit.model.rate_window else {})
+
+
+class PointProcessRegressor(_ThresholdRegressor):
+    """Peaks over a threshold, in the GEV parameters of the annual maximum (Smith 1989).
+
+    The parameters do not depend on the threshold, which suits seasonal and moving thresholds.
+    ``y`` is the whole series: missing rows count as time not watched.
+
+    Parameters
+    ----------
+    threshold, observations_per_year, run_length
+        As in `GPDRegressor`, whose attributes it has, but for those of the rate.
+    location, scale, shape, method, shape_prior, smoothing, tail, return_period
+        As in `GEVRegressor`.
+
+    Examples
+    --------
+    >>> from skextreme import PointProcessRegressor
+    >>> from skextreme.datasets import load_rain
+    >>> model = PointProcessRegressor(30, observations_per_year=365).fit(None, load_rain().rain_mm)
+    >>> model.coef_names_[0], round(float(model.coef_[0]), 2)
+    ('location:intercept', 39.55)
+    """
+
+    def __init__(
+        self,
+        threshold: Any = "auto",
+        *,
+        location: Any = "linear",
+        scale: Any = "constant",
+        shape: Any = "constant",
+        observations_per_year: Any = "auto",
+        run_length: Any = "auto",
+        method: str = "mle",
+        shape_prior: Any = None,
+        smoothing: Any = "auto",
+        tail: str = "upper",
+        return_period: float | None = None,
+    ) -> None:
+        self.threshold = threshold
+        self.location = location
+        self.scale = scale
+        self.shape = shape
+        self.observations_per_year = observations_per_year
+        self.run_length = run_length
+        self.method = method
+        self.shape_prior = shape_prior
+        self.smoothing = smoothing
+        self.tail = tail
+        self.return_period = return_period
+
+    def _model(self, covariates: Covariates, weights: Array | None, threshold: Threshold) -> Model:
+        sign = tail_sign(self.tail)
+        layout = Layout([self.location, self.scale, self.shape, 1.0], sign, covariates, weights)
+        self._refuse_lmoments_for_location(layout, allow_terms=False)
+        if self.method == "lmoments" and threshold.levels is None:
+            raise ValueError("method='lmoments' needs a constant threshold. Use method='mle'.")
+        law = Law("point-process", sign)
+        return PointProcessModel(layout, law, covariates, *self._read_options(layout), threshold)

@@ -1,0 +1,65 @@
+"""Dates as decimal years, for the first step of a Pipeline."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from skextreme._input.covariates import check_columns, is_frame, split_columns
+from skextreme._input.dates import read_dates
+from skextreme._input.numbers import as_floats
+
+
+def dates_to_years(X: Any) -> Any:
+    """Return a copy of X with its date columns as decimal years; a frame stays a frame."""
+    columns, _ = split_columns(X)
+    timelines = [read_dates(column, f"Column {k} of X") for k, column in enumerate(columns)]
+    years = {k: timeline.years() for k, timeline in enumerate(timelines) if timeline}
+    if not is_frame(X):
+        return np.column_stack(
+            [years[k] if k in years else as_floats(c, "X") for k, c in enumerate(columns)]
+        )
+    if not hasattr(X, "isetitem"):
+        return X.with_columns([type(columns[k])(X.columns[k], years[k]) for k in years])
+    frame = X.copy()
+    for position, column in years.items():
+        frame.isetitem(position, column)
+    return frame
+
+
+class DecimalYear(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """Turn date columns into decimal years, and pass the other columns through.
+
+    Put it first in a Pipeline: other transformers turn dates into raw clock ticks. A DataFrame
+    keeps its column names, so that terms can use them.
+
+    Attributes
+    ----------
+    n_features_in_ : int
+        The number of columns.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skextreme import DecimalYear
+    >>> DecimalYear().fit_transform(np.array([["2000-07-02"]], dtype="datetime64[D]"))
+    array([[2000.5]])
+    """
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def fit(self, X: Any, y: Any = None) -> "DecimalYear":
+        """Check that X can be read, and note its columns."""
+        dates_to_years(X)
+        check_columns(self, X, reset=True)
+        return self
+
+    def transform(self, X: Any) -> Any:
+        """Convert the date columns."""
+        check_is_fitted(self)
+        check_columns(self, X, reset=False)
+        return dates_to_years(X)

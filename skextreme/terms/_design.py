@@ -1,0 +1,127 @@
+"""The design matrix of one parameter: an intercept and centred, independent columns."""
+
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from skextreme._input.covariates import Covariates
+from skextreme._input.options import check_size, is_number
+from skextreme._typing import Array
+from skextreme._warnings import warn
+from skextreme.terms._base import Term, check_coefficients
+from skextreme.terms._parametric import Factor, Linear
+from skextreme.terms._smooth import Spline
+
+
+def read_terms(spec: Any, name: str, covariates: Covariates, n_knots: int = 20) -> list[Term]:
+    """Turn a parameter's argument, other than a fixed number, into terms."""
+    if isinstance(spec, str) and spec in ("constant", "linear", "smooth"):
+        positions = range(0 if spec == "constant" else len(covariates.names))
+        return [
+            Factor(k)
+            if k in covariates.levels
+            else (Linear(k) if spec == "linear" else Spline(k, n_knots))
+            for k in positions
+        ]
+    terms = [spec] if isinstance(spec, Term) else spec
+    if is_number(spec) or not (
+        isinstance(terms, list | tuple) and all(isinstance(term, Term) for term in terms)
+    ):
+        raise ValueError(
+            f"{name} must be 'constant', 'linear', 'smooth', a list of terms from "
+            f"skextreme.terms or, for a parameter of the law, a finite number; got {spec!r}."
+        )
+    terms = list(terms)
+    # Without an intercept for each level, a fit would depend on where the column's zero lies.
+    factors = {
+        covariates.position(t.column) for t in terms if isinstance(t, Factor) and t.by is None
+    }
+    groups = {covariates.position(by) for t in terms if (by := vars(t).get("by")) is not None}
+    return [*(Factor(position) for position in sorted(groups - factors)), *terms]
+
+
+def _stack(parts: list[dict[str, Array]], sizes: list[int]) -> dict[str, Array]:
+    """Lay the rows of several bases side by side, after the intercept, merging equal names."""
+    stacked: dict[str, Array] = {}
+    for part, end, size in zip(parts, 1 + np.cumsum(sizes), sizes):
+        for name, row in part.items():
+            stacked.setdefault(name, np.zeros(1 + sum(sizes)))[end - size : end] = row
+    return stacked
+
+
+class Design:
+    """Terms fitted to the training covariates.
+
+    Attributes
+    ----------
+    names, report : the user's coefficients are ``report @ internal_coefficients``.
+    penalties : a diagonal for each smoothing parameter.
+    sizes : the root mean square of each internal column.
+    positions : the columns of X that it reads.
+    """
+
+    def __init__(
+        self, name: str, terms: list[Term], covariates: Covariates, weights: Array | None
+    ) -> None:
+        self._bases = [term._build(covariates) for term in terms]
+        columns = [c for t in terms for c in [*t._columns(), vars(t).get("by")] if c is not None]
+        self.positions = {covariates.position(column) for column in columns}
+        sizes = [basis.size for basis in self._bases]
+        check_coefficients(sum(sizes))
+        reported = {"intercept": np.zeros(1 + sum(sizes))}
+        reported.update(_stack([basis.reported for basis in self._bases], sizes))
+        self.penalties = _stack([basis.penalties for basis in self._bases], sizes)
+        if len(self.penalties) < sum(len(basis.penalties) for basis in self._bases):
+            raise ValueError(f"{name} has two smooth terms of the same column. Keep one.")
+        self.names, self.report = list(reported), np.array(list(reported.values()))
+        self.report[0, 0] = 1.0
+        self.sizes, self._means = np.ones(1), np.zeros(1 + sum(sizes))
+        self._reduction: Array | None = None
+        if terms:
+            weights = np.ones(len(covariates)) if weights is None else weights
+            self._condition(name, self._raw(covariates.values), weights / weights.sum())
+
+    def _raw(self, values: Array) -> Array:
+        check_size(len(values) * len(self._means), "The design matrix")
+        return np.concatenate(
+            [np.ones((1, len(values))), *(b.evaluate(values) for b in self._bases)]
+        )
+
+    def _condition(self, name: str, columns: Array, weights: Array) -> None:
+        """Centre the columns, and drop the unpenalised directions that the data cannot tell."""
+        self._means[1:] = columns[1:] @ weights
+        columns -= self._means[:, None]
+        self.report[0] -= self._means
+        self.sizes = np.maximum(np.sqrt(np.einsum("kn,kn,n->k", columns, columns, weights)), 1e-3)
+        plain = sum(self.penalties.values(), np.zeros(len(columns))) == 0
+        plain[0] = False
+        scaled = columns[plain] / self.sizes[plain, None]
+        values, vectors = np.linalg.eigh((scaled * weights) @ scaled.T)
+        kept = values > 1e-11
+        if kept.all():
+            return
+        penalised = np.flatnonzero(~plain)[1:]
+        blocks = block_diag(1, vectors[:, kept] / self.sizes[plain, None], np.eye(len(penalised)))
+        self._reduction = blocks[np.argsort(np.r_[0, np.flatnonzero(plain), penalised])]
+        self.report = self.report @ self._reduction
+        self.sizes = np.r_[1, np.sqrt(values[kept]), self.sizes[penalised]]
+        self.penalties = {
+            label: np.r_[np.zeros(1 + kept.sum()), diagonal[penalised]]
+            for label, diagonal in self.penalties.items()
+        }
+        if len(self.sizes) < len(self.names):
+            warn(
+                f"The terms of {name} are constant or collinear in these data: "
+                f"{len(self.names)} coefficients, of which {len(self.sizes)} can be estimated. "
+                "Fitted values are sound, but single coefficients and predictions elsewhere are "
+                "arbitrary. Drop the redundant columns."
+            )
+
+    def columns(self, values: Array) -> Array | None:
+        """Return (coefficient, row), or None for an intercept alone."""
+        if len(self.sizes) == 1:
+            return None
+        columns = self._raw(values)
+        columns -= self._means[:, None]
+        return columns if self._reduction is None else self._reduction.T @ columns

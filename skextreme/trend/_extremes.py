@@ -1,0 +1,355 @@
+"""Extremes whose trends are those of the mean and variance of all days: the K hypothesis."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from skextreme._base import ExtremesRegressor
+from skextreme._input.calendar import Timeline
+from skextreme._input.covariates import Covariates, read_training
+from skextreme._input.options import is_number, is_option, tail_sign
+from skextreme._table import Summary
+from skextreme._typing import Array
+from skextreme._warnings import quietly, warn
+from skextreme.regression._gev import GEVRegressor
+from skextreme.regression._threshold import GPDRegressor
+from skextreme.series._block_plan import plan_blocks, read_season
+from skextreme.series._blocks import block_maxima
+from skextreme.series._clusters import decluster
+from skextreme.series._raw import read_series
+from skextreme.terms import Spline
+from skextreme.trend._mean_variance import MeanVarianceTrend, MomentRegressor
+from skextreme.trend._rebuilt_fit import Events, RebuiltFit
+from skextreme.trend._seasonal import SeasonalTrend, time_column
+from skextreme.trend._slow_climate import SlowClimate
+
+_FEWEST_BLOCKS = 8
+# How far below the threshold, in standard deviations, a peak could be lifted over it by a trend.
+_NEAR_MISS = 0.3
+# Extremes per unit of smoothing in the stationarity test: about three degrees of freedom a curve.
+_EXTREMES_PER_SMOOTHING = 25
+
+
+def _as_dates(days: Array) -> Array:
+    return np.round(days * 86400).astype("datetime64[s]")
+
+
+class _FromMeanAndVariance(ExtremesRegressor):
+    """Standardise the season's days, fit their extremes, and scale back."""
+
+    _fit: RebuiltFit
+    trend: Any
+    months: Any
+    start_month: int
+    scenario: Any
+    tail: str
+
+    def _read_season(self, X: Any, y: Any) -> tuple[Covariates, Timeline, Array]:
+        """Return the covariates, and the season's times and values in order."""
+        self._start_fit()
+        covariates, values, _ = read_training(self, X, y)
+        years = time_column(covariates, type(self).__name__)
+        dates = covariates.timeline
+        series = read_series(years if dates is None else dates.instants, values)
+        timeline = Timeline.from_years(series.clock) if dates is None else dates.take(series.order)
+        season = np.flatnonzero(
+            np.isin(timeline.months() % 12, read_season(self.months, self.start_month) % 12)
+        )
+        if not season.size:
+            raise ValueError(f"No row falls in the months {self.months!r}.")
+        return covariates.take(np.arange(1)), timeline.take(season), series.values[season]
+
+    def _standardise(
+        self, timeline: Timeline, values: Array, plan: Any, kept: Array
+    ) -> tuple[SlowClimate, Array, Array]:
+        """Fit the trend; return it, the reduced series, and each row's block (-1 if left out)."""
+        if kept.sum() < _FEWEST_BLOCKS:
+            raise ValueError(
+                f"Too few blocks: trends need at least {_FEWEST_BLOCKS}, but there are {kept.sum()}."
+            )
+        x, trend = timeline.years(), SeasonalTrend() if self.trend is None else clone(self.trend)
+        self.trend_ = (
+            trend if isinstance(trend, MomentRegressor) else MeanVarianceTrend(trend)
+        ).fit(x[:, None], values)
+        block = np.repeat(np.where(kept, np.cumsum(kept) - 1, -1), plan.counts)
+        season = x[plan.largest(tail_sign(self.tail) * values[:, None], 1, 0)[kept, 0, 0]]
+        climate = SlowClimate(
+            self.trend_, season, x[block >= 0], values[block >= 0], block[block >= 0]
+        )
+        mean, std = climate.in_record(x)
+        self.breaks_ = dict(zip(("mean", "std"), climate.breaks))
+        return climate, (values - mean) / std, block
+
+    def _read(self, X: Any) -> Covariates:
+        covariates, fit = super()._read(X), self._fit
+        if fit.scenario is not self.scenario:
+            # A new scenario needs no refit.
+            self._fit = RebuiltFit(fit.inner, fit.climate, fit.events, fit.training, self.scenario)
+        return covariates
+
+    def _read_question(self, X: Any) -> Covariates:
+        covariates = self._read(X)
+        if covariates.values.min() < self._fit.climate.start - 1.5:
+            warn(
+                f"Some rows lie before the record, which starts in {self._fit.climate.start:.0f}: they get its first climate."
+            )
+        return covariates
+
+    def mean_and_std(self, X: Any) -> tuple[Array, Array]:
+        """Return the slow mean and standard deviation of the days in the season of the extremes."""
+        years = self._read_question(X).values[:, 0]
+        mean, std = self._fit.climate.moments(years, self.scenario)
+        return mean, std
+
+    def _flexible_twin(self) -> Any:
+        """Fit the reduced extremes with smooth parameters, for the test of the K hypothesis."""
+        raise NotImplementedError
+
+    def summary(self) -> Summary:
+        """Return a printable account, with the reduced series' coefficients as a table."""
+        check_is_fitted(self)
+        inner, climate = self.reduced_.summary(), self._fit.climate
+        facts = {
+            f"{name} after {corner:.0f}": f"{slope:+.3g} a year"
+            for name, corner, slope in zip(
+                ("mean", "standard deviation"), climate.breaks, climate.slopes
+            )
+        }
+        facts["future"] = "these slopes" if self.scenario is None else "the scenario's changes"
+        return Summary(
+            f"{type(self).__name__}: the reduced series' law", inner.facts | facts, inner._columns()
+        )
+
+
+class MeanVarianceGEV(_FromMeanAndVariance):
+    """Block maxima that move with the mean and variance of all days (Hoang 2010, 6.4 and 8.2.3).
+
+    It is fitted on the daily series, with X one column of dates or decimal years. The series less
+    its slow mean m, over its slow standard deviation s, gets a stationary GEV law; a year's
+    location is then ``m + s * location`` and its scale ``s * scale``. That is the K hypothesis:
+    check it with `skextreme.inference.stationarity_test`. Intervals include the trends' errors.
+
+    Parameters
+    ----------
+    trend : estimator, optional
+        A `SeasonalTrend` (the default), a `MeanVarianceTrend`, or any regressor of the mean.
+    block, months, start_month, min_coverage
+        As in `block_maxima`. Only the days in `months` are used.
+    scenario : array-like of shape (n, 3) or callable, optional
+        Columns of year, mean and standard deviation, or a function of the years that returns the
+        last two. Its changes since the end of the record are applied to the fitted m and s, so a
+        climate model's bias cancels. Without it, the second piece of a two-piece line continues.
+        It can be changed by `set_params` without a refit.
+    shape_prior, tail, return_period
+        As in `GEVRegressor`.
+
+    Attributes
+    ----------
+    trend_ : estimator
+        The fitted trend.
+    reduced_ : GEVRegressor
+        The stationary law of the reduced series' maxima.
+    breaks_ : dict
+        The year at which the two-piece line of the "mean", and of the "std", bends.
+    converged_ : bool
+        Whether the reduced law's fit reached an interior maximum.
+
+    Examples
+    --------
+    >>> from skextreme import MeanVarianceGEV
+    >>> from skextreme.datasets import load_badajoz
+    >>> daily = load_badajoz()
+    >>> model = MeanVarianceGEV(months=(6, 7, 8), return_period=100).fit(daily.date, daily.tmax)
+    >>> model.predict([[1960], [2015]]).round()
+    array([44., 45.])
+    """
+
+    def __init__(
+        self,
+        trend: Any = None,
+        *,
+        block: Any = "year",
+        months: Any = None,
+        start_month: int = 1,
+        min_coverage: float = 0.9,
+        scenario: Any = None,
+        shape_prior: Any = None,
+        tail: str = "upper",
+        return_period: float | None = None,
+    ) -> None:
+        self.trend = trend
+        self.block = block
+        self.months = months
+        self.start_month = start_month
+        self.min_coverage = min_coverage
+        self.scenario = scenario
+        self.shape_prior = shape_prior
+        self.tail = tail
+        self.return_period = return_period
+
+    def _maxima(self, timeline: Timeline, values: Array) -> Any:
+        settings = {
+            name: getattr(self, name)
+            for name in ("block", "months", "start_month", "min_coverage", "tail")
+        }
+        return block_maxima(timeline, values, **settings)
+
+    def fit(self, X: Any, y: Any) -> "MeanVarianceGEV":
+        """Fit to the daily series."""
+        training, timeline, values = self._read_season(X, y)
+        observed = self._maxima(timeline, values)
+        if self.block != "year" and len(read_season(self.months, self.start_month)) > 4:
+            warn(
+                "Blocks shorter than a year are given one law, which ignores the seasons. Name one season with months=."
+            )
+        with quietly():
+            plan = plan_blocks(timeline, self.block, self.start_month, self.months)
+            kept = np.isin(plan.labels, observed.X)
+        climate, reduced, _ = self._standardise(timeline, values, plan, kept)
+        with quietly():
+            self._reduced_maxima = self._maxima(timeline, reduced).y
+        self.reduced_ = GEVRegressor(
+            "constant",
+            shape_prior=self.shape_prior,
+            tail=self.tail,
+            blocks_per_year=plan.blocks_per_year,
+        )
+        inner = self.reduced_.fit(climate.times[:, None], self._reduced_maxima)._fit
+        blocks = np.arange(len(climate.times))
+        self._store(
+            RebuiltFit(
+                inner,
+                climate,
+                Events(inner.sample.values[0], blocks, blocks),
+                training,
+                self.scenario,
+            )
+        )
+        return self
+
+    def _flexible_twin(self) -> Any:
+        smooth, smoothing = [Spline(0, 8)], len(self._reduced_maxima) / _EXTREMES_PER_SMOOTHING
+        twin = clone(self.reduced_).set_params(location=smooth, scale=smooth, smoothing=smoothing)
+        return twin.fit(self._fit.climate.times[:, None], self._reduced_maxima)
+
+    def _observations(self, X: Any, y: Any) -> tuple[Covariates, Array]:
+        """Return the maxima of a daily series; values that are maxima already pass through."""
+        covariates, values = super()._observations(X, y)
+        years = covariates.values[:, 0]
+        if len(years) < 3 or np.median(np.diff(np.sort(years))) > 0.01:
+            return covariates, values
+        with quietly():
+            maxima = self._maxima(covariates.timeline or Timeline.from_years(years), values)
+        return Covariates(maxima.X, covariates.names), maxima.y
+
+
+class MeanVarianceGPD(_FromMeanAndVariance):
+    """Peaks over a threshold that move with the mean and variance (Hoang 2010, eq. 8.9).
+
+    As `MeanVarianceGEV`, but the reduced series gets a stationary GPD and rate. In the units of
+    the data, the threshold is ``m + s * threshold_``.
+
+    Parameters
+    ----------
+    trend, months, start_month, scenario, shape_prior, tail, return_period
+        As in `MeanVarianceGEV`.
+    threshold : "auto" or float, default="auto"
+        On the reduced scale: standard deviations from the mean, negative for ``tail="lower"``.
+    run_length : "auto" or int, default="auto"
+        As in `GPDRegressor`.
+
+    Attributes
+    ----------
+    reduced_ : GPDRegressor
+        The stationary law of the reduced series' peaks.
+    threshold_, n_exceedances_
+        Its threshold and its number of peaks.
+    trend_, breaks_, converged_
+        As in `MeanVarianceGEV`.
+
+    Examples
+    --------
+    >>> from skextreme import MeanVarianceGPD
+    >>> from skextreme.datasets import load_badajoz
+    >>> daily = load_badajoz()
+    >>> model = MeanVarianceGPD(threshold=1.5, months=(6, 7, 8), return_period=100)
+    >>> model.fit(daily.date, daily.tmax).predict([[1960], [2015]]).round()
+    array([44., 45.])
+    """
+
+    def __init__(
+        self,
+        trend: Any = None,
+        *,
+        threshold: Any = "auto",
+        months: Any = None,
+        start_month: int = 1,
+        run_length: Any = "auto",
+        scenario: Any = None,
+        shape_prior: Any = None,
+        tail: str = "upper",
+        return_period: float | None = None,
+    ) -> None:
+        self.trend = trend
+        self.threshold = threshold
+        self.months = months
+        self.start_month = start_month
+        self.run_length = run_length
+        self.scenario = scenario
+        self.shape_prior = shape_prior
+        self.tail = tail
+        self.return_period = return_period
+
+    def fit(self, X: Any, y: Any) -> "MeanVarianceGPD":
+        """Fit to the daily series."""
+        if not (is_number(self.threshold) or is_option(self.threshold, "auto")):
+            raise ValueError(
+                f"threshold must be 'auto' or a number of standard deviations; got {self.threshold!r}."
+            )
+        training, timeline, values = self._read_season(X, y)
+        plan, sign = (
+            plan_blocks(timeline, "year", self.start_month, self.months),
+            tail_sign(self.tail),
+        )
+        climate, reduced, block = self._standardise(timeline, values, plan, plan.counts > 0)
+        if is_number(self.threshold) and (sign * reduced <= sign * self.threshold).all():
+            raise ValueError(
+                f"No exceedances: threshold={self.threshold!r} counts standard deviations from "
+                f"the mean, and the reduced series reaches {sign * (sign * reduced).max():.3g}."
+            )
+        # The dates end clusters at gaps; the second column, each year's middle, carries any trend.
+        days = timeline.days * 365.25 / timeline.year_length
+        middles = np.bincount(block, days) / np.bincount(block)
+        self._reduced_series = (_as_dates(np.c_[days, middles[block]]), reduced)
+        self.reduced_ = GPDRegressor(
+            self.threshold, run_length=self.run_length, shape_prior=self.shape_prior, tail=self.tail
+        )
+        inner = self.reduced_.fit(*self._reduced_series)._fit
+        self.threshold_, self.n_exceedances_ = (
+            self.reduced_.threshold_,
+            self.reduced_.n_exceedances_,
+        )
+        lowered = self.threshold_ - sign * _NEAR_MISS
+        near = decluster(
+            np.arange(len(block)),
+            reduced,
+            lowered,
+            run_length=self.reduced_.run_length_,
+            tail=self.tail,
+        )
+        events = Events(
+            sign * near.y,
+            block[near.time.astype(int)],
+            np.searchsorted(block, np.arange(len(middles))),
+        )
+        self._store(RebuiltFit(inner, climate, events, training, self.scenario))
+        return self
+
+    def _flexible_twin(self) -> Any:
+        smooth, smoothing = [Spline(1, 8)], self.n_exceedances_ / _EXTREMES_PER_SMOOTHING
+        twin = clone(self.reduced_).set_params(
+            threshold=self.threshold_, scale=smooth, rate=smooth, smoothing=smoothing
+        )
+        return twin.set_params(run_length=self.reduced_.run_length_).fit(*self._reduced_series)

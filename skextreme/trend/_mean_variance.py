@@ -1,0 +1,154 @@
+"""Trends in the mean and in the variance."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.utils.validation import check_is_fitted
+
+from skextreme._input.covariates import (
+    Covariates,
+    check_same_length,
+    read_new_covariates,
+    read_training,
+)
+from skextreme._input.numbers import read_response, read_weights
+from skextreme._input.options import is_option
+from skextreme._model.records import drop_weightless
+from skextreme._smoothers.loess import Loess
+from skextreme._typing import Array
+from skextreme._warnings import quietly
+from skextreme.distributions import Normal
+from skextreme.trend._loess import LoessTrend
+
+# The variance never falls below this share of the nearby squared residuals' mean.
+_FLOOR = 0.1
+
+
+def fit_clone(regressor: Any, points: Array, y: Array, weights: Array | None) -> Any:
+    """Fit a copy of any regressor, passing weights only when there are some."""
+    return clone(regressor).fit(
+        points, y, **({} if weights is None else {"sample_weight": weights})
+    )
+
+
+class VarianceCurve:
+    """A regressor of squared residuals, kept positive."""
+
+    def __init__(
+        self, spec: Any, mean: Any, points: Array, squares: Array, weights: Array | None
+    ) -> None:
+        if is_option(spec, "shared"):
+            if not isinstance(mean, LoessTrend):
+                raise ValueError(
+                    "variance='shared' shares a span, so the mean must be a LoessTrend."
+                )
+            spec = clone(mean).set_params(span=mean.span_, robust=False)
+        with quietly():
+            self.regressor = fit_clone(spec, points, squares, weights)
+        self._nearby, self._squares = Loess(points, weights, 0), squares
+        self._span = max(0.1, min(10 / self._nearby.weights.sum(), 1))
+        self._least = max(1e-12 * np.average(squares, weights=weights), 1e-300)
+
+    def __call__(self, points: Array) -> Array:
+        """Return the standard deviation."""
+        floor = np.maximum(
+            _FLOOR * self._nearby.smooth(self._squares, self._span, points), self._least
+        )
+        return np.sqrt(np.maximum(np.ravel(self.regressor.predict(points)), floor))
+
+
+class MomentRegressor(RegressorMixin, BaseEstimator):
+    """A regressor that predicts the mean and the standard deviation of each row."""
+
+    _training: Covariates
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = True
+        return tags
+
+    def _moments(self, points: Array) -> tuple[Array, Array]:
+        raise NotImplementedError
+
+    def _points(self, X: Any) -> Array:
+        check_is_fitted(self, "variance_")
+        return read_new_covariates(self, X, self._training, True).values
+
+    def _points_and_values(self, X: Any, y: Any) -> tuple[Array, Array]:
+        points, values = self._points(X), read_response(y)
+        check_same_length(points, len(values))
+        return points, values
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """Return the mean and, if asked, the standard deviation of the values around it."""
+        mean, std = self._moments(self._points(X))
+        return (mean, std) if return_std else mean
+
+    def standardize(self, X: Any, y: Any) -> Array:
+        """Return the reduced series: y less its mean, over its standard deviation."""
+        points, values = self._points_and_values(X, y)
+        mean, std = self._moments(points)
+        return (values - mean) / std
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the mean normal log density, which judges the variance as well as the mean."""
+        points, values = self._points_and_values(X, y)
+        scores = np.maximum(Normal(*self._moments(points)).logpdf(values), -1e290)
+        return float(np.average(scores, weights=read_weights(sample_weight, len(values))))
+
+
+class MeanVarianceTrend(MomentRegressor):
+    """A trend in the mean, and one in the squared residuals from it (Hoang 2010, 3.2.2).
+
+    Parameters
+    ----------
+    mean : regressor, optional
+        By default ``LoessTrend()``. It sees dates as decimal years.
+    variance : regressor or "shared", optional
+        By default a ``LoessTrend()`` with a span of its own; "shared" reuses the mean's span, as
+        the thesis does. Its prediction is kept above a tenth of the nearby squared residuals.
+
+    Attributes
+    ----------
+    mean_, variance_ : regressors
+        The fitted copies.
+
+    Examples
+    --------
+    >>> from skextreme import MeanVarianceTrend
+    >>> from skextreme.datasets import make_correlated_trend
+    >>> data = make_correlated_trend(20_000, ar=[0.3], random_state=0)
+    >>> trend = MeanVarianceTrend().fit(data.X, data.y)
+    >>> trend.predict([[0.25], [0.75]], return_std=True)[1].round(1)  # the truth: 1.1 and 1.3
+    array([1.1, 1.3])
+    """
+
+    def __init__(self, mean: Any = None, *, variance: Any = None) -> None:
+        self.mean = mean
+        self.variance = variance
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "MeanVarianceTrend":
+        """Fit both trends, with rows in time order."""
+        if X is None:
+            raise ValueError("MeanVarianceTrend needs covariates, but X is None. Pass the times.")
+        covariates, values, weights = drop_weightless(*read_training(self, X, y, sample_weight))
+        points, self._training = (
+            covariates.numeric("MeanVarianceTrend"),
+            covariates.take(np.arange(1)),
+        )
+        self.mean_ = fit_clone(
+            LoessTrend() if self.mean is None else self.mean, points, values, weights
+        )
+        squares = (values - np.ravel(self.mean_.predict(points))) ** 2
+        spec = LoessTrend() if self.variance is None else self.variance
+        self._std = VarianceCurve(spec, self.mean_, points, squares, weights)
+        self.variance_ = self._std.regressor
+        return self
+
+    def _moments(self, points: Array) -> tuple[Array, Array]:
+        return np.ravel(self.mean_.predict(points)), self._std(points)
+
+    def _slow_moments(self, points: Array, season: Array) -> tuple[Array, Array]:
+        """Return the mean and standard deviation with any seasonal cycle held at `season`."""
+        return self._moments(points)
