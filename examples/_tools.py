@@ -79,7 +79,8 @@ def run_r(code, **arrays):
             f'invisible(list2env(jsonlite::fromJSON("{given.as_posix()}"), globalenv()))\n'
             "seconds <- function(f, repeats = 5) { if (repeats > 1) f(); median(replicate(repeats, "
             '{ start <- Sys.time(); f(); as.numeric(Sys.time() - start, units = "secs") })) }\n'
-            f'{code}\njsonlite::write_json(result, "{returned.as_posix()}", digits = NA, na = "null")\n'
+            f"{code}\n"
+            f'jsonlite::write_json(result, "{returned.as_posix()}", digits = NA, na = "null")\n'
         )
         finished = subprocess.run(["Rscript", str(script)], capture_output=True, text=True)
         if finished.returncode:

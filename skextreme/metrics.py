@@ -32,7 +32,7 @@ def _standard_crps(distribution: Any, z: Array) -> Array:
             mass = distribution._probability(z, beyond)
             for node, weight in zip(*unit_quadrature()[::2]):
                 chance = mass * node
-                miss = np.abs(distribution._quantile(np.maximum(chance, 1e-300), beyond) - z)
+                miss = np.abs(distribution._quantile(chance.clip(1e-300, 1 - 1e-16), beyond) - z)
                 total += 2 * weight * mass * chance * np.minimum(miss, 1e200)
     return total
 

@@ -100,7 +100,8 @@ def block_maxima(
     if (np.diff(timeline.instants) <= 0).any():
         if len(np.unique(timeline.instants)) < len(timeline.instants):
             raise ValueError(
-                f"The coordinate {dim!r} has repeated timestamps. Use data.drop_duplicates({dim!r})."
+                f"The coordinate {dim!r} has repeated timestamps. Use "
+                f"data.drop_duplicates({dim!r})."
             )
         order = np.argsort(timeline.instants)
         data, timeline = _along(data.isel({dim: order}), dim), timeline.take(order)
@@ -127,7 +128,8 @@ def block_maxima(
         short = (maxima.isnull() & data.notnull().any(dim)).sum().item()
         if short:
             warn(
-                f"{short} block(s) of single cells have less than min_coverage={min_coverage:g} of their values, and are NaN."
+                f"{short} block(s) of single cells have less than min_coverage={min_coverage:g} of "
+                "their values, and are NaN."
             )
     return maxima.assign_attrs(blocks_per_year=plan.blocks_per_year)
 
@@ -278,7 +280,8 @@ def fit(
         getattr(estimator, "blocks_per_year", per_year), per_year
     ):
         raise ValueError(
-            f"The data have {per_year:g} blocks a year: give the estimator blocks_per_year={per_year:g}."
+            f"The data have {per_year:g} blocks a year: give the estimator "
+            f"blocks_per_year={per_year:g}."
         )
     # An empty cell shows a mistake in the settings now, not when the grid is computed.
     _fit_chunk(estimator, X, None, np.full(data.sizes[dim], np.nan))

@@ -3,11 +3,12 @@
 A cell reads: coverage (share lying wholly above the truth / wholly below it), in percent.
 """
 
+import sys
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
-from _tools import arguments, header, replicate, row
 
 from skextreme import (
     BatchRegressor,
@@ -17,6 +18,9 @@ from skextreme import (
     return_levels,
 )
 from skextreme.distributions import GEV, GPD
+
+sys.path.append(str(Path(__file__).parents[1]))
+from _tools import arguments, header, replicate, row
 
 
 def describe(lower, upper, truth):

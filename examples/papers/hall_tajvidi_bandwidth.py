@@ -3,14 +3,18 @@
 It compares the rules for picking a bandwidth from the cross-validation curve.
 """
 
+import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
-from _tools import arguments, header, replicate, row
 
 from skextreme import GEVRegressor, LocalLikelihoodGEV, SplineGEVRegressor
 from skextreme.datasets import make_padoan_wand
 from skextreme.distributions import GEV
+
+sys.path.append(str(Path(__file__).parents[1]))
+from _tools import arguments, header, replicate, row
 
 RULES = ["one-error", "minimum", "local-minimum"]
 

@@ -3,11 +3,16 @@
 Root mean squared errors over the curve, for 500 points. Needs R with mgcv and jsonlite.
 """
 
+import sys
+from pathlib import Path
+
 import numpy as np
-from _tools import arguments, header, row, run_r
 
 from skextreme import SplineGEVRegressor
 from skextreme.datasets import make_hoang_gev
+
+sys.path.append(str(Path(__file__).parents[1]))
+from _tools import arguments, header, row, run_r
 
 MGCV = """
 library(mgcv)

@@ -4,16 +4,20 @@ Each figure is the mean squared error of the fitted trend over that of the best 
 its standard error. The five selectors that are not the default run on a quarter of the replicates.
 """
 
+import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
-from _tools import arguments, header, replicate, row
 from scipy.signal import fftconvolve
 from sklearn.model_selection import GridSearchCV
 
 from skextreme import LoessTrend
 from skextreme.datasets import make_correlated_trend
 from skextreme.model_selection import ModifiedPartitionedCV
+
+sys.path.append(str(Path(__file__).parents[1]))
+from _tools import arguments, header, replicate, row
 
 FIXED_SPANS = np.geomspace(0.08, 0.6, 15)
 SEARCHED_SPANS = np.geomspace(0.06, 0.7, 10)

@@ -4,12 +4,17 @@ For each record and variant: the statistics of the validation report that lie ou
 simulated 95% range, the GEV shape of the annual maxima, and the 50-year level.
 """
 
+import sys
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
-from _tools import arguments, header, row
 
 from skextreme import GEVRegressor, WeatherGenerator, block_maxima, return_levels
 from skextreme.datasets import load_badajoz
+
+sys.path.append(str(Path(__file__).parents[1]))
+from _tools import arguments, header, row
 
 VARIANTS = {
     "default": {},
@@ -57,7 +62,8 @@ for name, frame in records.items():
             f"{simulated.coef_[2]:.2f}",
             f"{observed.coef_[2]:.2f}",
             f"{np.quantile(maxima, 0.98):.1f}",
-            f"{interval.level.item():.1f} ({interval.lower.item():.1f} to {interval.upper.item():.1f})",
+            f"{interval.level.item():.1f} ({interval.lower.item():.1f} to "
+            f"{interval.upper.item():.1f})",
         )
         if label == "default":
             notes.append(f"{name}, outside: {'; '.join(report.statistic[~report.inside])}")

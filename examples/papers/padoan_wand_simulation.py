@@ -1,12 +1,16 @@
 """The simulation of Padoan and Wand (2008, section 3): our means (sd) beside their Table 1."""
 
+import sys
 from functools import partial
+from pathlib import Path
 
 import numpy as np
-from _tools import arguments, header, replicate, row
 
 from skextreme import SplineGEVRegressor
 from skextreme.datasets import make_padoan_wand
+
+sys.path.append(str(Path(__file__).parents[1]))
+from _tools import arguments, header, replicate, row
 
 PUBLISHED = {
     (0.6, 0.4, 500): ("0.611 (0.029)", "0.398 (0.040)"),

@@ -70,8 +70,9 @@ class Covariates:
 
     def labels(self) -> dict[str, Array]:
         """Return the columns as the user would want them printed."""
+        unnamed_years = self.names == ("x0",) and looks_like_years(self.values)
         return {
-            name: np.array(self.levels[position])[column.astype(int)]
+            "year" if unnamed_years else name: np.array(self.levels[position])[column.astype(int)]
             if position in self.levels
             else column
             for position, (name, column) in enumerate(zip(self.names, self.values.T))
@@ -176,7 +177,7 @@ def read_fit_covariates(estimator: Any, X: Any, n_rows: int | None) -> Covariate
     check_same_length(covariates, n_rows or len(covariates))
     for name, column in zip(covariates.names, covariates.values.T):
         warn_of_missing_codes(column, f"Column {name!r} of X")
-        if np.abs(column).max() > _SMALLEST_TIMESTAMP:
+        if np.abs(column[len(column) // 2]) > _SMALLEST_TIMESTAMP and np.abs(column).max() < 1e19:
             warn(
                 f"Column {name!r} of X has values that look like raw timestamps. In a Pipeline, "
                 "put DecimalYear() first, so that dates arrive as years."

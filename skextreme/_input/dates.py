@@ -64,7 +64,7 @@ def _year_month_day(fields: Array, texts: list[str], name: str) -> Array:
     advice = "Parse them first, for instance with pandas.to_datetime(..., format='%d/%m/%Y')."
     if (fields[:, 2] < 100).any():
         raise ValueError(f"{name} has dates such as {texts[0]!r} with no century. {advice}")
-    day_first, month_first = (fields[:, :2] > 12).any(axis=0)
+    day_first, month_first = fields[:, :2].max(axis=0) > 12
     if day_first == month_first and (day_first or (fields[:, 0] != fields[:, 1]).any()):
         raise ValueError(
             f"{name} has dates such as {texts[0]!r} that are ambiguous between day-first and "

@@ -138,7 +138,7 @@ def _by_draws(
     fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions, value: Array
 ) -> Answer:
     spread, n_failed, resampling = np.full((3, *value.shape), np.nan), 0, options.resampling
-    for index in np.flatnonzero(fit.converged):
+    for index in np.flatnonzero(fit.converged).tolist():
         single = fit.series(index)
         if options.method == "bootstrap":
             draws, failed = single.resample(resampling)
@@ -160,8 +160,8 @@ def _by_profile(
     surface = fit.surface()
     if surface is None:
         raise ValueError(
-            f"method={method!r} needs a model with one likelihood for all its rows. For this "
-            "model use 'auto', 'delta', 'simulation' or 'bootstrap'."
+            f"method={method!r} needs an extreme-value likelihood with an interior maximum. For "
+            "this model use 'auto', 'delta', 'simulation' or 'bootstrap'."
         )
     cost = 4 * surface.coef.size
     chunks = [c for _, c in _row_chunks(covariates, cost)] if question.pointwise else [covariates]
@@ -194,7 +194,7 @@ def _answer(
         limits = value + sides * critical * std_error
     else:
         limits, profiled = _by_profile(fit, covariates, question, critical, method)
-        # What the profile holds fixed (the smoothing, a kernel rate, a trend) adds in quadrature.
+        # What the profile holds fixed (the smoothing, local errors, a trend) adds in quadrature.
         extra = np.where(std_error > (1 + 1e-6) * profiled, std_error**2 - profiled**2, 0.0)
         reach = np.maximum(sides * (limits - value), 0)
         limits = limits + sides * np.nan_to_num(np.sqrt(reach**2 + critical**2 * extra) - reach)

@@ -140,7 +140,8 @@ def read_threshold(
         return Threshold(np.full((1, 1), sign * spec))
     if not (hasattr(spec, "fit") or callable(spec)):
         raise ValueError(
-            f"threshold must be 'auto', a finite number, a regressor or a function of X; got {spec!r}."
+            "threshold must be 'auto', a finite number, a regressor or a function of X; got "
+            f"{spec!r}."
         )
     if not covariates.names:
         raise ValueError("A moving threshold needs covariates, but X is None.")

@@ -92,7 +92,7 @@ def gev_start(rows: Rows, size: int, attempt: int, ridge: Array) -> Array:
     shift, scale = lm.gev_location_scale(moments, np.minimum(shape, 0.9))
     if not location.free:
         shift, scale = np.zeros_like(shift), scale + np.abs(shift) / 2
-    elif rows.exposure is not rows.weight:
+    elif rows.exposure is not None and rows.exposure is not rows.weight:
         # With r values a block, the pooled values lie about log(r) scales below the maxima.
         count = rows.y.shape[1] if rows.weight is None else rows.weight.sum(axis=1)
         shift = shift + scale * np.log(count / np.sum(rows.exposure, axis=1))

@@ -66,7 +66,7 @@ class Dependence:
         """The block length that best estimates the variance of a mean (Politis and White 2004)."""
         bias = 2 * np.arange(len(self.correlation)) @ self.correlation
         length = (1.5 * self.n_rows * (bias / self.inflation) ** 2) ** (1 / 3)
-        return int(np.clip(round(length), 1, max(self.n_rows // 8, 1)))
+        return int(np.clip(np.round(length), 1, max(self.n_rows // 8, 1)))
 
     def n_partitions(self, most: int) -> int:
         """Return the g at which partitioned cross-validation aims at the best bandwidth.

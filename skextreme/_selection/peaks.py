@@ -9,9 +9,11 @@ from scipy.ndimage import uniform_filter1d
 from skextreme._input.calendar import Timeline
 from skextreme._input.options import check_integer, check_positive, is_option
 from skextreme._selection.threshold import (
+    Candidate,
+    assess,
+    best_candidate,
     candidate_thresholds,
     level_with_count,
-    quantile_discrepancy,
 )
 from skextreme._typing import Array
 from skextreme._warnings import warn
@@ -87,8 +89,8 @@ class Peaks:
     n_exceedances: float
     rows_per_year: float
     assumed_daily: bool
-    #: With an automatic threshold: each candidate, its peaks' values and its discrepancy.
-    candidates: tuple[tuple[float, Array, float], ...] = ()
+    #: With an automatic threshold: every one that was tried.
+    candidates: tuple[Candidate, ...] = ()
 
 
 def _in_time_order(
@@ -124,17 +126,14 @@ def _in_time_order(
 
 def _try_thresholds(
     series: Stretch, run_length: int, levels: Array, n_resamples: int, seed: int
-) -> list[tuple[float, Array, float]]:
-    tried: list[tuple[float, Array, float]] = []
+) -> list[Candidate]:
+    tried: list[Candidate] = []
     for rung, level in enumerate(levels):
         peaks = series.values[series.peaks(level, run_length)]
         # Lower down, clusters only merge.
-        if tried and len(peaks) < max(len(other) for _, other, _ in tried) * 0.9:
+        if tried and len(peaks) < max(len(other.peaks) for other in tried) * 0.9:
             break
-        rng = np.random.default_rng([seed, rung])
-        enough = len(peaks) >= 10
-        gap = quantile_discrepancy(peaks - level, n_resamples, rng) if enough else np.inf
-        tried.append((level, peaks, gap))
+        tried.append(assess(level, peaks, n_resamples, np.random.default_rng([seed, rung])))
     return tried
 
 
@@ -162,7 +161,7 @@ def find_peaks(
     if by_day:
         series = series.daily_maxima()
 
-    tried: list[tuple[float, Array, float]] = []
+    tried: list[Candidate] = []
     if threshold is None:
         ordered = np.sort(series.values)
         if ordered[0] == ordered[-1]:
@@ -180,14 +179,14 @@ def find_peaks(
             pool = series
         levels = candidate_thresholds(ordered) if candidates is None else np.sort(candidates)[::-1]
         tried = _try_thresholds(pool, run_length, levels, n_resamples, seed)
-        threshold = np.array([min(tried[::-1], key=lambda candidate: candidate[2])[0]])
+        threshold = np.array([best_candidate(tried).level])
     elif choose_run:
         run_length = series.choose_run_length(threshold[series.rows % len(threshold)])
 
     rows = series.rows[series.peaks(threshold[series.rows % len(threshold)], run_length)]
     exceeds = values > threshold
-    count = float(exceeds.sum() if weights is None else weights[exceeds].sum())
+    n_exceedances = float(exceeds.sum() if weights is None else weights[exceeds].sum())
     if by_day and len(rows) < exceeds.sum():
         run_length = round(max(run_length, 1) / step)
     assumed = timeline is None and is_option(observations_per_year, "auto")
-    return Peaks(rows, threshold, run_length, count, per_year, assumed, tuple(tried))
+    return Peaks(rows, threshold, run_length, n_exceedances, per_year, assumed, tuple(tried))

@@ -23,10 +23,10 @@ _KERNEL_VARIANCE = 35 / 243
 
 
 def span_grid(loess: Loess, n_partitions: int = 1, gap: int = 0) -> Array:
-    """Return rising spans up to 1, from the smallest that leaves a subgroup's windows some points."""
+    """Return rising spans up to 1, from the smallest that fills a subgroup's windows."""
     rows = max(2 * loess.size + 3, 4 * (2 * gap + 1))
     smallest = max(
-        rows * n_partitions / min(loess.weights.sum(), len(loess.weights) * 1e3), _SMALLEST_SPAN
+        rows * n_partitions / min(loess.weights.sum(), len(loess.weights)), _SMALLEST_SPAN
     )
     return _GRID_RATIO ** -np.arange(max(int(-np.log(smallest) / np.log(_GRID_RATIO)), 0), -1, -1.0)
 

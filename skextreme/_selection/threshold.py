@@ -1,15 +1,19 @@
 """Choosing a threshold by expected quantile discrepancy (Murphy, Tawn and Varty 2025)."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from skextreme._families.extreme import extreme
 from skextreme._families.lmoments import gpd_shape, lmoments
 from skextreme._solver.likelihood import Likelihood, Predictor, Rows
 from skextreme._solver.newton import Maxima, maximize
-from skextreme._special import expand
+from skextreme._special import expand, reduce
 from skextreme._typing import Array
 
-_FEWEST = 40
+_FEWEST, _FEWEST_TO_ASSESS = 40, 10
+# About the 5% point of the Anderson-Darling statistic for a fitted GPD.
+_CLEAR_MISFIT = 1.1
 _LADDER_RATIO = 1.25
 _EXACT_TOP, _GROUPS = 50, 100
 _N_PROBABILITIES = 500
@@ -53,19 +57,53 @@ def fit_excesses(excess: Array, weight: Array) -> Maxima:
     return maximize(likelihood, start, step_limit=limits, tolerance=1e-6, max_iter=25)
 
 
-def quantile_discrepancy(excess: Array, n_resamples: int, rng: np.random.Generator) -> float:
-    """Return the mean gap between fitted and sample quantiles, over bootstrap samples.
+@dataclass(frozen=True)
+class Candidate:
+    """A threshold, the peaks above it, and how well a GPD fits them."""
 
-    All but the largest excesses are fitted in groups, so the cost does not grow with their number.
+    level: float
+    peaks: Array
+    discrepancy: float = np.inf
+    anderson_darling: float = np.inf
+
+
+def best_candidate(candidates: list[Candidate]) -> Candidate:
+    """Return the least discrepancy, passing over clear misfits unless all are; ties go lowest.
+
+    Discrepancy alone sometimes reaches into the body, where many values fit fairly well.
     """
-    excess, n = np.sort(excess), len(excess)
+    plausible = [c for c in candidates if c.anderson_darling < _CLEAR_MISFIT] or candidates
+    return min(plausible, key=lambda candidate: (candidate.discrepancy, candidate.level))
+
+
+def _anderson_darling(excess: Array, scale: float, shape: Array) -> float:
+    """Return the statistic of sorted excesses, with ties spread over their rounding interval."""
+    n, ends = len(excess), np.flatnonzero(np.r_[np.diff(excess), 1])
+    if len(ends) < n:
+        borders = np.r_[0, (excess[ends[:-1]] + excess[ends[1:]]) / 2, excess[-1]]
+        excess = np.interp(np.arange(n) + 0.5, np.r_[0, ends + 1], borders)
+    h = reduce(excess / scale, shape).clip(1e-12, 30)
+    return float(-n - np.mean(np.arange(1, 2 * n, 2) * (np.log(-np.expm1(-h)) - h[::-1])))
+
+
+def assess(level: float, peaks: Array, n_resamples: int, rng: np.random.Generator) -> Candidate:
+    """Measure the mean gap between fitted and sample quantiles, over bootstrap samples.
+
+    All but the largest excesses are fitted in groups, so the fits' cost does not grow with them.
+    """
+    excess, n = np.sort(peaks - level), len(peaks)
+    if n < _FEWEST_TO_ASSESS:
+        return Candidate(level, peaks)
     ranks = np.r_[np.arange(_EXACT_TOP), np.geomspace(_EXACT_TOP, max(n, _EXACT_TOP), _GROUPS)]
     edges = np.unique(n - np.r_[ranks.round().astype(int), n].clip(max=n))
     sizes, unit = np.diff(edges), excess.mean()
-    weight = rng.multinomial(n, sizes / n, n_resamples).astype(float)
-    fits = fit_excesses(np.add.reduceat(excess, edges[:-1]) / sizes / unit, weight)
+    means, weight = (
+        np.add.reduceat(excess, edges[:-1]) / sizes / unit,
+        rng.multinomial(n, sizes / n, n_resamples).astype(float),
+    )
+    fits, own = fit_excesses(means, weight), fit_excesses(means, 1.0 * sizes[None]).coef[0]
     if fits.converged.mean() < 0.5:
-        return np.inf
+        return Candidate(level, peaks)
 
     probabilities = np.arange(1, _N_PROBABILITIES + 1) / (_N_PROBABILITIES + 1)
     fitted = np.exp(fits.coef[:, :1]) * unit * expand(-np.log1p(-probabilities), fits.coef[:, 1:])
@@ -79,4 +117,7 @@ def quantile_discrepancy(excess: Array, n_resamples: int, rng: np.random.Generat
         group = slot % len(sizes)
         quantiles.append(excess[edges[group] + (within * sizes[group]).astype(int)])
     observed = quantiles[0] + wanted % 1 * (quantiles[1] - quantiles[0])
-    return float(np.abs(fitted - observed)[fits.converged].mean())
+    discrepancy = float(np.abs(fitted - observed)[fits.converged].mean())
+    return Candidate(
+        level, peaks, discrepancy, _anderson_darling(excess, unit * np.exp(own[0]), own[1])
+    )

@@ -20,6 +20,8 @@ KERNELS: dict[str, Callable[[Array], Array]] = {
 # Points times data beyond which one covariate's curves are interpolated.
 _EXACT_PAIRS = 4_000_000
 _NODES_PER_WIDTH = 48
+# At the edge of even data, the squared mean offset is under this many times their variance.
+_EDGE_LOPSIDEDNESS = 3.0
 
 
 @dataclass(frozen=True)
@@ -44,19 +46,44 @@ class Window:
         """Return kernel weights."""
         return KERNELS[self.kernel](np.minimum(distances / np.reshape(widths, (-1, 1)), 1))
 
-    def widths(self, distances: Array, counts: Array, mass: Array | None = None) -> Array:
-        """Return each point's half-width, given how many times each datum counts."""
+    def _support(
+        self, distances: Array, counts: Array, widths: Array, offsets: Array | None
+    ) -> Array:
+        """Return the kernel mass, discounted where a local line would have to extrapolate."""
+        weights = self.weights(distances, widths) * counts
+        mass = weights.sum(axis=1)
+        if offsets is None:
+            return mass
+        shares = weights[:, None, :] / np.maximum(mass, 1e-300)[:, None, None]
+        mean, square = (shares @ offsets)[:, 0], (shares @ offsets**2)[:, 0]
+        lopsided = (mean**2 / np.maximum(square - mean**2, 1e-9 * square + 1e-300)).sum(axis=1)
+        return mass * np.minimum((1 + _EDGE_LOPSIDEDNESS * offsets.shape[2]) / (1 + lopsided), 1)
+
+    def widths(
+        self,
+        distances: Array,
+        counts: Array,
+        mass: Array | None = None,
+        offsets: Array | None = None,
+    ) -> Array:
+        """Return each point's half-width, given how many times each datum counts.
+
+        For local lines, pass the data's `offsets` (point, datum, column) from the points.
+        """
+        widths = np.full(len(distances), self.width)
+        if np.isinf(self.width):
+            return widths
         mass = np.full(len(distances), self.mass) if mass is None else mass
         counts = np.broadcast_to(counts, distances.shape)
-        widths = np.full(len(distances), self.width)
-        sparse = np.einsum("pm,pm->p", self.weights(distances, widths), counts) < mass
-        if np.isinf(self.width) or not sparse.any():
+        sparse = self._support(distances, counts, widths, offsets) < mass
+        if not sparse.any():
             return widths
         distances, counts, mass = distances[sparse], counts[sparse], mass[sparse]
-        low, high = np.full(len(distances), self.width), 1e3 * (distances.max(axis=1) + self.width)
-        for _ in range(32):
+        offsets = None if offsets is None else offsets[sparse]
+        low, high = widths[sparse], 1e3 * (distances.max(axis=1) + self.width)
+        for _ in range(24):
             middle = np.sqrt(low * high)
-            enough = np.einsum("pm,pm->p", self.weights(distances, middle), counts) >= mass
+            enough = self._support(distances, counts, middle, offsets) >= mass
             low, high = np.where(enough, low, middle), np.where(enough, middle, high)
         widths[sparse] = high
         return widths

@@ -172,12 +172,16 @@ class Loess:
             self.robustness = np.where(ratio > 0.999, 1e-10 / np.maximum(ratio, 1) ** 2, bisquare)
         return fitted + np.clip(y - fitted, -cut, cut)
 
-    def cross_validate(self, y: Array, spans: Array, n_partitions: int = 1, gap: int = 0) -> Array:
+    def cross_validate(
+        self, y: Array, spans: Array, n_partitions: int = 1, gap: int = 0, one_copy: bool = False
+    ) -> Array:
         """Return each span's mean squared error at rows left out of their own subgroup.
 
-        Subgroups take every `n_partitions`-th row; `gap` rows each side go out with a row.
+        Subgroups take every `n_partitions`-th row; `gap` rows each side go out with a row. A row
+        goes out with all its repeats, which are its closest neighbours, or just `one_copy`.
         """
         n_rows, y = len(y), y - y.mean()
+        removed = np.minimum(self.weights, 1) if one_copy else self.weights
         if (
             self.points.shape[1] == 1
             and n_rows**2 > _EXACT_LEFT_OUT_PAIRS * n_partitions
@@ -198,27 +202,38 @@ class Loess:
                 if spans[k] > 2.5 * finest:
                     finest, (nodes, columns) = spans[k], self.line.compress(spans[k], by_group)
                     columns = columns.toarray()
-                misses = y - self._left_out_along_line(y, spans[k], nodes, columns, gap)
+                misses = y - self._left_out_along_line(y, spans[k], nodes, columns, gap, removed)
                 errors[k] = misses**2 @ self.weights / self.weights.sum()
             return errors
         totals, count = np.zeros(len(spans)), 0.0
         stride = 1 if self.points.shape[1] == 1 or self.exact else -(-n_rows // _MOST_TESTED)
-        for group in range(n_partitions):
+        for first in range(n_partitions):
             points, weights, values = (
-                a[group::n_partitions] for a in (self.points, self.weights, y)
+                a[first::n_partitions] for a in (self.points, self.weights, y)
             )
             tested = np.arange(0, len(values), stride)
-            fits = dense_left_out(points, weights, values, self.degree, spans, gap, tested)
+            fits = dense_left_out(
+                points,
+                weights,
+                weights - removed[first::n_partitions],
+                values,
+                self.degree,
+                spans,
+                gap,
+                tested,
+            )
             totals += (values[tested] - fits) ** 2 @ weights[tested]
             count += weights[tested].sum()
         return totals / count
 
     def _left_out_along_line(
-        self, y: Array, span: float, nodes: Array, columns: Array, gap: int
+        self, y: Array, span: float, nodes: Array, columns: Array, gap: int, removed: Array
     ) -> Array:
         """Take the subgroups as weightings of the same data, so that they share their windows."""
         line, x, n_partitions = self.line, self.points[:, 0], columns.shape[1] // 2
         group = np.arange(len(y)) % n_partitions
+        # A refit's window reaches a little further, to make up for the rows left out.
+        span += max(1 - span, 0) * (2 * gap + 1) * n_partitions / len(y)
         anchors = line.anchors(span, line.x[0], line.x[-1], 10)
         anchors = line.x if len(line.x) < 2 * len(anchors) else anchors
         curves = line.curves(nodes, columns, n_partitions, anchors, span)
@@ -229,7 +244,6 @@ class Loess:
         fit, leverage = (
             flat[s] * (1 - share) + flat[s + step] * share for s in (slot, slot + n_partitions)
         )
-        removed = self.weights if gap else np.minimum(self.weights, 1)
         mass, total = removed.copy(), removed * y
         radius = interpolate(x, anchors, line.radius(anchors, span), 0) if gap else x
         for lag in range(1, gap + 1):

@@ -129,13 +129,20 @@ def dense_curves(
 
 
 def dense_left_out(
-    points: Array, weights: Array, y: Array, degree: int, spans: Array, gap: int, tested: Array
+    points: Array,
+    weights: Array,
+    left: Array,
+    y: Array,
+    degree: int,
+    spans: Array,
+    gap: int,
+    tested: Array,
 ) -> Array:
-    """Return (span, tested row): the fit without one copy of the row and its `gap` neighbours."""
+    """Return (span, tested row): the fit when the row and its `gap` neighbours weigh `left`."""
     fits, whole = np.empty((len(spans), len(tested))), bool((weights % 1 == 0).all())
     for part in point_chunks(len(tested), len(points), n_coefficients(points.shape[1], degree)):
         apart = np.abs(np.arange(len(points)) - tested[part, None])
-        counts = np.where(apart > gap, weights, 0.0 if gap else np.maximum(weights - 1, 0))
+        counts = np.where(apart > gap, weights, left)
         near = Neighbours(points, points[tested[part]], counts, degree, whole)
         weighted = near.counts * y[near.order]
         for k, span in enumerate(spans):

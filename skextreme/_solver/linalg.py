@@ -66,7 +66,7 @@ def ascent_step(information: Array, gradient: Array) -> tuple[Array, Array]:
     return step, definite
 
 
-def add_diagonal(matrices: Array, diagonal: Array) -> None:
+def add_diagonal(matrices: Array, diagonal: Array | float) -> None:
     """Add to the diagonals in place."""
     np.einsum("...ii->...i", matrices)[...] += diagonal
 

@@ -37,8 +37,8 @@ _CHUNK_ELEMENTS = 250_000
 _ESTIMATORS_PER_CHUNK = 16
 
 
-def _read_table(Y: Any) -> Array:
-    """Return (row, series), without copying a table of numbers."""
+def _read_table(Y: Any) -> tuple[Array, bool]:
+    """Return (row, series), without copying a table of numbers, and whether Y was flat."""
     if Y is None:
         raise ValueError("BatchRegressor requires y to be passed, but the target y is None.")
     table = Y if isinstance(Y, np.ndarray) and Y.dtype.kind in "fiu" else as_floats(Y, "Y")
@@ -46,7 +46,7 @@ def _read_table(Y: Any) -> Array:
         raise ValueError(
             f"Y must have shape (n_rows, n_series) and not be empty; got {table.shape}."
         )
-    return table.reshape(len(table), -1)
+    return table.reshape(len(table), -1), table.ndim == 1
 
 
 def _with_progress(chunks: Iterator[Chunk], n_series: int) -> Iterator[Chunk]:
@@ -125,7 +125,8 @@ class BatchRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         if self._codes.any():
             causes = Counter(self.status_[~self.converged_]).most_common(8)
             summary = (
-                f"{np.count_nonzero(self._codes)} of {len(self._codes)} series have no fit and give NaN "
+                f"{np.count_nonzero(self._codes)} of {len(self._codes)} series have no fit and "
+                "give NaN "
                 f"({'; '.join(f'{count} {cause}' for cause, count in causes)}). See status_."
             )
             notes.insert(0, summary)
@@ -137,12 +138,12 @@ class BatchRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         return self
 
     def _fit_silently(self, X: Any, Y: Any) -> "BatchRegressor":
-        table = _read_table(Y)
+        table, self._one_series = _read_table(Y)
         self._training = read_fit_covariates(self, X, len(table))
         if not np.ma.isMaskedArray(table):
             warn_of_missing_codes(table, "Y")
         self._template = GEVRegressor() if self.estimator is None else clone(self.estimator)
-        self._one_series, self._names = np.ndim(Y) == 1, getattr(Y, "columns", None)
+        self._names = getattr(Y, "columns", None)
         fitter = None
         if hasattr(self._template, "_stacked_fitter"):
             self._template._start_fit()
@@ -167,7 +168,7 @@ class BatchRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         errors = {
             k * size + slot: e for k, chunk in enumerate(chunks) for slot, e in chunk.errors.items()
         }
-        failed = np.flatnonzero(codes == Status.FAILED)
+        failed = np.flatnonzero(codes == Status.FAILED).tolist()
         # One message from every series is a mistake in the call, not in the data.
         if len(failed) > 1 and codes.all() and len({str(errors[slot]) for slot in failed}) == 1:
             raise errors[failed[0]]
@@ -217,9 +218,9 @@ class BatchRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         predictions[~self.converged_] = np.nan
         return predictions[0] if self._one_series else predictions.T
 
-    def score(self, X: Any, Y: Any, sample_weight: Any = None) -> float:
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the estimator's score, averaged over the converged series that have values."""
-        table, covariates = as_floats(_read_table(Y), "Y").T, self._read(X)
+        table, covariates = as_floats(_read_table(y)[0], "Y").T, self._read(X)
         covariates = Covariates.none(table.shape[1]) if X is None else covariates
         check_same_length(covariates, table.shape[1])
         if len(table) != len(self.status_):
@@ -227,7 +228,8 @@ class BatchRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         weights = np.isfinite(table) * (1.0 if sample_weight is None else np.asarray(sample_weight))
         scored = self.converged_ & weights.any(axis=1)
         if not scored.any():
-            raise ValueError("No series has both a converged fit and a value to score.")
+            warn("No series has both a converged fit and a value to score: the score is -inf.")
+            return -np.inf
         scores = np.zeros(len(table))
         for model, slots in self._slots_by_model():
             if self._stacked:

@@ -53,7 +53,8 @@ def _given(bandwidth: Any, dimension: int) -> Array:
     square = matrix.shape == (dimension, dimension) and np.isfinite(matrix).all()
     if not (square and np.allclose(matrix, matrix.T, atol=0) and np.linalg.eigvalsh(matrix)[0] > 0):
         raise ValueError(
-            f"A bandwidth matrix must be symmetric, positive definite and {dimension} by {dimension}; got {bandwidth!r}."
+            f"A bandwidth matrix must be symmetric, positive definite and {dimension} by "
+            f"{dimension}; got {bandwidth!r}."
         )
     return (matrix + matrix.T) / 2
 
@@ -67,7 +68,8 @@ def _sphering(values: Array, weights: Array, raw: Array) -> tuple[Array, Array]:
         variances, axes = np.linalg.eigh(covariance / np.outer(spread, spread))
         if variances[0] < 1e-10:
             raise ValueError(
-                f"The columns of X are collinear (n_samples={len(values)}, n_features={len(spread)}), "
+                f"The columns of X are collinear (n_samples={len(values)}, "
+                f"n_features={len(spread)}), "
                 "so they have no joint density. Drop the redundant ones."
             )
     # The root of the correlation, not of the covariance, makes each column's units irrelevant.
@@ -83,7 +85,8 @@ def choose_bandwidth(bandwidth: Any, values: Array, weights: Array, raw: Array) 
     centred, root = _sphering(values, weights, raw)
     if bandwidth != "normal-scale" and dimension > MAX_DIMENSION:
         warn(
-            f"bandwidth={bandwidth!r} works in up to {MAX_DIMENSION} dimensions; with {dimension}, 'normal-scale' is used."
+            f"bandwidth={bandwidth!r} works in up to {MAX_DIMENSION} dimensions; with {dimension}, "
+            "'normal-scale' is used."
         )
         bandwidth = "normal-scale"
     if bandwidth == "normal-scale":
@@ -93,7 +96,7 @@ def choose_bandwidth(bandwidth: Any, values: Array, weights: Array, raw: Array) 
     rounded = ties > _COLLAPSING_TIES
     sphered = centred @ np.linalg.inv(root).T
     spread = min(_quartile_spread(sphered[:, 0], weights), 1.0) if dimension == 1 else 1.0
-    selector = Selector(sphered, weights, spread if spread > 0.01 else 1.0)
+    selector = Selector(sphered, weights, spread if spread > 1e-6 else 1.0)
     notes = []
     if bandwidth == "ucv" and rounded.any():
         notes.append("unbiased cross-validation collapses, so 'scv' was used")

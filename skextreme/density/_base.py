@@ -38,7 +38,8 @@ class Density(DensityMixin, BaseEstimator):
         points, weights = covariates.numeric(type(self).__name__)[weights > 0], weights[weights > 0]
         if len(points) < 2 or weights.sum() < 2:
             raise ValueError(
-                f"Too few rows: a density needs at least 2, counting sample_weight as repeats; n_samples={min(len(points), weights.sum()):g}."
+                "Too few rows: a density needs at least 2, counting sample_weight as repeats; "
+                f"n_samples={min(len(points), weights.sum()):g}."
             )
         self._box = np.array([points.min(axis=0), points.max(axis=0)])
         for name in np.array(covariates.names)[self._box[0] == self._box[1]]:
@@ -99,7 +100,7 @@ class Density(DensityMixin, BaseEstimator):
             return np.exp(self.score_samples(X))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Return the mean log density, with a finite penalty that grows with distance where it is zero."""
+        """Return the mean log density, with a finite penalty where the density is zero."""
         points, scores = self._points(X), self.score_samples(X)
         outside = (
             np.maximum(np.maximum(self._box[0] - points, points - self._box[1]), 0) / self._spread

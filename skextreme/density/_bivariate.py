@@ -73,7 +73,7 @@ def _maximize(
         values, scores = _row_scores(model, z, start + basis @ free)
         if not np.isfinite(values.sum() + scores.sum()):
             return _INFEASIBLE, np.zeros(len(free))
-        return -values @ weights, -basis.T @ (scores @ weights)
+        return float(-values @ weights), -basis.T @ (scores @ weights)
 
     units = np.diag(basis)[6:]
     bounds = [(None, None)] * 6 + list(zip((low - start[6:]) / units, (high - start[6:]) / units))
@@ -151,7 +151,10 @@ class BivariateGEV(Density):
             raise ValueError(
                 f"The {model} model takes the parameters {ranges}; got {dependence!r}."
             )
-        made._set(GEV(*(np.broadcast_to(values, 2) for values in (location, scale, shape))), given)
+        made._set(
+            GEV(np.broadcast_to(location, 2), np.broadcast_to(scale, 2), np.broadcast_to(shape, 2)),
+            given,
+        )
         made.n_features_in_, made._training = 2, Covariates(np.zeros((1, 2)), ("x0", "x1"))
         made._spread, made._box = made.margins_.scale, made.margins_.ppf([[0.001], [0.999]])
         return made

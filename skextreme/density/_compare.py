@@ -142,7 +142,7 @@ class Ranking(Table):
         }
 
     def _title(self) -> str:
-        return f"Models by tail discrepancy (the reference's tail has probability {self.reference_probability:.4g})"
+        return f"Tail discrepancy (reference probability {self.reference_probability:.4g})"
 
 
 def rank_models(reference: Any, candidates: Any, threshold: Any, *, norm: int = 2) -> Ranking:

@@ -58,9 +58,9 @@ class GPDTailDensity(Density):
             )
             pair = values[
                 order[
-                    np.searchsorted(np.cumsum(weights[order]), np.floor(rank) + [0.5, 1.5]).clip(
-                        max=len(order) - 1
-                    )
+                    np.searchsorted(
+                        np.cumsum(weights[order]), np.floor(rank) + np.array([0.5, 1.5])
+                    ).clip(max=len(order) - 1)
                 ]
             ]
             threshold = float(pair[0] + rank % 1 * (pair[1] - pair[0]))

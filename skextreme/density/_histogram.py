@@ -54,7 +54,8 @@ class HistogramDensity(Density):
             widths = as_floats(self.bin_width, "bin_width, if not 'normal-scale',").ravel()
             if widths.size not in (1, d) or not ((widths > 0) & (widths < np.inf)).all():
                 raise ValueError(
-                    f"bin_width must be positive: one number, or one for each column; got {self.bin_width!r}."
+                    "bin_width must be positive: one number, or one for each column; got "
+                    f"{self.bin_width!r}."
                 )
             self.bin_width_ = np.resize(widths, d)
         cells = self._cell(points)

@@ -4,6 +4,7 @@ Every bandwidth criterion sums a Gaussian, or its derivatives, over the pairs' d
 is an integral of the squared characteristic function, which one FFT of the binned data gives.
 """
 
+from functools import reduce
 from itertools import product
 
 import numpy as np
@@ -32,7 +33,7 @@ class Spectrum:
         self.n, self.dimension = weights.sum(), points.shape[1]
         low, high = points.min(axis=0), points.max(axis=0)
         affordable = _CELLS[self.dimension] * finest / 1.5 - _PADDING * widest / 2
-        for k in np.flatnonzero(high - low > max(affordable, 6)):
+        for k in np.flatnonzero(high - low > max(affordable, 6)).tolist():
             # Far outliers wrap round the grid, where they add a trace of noise to the sums.
             order = np.argsort(points[:, k])
             ranks = np.searchsorted(np.cumsum(weights[order]), np.array([0.001, 0.999]) * self.n)
@@ -52,7 +53,7 @@ class Spectrum:
         share, corner = (cells - corner).T, corner.astype(np.intp).T
         counts = np.zeros(np.prod(sizes))
         for offsets in product((0, 1), repeat=self.dimension):
-            index, part = 0, weights
+            index, part = np.zeros(1, np.intp), weights
             for k, offset in enumerate(offsets):
                 index = index * sizes[k] + (corner[k] + offset) % sizes[k]
                 part = part * (share[k] if offset else 1 - share[k])
@@ -91,7 +92,7 @@ class Spectrum:
         """Return the frequencies (frequency, axis) up to a radius, and their power."""
         near = [np.flatnonzero(np.abs(t) <= radius) for t in self.frequencies]
         meshes = np.ix_(*(t[k] for t, k in zip(self.frequencies, near)))
-        inside = np.nonzero(sum(mesh**2 for mesh in meshes) <= radius**2)
+        inside = np.nonzero(reduce(np.add, (mesh**2 for mesh in meshes)) <= radius**2)
         frequencies = np.column_stack([mesh.ravel()[k] for mesh, k in zip(meshes, inside)])
         return frequencies, self.power[np.ix_(*near)][inside]
 

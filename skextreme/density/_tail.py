@@ -15,7 +15,8 @@ def read_threshold(threshold: Any, n_columns: int) -> Array:
     levels = as_floats(threshold, "threshold").ravel()
     if levels.size not in (1, n_columns) or not np.isfinite(levels).all():
         raise ValueError(
-            f"threshold must be a finite number, or one for each of the {n_columns} columns; got {threshold!r}."
+            f"threshold must be a finite number, or one for each of the {n_columns} columns; got "
+            f"{threshold!r}."
         )
     return np.resize(levels, n_columns)
 
@@ -40,7 +41,7 @@ class TailDensity:
             )
 
     def __repr__(self) -> str:
-        return f"Tail of {type(self._density).__name__} beyond {self.threshold}: probability {self.probability:.4g}"
+        return f"Tail beyond {self.threshold}: probability {self.probability:.4g}"
 
     def logpdf(self, X: Any) -> Array:
         """Return the log density at each row: -inf inside the threshold."""

@@ -27,7 +27,7 @@ class Transform:
     unit: Array
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
-        """Return the transformed points and each column's log slope; -inf at or below the origin."""
+        """Return the transformed points and each column's log slope; -inf up to the origin."""
         if self.origin is None:
             return points, np.zeros_like(points)
         with np.errstate(all="ignore"):
@@ -78,12 +78,14 @@ def fit_transform(
     given = as_floats(origin, "origin").ravel()
     if given.size not in (1, len(lowest)) or not np.isfinite(given).all():
         raise ValueError(
-            f"origin must be a finite number, or one for each of the {len(lowest)} columns; got {origin!r}."
+            f"origin must be a finite number, or one for each of the {len(lowest)} columns; got "
+            f"{origin!r}."
         )
     origin = np.resize(given, len(lowest))
     for k in np.flatnonzero(lowest <= origin):
         raise ValueError(
-            f"Column {names[k]!r} has values at or below the origin {origin[k]:g}: its minimum is {lowest[k]:g}. Lower the origin."
+            f"Column {names[k]!r} has values at or below the origin {origin[k]:g}: its minimum is "
+            f"{lowest[k]:g}. Lower the origin."
         )
     if kind == "log":
         return Transform(origin, zeros, zeros + 1)

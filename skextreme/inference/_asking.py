@@ -60,7 +60,9 @@ class Inquiry:
             return
         shape = (len(self.covariates), 1)
         thresholds = [
-            np.broadcast_to(np.expand_dims(fit.threshold(rows), -1), (len(fit.converged), *shape))
+            np.broadcast_to(
+                np.asarray(fit.threshold(rows))[..., None], (len(fit.converged), *shape)
+            )
             for fit, rows in self.parts
         ]
         levels, threshold = np.broadcast_arrays(levels, np.concatenate(thresholds))

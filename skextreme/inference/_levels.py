@@ -100,7 +100,8 @@ def return_levels(
     def shape(values: Array) -> Array:
         return values[0] if inquiry.slots is None else values.transpose(1, 0, 2)
 
-    return ReturnLevels(*inquiry.present(result, options, shape, axes), years)
+    fields: Any = (*inquiry.present(result, options, shape, axes), years)
+    return ReturnLevels(*fields)
 
 
 def exceedance_probability(model: Any, X: Any, level: Any) -> Array:

@@ -18,19 +18,19 @@ from skextreme.inference._trends import break_candidates, with_trend
 from skextreme.terms import Linear, PiecewiseLinear
 
 
+def _same_data(first: LikelihoodFit, second: LikelihoodFit) -> bool:
+    def describe(fit: LikelihoodFit) -> list[Any]:
+        return [fit.sample.values, fit.sample.row_years, fit.threshold(fit.training)]
+
+    return first.law == second.law and all(map(np.array_equal, describe(first), describe(second)))
+
+
 def _extra_coefficients(null: LikelihoodFit, alternative: LikelihoodFit) -> int:
     """Count what the alternative adds, refusing models that are not nested."""
-    same_data = null.sample.values.shape == alternative.sample.values.shape and np.array_equal(
-        null.sample.values, alternative.sample.values
-    )
-    if same_data and null.law == alternative.law and null.law.counts_clusters:
-        levels = (fit.threshold(fit.training) for fit in (null, alternative))
-        same_data = np.allclose(*levels, 1e-12, 0) and np.array_equal(
-            null.sample.row_years, alternative.sample.row_years
-        )  # type: ignore[arg-type]
-    if null.law != alternative.law or not same_data:
+    if not _same_data(null, alternative):
         raise ValueError(
-            "The models are not nested: they must share their family, tail, threshold and declustering."
+            "The models are not nested: they must share their family, tail, threshold and "
+            "declustering."
         )
     rows = np.arange(0, len(null.training), len(null.training) // 20_000 + 1)
     wider, extra = alternative.spans(alternative.training.take(rows)), 0
@@ -116,8 +116,9 @@ def likelihood_ratio_test(
         )
     if regular and method != "simulation":
         statistic = max(statistic, 0.0)
-        pvalue = float(chi2.sf(statistic, extra))
-        return TestResult("Likelihood-ratio test", statistic, pvalue, "chi2", df=extra)
+        return TestResult(
+            "Likelihood-ratio test", statistic, float(chi2.sf(statistic, extra)), "chi2", df=extra
+        )
     simulated = map_simulations(simple, options, partial(_best_gain, simple, [rich]))
     pvalue, n_failed = simulated_pvalues(np.array(statistic), simulated)
     return TestResult("Likelihood-ratio test", statistic, float(pvalue[0]), "simulation", n_failed)

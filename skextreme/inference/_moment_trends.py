@@ -66,7 +66,7 @@ class BlockMoments:
                 f"Too few rows: this test needs at least {2 * _FEWEST_BLOCKS}; got {len(values)}."
             )
         # A span chosen from the data would make its own bumps look significant.
-        span = getattr(getattr(final, "mean_", final), "span", None)
+        span: Any = getattr(getattr(final, "mean_", final), "span", None)
         analysis = NoiseAnalysis(points, values)
         memory = max(analysis.dependence.inflation, 1) * _MEMORIES_PER_BLOCK
         count = int(np.clip(len(values) / memory, _FEWEST_BLOCKS, _MOST_BLOCKS))
@@ -77,7 +77,7 @@ class BlockMoments:
         times, self.means, self.variances = (
             np.bincount(block, v) / np.bincount(block) for v in (points[:, 0], values, squares)
         )
-        self.smoother = _smoother(times, float(span) if is_number(span) else _DEFAULT_SPAN)  # type: ignore[arg-type]
+        self.smoother = _smoother(times, float(span) if is_number(span) else _DEFAULT_SPAN)
 
     def permutations(self, options: Resampling) -> Array:
         """Return (resample, block) orders."""
@@ -211,4 +211,6 @@ def compare_trends(
     )
     pairs = zip(("mean", "std"), of_days, of_extremes)
     correlation = {name: float(_correlation(a - a.mean(), b - b.mean())) for name, a, b in pairs}
-    return TrendComparison(extremes.X[:, 0], *of_days, *of_extremes, correlation)
+    return TrendComparison(
+        extremes.X[:, 0], of_days[0], of_days[1], of_extremes[0], of_extremes[1], correlation
+    )

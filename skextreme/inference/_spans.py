@@ -18,8 +18,10 @@ from skextreme.inference._results import ExceedanceCount, HorizonLevel, Probabil
 def _read_settings(values: Any, name: str, low: float = -np.inf, high: float = np.inf) -> Array:
     settings = as_floats(values, name)
     if settings.ndim > 1 or not settings.size or not ((settings > low) & (settings < high)).all():
-        limits = (
-            "" if np.isinf(low) else f" above {low:g}" + f" and below {high:g}" * (high < np.inf)
+        limits = "".join(
+            f", {word} {end:g}"
+            for word, end in (("above", low), ("below", high))
+            if np.isfinite(end)
         )
         raise ValueError(f"{name} must be one or more finite numbers{limits}; got {values!r}.")
     return settings

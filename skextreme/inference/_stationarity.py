@@ -76,7 +76,8 @@ def _of_extremes(
     }
     if not varying:
         raise ValueError(
-            "No parameter of this model varies, so it is stationary by construction. Pass a spline or local model."
+            "No parameter of this model varies, so it is stationary by construction. Pass a "
+            "spline or local model."
         )
     indices = list(varying.values())
     work = partial(_refitted_distances, flexible, constant, points, indices)

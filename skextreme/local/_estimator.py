@@ -108,7 +108,8 @@ class LocalLikelihood(ExtremesRegressor):
             degree = 0
             if covariates.names:
                 warn(
-                    "The columns of X are constant or collinear, so local slopes cannot be fitted: using degree=0."
+                    "The columns of X are constant or collinear, so local slopes cannot be "
+                    "fitted: using degree=0."
                 )
         mass = _MASS_PER_COEFFICIENT * sum(is_local) * (1 + degree * len(extent))
         mass = max(mass, _LEAST_MASS) + _MASS_FOR_SHAPE * ("shape" in names and len(is_local) > 1)
@@ -184,7 +185,8 @@ class LocalLikelihood(ExtremesRegressor):
             outside = (covariates.values < fit.low - slack) | (covariates.values > fit.high + slack)
             if outside.any():
                 warn(
-                    f"{outside.any(axis=1).sum()} row(s) of X lie outside the range of the training "
+                    f"{outside.any(axis=1).sum()} row(s) of X lie outside the range of the "
+                    "training "
                     "data. There, the local polynomial at the edge is extrapolated, with nothing "
                     "to check it."
                 )

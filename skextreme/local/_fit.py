@@ -7,17 +7,23 @@ from typing import Any
 import numpy as np
 
 from skextreme._input.covariates import Covariates
-from skextreme._model.law import LOG_RATE, Law
+from skextreme._model.fit import Surface
+from skextreme._model.law import LOCATION, LOG_RATE, LOG_SCALE, SHAPE, Law
 from skextreme._model.records import Threshold
-from skextreme._model.sample import Sample
-from skextreme._model.simulation import LikelihoodFit
+from skextreme._model.sample import Sample, weighted_mean
+from skextreme._model.simulation import LikelihoodFit, reduced_residuals
 from skextreme._smoothers.kernels import evaluate_curve
 from skextreme._smoothers.rate import KernelRate
+from skextreme._solver.likelihood import Likelihood, Predictor
+from skextreme._solver.newton import Maxima, maximize
+from skextreme._special import expand
 from skextreme._typing import Array
 from skextreme.local._bandwidth import candidate_widths, choose_width
 from skextreme.local._profile import Curves, at_data, fit_curves, global_fit
 from skextreme.local._sandwich import Sandwich
 from skextreme.local._windows import LocalData, LocalFits, LocalModel, fit_points
+
+_MANY_EXTREMES = 2000
 
 
 class LocalFit(LikelihoodFit):
@@ -71,10 +77,12 @@ class LocalFit(LikelihoodFit):
             )
         self.model = self.model.with_width(widths[best])
         diameter = np.linalg.norm(self.model.extent / self.model.window.units)
-        narrowest = widths[np.isfinite(losses).argmax()]
-        self._rival_width = max(
-            min(widths[np.argmin(losses)], widths[best] / 2, diameter / 3), narrowest
+        # Windows any emptier than this would make the rival's own noise swamp the intervals.
+        filled = (3 * self.model.window.mass / self.data.weight.sum()) ** (1 / len(self.low))
+        rival = max(
+            min(widths[np.argmin(losses)], widths[best] / 2, diameter / 4), filled * diameter
         )
+        self._rival_width = rival if rival < widths[best] else None
         return widths, losses
 
     def solve(self) -> "LocalFit":
@@ -86,8 +94,43 @@ class LocalFit(LikelihoodFit):
 
     @property
     def default_method(self) -> str:
-        """Simulation carries the shape's skewing of a level, which the delta method misses."""
-        return "simulation"
+        """The r* profile where there is one; simulation is as good on a long record."""
+        short = self.sample.counts()[0] <= _MANY_EXTREMES
+        return "modified-profile" if short and self.surface() is not None else "simulation"
+
+    @cached_property
+    def _overall(self) -> tuple[Likelihood, Maxima]:
+        """The stationary fit of the standardised residuals."""
+        family, weight = self.model.family, self.data.weight
+        size, shape = len(family.parameters), weighted_mean(self.fitted()[SHAPE], weight)
+        predictors = [Predictor(slice(k, k + 1)) for k in range(size)]
+        rows = family.rows(expand(reduced_residuals(self).clip(-5, 25), shape), predictors, weight)
+        likelihood = Likelihood([rows], None, [(size - 1, prior) for _, prior in self.model.priors])
+        return likelihood, maximize(
+            likelihood, np.c_[np.zeros((1, size - 1)), shape], step_limit=0.3
+        )
+
+    def surface(self) -> Surface | None:
+        """Return the likelihood of moving the curves as wholes, which holds a level's skewness.
+
+        The curves' local errors are added to its limits in quadrature.
+        """
+        if self.law.family not in ("gev", "gpd") or not self.converged[0]:
+            return None
+        likelihood, found = self._overall
+        size = found.coef.shape[1]
+
+        def jacobian(covariates: Covariates) -> Array:
+            moves = np.tile(np.eye(4, 3)[:, None, None, 3 - size :], (1, 1, len(covariates), 1))
+            moves[LOCATION] *= np.exp(self.predictors(covariates)[LOG_SCALE])[..., None]
+            return moves
+
+        limits = np.array([np.inf, 1.5, 0.3][3 - size :])
+        return (
+            Surface(likelihood, found.coef, limits, jacobian, size - 1)
+            if found.converged[0]
+            else None
+        )
 
     @cached_property
     def _rate(self) -> KernelRate:
@@ -179,7 +222,7 @@ class LocalFit(LikelihoodFit):
     @cached_property
     def _rival(self) -> "LocalFit | None":
         """A rougher fit that the data do not rule out, when they chose the bandwidth."""
-        if self._rival_width is None or self._rival_width >= self.model.window.width:
+        if self._rival_width is None:
             return None
         model = self.model.with_width(self._rival_width)
         rival = LocalFit(model, self.law, self.training, self.sample, self._threshold).solve()

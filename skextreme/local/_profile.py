@@ -73,7 +73,7 @@ def choose_anchors(model: LocalModel, data: LocalData) -> Array:
 
 
 def at_data(model: LocalModel, data: LocalData, anchors: Array, coef: Array) -> Array:
-    """Carry (series, anchor, ..., coefficient) to the data, blending the two nearest polynomials."""
+    """Carry (series, anchor, ..., coefficient) to the data, blending the nearest two lines."""
     if anchors is data.points:
         return coef
     nodes, x = anchors[0, :, 0], data.points[..., 0]
@@ -103,8 +103,8 @@ class Profile:
             model, data, series, points, start.start_at(model, series, points), mass[series]
         )
         self.coef = first.coef.reshape(n_series, n_anchors, -1)
-        self.solvable = first.converged.reshape(n_series, -1).all(axis=1)
-        #: How each coefficient follows each global parameter: (series, anchor, global, coefficient).
+        self.solvable = first.converged.reshape(n_series, -1).min(axis=1)
+        #: How coefficients follow the global parameters: (series, anchor, global, coefficient).
         self.drift = np.zeros((n_series, n_anchors, len(model.held), self.coef.shape[2]))
         self.drift[:, :, np.arange(len(model.held)), model.held] = 1
         self._last = np.full((2, n_series, len(model.held)), np.nan)
@@ -119,7 +119,7 @@ class Profile:
         start = self.coef[series] + np.einsum("sg,sagc->sac", change, self.drift[series])
         problems = (series[:, None] * n_anchors + np.arange(n_anchors)).ravel()
         found = self.windows.solve(start.reshape(len(problems), -1), problems)
-        good = found.converged.reshape(len(series), -1).all(axis=1)
+        good = found.converged.reshape(len(series), -1).min(axis=1)
         rows = found.information[:, model.free]
         response = -inverse(rows[:, :, model.free]) @ rows[:, :, model.held]
         drift = self.drift[series]
@@ -179,7 +179,7 @@ class Profile:
         if held.size and series.size:
             start, limit = self.coef[series, 0][:, held], self.model.step_limit[held] / 2
             found = maximize(self, start, series, step_limit=limit, tolerance=1e-6, max_iter=25)
-            # End points of the support put small kinks in the profile, which can stall the last steps.
+            # End points put small kinks in the profile, which can stall the last steps.
             converged[series] = found.converged | (self._distance[series] < 0.05)
         return converged
 

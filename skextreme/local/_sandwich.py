@@ -78,7 +78,12 @@ class Sandwich:
         if not n_local:
             return result
         distances = window.distances(points, self.points[None])
-        widths = window.widths(distances, self.weight, np.full(n_points, self.mass))
+        widths = window.widths(
+            distances,
+            self.weight,
+            np.full(n_points, self.mass),
+            self.points - points[:, None] if model.degree else None,
+        )
         basis, wanted = np.ones((n_points, len(self.points), 1)), np.ones((n_points, 1))
         if model.degree:
             basis = np.concatenate([basis, (self.points - points[:, None]) / model.extent], axis=2)

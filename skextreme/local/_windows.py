@@ -20,6 +20,7 @@ _WINDOW_ELEMENTS = 1_000_000
 # How near the upper end point, as a share of its distance from the location, a row at the
 # window's edge may come before its likelihood is softened.
 _END_MARGIN = 0.02
+_SLOPE_RIDGE = 30.0
 _SORTED_FROM = 300
 # A local scale this far, on the log scale, below the data's spread has collapsed.
 _SMALLEST_LOG_SCALE = -14.0
@@ -150,7 +151,9 @@ class Windows:
             counts = np.maximum(counts - (index == left_out[:, None]), 0)
         positions = data.gather(data.points, series, index)
         distances = window.distances(points, positions)
-        self.widths = window.widths(distances, counts, mass)
+        self.widths = window.widths(
+            distances, counts, mass, positions - points[:, None] if model.degree else None
+        )
         closeness = window.weights(distances, self.widths)
         self.weight = closeness * counts
         self.y = data.gather(data.y, series, index)
@@ -173,7 +176,23 @@ class Windows:
             margin = _END_MARGIN * np.square(np.square(1 - closeness)) * (self.weight > 0)
             softened = [*group.predictors, Predictor(slice(0, 0), offset=margin)]
             group = replace(group, family=soft_end, predictors=softened)
-        self.likelihood = Likelihood([group], None, model.priors)
+        self.likelihood = Likelihood([group], self._ridge(), model.priors)
+
+    def _ridge(self) -> Array | None:
+        """Hold back the slopes of the scale and shape, the more so the more a window was widened.
+
+        Across a gap, those slopes would otherwise bend to fit a lone value, and the fit would jump.
+        """
+        model, window = self.model, self.model.window
+        if self.columns is None or not (self.widths > window.width).any():
+            return None
+        reach = np.minimum(self.widths[:, None] * window.units / model.extent, 1)
+        strength = _SLOPE_RIDGE * (1 - window.width / self.widths)[:, None] * reach**2
+        ridge = np.zeros((len(self.widths), model.spans[-1].stop))
+        for name, span, local in zip(model.family.parameters, model.spans, model.is_local):
+            if local and name != "location":
+                ridge[:, span.start + 1 : span.stop] = strength
+        return ridge
 
     def cold_start(self, coef: Array | None, problems: Array, attempt: int) -> Array:
         """Start from the windows' own data; with `coef`, keep its global parameters."""

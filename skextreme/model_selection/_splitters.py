@@ -20,7 +20,7 @@ def _length(data: Any) -> int:
 
 
 def _units(X: Any, y: Any, groups: Any) -> Array:
-    """Number the rows or, if there are groups, the groups in order of first appearance."""
+    """Return each row's own number or, with groups, its group's in order of first appearance."""
     lengths = {_length(data) for data in (X, y, groups) if data is not None}
     if len(lengths) != 1:
         fault = f"have different lengths, {sorted(lengths)}" if lengths else "are all None"
@@ -103,7 +103,8 @@ class _DependentCV(BaseCrossValidator):
         for train, test in self.resolve(X, y, groups)._unit_splits(units.max() + 1):
             if not train.size:
                 raise ValueError(
-                    f"{self!r} leaves no training rows: {units.max() + 1} rows or groups are too few."
+                    f"{self!r} leaves no training rows: {units.max() + 1} rows or groups are too "
+                    "few."
                 )
             if groups is not None:
                 repeats = np.bincount(train, minlength=units.max() + 1)[units]

@@ -28,6 +28,7 @@ class ThresholdSelection(Table):
     candidates: Array
     n_exceedances: Array
     discrepancy: Array
+    anderson_darling: Array
     mean_excess: Array
     mean_excess_error: Array
     shape: Array
@@ -42,7 +43,7 @@ class ThresholdSelection(Table):
         return {name: values for name, values in vars(self).items() if np.ndim(values)}
 
     def _title(self) -> str:
-        return f"Threshold {self.threshold:.6g}, by expected quantile discrepancy (run length {self.run_length})"
+        return f"Threshold {self.threshold:.6g}, with run length {self.run_length}"
 
 
 def _stability(peaks: Array, level: float, reference: float) -> list[float]:
@@ -76,7 +77,8 @@ def select_threshold(
 ) -> ThresholdSelection:
     """Choose the threshold whose GPD fit has the least expected quantile discrepancy.
 
-    This is the rule of Murphy, Tawn and Varty (2025), and what ``threshold="auto"`` does. A
+    This is the rule of Murphy, Tawn and Varty (2025), applied to the candidates that an
+    Anderson-Darling test does not reject. It is what ``threshold="auto"`` does. A
     model's `score` cannot compare thresholds, since each threshold scores different events.
 
     Parameters
@@ -100,9 +102,10 @@ def select_threshold(
     -------
     ThresholdSelection
         ``threshold`` and ``run_length``; and for each of the ``candidates`` its
-        ``n_exceedances``, ``discrepancy``, ``mean_excess`` (the mean residual life), ``shape``
-        and ``modified_scale`` (the scale carried to the chosen threshold), with standard errors
-        in ``*_error``. Beyond a sound threshold the first curve is straight and the others flat.
+        ``n_exceedances``, ``discrepancy``, ``anderson_darling``, ``mean_excess`` (the mean
+        residual life), ``shape`` and ``modified_scale`` (the scale carried to the chosen
+        threshold), with standard errors in ``*_error``. Beyond a sound threshold the mean excess
+        is straight, and the last two are flat.
 
     Examples
     --------
@@ -136,23 +139,29 @@ def select_threshold(
         if isinstance(random_state, int)
         else int(make_rng(random_state).integers(2**63))
     )
-    settings = {
-        "candidates": levels,
-        "n_resamples": check_integer(n_resamples, "n_resamples", 2),
-        "seed": seed,
-    }
-    peaks = find_peaks(sign * values, timeline, None, None, run_length, "auto", **settings)
-    tried = sorted(peaks.candidates, key=lambda candidate: sign * candidate[0])
-    if all(np.isinf(gap) for _, _, gap in tried):
+    peaks = find_peaks(
+        sign * values,
+        timeline,
+        None,
+        None,
+        run_length,
+        "auto",
+        candidates=levels,
+        n_resamples=check_integer(n_resamples, "n_resamples", 2),
+        seed=seed,
+    )
+    tried = sorted(peaks.candidates, key=lambda candidate: sign * candidate.level)
+    if all(np.isinf(c.discrepancy) for c in tried):
         warn(
             "No candidate has enough exceedances for a GPD fit to converge: the mildest was taken."
         )
-    curves = np.array([_stability(found, level, peaks.threshold[0]) for level, found, _ in tried])
+    curves = np.array([_stability(c.peaks, c.level, peaks.threshold[0]) for c in tried])
     return ThresholdSelection(
         float(sign * peaks.threshold[0]),
         peaks.run_length,
-        np.array([sign * level for level, _, _ in tried]),
-        np.array([len(found) for _, found, _ in tried]),
-        np.array([gap for _, _, gap in tried]),
+        np.array([sign * c.level for c in tried]),
+        np.array([len(c.peaks) for c in tried]),
+        np.array([c.discrepancy for c in tried]),
+        np.array([c.anderson_darling for c in tried]),
         *curves.T,
     )

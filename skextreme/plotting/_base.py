@@ -59,16 +59,11 @@ def horizontal(X: Any, column: Any) -> tuple[Array, str]:
     covariates = read_covariates(X)
     position = covariates.position(column)
     name, values = list(covariates.labels().items())[position]
-    if not hasattr(X, "columns"):
-        is_year = position == covariates.date_column or (
-            values.min() > 1500 and values.max() < 2500
-        )
-        name = name_of(X, "year" if is_year else name)
-    return values, name
+    return values, name_of(X, name)
 
 
 def draw_band(
-    ax: Any, x: Array, estimate: Array, lower: Any, upper: Any, label: str | None = None
+    ax: Any, x: Array, estimate: Array, lower: Any, upper: Any, *, label: str | None = None
 ) -> None:
     """Draw a curve and its band; an unbounded limit runs off the axes."""
     order = np.argsort(x, kind="stable")

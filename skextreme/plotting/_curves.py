@@ -76,7 +76,9 @@ class LevelTrendDisplay(Display):
             limits = (
                 (None, None) if levels.lower is None else (levels.lower[:, k], levels.upper[:, k])
             )
-            draw_band(ax, self.x, levels.level[:, k], *limits, f"{levels.periods[k]:g}-year level")
+            draw_band(
+                ax, self.x, levels.level[:, k], *limits, label=f"{levels.periods[k]:g}-year level"
+            )
         if self.observed is not None:
             ax.plot(
                 *self.observed,
@@ -167,7 +169,7 @@ class PartialEffectDisplay(Display):
         confidence: float = 0.95,
         ax: Any = None,
     ) -> "PartialEffectDisplay":
-        """Draw one panel for each column as it reaches the model, by default for its first parameter."""
+        """Draw one panel for each column that reaches the model; by default, the first parameter."""
         final, reaching = unwrap_extremes(estimator, X, "_fit")
         ((fit, covariates),) = final._pose(reaching)
         parameters, critical = (

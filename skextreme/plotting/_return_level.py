@@ -104,7 +104,7 @@ class ReturnLevelDisplay(Display):
         ax, levels = axes[0], self.levels
         limits = (None, None) if levels.lower is None else (levels.lower[0], levels.upper[0])
         band = "" if levels.lower is None else f", with {100 * levels.confidence:g}% band"
-        draw_band(ax, levels.periods, levels.level[0], *limits, "model" + band)
+        draw_band(ax, levels.periods, levels.level[0], *limits, label="model" + band)
         ax.plot(
             self.observed_periods,
             self.observed,

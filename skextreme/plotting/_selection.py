@@ -74,7 +74,8 @@ class CVCurveDisplay(Display):
         results = getattr(final, "cv_results_", {})
         if not len(results.get("criterion", ())):
             raise ValueError(
-                "This estimator has no cross-validation curve: fit it with a selector, not a number."
+                "This estimator has no cross-validation curve: fit it with a selector, not a "
+                "number."
             )
         name = "span" if "span" in results else "bandwidth"
         values, chosen = (

@@ -181,7 +181,7 @@ class PointProcessModel(_ThresholdModel):
     _watchers = (0, 1, 2)
 
     def _groups(self, sample: Sample) -> tuple[list[Rows], Array, Array]:
-        excess, weight, spread = self._excess(sample)
+        _, weight, spread = self._excess(sample)
         centre = weighted_mean(sample.values, weight)
         _, first, columns = self._pools
         levels = self._levels[:, first] if self._levels.shape[1] > 1 else self._levels

@@ -142,7 +142,7 @@ def solve(model: Model, likelihood: Likelihood, counts: Array) -> Solution:
     with np.errstate(all="ignore"):
         if model.method == "lmoments":
             coef, smoothing = model.match_lmoments(likelihood.groups), np.empty((n_series, 0))
-            converged = np.isfinite(coef).all(axis=1)
+            converged = np.isfinite(coef.sum(axis=1))
             coef[~converged] = 0.0
             value = np.nan_to_num(likelihood.of_data(coef, np.arange(n_series))[0], nan=-np.inf)
             n_iter = np.ones(n_series, int)

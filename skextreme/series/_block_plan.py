@@ -90,7 +90,7 @@ class BlockPlan:
                 f"{(~usable).sum()} block(s) have values for less than min_coverage="
                 f"{min_coverage:g} of their time, and {fate}: {listed}."
             )
-        return usable.any(axis=1)
+        return usable.sum(axis=1) > 0
 
     def maxima(self, values: Array) -> Array:
         """Return (block, series), with NaN for an empty block."""

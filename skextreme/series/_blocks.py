@@ -107,7 +107,8 @@ def block_maxima(
     if timeline is None:
         if np.abs(series.clock).max() > 1e5:
             raise ValueError(
-                f"Numeric times are read as decimal years, but these reach {series.clock[-1]:.10g}. "
+                "Numeric times are read as decimal years, but these reach "
+                f"{series.clock[-1]:.10g}. "
                 "Convert them to dates first."
             )
         timeline = Timeline.from_years(series.clock)

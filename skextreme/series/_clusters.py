@@ -65,14 +65,16 @@ def intervals_estimate(rows: Array, pace: Array | None = None) -> float:
     return float(min(2 * quiet.mean() ** 2 / max(np.mean(quiet**2 - own), 1e-300), 1))
 
 
-def _exceedances(values: Array, threshold: Any, sign: float, order: Any = slice(None)) -> Array:
+def _read_levels(threshold: Any, n_rows: int) -> Array:
     level = as_floats(threshold, "threshold")
     if level.ndim > 1 or not np.isfinite(level).all():
         raise ValueError("threshold must be a finite number, or one for each value.")
-    if level.ndim == 1:
-        if len(level) < len(values) or (isinstance(order, slice) and len(level) > len(values)):
-            raise ValueError(f"threshold has {len(level)} entries for {len(values)} values.")
-        level = level[order]
+    if level.size not in (1, n_rows):
+        raise ValueError(f"threshold has {level.size} entries for {n_rows} values.")
+    return np.broadcast_to(level, n_rows)
+
+
+def _exceedances(values: Array, level: Array, sign: float) -> Array:
     rows = np.flatnonzero(sign * values > sign * level)
     if not rows.size:
         refuse_no_exceedances(sign * values, sign * level, sign)
@@ -139,7 +141,9 @@ def decluster(
     if (min_separation is None) == (run_length is None):
         raise ValueError("Give exactly one of min_separation and run_length.")
     series = read_series(times, values)
-    rows = _exceedances(series.values, threshold, sign, series.order)
+    rows = _exceedances(
+        series.values, _read_levels(threshold, len(series.times))[series.order], sign
+    )
     if run_length is not None:
         apart = np.diff(rows) > check_integer(run_length, "run_length", 0)
     elif series.timeline is None:
@@ -200,7 +204,7 @@ def extremal_index(
         raise ValueError(f"values must be one-dimensional and not empty; got shape {series.shape}.")
     refuse_infinite(series, "values")
     warn_of_missing_codes(series, "values")
-    rows = _exceedances(series, threshold, tail_sign(tail))
+    rows = _exceedances(series, _read_levels(threshold, len(series)), tail_sign(tail))
     if method == "runs":
         apart = np.diff(rows) > check_integer(run_length, "run_length", 0)
         return float((1 + apart.sum()) / len(rows))

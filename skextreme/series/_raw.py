@@ -38,7 +38,7 @@ class RawSeries:
             if hasattr(self.times, "dtype")
             else np.asarray(self.times)[original]
         )
-        picked = np.asarray(picked).reshape(rows.shape)
+        picked = np.array(picked).reshape(rows.shape)
         if picked.dtype.kind != "M" and self.timeline.calendar == "standard":
             aware = getattr(picked.flat[0] if picked.size else None, "tzinfo", None)
             if aware is None:

@@ -150,6 +150,7 @@ class PeriodicAutoregression:
         per_state, size = 1 / (_STATES[1] - _STATES[0]), max(_CHUNK_ELEMENTS // n_paths, 1)
         for first in range(0, len(day), size):
             days = day[first : first + size]
+            noise: Array
             if empirical:
                 noise = rng.integers(_POOL_SIZE, size=(len(days), n_paths), dtype=np.uint16)
             else:

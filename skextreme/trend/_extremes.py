@@ -40,6 +40,7 @@ class _FromMeanAndVariance(ExtremesRegressor):
     """Standardise the season's days, fit their extremes, and scale back."""
 
     _fit: RebuiltFit
+    reduced_: Any
     trend: Any
     months: Any
     start_month: int
@@ -67,7 +68,8 @@ class _FromMeanAndVariance(ExtremesRegressor):
         """Fit the trend; return it, the reduced series, and each row's block (-1 if left out)."""
         if kept.sum() < _FEWEST_BLOCKS:
             raise ValueError(
-                f"Too few blocks: trends need at least {_FEWEST_BLOCKS}, but there are {kept.sum()}."
+                f"Too few blocks: trends need at least {_FEWEST_BLOCKS}, but there are "
+                f"{kept.sum()}."
             )
         x, trend = timeline.years(), SeasonalTrend() if self.trend is None else clone(self.trend)
         self.trend_ = (
@@ -93,7 +95,8 @@ class _FromMeanAndVariance(ExtremesRegressor):
         covariates = self._read(X)
         if covariates.values.min() < self._fit.climate.start - 1.5:
             warn(
-                f"Some rows lie before the record, which starts in {self._fit.climate.start:.0f}: they get its first climate."
+                f"Some rows lie before the record, which starts in {self._fit.climate.start:.0f}: "
+                "they get its first climate."
             )
         return covariates
 
@@ -106,6 +109,13 @@ class _FromMeanAndVariance(ExtremesRegressor):
     def _flexible_twin(self) -> Any:
         """Fit the reduced extremes with smooth parameters, for the test of the K hypothesis."""
         raise NotImplementedError
+
+    def _loosened(self, count: float, column: int, *parameters: str) -> Any:
+        """Return the reduced model with splines, and a prior that stops its shape running to -1."""
+        settings = {name: [Spline(column, 8)] for name in parameters}
+        prior = self.reduced_.shape_prior or (float(self.reduced_.coef_[-1]), 0.1)
+        smoothing = count / _EXTREMES_PER_SMOOTHING
+        return clone(self.reduced_).set_params(smoothing=smoothing, shape_prior=prior, **settings)
 
     def summary(self) -> Summary:
         """Return a printable account, with the reduced series' coefficients as a table."""
@@ -202,7 +212,8 @@ class MeanVarianceGEV(_FromMeanAndVariance):
         observed = self._maxima(timeline, values)
         if self.block != "year" and len(read_season(self.months, self.start_month)) > 4:
             warn(
-                "Blocks shorter than a year are given one law, which ignores the seasons. Name one season with months=."
+                "Blocks shorter than a year are given one law, which ignores the seasons. Name "
+                "one season with months=."
             )
         with quietly():
             plan = plan_blocks(timeline, self.block, self.start_month, self.months)
@@ -230,8 +241,7 @@ class MeanVarianceGEV(_FromMeanAndVariance):
         return self
 
     def _flexible_twin(self) -> Any:
-        smooth, smoothing = [Spline(0, 8)], len(self._reduced_maxima) / _EXTREMES_PER_SMOOTHING
-        twin = clone(self.reduced_).set_params(location=smooth, scale=smooth, smoothing=smoothing)
+        twin = self._loosened(len(self._reduced_maxima), 0, "location", "scale")
         return twin.fit(self._fit.climate.times[:, None], self._reduced_maxima)
 
     def _observations(self, X: Any, y: Any) -> tuple[Covariates, Array]:
@@ -306,7 +316,8 @@ class MeanVarianceGPD(_FromMeanAndVariance):
         """Fit to the daily series."""
         if not (is_number(self.threshold) or is_option(self.threshold, "auto")):
             raise ValueError(
-                f"threshold must be 'auto' or a number of standard deviations; got {self.threshold!r}."
+                "threshold must be 'auto' or a number of standard deviations; got "
+                f"{self.threshold!r}."
             )
         training, timeline, values = self._read_season(X, y)
         plan, sign = (
@@ -348,8 +359,6 @@ class MeanVarianceGPD(_FromMeanAndVariance):
         return self
 
     def _flexible_twin(self) -> Any:
-        smooth, smoothing = [Spline(1, 8)], self.n_exceedances_ / _EXTREMES_PER_SMOOTHING
-        twin = clone(self.reduced_).set_params(
-            threshold=self.threshold_, scale=smooth, rate=smooth, smoothing=smoothing
-        )
-        return twin.set_params(run_length=self.reduced_.run_length_).fit(*self._reduced_series)
+        twin = self._loosened(self.n_exceedances_, 1, "scale", "rate")
+        twin.set_params(threshold=self.threshold_, run_length=self.reduced_.run_length_)
+        return twin.fit(*self._reduced_series)

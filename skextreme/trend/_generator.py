@@ -124,7 +124,8 @@ class WeatherGenerator(BaseEstimator):
             )
         if steps.min() < 0.4 or np.median(steps) > 1.1:
             raise ValueError(
-                "The generator needs one row a day, with X the dates or decimal years, and no date repeated."
+                "The generator needs one row a day, with X the dates or decimal years, and no "
+                "date repeated."
             )
         return timeline.take(order), values[order]
 

@@ -99,7 +99,7 @@ class LoessTrend(RegressorMixin, BaseEstimator):
         """Choose the span, if need be, and keep the data. A weight of 2 is the row twice."""
         if X is None:
             raise ValueError("LoessTrend needs covariates, but X is None. Pass the times.")
-        vars(self).pop("span_", None)
+        self.__dict__.pop("span_", None)
         covariates, values, weights = drop_weightless(*read_training(self, X, y, sample_weight))
         degree = check_choice(self.degree, "degree", (0, 1, 2))
         loess = Loess(covariates.numeric("LoessTrend"), weights, degree, self.exact)
@@ -139,7 +139,7 @@ class LoessTrend(RegressorMixin, BaseEstimator):
             warn(f"{len(y)} rows are too few to choose a span for these columns: using span=1.")
             return 1.0
         setting = {"mpcv": "n_partitions", "pcv": "n_partitions", "mcv": "gap"}.get(selector)
-        given = getattr(self, setting) if setting else "auto"
+        given: Any = getattr(self, setting) if setting else "auto"
         analysis: Any = None
         if selector != "loo" and is_option(given, "auto"):
             analysis = selection.NoiseAnalysis(loess.points, y, loess.weights)
@@ -168,7 +168,9 @@ class LoessTrend(RegressorMixin, BaseEstimator):
         elif selector == "mpcv" and analysis and ordinary:
             spans, errors = analysis.curve(self.n_partitions_)
         else:
-            errors = loess.cross_validate(y, spans, self.n_partitions_, self.gap_)
+            errors = loess.cross_validate(
+                y, spans, self.n_partitions_, self.gap_, selector == "loo"
+            )
         self.cv_results_ = {"span": spans, "criterion": errors}
         # Where every span fits to rounding, as on a straight line, take the widest.
         span = selection.best_span(spans, np.maximum(errors, 1e-20 * np.mean(y * y)))

@@ -25,7 +25,8 @@ def time_column(covariates: Covariates, who: str) -> Array:
     """Return the one column of times."""
     if len(covariates.names) != 1:
         raise ValueError(
-            f"{who} needs X to be one column of dates or decimal years; got {len(covariates.names)} columns."
+            f"{who} needs X to be one column of dates or decimal years; got "
+            f"{len(covariates.names)} columns."
         )
     return covariates.numeric(who)[:, 0]
 
@@ -127,13 +128,15 @@ class SeasonalTrend(MomentRegressor):
         if np.ptp(x) < 1.5 * period or len(x) < 20:
             raise ValueError(
                 f"A cycle needs about two periods and 20 rows, but X has {len(x)} rows over "
-                f"{np.ptp(x):.4g}, and period={period:g}. The period is in the units of X: years, for dates."
+                f"{np.ptp(x):.4g}, and period={period:g}. The period is in the units of X: years, "
+                "for dates."
             )
         refuse_constant(values)
         phases = np.unique(np.round(x % period / period * 100) % 100)
         if len(phases) == 1:
             warn(
-                f"Every row has the same place in the period {period:g}, so there is no cycle to fit. Is the period in the units of X?"
+                f"Every row has the same place in the period {period:g}, so there is no cycle to "
+                "fit. Is the period in the units of X?"
             )
         mean_orders, variance_orders = self._orders(len(phases))
         self._seen = np.bincount(self._season(x), minlength=_SEASON_BINS) > 0
@@ -179,7 +182,7 @@ class SeasonalTrend(MomentRegressor):
         return trend + seasonal, scale * seasonal_scale
 
     def _slow_moments(self, points: Array, season: Array) -> tuple[Array, Array]:
-        """Return the mean and standard deviation, with the cycles averaged over the times `season`."""
+        """Return the mean and deviation, with the cycles averaged over the times `season`."""
         mean = np.ravel(self.mean_.predict(points)) + self._cycle(season).mean()
         return mean, self._std(points) * np.exp(self._log_variance(season).mean() / 2)
 

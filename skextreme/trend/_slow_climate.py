@@ -58,7 +58,8 @@ def read_scenario(scenario: Any, years: Array) -> Array:
         table = as_floats(scenario, "scenario")
         if table.ndim != 2 or table.shape[1] != 3 or len(table) < 2:
             raise ValueError(
-                "scenario must be a function of the years, or have the columns year, mean and standard deviation."
+                "scenario must be a function of the years, or have the columns year, mean and "
+                "standard deviation."
             )
         table = table[np.argsort(table[:, 0])]
         if years.min() < table[0, 0] - 1 or years.max() > table[-1, 0] + 1:
@@ -124,7 +125,8 @@ class SlowClimate:
             moments[:, ahead] += self.slopes[:, None] * (years[ahead] - self.end)
             if (moments[1] <= 0).any():
                 raise ValueError(
-                    f"The standard deviation's trend reaches zero by {years[moments[1] <= 0].min():.0f}. "
+                    "The standard deviation's trend reaches zero by "
+                    f"{years[moments[1] <= 0].min():.0f}. "
                     "Ask about nearer years, or give a scenario."
                 )
             return moments

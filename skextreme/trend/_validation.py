@@ -37,7 +37,8 @@ class Validation(Table):
 
     def _title(self) -> str:
         tests = ", ".join(f"{name} p = {p:.2g}" for name, p in self.residual_tests.items())
-        return f"{self.inside.sum()} of {len(self.inside)} statistics lie in the simulated range\nResiduals: {tests}"
+        share = f"{self.inside.sum()} of {len(self.inside)}"
+        return f"{share} statistics lie in the simulated range\nResiduals: {tests}"
 
 
 def residual_tests(innovations: Array) -> dict[str, float]:
