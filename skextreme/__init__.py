@@ -1,5 +1,8 @@
 """A scikit-learn toolkit for extremes that change over time."""
 
+import importlib
+from types import ModuleType
+
 from skextreme._warnings import DataWarning
 from skextreme.batch._regressor import BatchRegressor
 from skextreme.density import TransformationKDE
@@ -56,3 +59,10 @@ __all__ = [
     "probability_ratio",
     "return_levels",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Load a public submodule when it is first used, as in ``skextreme.datasets``."""
+    if name in ("datasets", "metrics", "model_selection", "plotting", "xarray"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

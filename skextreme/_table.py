@@ -76,21 +76,26 @@ class Table(ABC):
         return f"{self._title()}\n{format_table(self._columns())}"
 
 
-class Summary(Table):
-    """A description of a fitted model: facts, then a table."""
+class Summary(str):
+    """The text that describes a fitted model. It keeps its `facts` and its table as data too."""
 
-    def __init__(self, title: str, facts: dict[str, Any], columns: dict[str, Any]) -> None:
-        self.title, self.facts, self._table = title, facts, columns
+    facts: dict[str, Any]
+    columns: dict[str, Any]
 
-    def _columns(self) -> dict[str, Any]:
-        return self._table
-
-    def _title(self) -> str:
+    @classmethod
+    def of(cls, title: str, facts: dict[str, Any], columns: dict[str, Any]) -> "Summary":
+        """Lay out the facts, then the table."""
         lines = [
             f"  {name}: {value:.6g}" if isinstance(value, float) else f"  {name}: {value}"
-            for name, value in self.facts.items()
+            for name, value in facts.items()
         ]
-        return "\n".join([self.title, *lines, ""])
+        summary = cls("\n".join([title, *lines, "", format_table(columns)]))
+        summary.facts, summary.columns = facts, columns
+        return summary
 
-    def __contains__(self, text: str) -> bool:
-        return text in repr(self)
+    def to_frame(self) -> Any:
+        """Return the table as a pandas DataFrame."""
+        return require("pandas", "grid").DataFrame(self.columns)
+
+    def __repr__(self) -> str:
+        return str(self)

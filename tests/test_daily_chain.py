@@ -87,6 +87,7 @@ def test_a_season_or_a_period_that_does_not_fit():
     ids=repr,
 )
 def test_levels_follow_the_mean_and_the_variance(model):
+    """Twelve intervals at 99.9% make a 99% test; their coverage is measured in the examples."""
     days = 92 if model.months else 365
     reduced = np.quantile(red_noise(1, 4000 * days).reshape(4000, -1).max(axis=1), 0.95)
     years = np.array([1965.5, 2019.5, 2040.5])
@@ -94,7 +95,7 @@ def test_levels_follow_the_mean_and_the_variance(model):
     model.fit(DAYS, FLAT)
     profiled, drawn = (
         sx.return_levels(
-            model, years[:, None], 20, confidence=0.99, method=m, n_resamples=300, random_state=0
+            model, years[:, None], 20, confidence=0.999, method=m, n_resamples=300, random_state=0
         )
         for m in ("auto", "bootstrap")
     )

@@ -322,6 +322,13 @@ def test_local_probabilities_and_no_covariates():
     )
 
 
+def test_an_automatic_pareto_threshold_waits_for_the_power_law(rng):
+    """These values are a GPD from 0 up, but nearly Pareto only far out."""
+    y = GPD(0, 1, 0.5).rvs(20_000, rng)
+    model = LocalLikelihoodPareto(**ROWS).fit(None, y)
+    assert model.threshold_ > 4 and abs(model.predict_distribution(None).shape - 0.5) < 0.15
+
+
 def test_trouble_is_reported():
     with pytest.warns(DataWarning, match="most windows were widened"):
         LocalLikelihoodGaussian(0.001).fit(X, Y)

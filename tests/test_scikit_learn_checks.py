@@ -18,7 +18,7 @@ LOW = {"threshold": 0.5, "run_length": 0}
 GENERAL = [
     sx.GEVRegressor(),
     sx.GEVRegressor(method="lmoments"),
-    sx.SplineGEVRegressor([Spline(0, 3)]),
+    sx.SplineGEVRegressor([Spline(0, 3)], smoothing=10),
     sx.RLargestRegressor(),
     sx.GPDRegressor(**LOW),
     sx.PointProcessRegressor(**LOW),

@@ -87,7 +87,8 @@ def block_caveats(
     per_year = _rows_per_year(covariates, y)
     sticky = False
     if not covariates.names and len(values) >= 1000 and blocks_per_year == 1:
-        deviations = values - values.mean()
+        # A row written twice is a repeat, not persistence.
+        deviations = values[np.diff(values, prepend=np.nan) != 0] - values.mean()
         sticky = 0.25 < deviations[1:] @ deviations[:-1] / (deviations @ deviations) < 0.97
     if sticky or per_year > max(300, 2 * blocks_per_year):
         warn(
@@ -155,7 +156,12 @@ def read_threshold(
 
 
 def threshold_sample(
-    estimator: Any, X: Any, y: Any, data: tuple[Covariates, Array, Array | None], sign: float
+    estimator: Any,
+    X: Any,
+    y: Any,
+    data: tuple[Covariates, Array, Array | None],
+    sign: float,
+    pareto: bool = False,
 ) -> tuple[Covariates, Sample, Threshold]:
     """Find the peaks by a threshold model's settings, and record on it any doubt about them."""
     covariates, values, weights = drop_weightless(*data)
@@ -167,7 +173,13 @@ def threshold_sample(
     values = sign * values
     levels = None if threshold is None else threshold(covariates)[0]
     peaks = find_peaks(
-        values, timeline, weights, levels, estimator.run_length, estimator.observations_per_year
+        values,
+        timeline,
+        weights,
+        levels,
+        estimator.run_length,
+        estimator.observations_per_year,
+        pareto=pareto,
     )
     threshold = threshold or Threshold(peaks.threshold[None])
     watched = np.ones((1, len(values)), bool) if weights is None else weights[None]

@@ -125,7 +125,7 @@ def _in_time_order(
 
 
 def _try_thresholds(
-    series: Stretch, run_length: int, levels: Array, n_resamples: int, seed: int
+    series: Stretch, run_length: int, levels: Array, n_resamples: int, seed: int, pareto: bool
 ) -> list[Candidate]:
     tried: list[Candidate] = []
     for rung, level in enumerate(levels):
@@ -133,7 +133,7 @@ def _try_thresholds(
         # Lower down, clusters only merge.
         if tried and len(peaks) < max(len(other.peaks) for other in tried) * 0.9:
             break
-        tried.append(assess(level, peaks, n_resamples, np.random.default_rng([seed, rung])))
+        tried.append(assess(level, peaks, n_resamples, np.random.default_rng([seed, rung]), pareto))
     return tried
 
 
@@ -148,6 +148,7 @@ def find_peaks(
     candidates: Array | None = None,
     n_resamples: int = 100,
     seed: int = 0,
+    pareto: bool = False,
 ) -> Peaks:
     """Find the peaks of the upper tail. A threshold of None is chosen from the data."""
     series, per_year, step = _in_time_order(values, timeline, observations_per_year)
@@ -178,7 +179,9 @@ def find_peaks(
         else:
             pool = series
         levels = candidate_thresholds(ordered) if candidates is None else np.sort(candidates)[::-1]
-        tried = _try_thresholds(pool, run_length, levels, n_resamples, seed)
+        pareto = pareto and levels[0] > 0
+        levels = levels[levels > 0] if pareto else levels
+        tried = _try_thresholds(pool, run_length, levels, n_resamples, seed, pareto)
         threshold = np.array([best_candidate(tried).level])
     elif choose_run:
         run_length = series.choose_run_length(threshold[series.rows % len(threshold)])

@@ -86,10 +86,13 @@ def _anderson_darling(excess: Array, scale: float, shape: Array) -> float:
     return float(-n - np.mean(np.arange(1, 2 * n, 2) * (np.log(-np.expm1(-h)) - h[::-1])))
 
 
-def assess(level: float, peaks: Array, n_resamples: int, rng: np.random.Generator) -> Candidate:
+def assess(
+    level: float, peaks: Array, n_resamples: int, rng: np.random.Generator, pareto: bool
+) -> Candidate:
     """Measure the mean gap between fitted and sample quantiles, over bootstrap samples.
 
     All but the largest excesses are fitted in groups, so the fits' cost does not grow with them.
+    With `pareto`, misfit is judged against the Pareto law, which needs a higher threshold.
     """
     excess, n = np.sort(peaks - level), len(peaks)
     if n < _FEWEST_TO_ASSESS:
@@ -118,6 +121,8 @@ def assess(level: float, peaks: Array, n_resamples: int, rng: np.random.Generato
         quantiles.append(excess[edges[group] + (within * sizes[group]).astype(int)])
     observed = quantiles[0] + wanted % 1 * (quantiles[1] - quantiles[0])
     discrepancy = float(np.abs(fitted - observed)[fits.converged].mean())
-    return Candidate(
-        level, peaks, discrepancy, _anderson_darling(excess, unit * np.exp(own[0]), own[1])
-    )
+    scale, shape = unit * np.exp(own[0]), own[1]
+    if pareto:
+        shape = np.log1p(excess / level).mean()
+        scale = shape * level
+    return Candidate(level, peaks, discrepancy, _anderson_darling(excess, scale, shape))

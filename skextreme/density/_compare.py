@@ -12,7 +12,6 @@ from skextreme._input.numbers import as_floats
 from skextreme._input.options import check_choice
 from skextreme._table import Table
 from skextreme._typing import Array
-from skextreme._unwrap import unwrap
 from skextreme._warnings import warn
 from skextreme.density._base import Density
 from skextreme.density._kde import TransformationKDE
@@ -50,8 +49,7 @@ class _FrozenLaw(Density):
 def _as_density(model: Any, template: Any) -> Density:
     if isinstance(model, TailDensity):
         return model._density
-    if hasattr(model, "best_estimator_"):
-        model = unwrap(model, None)[0]
+    model = getattr(model, "best_estimator_", model)
     if isinstance(model, Density):
         check_is_fitted(model)
         return model

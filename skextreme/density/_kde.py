@@ -51,7 +51,7 @@ class TransformationKDE(Density):
     >>> sea = load_wave_surge()
     >>> kde = TransformationKDE().fit(np.column_stack([sea.wave, sea.surge]))
     >>> round(kde.tail([6.0, 0.3]).probability, 3)
-    0.02
+    0.021
     """
 
     def __init__(

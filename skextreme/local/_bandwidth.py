@@ -99,7 +99,7 @@ def choose_width(
     for k in reversed(range(len(widths))):
         own, start = held_out_parameters(model.with_width(widths[k]), data, start)
         if own is None or not np.isfinite(own).all():
-            if np.isfinite(losses[k + 1 :]).all(axis=1).sum() > 2:
+            if len(widths) - k > 3:
                 break  # Narrower windows would fail too.
             continue
         law = law_at_data(own)

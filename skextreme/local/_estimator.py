@@ -238,4 +238,4 @@ class LocalLikelihood(ExtremesRegressor):
             "lowest": np.array([curve.min() for curve in curves.values()]),
             "highest": np.array([curve.max() for curve in curves.values()]),
         }
-        return Summary(type(self).__name__, facts, table)
+        return Summary.of(type(self).__name__, facts, table)

@@ -38,8 +38,9 @@ class _LocalPeaks(LocalLikelihood):
         """Fit to the whole series, in time order unless X has dates. X may be None."""
         self._start_fit()
         data, sign = read_training(self, X, y, sample_weight), tail_sign(self.tail)
-        covariates, sample, threshold = records.threshold_sample(self, X, y, data, sign)
-        if self._family.name == "pareto" and (lowest := threshold(covariates).min()) <= 0:
+        pareto = self._family.name == "pareto"
+        covariates, sample, threshold = records.threshold_sample(self, X, y, data, sign, pareto)
+        if pareto and (lowest := threshold(covariates).min()) <= 0:
             raise ValueError(
                 "A Pareto law needs a positive threshold (negative for tail='lower'); got "
                 f"{sign * lowest:g}. Use LocalLikelihoodGPD."
@@ -97,7 +98,7 @@ class LocalLikelihoodGEV(_LocalBlocks):
     >>> data = make_padoan_wand(500, random_state=0)
     >>> model = LocalLikelihoodGEV(0.1, local=("location",)).fit(data.X, data.y)
     >>> model.predict_distribution([[0.5], [0.75]]).location.round(1)  # the truth: 2 and 0.5
-    array([1.9, 0.6])
+    array([1.8, 0.6])
     """
 
     _family = GEVFamily()
@@ -145,7 +146,7 @@ class LocalLikelihoodGaussian(_LocalBlocks):
     >>> data = make_correlated_trend(2000, ar=[0], random_state=0)
     >>> law = LocalLikelihoodGaussian(0.15).fit(data.X, data.y).predict_distribution([[0.5]])
     >>> law.location.round(), law.scale.round(1)
-    (array([4.]), array([1.2]))
+    (array([4.]), array([1.3]))
     """
 
     _family = GaussianFamily()
@@ -197,7 +198,7 @@ class LocalLikelihoodGPD(_LocalPeaks):
     >>> years = np.arange(len(rain))[:, None] / 365
     >>> model = LocalLikelihoodGPD(30, bandwidth=25, observations_per_year=365).fit(years, rain)
     >>> model.predict_distribution([[10], [40]]).rate.round()
-    array([3., 3.])
+    array([3., 4.])
     """
 
     _family = GPDFamily()

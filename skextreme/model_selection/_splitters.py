@@ -176,7 +176,7 @@ class ModifiedPartitionedCV(PartitionedCV):
     >>> from skextreme.model_selection import ModifiedPartitionedCV
     >>> data = make_correlated_trend(2000, ar=[0.6], random_state=0)
     >>> ModifiedPartitionedCV().resolve(data.X, data.y)
-    ModifiedPartitionedCV(n_folds=10, n_partitions=5)
+    ModifiedPartitionedCV(n_folds=10, n_partitions=6)
     """
 
     _automatic = "n_partitions"

@@ -109,13 +109,10 @@ def select_threshold(
 
     Examples
     --------
-    >>> import numpy as np
-    >>> from skextreme.distributions import GPD
+    >>> from skextreme.datasets import load_rain
     >>> from skextreme.model_selection import select_threshold
-    >>> rng = np.random.default_rng(0)
-    >>> y = rng.permutation(np.r_[rng.uniform(0, 1, 3000), GPD(1, 0.5, 0.1).rvs(1000, rng)])
-    >>> 0.9 < select_threshold(y).threshold < 1.3
-    True
+    >>> round(select_threshold(load_rain().rain_mm).threshold)
+    18
     """
     sign, values = tail_sign(tail), read_response(y)
     refuse_too_short(len(values), len(values))

@@ -169,7 +169,7 @@ class PartialEffectDisplay(Display):
         confidence: float = 0.95,
         ax: Any = None,
     ) -> "PartialEffectDisplay":
-        """Draw one panel for each column that reaches the model; by default, the first parameter."""
+        """Draw a panel for each column that reaches the model, by default of the location."""
         final, reaching = unwrap_extremes(estimator, X, "_fit")
         ((fit, covariates),) = final._pose(reaching)
         parameters, critical = (

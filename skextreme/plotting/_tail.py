@@ -80,7 +80,7 @@ class TailDensityDisplay(Display):
                 ax.hist(
                     self.observed[:, 0],
                     20,
-                    (self.grid[0][0], self.grid[0][-1]),
+                    range=self.grid[0][[0, -1]],
                     density=True,
                     color="0.8",
                 )

@@ -136,4 +136,4 @@ class PenalisedRegressor(ExtremesRegressor):
         errors = np.sqrt(np.diag(self._covariance(indices)))
         shown = matrix[:, ~layout.penalties.any(axis=0)].any(axis=1)
         table = {"coefficient": np.array(names), "estimate": values, "std_error": errors}
-        return Summary(type(self).__name__, facts, {k: v[shown] for k, v in table.items()})
+        return Summary.of(type(self).__name__, facts, {k: v[shown] for k, v in table.items()})

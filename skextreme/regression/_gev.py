@@ -145,8 +145,8 @@ class SplineGEVRegressor(GEVRegressor):
     >>> from skextreme.datasets import make_padoan_wand
     >>> data = make_padoan_wand(500, random_state=0)
     >>> model = SplineGEVRegressor().fit(data.X, data.y)
-    >>> model.predict_distribution([[0.25], [0.5]]).location.round(0)  # the truth: -0.5 and 2
-    array([-1.,  2.])
+    >>> model.predict_distribution([[0.5], [1.0]]).location.round()  # the truth: 2 and 3
+    array([2., 3.])
     """
 
     def __init__(

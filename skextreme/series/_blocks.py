@@ -96,9 +96,9 @@ def block_maxima(
     >>> from skextreme import block_maxima
     >>> from skextreme.datasets import load_badajoz
     >>> daily = load_badajoz()
-    >>> summers = block_maxima(daily.date, daily.tmax, months=(6, 7, 8), min_coverage=0.5)
-    >>> summers.X[:2, 0], summers.y[:2]
-    (array([1955., 1956.]), array([42. , 40.4]))
+    >>> summers = block_maxima(daily.date, daily.tmax, months=(6, 7, 8))
+    >>> summers.X[:2, 0], summers.y[:2].round(1)
+    (array([1955., 1956.]), array([38.6, 39.8]))
     """
     sign = tail_sign(tail)
     check_coverage(min_coverage)

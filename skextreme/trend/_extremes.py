@@ -128,8 +128,8 @@ class _FromMeanAndVariance(ExtremesRegressor):
             )
         }
         facts["future"] = "these slopes" if self.scenario is None else "the scenario's changes"
-        return Summary(
-            f"{type(self).__name__}: the reduced series' law", inner.facts | facts, inner._columns()
+        return Summary.of(
+            f"{type(self).__name__}: the reduced series' law", inner.facts | facts, inner.columns
         )
 
 

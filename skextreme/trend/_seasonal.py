@@ -95,7 +95,7 @@ class SeasonalTrend(MomentRegressor):
     >>> daily = load_badajoz()
     >>> parts = SeasonalTrend().fit(daily.date, daily.tmax).decompose(daily.date, daily.tmax)
     >>> round(float(parts.seasonal.max())), round(float(parts.residual.std()), 1)
-    (11, 1.0)
+    (12, 1.0)
     """
 
     def __init__(

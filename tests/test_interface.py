@@ -1,0 +1,128 @@
+"""The public names, their signatures and docstrings, and the direction of imports."""
+
+import ast
+import doctest
+import importlib
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import skextreme
+
+PACKAGE = Path(skextreme.__file__).parent
+PINNED = Path(__file__).parent / "data" / "public_interface.txt"
+MODULES = [
+    "",
+    ".datasets",
+    ".density",
+    ".distributions",
+    ".inference",
+    ".metrics",
+    ".model_selection",
+    ".plotting",
+    ".terms",
+    ".xarray",
+]
+PUBLIC = {
+    f"skextreme{suffix}.{name}": getattr(module, name)
+    for suffix in MODULES
+    for module in [importlib.import_module("skextreme" + suffix)]
+    for name in module.__all__
+}
+# A part may import from its own row and from those below it.
+LAYERS = [
+    {"plotting", "xarray", "datasets"},
+    {"inference", "batch", "model_selection", "metrics", "_unwrap"},
+    {"regression", "local", "trend", "density"},
+    {"_base", "_intervals"},
+    {"_model"},
+    {"series", "_selection"},
+    {"terms", "_smoothers", "_solver"},
+    {"distributions", "_families"},
+    {"_input", "_special", "_table", "_typing", "_warnings"},
+]
+
+
+def describe(name, function):
+    parameters = [
+        p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values()
+    ]
+    return name + str(inspect.Signature([p for p in parameters if p.name != "self"]))
+
+
+def signatures():
+    for name, member in PUBLIC.items():
+        if not (inspect.isclass(member) and issubclass(member, Warning)):
+            yield describe(name, member)
+        for method, function in (
+            inspect.getmembers(member, inspect.isroutine) if inspect.isclass(member) else ()
+        ):
+            if method[0] != "_" and (getattr(function, "__module__", None) or "").startswith(
+                "skextreme"
+            ):
+                yield describe(f"{name}.{method}", function)
+
+
+def test_the_public_interface_is_the_pinned_one():
+    """Released names and arguments must keep working: only ever add to the file."""
+    assert sorted(signatures()) == PINNED.read_text().splitlines()
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_each_public_name_has_an_example_that_runs(name):
+    example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, None)
+    failed, attempted = doctest.DocTestRunner(
+        optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+    ).run(example)
+    assert attempted > 1 and not failed
+
+
+def imports():
+    for path in PACKAGE.glob("**/*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            names += (
+                [f"{node.module}.{alias.name}" for alias in node.names]
+                if isinstance(node, ast.ImportFrom)
+                else []
+            )
+            yield from (
+                (path.relative_to(PACKAGE).parts[0].removesuffix(".py"), name.split("."))
+                for name in names
+            )
+
+
+def test_imports_point_down_the_layers():
+    depth = {part: k for k, layer in enumerate(LAYERS) for part in layer} | {"__init__": -1}
+    inside = [(part, name) for part, name in imports() if name[0] == "skextreme"]
+    assert [(part, name) for part, name in inside if depth[name[1]] < depth[part]] == []
+    between_estimators = [
+        name for part, name in inside if part != name[1] and {part, name[1]} <= LAYERS[2]
+    ]
+    assert all(name[-1] in skextreme.__all__ for name in between_estimators)
+
+
+def test_only_public_modules_of_the_four_dependencies_are_imported():
+    outside = [
+        name for _, name in imports() if name[0] not in {*sys.stdlib_module_names, "skextreme"}
+    ]
+    assert {name[0] for name in outside} == {"numpy", "scipy", "sklearn", "joblib"}
+    assert [name for name in outside if any(part[0] == "_" for part in name)] == []
+
+
+def test_submodules_load_on_first_use():
+    assert skextreme.__getattr__("datasets").load_rain is PUBLIC["skextreme.datasets.load_rain"]
+    assert not hasattr(skextreme, "nothing")
+
+
+def test_importing_needs_no_optional_package():
+    block = (
+        "import sys; sys.modules.update(dict.fromkeys(['matplotlib', 'xarray', 'dask', 'pandas']));"
+    )
+    subprocess.run(
+        [sys.executable, "-c", block + "".join(f"import skextreme{m};" for m in MODULES)],
+        check=True,
+    )
