@@ -34,7 +34,7 @@ def assert_same_law(ours, theirs):
     assert_allclose([ours.mean(), *ours.support()], [theirs.mean(), *theirs.support()])
 
 
-@pytest.mark.parametrize(("ours", "theirs"), PAIRS, ids=repr)
+@pytest.mark.parametrize(("ours", "theirs"), PAIRS)
 def test_agrees_with_scipy(ours, theirs):
     assert_same_law(ours, theirs)
     assert_same_law(ours, ours.to_scipy())

@@ -191,7 +191,6 @@ def test_minima_are_reported_in_the_users_sign():
         ({"shape_prior": (0.3, 0.05)}, stats.norm(0.3, 0.05).logpdf),
         ({"shape_prior": "geophysical"}, lambda shape: stats.beta(6, 9, -0.5).logpdf(-shape)),
     ],
-    ids=str,
 )
 def test_fixed_values_and_priors_against_a_naive_fit(settings, log_prior):
     model = GEVRegressor(**settings).fit(None, Y)

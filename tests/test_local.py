@@ -17,6 +17,7 @@ from skextreme import (
     LocalLikelihoodGEV,
     LocalLikelihoodGPD,
     LocalLikelihoodPareto,
+    SplineGEVRegressor,
     horizon_level,
     return_levels,
 )
@@ -173,12 +174,10 @@ def test_long_records_use_folds_and_interpolation(monkeypatch):
 
 
 def test_central_england_stays_near_mgcv(england):
-    location = (
-        LocalLikelihoodGEV()
-        .fit(england.X, england.y)
-        .predict_distribution(np.c_[[1878, 1900, 1925, 1950, 1975, 1991, 2006]])
-        .location
-    )
+    model = LocalLikelihoodGEV().fit(england.X, england.y)
+    location = model.predict_distribution(
+        np.c_[[1878, 1900, 1925, 1950, 1975, 1991, 2006]]
+    ).location
     mgcv = [19.7199322, 19.9968073, 20.4572731, 20.4739332, 20.2189421, 20.9661092, 22.047723]
     errors = [
         0.499626505,
@@ -190,6 +189,10 @@ def test_central_england_stays_near_mgcv(england):
         0.517862593,
     ]
     assert (np.abs(location - mgcv) < 2 * np.array(errors)).all()
+    # Between mgcv's recorded years, our spline stands in for it.
+    band = SplineGEVRegressor().fit(england.X, england.y).parameter_bands(england.X)["location"]
+    gap = model.predict_distribution(england.X).location - band.estimate
+    assert (np.abs(gap) < 2 * band.std_error).all()
 
 
 def test_sandwich_errors_match_the_spread_of_refits(rng):

@@ -77,5 +77,4 @@ for scale, shape in [(0.6, 0.4), (0.4, 0.0), (0.5, -0.4)][: 1 if options.quick e
     )
 header("shape", "stationary fit's level RMSE", *RULES, "failed")
 for shape in [0.2, 0.0, -0.2][: 1 if options.quick else 3]:
-    count = options.replicates * (1 if options.quick else 3)
-    report(shape, replicate(partial(with_no_trend, shape), options, replicates=count))
+    report(shape, replicate(partial(with_no_trend, shape), options))

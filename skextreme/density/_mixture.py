@@ -1,6 +1,7 @@
 """An equal-covariance normal mixture, summed with relative accuracy however far into the tail."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -88,6 +89,9 @@ class Mixture:
         self.centres, self.weights, self.covariance = centres, weights / weights.sum(), covariance
         self.root, self.middle = np.linalg.cholesky(covariance), centres.mean(axis=0)
         self.sd = np.sqrt(np.diag(covariance))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
 
     def _whiten(self, points: Array) -> Array:
         return solve_triangular(

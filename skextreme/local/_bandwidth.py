@@ -21,12 +21,15 @@ _TRIMMED_SHARE = 0.1
 
 
 def candidate_widths(model: LocalModel, data: LocalData) -> Array:
-    """Return widths from one whose windows are just full, up to the global fit."""
+    """Return widths from one whose windows are just full, up to the data's extent.
+
+    Beyond that the fit is no longer local, and the one-error rule would flatten real bends.
+    """
     diameter = np.linalg.norm(model.extent / model.window.units)
     sparsest = (1.5 * model.window.mass / data.weight.sum()) ** (1 / len(model.extent))
     smallest = np.clip(sparsest / np.sqrt(len(model.extent)), 0.01, 0.5)
-    count = int(np.log(1.5 / smallest) / np.log(_GRID_RATIO)) + 1
-    return np.r_[diameter * np.geomspace(smallest, 1.5, count), np.inf]
+    count = int(-np.log(smallest) / np.log(_GRID_RATIO)) + 1
+    return diameter * np.geomspace(smallest, 1, count + 1)
 
 
 def _left_out(profile: Profile, curves: Curves) -> Array:

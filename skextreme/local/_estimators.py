@@ -77,8 +77,9 @@ class LocalLikelihoodGEV(_LocalBlocks):
         Take the widest bandwidth within one standard error of the best, the best turning point
         of the criterion (the paper's rule), or its lowest value.
     bandwidth_grid : sequence of float, optional
-        The candidates. By default they run from the narrowest that the data can fill, to inf.
-        With several columns they are in each column's standard deviations.
+        The candidates. By default they run from the narrowest that the data can fill, to the
+        data's range; include inf to let the global fit compete. With several columns they are in
+        each column's standard deviations.
 
     Attributes
     ----------

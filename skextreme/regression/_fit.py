@@ -21,8 +21,8 @@ from skextreme.regression._layout import NAMES
 from skextreme.regression._models import Model
 from skextreme.regression._solve import Solution, solve
 
-# With this many extremes, the profile and delta intervals all but coincide.
-_MANY_EXTREMES = 5000
+# With this many extremes for each unpenalised coefficient, the profile and delta agree.
+_MANY_EXTREMES = 1000
 _LMOMENT_RESAMPLES = 500
 
 
@@ -45,7 +45,7 @@ class RegressionFit(LikelihoodFit):
         """The r* profile, but the bootstrap for L-moments and the delta method for long records."""
         if self.model.method == "lmoments":
             return "bootstrap"
-        count = self.sample.counts().min() / self.layout.size * 3
+        count = self.sample.counts().min() / (~self.layout.penalties.any(axis=0)).sum()
         return "delta" if count > _MANY_EXTREMES else "modified-profile"
 
     @property

@@ -45,15 +45,18 @@ class Margin:
         sizes, vectors = eigh(heights.T @ heights, bends.T @ bends)
         sizes, vectors = np.maximum(sizes[::-1], 1e-14 * sizes[-1]), vectors[:, ::-1]
         functions = rough @ vectors / np.sqrt(sizes)
-        self.spline = BSpline(knots, np.c_[smooth, functions * np.copysign(1, functions[0])], 3)
+        # Plain arrays, not a scipy object, so that stored models outlive scipy's own formats.
+        self.knots, self.coef = knots, np.c_[smooth, functions * np.copysign(1, functions[0])]
         self.penalty = np.r_[np.zeros(smooth.shape[1]), sizes[0] / sizes]
 
     def __call__(self, values: Array) -> Array:
         """Return (function, row), continuing linearly beyond the data."""
         u = (values[:, self.position] - self.origin) / self.width
         inside = u % 1 if self.cyclic else np.clip(u, 0, 1)
-        columns = (BSpline.design_matrix(inside, self.spline.t, 3) @ self.spline.c).T
+        columns = (BSpline.design_matrix(inside, self.knots, 3) @ self.coef).T
         beyond = np.flatnonzero(u != inside)
         if not self.cyclic and beyond.size:
-            columns[:, beyond] += self.spline(inside[beyond], 1).T * (u - inside)[beyond]
+            columns[:, beyond] += (
+                BSpline(self.knots, self.coef, 3)(inside[beyond], 1).T * (u - inside)[beyond]
+            )
         return columns
