@@ -18,10 +18,11 @@ LOW = {"threshold": 0.5, "run_length": 0}
 GENERAL = [
     sx.GEVRegressor(),
     sx.GEVRegressor(method="lmoments"),
-    sx.SplineGEVRegressor([Spline(0, 3)], smoothing=10),
+    # With a free shape, the weight check's three distinct values have no maximum to agree on.
+    sx.SplineGEVRegressor([Spline(0, 3)], shape=-0.1, smoothing=10),
     sx.RLargestRegressor(),
     sx.GPDRegressor(**LOW),
-    sx.PointProcessRegressor(**LOW),
+    sx.PointProcessRegressor(**LOW, location="constant", shape=0),
     sx.QuantileThreshold(),
     sx.LocalLikelihoodGEV(np.inf, degree=0),
     sx.LocalLikelihoodGaussian(np.inf),
@@ -39,7 +40,6 @@ WEIGHTS = "check_sample_weight_equivalence_on_dense_data"
 SHUFFLED = {WEIGHTS: "the span comes from the order of the rows, which the check shuffles"}
 EXPECTED_FAILURES = {
     sx.RLargestRegressor: {"check_supervised_y_2d": "a column of y is r = 1, and needs no warning"},
-    sx.PointProcessRegressor: {WEIGHTS: "30 slopes on 15 rows have no maximum to agree on"},
     sx.LoessTrend: SHUFFLED,
     sx.MeanVarianceTrend: SHUFFLED,
     sx.BatchRegressor: {"check_supervised_y_no_nan": "a bad series gets a status, not an error"},

@@ -1,6 +1,7 @@
 """TransformationKDE against R's ks and scikit-learn: accuracy, speed and memory.
 
 Accuracy is the mean integrated squared error on normal mixtures, ours over that of ks's bandwidth.
+That part takes minutes in R; `--replicates 0` leaves it out.
 """
 
 import sys
@@ -63,20 +64,18 @@ def ours(selector, X):
 
 options = arguments(__doc__, replicates=40)
 rng = np.random.default_rng(0)
-if not options.quick:
+if options.replicates and not options.quick:
     header("mixture", "dimension", "plug-in", "smoothed CV")
-    for d in (1, 2, 3):
+    for d in (1, 2):
         for name, mixture in MIXTURES.items():
-            samples = [
-                draw(mixture, 500 if d < 3 else 300, d, rng)
-                for _ in range(options.replicates // (1 if d < 3 else 8))
-            ]
+            samples = [draw(mixture, 500, d, rng) for _ in range(options.replicates)]
             ratios = [
                 sum(squared_error(X, ours(selector, X).bandwidth_, mixture) for X in samples)
                 / sum(squared_error(X, H, mixture) for X, H in zip(samples, theirs))
                 for selector, theirs in run_r(CHOOSE, X=samples).items()
             ]
             row(name, d, *ratios)
+if not options.quick:
     header("dimension", "points", "selector", "ours, ms", "ks, ms", "times faster")
     for d in (1, 2):
         for n in (2000, 35_000):
