@@ -31,7 +31,10 @@ def assert_same_law(ours, theirs):
         )
     for method in ("ppf", "isf"):
         assert_allclose(getattr(ours, method)(Q), getattr(theirs, method)(Q), rtol=1e-7)
-    assert_allclose([ours.mean(), *ours.support()], [theirs.mean(), *theirs.support()])
+    # At shape 0, old scipy divides by zero in a branch that it then discards.
+    with np.errstate(invalid="ignore"):
+        expected = [theirs.mean(), *theirs.support()]
+    assert_allclose([ours.mean(), *ours.support()], expected)
 
 
 @pytest.mark.parametrize(("ours", "theirs"), PAIRS)

@@ -82,10 +82,13 @@ for shape in shapes:
     )
 
 header("model", "n", "shape", "default, over the curve", "unconverged")
-for model in (SplineGEVRegressor(), LocalLikelihoodGEV()):
-    for n in (50,) if options.quick else (100, 300):
+for model, sizes, share in [
+    (SplineGEVRegressor(), (100, 300), 10),
+    (LocalLikelihoodGEV(), (100,), 20),
+]:
+    for n in (50,) if options.quick else sizes:
         for shape in shapes:
-            count = max(options.replicates // 10, 1)
+            count = max(options.replicates // share, 1)
             results = replicate(partial(along_curve, model, n, shape), options, replicates=count)
             good = ~np.isnan(results).any(axis=(1, 2))
             row(

@@ -55,7 +55,7 @@ def two_variables(name, rng):
     return [rank_models(model.fit(X), candidates, threshold).best == name for model in SMOOTHERS]
 
 
-options = arguments(__doc__, replicates=400)
+options = arguments(__doc__, replicates=200)
 columns = ["histogram", "transformed kernel", "plain kernel", "GPD"]
 for study, truths in ((one_variable, ONE), (two_variables, TWO)):
     count = max(options.replicates // (1 if study is one_variable else 4), 1)

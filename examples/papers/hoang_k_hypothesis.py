@@ -58,7 +58,7 @@ def last_year(rng):
 options = arguments(__doc__, replicates=1000)
 header("model", "the tail's own trend", "replicates", "rejected at 5%")
 gev, gpd = MeanVarianceGEV(**SUMMER), MeanVarianceGPD(threshold=1.5, **SUMMER)
-for model, trend, share in [(gev, 0.0, 1), (gev, 1.0, 5), (gev, 2.0, 5), (gpd, 0.0, 2)]:
+for model, trend, share in [(gev, 0.0, 1), (gev, 1.0, 10), (gev, 2.0, 10), (gpd, 0.0, 5)]:
     count = max(options.replicates // share, 1)
     rejected = replicate(partial(pvalue, model, trend), options, replicates=count) <= 0.05
     row(type(model).__name__, f"stretched by {trend:.0%}", count, f"{rejected.mean():.1%}")
@@ -66,7 +66,7 @@ for model, trend, share in [(gev, 0.0, 1), (gev, 1.0, 5), (gev, 2.0, 5), (gpd, 0
 truth = 31 + 3.6 * np.quantile(
     summers(100 * options.replicates, np.random.default_rng(1)).max(axis=1), 0.99
 )
-results = replicate(last_year, options, replicates=max(options.replicates // 2, 2))
+results = replicate(last_year, options, replicates=max(options.replicates // 5, 2))
 results = results[~np.isnan(results).any(axis=(1, 2))] - truth
 header("model", "RMSE of the last year's 100-year level", "ratio", "95% interval's coverage")
 errors = np.sqrt(np.mean(results[..., 0] ** 2, axis=0))

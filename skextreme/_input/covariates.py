@@ -163,6 +163,19 @@ def check_columns(estimator: Any, X: Any, *, reset: bool) -> None:
     """Set or check scikit-learn's `n_features_in_` and `feature_names_in_`."""
     if not is_frame(X):
         X = np.empty((1, len(split_columns(X)[0])))
+    elif not hasattr(X, "iloc") and all(isinstance(name, str) for name in X.columns):
+        # Old scikit-learn cannot see the names of a recent polars frame, and would let swaps pass.
+        names = list(X.columns)
+        if reset:
+            estimator.feature_names_in_ = np.array(names, dtype=object)
+            estimator.n_features_in_ = len(names)
+        if hasattr(estimator, "feature_names_in_"):
+            if names != (known := list(estimator.feature_names_in_)):
+                raise ValueError(
+                    f"X has the columns {names}, but needs those of the fit, in the same order: "
+                    f"{known}."
+                )
+            return
     validate_data(estimator, X, reset=reset, skip_check_array=True)
 
 

@@ -12,6 +12,7 @@ from skextreme._solver.linalg import ascent_step
 from skextreme._typing import Array
 
 _BLOCK = 30_000
+_FEW_INTERVALS = 64
 _RUNS_PER_WINDOW = 24
 
 
@@ -145,13 +146,16 @@ class Line:
 def refine(
     curve: Callable[[Array], Array], anchors: Array, tolerance: Callable[[CubicSpline], Array]
 ) -> CubicSpline:
-    """Return a spline through a curve, halving intervals until their midpoints were predicted."""
+    """Return a spline through a curve, splitting intervals until the new points were predicted."""
     values = curve(anchors)
     spline = CubicSpline(anchors, values)
     allowed, doubtful = tolerance(spline), np.ones(len(anchors) - 1, bool)
     for _ in range(16):
-        middles = (anchors[:-1] + np.diff(anchors) / 2)[doubtful]
-        middles = middles[~np.isin(middles, anchors)]
+        # A round has a fixed cost, so a few intervals are cut into more parts.
+        parts = 8 if doubtful.sum() < _FEW_INTERVALS else 2
+        low, high = anchors[:-1][doubtful, None], anchors[1:][doubtful, None]
+        middles = low + (high - low) * (np.arange(1, parts) / parts)
+        middles = np.unique(middles[(low < middles) & (middles < high)])
         if not middles.size:
             break
         found = curve(middles)

@@ -16,31 +16,27 @@ from skextreme.density._spectrum import MAX_DIMENSION
 _COLLAPSING_TIES = 0.27
 
 
-def _quartile_spread(column: Array, weights: Array) -> float:
+def _in_order(column: Array, weights: Array) -> tuple[Array, Array]:
+    if (weights == 1).all():
+        return np.sort(column), weights
+    order = np.argsort(column)
+    return column[order], weights[order]
+
+
+def _quartile_spread(ordered: Array, weights: Array) -> float:
     """Return the interquartile range as a normal standard deviation, with weights as repeats."""
     ranks = np.array([0.25, 0.75]) * (weights.sum() - 1)
     wanted = np.r_[np.floor(ranks), np.floor(ranks) + 1]
-    if (weights == 1).all():
-        wanted = wanted.astype(int).clip(max=len(column) - 1)
-        values = np.sort(column)[wanted]
-    else:
-        order = np.argsort(column)
-        values = column[
-            order[
-                np.searchsorted(np.cumsum(weights[order]), wanted + 0.5).clip(max=len(column) - 1)
-            ]
-        ]
+    values = ordered[np.searchsorted(np.cumsum(weights), wanted + 0.5).clip(max=len(ordered) - 1)]
     return float(np.diff(values[:2] + ranks % 1 * (values[2:] - values[:2]))[0] / 1.349)
 
 
-def _ties(column: Array, weights: Array) -> tuple[float, float]:
+def _ties(ordered: Array, weights: Array) -> tuple[float, float]:
     """Return the tied pairs per observation, and the typical step between distinct values."""
-    plain = (weights == 1).all()
-    order = slice(None) if plain else np.argsort(column)
-    gaps = np.diff(np.sort(column) if plain else column[order])
-    if plain and gaps.all():
+    gaps = np.diff(ordered)
+    if gaps.all() and (weights == 1).all():
         return 0.0, 0.0
-    counts = np.add.reduceat(weights[order], np.flatnonzero(np.r_[1, gaps]))
+    counts = np.add.reduceat(weights, np.flatnonzero(np.r_[1, gaps]))
     gaps = gaps[gaps > 0]
     step = np.exp(np.average(np.log(gaps), weights=np.minimum(counts[1:], counts[:-1])))
     return float(counts @ np.maximum(counts - 1, 0) / 2 / weights.sum()), float(step)
@@ -92,10 +88,11 @@ def choose_bandwidth(bandwidth: Any, values: Array, weights: Array, raw: Array) 
     if bandwidth == "normal-scale":
         return normal_scale(n, dimension) ** 2 * root @ root.T
 
-    ties, steps = np.transpose([_ties(column, weights) for column in values.T])
+    ordered = [_in_order(column, weights) for column in values.T]
+    ties, steps = np.transpose([_ties(*pair) for pair in ordered])
     rounded = ties > _COLLAPSING_TIES
     sphered = centred @ np.linalg.inv(root).T
-    spread = min(_quartile_spread(sphered[:, 0], weights), 1.0) if dimension == 1 else 1.0
+    spread = min(_quartile_spread(*ordered[0]) / root[0, 0], 1.0) if dimension == 1 else 1.0
     selector = Selector(sphered, weights, spread if spread > 1e-6 else 1.0)
     notes = []
     if bandwidth == "ucv" and rounded.any():
