@@ -3,12 +3,15 @@
 import importlib
 from types import ModuleType
 
-from skextreme._warnings import DataWarning
+from skextreme import results as results
+from skextreme._storage import first_release
+from skextreme._storage.format import publish
+from skextreme._utils.warnings import DataWarning
 from skextreme.batch._regressor import BatchRegressor
 from skextreme.density import TransformationKDE
+from skextreme.inference._horizon import exceedance_count, horizon_level, probability_ratio
 from skextreme.inference._levels import exceedance_probability, return_levels
-from skextreme.inference._spans import exceedance_count, horizon_level, probability_ratio
-from skextreme.local._estimators import (
+from skextreme.local._regressors import (
     LocalLikelihoodGaussian,
     LocalLikelihoodGEV,
     LocalLikelihoodGPD,
@@ -59,10 +62,12 @@ __all__ = [
     "probability_ratio",
     "return_levels",
 ]
+publish(globals())
+first_release.install()
 
 
 def __getattr__(name: str) -> ModuleType:
     """Load a public submodule when it is first used, as in ``skextreme.datasets``."""
-    if name in ("datasets", "metrics", "model_selection", "plotting", "xarray"):
+    if name in ("datasets", "metrics", "plotting", "xarray"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

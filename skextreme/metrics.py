@@ -1,30 +1,32 @@
 """Scorers for ``scoring=``. Higher is better, and each works through a Pipeline."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from skextreme._estimators.protocol import AnswersQuestions, Forecast, ModelsOneSeries
+from skextreme._estimators.unwrap import unwrap, unwrap_as
 from skextreme._input.numbers import read_weights
 from skextreme._input.options import check_positive
-from skextreme._special import unit_quadrature
-from skextreme._typing import Array
-from skextreme._unwrap import unwrap, unwrap_extremes
+from skextreme._storage.callables import MadeBy
+from skextreme._utils.reduced import unit_quadrature
+from skextreme._utils.typing import Array
+from skextreme.distributions._base import Distribution
 
 __all__ = ["crps_scorer", "log_likelihood_scorer", "pinball_scorer", "quadratic_scorer"]
 
 
-def _forecast(estimator: Any, X: Any, y: Any) -> tuple[Any, Any, Array, Array | None]:
-    final, X = unwrap_extremes(estimator, X, "_forecast")
-    return final, *final._forecast(X, y)
+def _forecast(estimator: Any, X: Any, y: Any) -> Forecast:
+    final, X = unwrap_as(ModelsOneSeries, estimator, X)
+    return final._forecast(X, y)
 
 
 def _mean(scores: Array, sample_weight: Any) -> float:
     return float(np.average(scores, weights=read_weights(sample_weight, len(scores))))
 
 
-def _standard_crps(distribution: Any, z: Array) -> Array:
+def _standard_crps(distribution: Distribution, z: Array) -> Array:
     """Integrate the pinball loss over all quantiles, on either side of the observation's."""
     total = np.zeros(len(z))
     with np.errstate(all="ignore"):
@@ -65,7 +67,7 @@ def log_likelihood_scorer(
     """
     final, X = unwrap(estimator, X)
     if not hasattr(final, "score_samples"):
-        unwrap_extremes(final, X)
+        unwrap_as(AnswersQuestions, final, X)
     return final.score(X, y, sample_weight=sample_weight)
 
 
@@ -95,7 +97,7 @@ def crps_scorer(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> fl
     >>> round(crps_scorer(GEVRegressor().fit(None, y), None, y), 2)
     -0.13
     """
-    _, distribution, values, chance = _forecast(estimator, X, y)
+    distribution, values, chance = _forecast(estimator, X, y)
     z = distribution._standardise(values)
     if chance is None:
         return -_mean(distribution.scale * _standard_crps(distribution, z), sample_weight)
@@ -132,7 +134,7 @@ def quadratic_scorer(estimator: Any, X: Any, y: Any, sample_weight: Any = None) 
     >>> round(quadratic_scorer(GEVRegressor().fit(None, y), None, y), 1)
     1.2
     """
-    _, distribution, values, chance = _forecast(estimator, X, y)
+    distribution, values, chance = _forecast(estimator, X, y)
     scores = 2 * distribution.pdf(values) - distribution._squared_density_integral()
     return _mean(
         scores if chance is None else scores * (distribution._standardise(values) > 0),
@@ -141,8 +143,10 @@ def quadratic_scorer(estimator: Any, X: Any, y: Any, sample_weight: Any = None) 
 
 
 def _pinball(period: float, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
-    final, distribution, values, chance = _forecast(estimator, X, y)
-    rare, z = final._period_chance(period), distribution._standardise(values)
+    final, X = unwrap_as(ModelsOneSeries, estimator, X)
+    distribution, values, chance = final._forecast(X, y)
+    fit, z = final._get_fit(), distribution._standardise(values)
+    rare = np.ravel(fit.scheme.row_chance(np.exp(fit.scheme.period_intensity(period)), fit.sample))
     with np.errstate(all="ignore"):
         miss = z - distribution._quantile(
             rare if chance is None else np.minimum(rare / chance, 1), True
@@ -172,4 +176,4 @@ def pinball_scorer(period: float) -> Callable[..., float]:
     >>> round(pinball_scorer(10)(GEVRegressor().fit(None, y), None, y), 2)
     -0.05
     """
-    return partial(_pinball, check_positive(period, "The return period"))
+    return MadeBy(pinball_scorer, _pinball, check_positive(period, "The return period"))

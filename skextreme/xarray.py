@@ -12,9 +12,10 @@ from skextreme._input.dates import read_dates
 from skextreme._input.numbers import warn_of_missing_codes
 from skextreme._input.options import check_periods, make_rng, tail_sign
 from skextreme._model.status import LABELS
-from skextreme._table import require
-from skextreme._typing import Array
-from skextreme._warnings import warn
+from skextreme._storage.format import Storable, record
+from skextreme._utils.table import require
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import warn
 from skextreme.batch._regressor import BatchRegressor
 from skextreme.inference._levels import return_levels as _return_levels
 from skextreme.series._block_plan import BlockPlan, check_coverage, plan_blocks
@@ -134,33 +135,38 @@ def block_maxima(
     return maxima.assign_attrs(blocks_per_year=plan.blocks_per_year)
 
 
-def _fit_chunk(estimator: Any, X: Any, n_jobs: int | None, values: Array) -> Any:
-    batch = BatchRegressor(estimator, n_jobs=n_jobs)._fit_silently(X, _table(values))
-    for doubt in batch._doubts[:1]:
-        warn(doubt)
-    return batch
+def _fit_chunk(
+    estimator: Any, X: Any, n_jobs: int | None, values: Array
+) -> tuple[BatchRegressor, Array]:
+    """Return the fitted batch, and each cell's status."""
+    batch = BatchRegressor(estimator, n_jobs=n_jobs)
+    codes, given = batch._fit_and_report(X, _table(values))
+    for message in given[:1]:
+        warn(message)
+    return batch, codes
 
 
 def _describe_chunk(estimator: Any, X: Any, n_jobs: int | None, values: Array) -> Array:
-    batch = _fit_chunk(estimator, X, n_jobs, values)
-    return np.c_[batch._codes, batch.log_likelihood_].reshape(*values.shape[:-1], 2)
+    batch, codes = _fit_chunk(estimator, X, n_jobs, values)
+    return np.c_[codes, batch.log_likelihood_].reshape(*values.shape[:-1], 2)
 
 
 def _levels_of_chunk(
     grid: "_Recipe", at: Any, periods: Array, settings: dict[str, Any], values: Array
 ) -> Array:
     """Return (..., row, period, quantity), with the status as the last quantity."""
-    batch = _fit_chunk(grid.estimator, grid.X, grid.n_jobs, values)
+    batch, codes = _fit_chunk(grid.estimator, grid.X, grid.n_jobs, values)
     result = _return_levels(batch, at, periods, **settings)
     fields = [
         result.level,
         *([result.std_error, result.lower, result.upper] if settings["confidence"] else []),
     ]
-    fields.append(np.broadcast_to(batch._codes[:, None], result.level.shape))
+    fields.append(np.broadcast_to(codes[:, None], result.level.shape))
     stacked = np.stack(fields, axis=-1).transpose(1, 0, 2, 3)
     return stacked.reshape(*values.shape[:-1], *stacked.shape[1:])
 
 
+@record("grid recipe", "estimator", "X", "n_jobs")
 @dataclass(frozen=True)
 class _Recipe:
     estimator: Any
@@ -192,12 +198,14 @@ def _as_status(codes: Any) -> Any:
     return status
 
 
-class GridFit:
+class GridFit(Storable):
     """One model for each cell of a grid.
 
     It holds the recipe, not the fits: each question fits a chunk and answers for it in one task,
     so a grid never has to be in memory whole.
     """
+
+    _stored = ("_recipe", "_data", "_dim")
 
     def __init__(self, recipe: _Recipe, data: Any, dim: str) -> None:
         self._recipe, self._data, self._dim = recipe, data, dim
@@ -224,9 +232,8 @@ class GridFit:
         cell = self._data.sel(labels)
         if cell.ndim != 1:
             raise ValueError(f"Name one cell; these dimensions are left: {cell.dims}.")
-        return _fit_chunk(self._recipe.estimator, self._recipe.X, None, cell.values).get_estimator(
-            0
-        )
+        batch, _ = _fit_chunk(self._recipe.estimator, self._recipe.X, None, cell.values)
+        return batch.get_estimator(0)
 
 
 def fit(

@@ -34,15 +34,17 @@ PUBLIC = {
 }
 # A part may import from its own row and from those below it.
 LAYERS = [
-    {"plotting", "xarray", "datasets"},
-    {"inference", "batch", "model_selection", "metrics", "_unwrap"},
+    {"plotting", "xarray", "datasets", "results"},
+    {"inference", "batch", "model_selection", "metrics"},
     {"regression", "local", "trend", "density"},
-    {"_base", "_intervals"},
+    {"_estimators"},
+    {"_intervals"},
     {"_model"},
-    {"series", "_selection"},
-    {"terms", "_smoothers", "_solver"},
-    {"distributions", "_families"},
-    {"_input", "_special", "_table", "_typing", "_warnings"},
+    {"series", "_peaks"},
+    {"terms", "_smoothers", "_families"},
+    {"distributions", "_solver"},
+    {"_input", "_utils"},
+    {"_storage"},
 ]
 
 
@@ -126,3 +128,29 @@ def test_importing_needs_no_optional_package():
         [sys.executable, "-c", block + "".join(f"import skextreme{m};" for m in MODULES)],
         check=True,
     )
+
+
+def test_no_code_compares_with_a_familys_name():
+    names = {"gev", "gpd", "pareto", "normal", "point-process", "point process"}
+    compared = [
+        f"{path.name}:{node.lineno}"
+        for path in PACKAGE.glob("**/*.py")
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Compare)
+        and any(isinstance(part, ast.Constant) and part.value in names for part in ast.walk(node))
+    ]
+    assert compared == []
+
+
+def test_the_upper_layers_keep_to_the_protocol():
+    """They read no private attribute of an estimator of extremes but those that it declares."""
+    hidden = {"_fit", "_level_warnings", "_family", "_read", "_distribution", "_mixture"}
+    used = {
+        node.attr
+        for part in LAYERS[0] | LAYERS[1]
+        for path in [*PACKAGE.glob(f"{part}/*.py"), *PACKAGE.glob(f"{part}.py")]
+        for node in ast.walk(ast.parse(path.read_text("utf-8")))
+        if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self"
+    }
+    assert "_get_fits" in used
+    assert used & hidden == set()

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from skextreme import results
+
 ROOT = Path(__file__).parents[1]
 PAGES = [
     page
@@ -53,4 +55,4 @@ def test_the_reference_lists_every_public_name():
     from test_interface import PUBLIC
 
     listed = set(re.findall(r"skextreme[\w.]+", (ROOT / "doc" / "api.md").read_text("utf-8")))
-    assert set(PUBLIC) <= listed
+    assert {*PUBLIC, *(f"skextreme.results.{name}" for name in results.__all__)} <= listed

@@ -1,1 +1,1 @@
-"""Pointwise log likelihoods and their derivatives: one file for each family."""
+"""Families of laws, one file each, with the kernels and starting values that they share."""

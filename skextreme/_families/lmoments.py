@@ -1,13 +1,8 @@
-"""Sample L-moments with weights as repeats, and the GEV and GPD that match them (Hosking 1990)."""
+"""Sample L-moments (Hosking 1990), with weights as repeats."""
 
 import numpy as np
-from scipy.special import gamma
 
-from skextreme._special import expand
-from skextreme._typing import Array
-from skextreme.distributions._gev import standard_gev_mean
-
-_LOG_2, _LOG_3 = np.log(2), np.log(3)
+from skextreme._utils.typing import Array
 
 
 def lmoments(values: Array, weight: Array | None) -> tuple[Array, Array, Array]:
@@ -40,29 +35,3 @@ def lmoments(values: Array, weight: Array | None) -> tuple[Array, Array, Array]:
         )
     moments = np.array([means[0], means[1] - means[0], 2 * means[2] - 3 * means[1] + means[0]])
     return moments, lowest, highest
-
-
-def _gev_skewness(shape: Array) -> Array:
-    return 2 * expand(np.asarray(_LOG_3), shape) / expand(np.asarray(_LOG_2), shape) - 3
-
-
-def gev_shape(moments: Array, *, exact: bool) -> Array:
-    """Return the shape with this L-skewness; without `exact`, Hosking's approximation."""
-    skewness = moments[2] / moments[1]
-    c = 2 / (3 + skewness) - _LOG_2 / _LOG_3
-    shape = -c * (7.859 + 2.9554 * c)
-    for _ in range(12 if exact else 0):
-        slope = (_gev_skewness(shape + 1e-5) - _gev_skewness(shape - 1e-5)) / 2e-5
-        shape = shape - (_gev_skewness(shape) - skewness) / slope
-    return shape
-
-
-def gev_location_scale(moments: Array, shape: Array) -> tuple[Array, Array]:
-    """Return the location and scale that match the first two L-moments at a given shape."""
-    scale = moments[1] / (expand(np.asarray(_LOG_2), shape) * gamma(1 - shape))
-    return moments[0] - scale * standard_gev_mean(shape), scale
-
-
-def gpd_shape(moments: Array) -> Array:
-    """Return the shape that matches the first two L-moments of the excesses."""
-    return 2 - moments[0] / moments[1]

@@ -1,18 +1,88 @@
-"""The Pareto likelihood, with the log shape as the predictor."""
+"""The Pareto family, whose one predictor is the log of the shape."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from skextreme._families.protocol import Pointwise
-from skextreme._typing import Array
+from skextreme._families import starts
+from skextreme._families.gpd import GPDFamily
+from skextreme._solver.likelihood import Predictor, Rows
+from skextreme._solver.pointwise import Pointwise
+from skextreme._storage.format import record
+from skextreme._utils.averages import mean_size
+from skextreme._utils.typing import Array
+from skextreme.distributions._gpd import Pareto
 
 
-def pareto(
+def exponential(
     y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
 ) -> Pointwise:
-    """Return the log likelihood of y = log(value / threshold), which is exponential."""
-    (log_shape,) = predictors
+    """Return the exponential log likelihood, with the log of the mean as the predictor."""
+    (log_mean,) = predictors
     count = 1.0 if weight is None else weight
-    ratio = count * y * np.exp(-log_shape)
-    return Pointwise(-count * log_shape - ratio, (ratio - count,), {(0, 0): ratio})
+    ratio = count * y * np.exp(-log_mean)
+    return Pointwise(-count * log_mean - ratio, (ratio - count,), {(0, 0): ratio})
+
+
+@record("pareto")
+class ParetoFamily(GPDFamily):
+    """Ratios to a positive threshold, whose logarithms are exponential with the shape as mean.
+
+    It is the GPD whose scale is the shape times the threshold.
+    """
+
+    parameters = ("shape",)
+    positive = ("shape",)
+    threshold_floor = 0.0
+
+    def log_density(
+        self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+    ) -> Pointwise:
+        """Return the log likelihood of y = log(value / threshold)."""
+        return exponential(y, predictors, weight, exposure)
+
+    def rows(self, y: Array, predictors: Sequence[Predictor], weight: Array | None) -> Rows:
+        """Return the likelihood of the log ratios."""
+        return Rows(self.log_density, y, predictors, weight)
+
+    @property
+    def soft_log_density(self) -> None:
+        """None, as there is no upper end point."""
+
+    def check_threshold(self, lowest: float, sign: float) -> None:
+        """Refuse a threshold that is not positive."""
+        if lowest <= self.threshold_floor:
+            raise ValueError(
+                "A Pareto law needs a positive threshold (negative for tail='lower'); got "
+                f"{sign * lowest:g}. Use LocalLikelihoodGPD."
+            )
+
+    def start(self, rows: Rows, size: int, attempt: int, ridge: Array) -> Array:
+        """Start from Hill's estimate."""
+        coef = np.zeros((len(rows.y), size))
+        starts.set_intercept(coef, rows.predictors[0], np.log(mean_size(rows.y, rows.weight)[:, 0]))
+        return coef
+
+    def standardise(
+        self, values: Array, weight: Array | None, threshold: Array | None
+    ) -> tuple[Array, Array, Array]:
+        """Return log ratios, which need no centre or spread."""
+        ratios = np.log(np.where(True if weight is None else weight > 0, values / threshold, 1.0))
+        return ratios, np.zeros((len(values), 1)), np.ones((len(values), 1))
+
+    def to_predictors(
+        self, own: Array, centre: Array, spread: Array, threshold: Array | None
+    ) -> Array:
+        """Write the Pareto law as a GPD."""
+        assert threshold is not None
+        return np.array(np.broadcast_arrays(threshold, own[0] + np.log(threshold), np.exp(own[0])))
+
+    def predictors_jacobian(self, own: Array, spread: float) -> Array:
+        """Return the derivatives of `to_predictors`."""
+        return np.array([0 * own[0], 0 * own[0] + 1, np.exp(own[0])])[..., None]
+
+    def distribution(
+        self, location: Array, scale: Array, shape: Array, rate: Array | None, tail: str
+    ) -> Pareto:
+        """Return the public law."""
+        return Pareto(location, shape, rate, tail)

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skextreme._families.protocol import Pointwise
-from skextreme._typing import Array
+from skextreme._solver.likelihood import Predictor, Rows
+from skextreme._solver.pointwise import Pointwise, Tangent
+from skextreme._utils.typing import Array
 
 
 def poisson(
@@ -15,3 +16,15 @@ def poisson(
     (log_rate,) = predictors
     expected = exposure * np.exp(log_rate)
     return Pointwise(y * log_rate - expected, (y - expected,), {(0, 0): expected + 0 * y})
+
+
+def _tangent(rows: Rows, best: Array, coef: Array) -> Tangent:
+    """Return the tangent model: a count moves with its mean, and its slope is the log rate."""
+    (log_rate,) = rows.predictors
+    slope = log_rate(coef)
+    return Tangent([rows.exposure * np.exp(log_rate(best))], slope, [np.ones_like(slope)])
+
+
+def poisson_rows(counts: Array, log_rate: Predictor, exposure: Array) -> Rows:
+    """Return the likelihood of counts."""
+    return Rows(poisson, counts, [log_rate], None, exposure, _tangent)

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skextreme._families.extreme import extreme
-from skextreme._families.protocol import Pointwise
-from skextreme._typing import Array
+from skextreme._families.extreme_kernel import extreme
+from skextreme._solver.pointwise import Pointwise
+from skextreme._utils.typing import Array
 
 
 def _beyond_margin(
@@ -19,16 +19,16 @@ def _beyond_margin(
 ) -> Pointwise:
     precision = np.exp(-log_scale)
     h = (np.log(margin) + (1 + shape * z) / margin - 1) / shape
-    slope = (z / margin - h) / shape
-    first = (-precision / margin, -z / margin, slope)
-    second = {(0, 1): precision / margin, (1, 1): z / margin, (2, 2): -2 * slope / shape}
+    dh_dshape = (z / margin - h) / shape
+    first = (-precision / margin, -z / margin, dh_dshape)
+    second = {(0, 1): precision / margin, (1, 1): z / margin, (2, 2): -2 * dh_dshape / shape}
     intensity = exposure * np.exp(-h)
     power = weight * np.where(shape > -1, 1 + shape, np.nan)
-    pull = intensity - power
-    score = (pull * first[0], pull * first[1] - weight, pull * slope - weight * h)
+    dl_dh = intensity - power
+    score = (dl_dh * first[0], dl_dh * first[1] - weight, dl_dh * dh_dshape - weight * h)
     information = {
         (i, j): intensity * first[i] * first[j]
-        - pull * second.get((i, j), 0.0)
+        - dl_dh * second.get((i, j), 0.0)
         + weight * first[i] * ((i == 2) + (j == 2))
         for i in range(3)
         for j in range(i, 3)

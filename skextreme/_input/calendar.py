@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skextreme._typing import Array
+from skextreme._storage.format import record
+from skextreme._utils.typing import Array
 
 _COMMON_YEAR = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
 MODEL_CALENDARS = {
@@ -23,6 +24,7 @@ def month_start(months: Array, calendar: str = "standard") -> Array:
     return months // 12 * starts[-1] + starts[months % 12]
 
 
+@record("timeline", "days", "instants", "calendar")
 @dataclass(frozen=True)
 class Timeline:
     """Dates as days since 1970 on the local clock, and as instants free of daylight saving."""

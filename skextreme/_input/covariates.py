@@ -20,12 +20,15 @@ from skextreme._input.numbers import (
     refuse_sparse,
     warn_of_missing_codes,
 )
-from skextreme._typing import Array
-from skextreme._warnings import warn
+from skextreme._storage.format import record
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import warn
 
+# Microseconds since 1970 pass this within four years; no measured covariate does.
 _SMALLEST_TIMESTAMP = 1e14
 
 
+@record("covariates", "values", "names", "levels", "timeline", "date_column")
 @dataclass(frozen=True)
 class Covariates:
     """Covariates as floats, with what is needed to read more of the same kind."""
@@ -251,3 +254,13 @@ def take_rows(X: Any, rows: Array) -> Any:
     return (
         X.iloc[rows] if hasattr(X, "iloc") else (X if hasattr(X, "shape") else np.asarray(X))[rows]
     )
+
+
+def drop_weightless(
+    covariates: Covariates, values: Array, weights: Array | None
+) -> tuple[Covariates, Array, Array | None]:
+    """Leave out the rows that count zero times."""
+    if weights is None or weights.all():
+        return covariates, values, weights
+    kept = np.flatnonzero(weights)
+    return covariates.take(kept), values[kept], weights[kept]

@@ -9,7 +9,7 @@ import numpy as np
 
 from skextreme._input.calendar import MODEL_CALENDARS, Timeline, month_start
 from skextreme._input.missing import is_missing
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 
 _CLOCK = r"(?:[T ]\s*(\d{1,2}):(\d{2})(?::(\d{2}(?:\.\d*)?))?\s*([AaPp][Mm])?)?"
 _ZONE = r"\s*(?:Z|UTC|([-+])(\d{2}):?(\d{2})?)?"

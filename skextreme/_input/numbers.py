@@ -9,8 +9,8 @@ from sklearn.utils import column_or_1d
 
 from skextreme._input.dates import read_dates
 from skextreme._input.missing import is_missing
-from skextreme._typing import Array
-from skextreme._warnings import warn
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import warn
 
 _COMMA_NUMBER = re.compile(r"[-+]?[\d. ]*\d,[\d,.]+")
 _MISSING_CODES = np.array(

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 
+# Four gigabytes of floats.
 MAX_ARRAY_ELEMENTS = 500_000_000
 
 

@@ -17,15 +17,16 @@ from skextreme._input.options import (
     check_size,
     make_rng,
 )
-from skextreme._intervals.profile import profile_limits
+from skextreme._intervals.profile_limits import profile_limits
 from skextreme._intervals.questions import Question
-from skextreme._model.fit import Draws, Fit, Resampling
+from skextreme._model.fit import Draws, Fit
+from skextreme._model.resampling import Resampling
 from skextreme._model.simulation import report_failures
-from skextreme._typing import Array
-from skextreme._warnings import warn
+from skextreme._utils.chunks import WORKING_ELEMENTS, chunks
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import warn
 
 METHODS = ("auto", "delta", "profile", "modified-profile", "simulation", "bootstrap")
-_ELEMENTS = 1_000_000
 
 
 @dataclass(frozen=True)
@@ -83,22 +84,20 @@ class Answer:
 
 
 def _row_chunks(covariates: Covariates, cost: int) -> Iterator[tuple[slice, Covariates]]:
-    size = max(_ELEMENTS // cost, 1)
-    for first in range(0, len(covariates), size):
-        rows = np.arange(first, min(first + size, len(covariates)))
-        yield slice(first, first + size), covariates.take(rows)
+    for rows in chunks(len(covariates), cost):
+        yield rows, covariates.take(np.arange(rows.start, rows.stop))
 
 
-def _cost_of_loadings(fit: Fit, covariates: Covariates) -> int:
-    return fit.loadings(covariates.take(np.arange(1))).size if len(covariates) > 8 else 1
+def _cost_of_factor(fit: Fit, covariates: Covariates) -> int:
+    return fit.covariance_factor(covariates.take(np.arange(1))).size if len(covariates) > 8 else 1
 
 
 def _delta_error(fit: Fit, covariates: Covariates, question: Question, gradient: Array) -> Array:
     parts = []
-    for rows, chunk in _row_chunks(covariates, _cost_of_loadings(fit, covariates)):
-        loadings = question.grouped(fit.loadings(chunk), axis=2)[:, :, :, 0]
+    for rows, chunk in _row_chunks(covariates, _cost_of_factor(fit, covariates)):
+        factor = question.grouped(fit.covariance_factor(chunk), axis=2)[:, :, :, 0]
         own = gradient[:, :, rows] if question.pointwise else gradient[..., rows]
-        errors = np.einsum("asgmr,asgrq->sgmq", own, loadings)
+        errors = np.einsum("asgmr,asgrq->sgmq", own, factor)
         parts.append((errors**2).sum(axis=-1) if question.pointwise else errors)
     if question.pointwise:
         return np.sqrt(np.concatenate(parts, axis=1))
@@ -107,10 +106,10 @@ def _delta_error(fit: Fit, covariates: Covariates, question: Question, gradient:
 
 def _normal_draws(fit: Fit, size: int, seed: int, covariates: Covariates) -> Array:
     parts = []
-    for _, chunk in _row_chunks(covariates, _cost_of_loadings(fit, covariates)):
-        loadings = fit.loadings(chunk)[:, 0]
-        sources = np.random.default_rng(seed).standard_normal((size, loadings.shape[-1]))
-        parts.append(fit.predictors(chunk) + sources @ loadings.transpose(0, 2, 1))
+    for _, chunk in _row_chunks(covariates, _cost_of_factor(fit, covariates)):
+        factor = fit.covariance_factor(chunk)[:, 0]
+        sources = np.random.default_rng(seed).standard_normal((size, factor.shape[-1]))
+        parts.append(fit.predictors(chunk) + sources @ factor.transpose(0, 2, 1))
     return np.concatenate(parts, axis=-1)
 
 
@@ -123,7 +122,7 @@ def _percentiles(
     parts = []
     for _, chunk in _row_chunks(covariates, size) if question.pointwise else [(None, covariates)]:
         predictors = question.grouped(draws(chunk))
-        pieces = np.array_split(predictors, 1 + predictors.size // _ELEMENTS, axis=1)
+        pieces = np.array_split(predictors, 1 + predictors.size // WORKING_ELEMENTS, axis=1)
         values = np.concatenate([question.value(p, question.settings) for p in pieces if p.size])
         values = np.exp(values) if question.logged else values
         # An undefined draw, such as a ratio of 0/0, counts against both limits.
@@ -157,16 +156,16 @@ def _by_draws(
 def _by_profile(
     fit: Fit, covariates: Covariates, question: Question, critical: float, method: str
 ) -> tuple[Array, Array]:
-    surface = fit.surface()
-    if surface is None:
+    problem = fit.profile_problem()
+    if problem is None:
         raise ValueError(
             f"method={method!r} needs an extreme-value likelihood with an interior maximum. For "
             "this model use 'auto', 'delta', 'simulation' or 'bootstrap'."
         )
-    cost = 4 * surface.coef.size
-    chunks = [c for _, c in _row_chunks(covariates, cost)] if question.pointwise else [covariates]
+    cost = 4 * problem.coef.size
+    pieces = [c for _, c in _row_chunks(covariates, cost)] if question.pointwise else [covariates]
     modified = method == "modified-profile"
-    parts = [profile_limits(fit, surface, c, question, critical, modified) for c in chunks]
+    parts = [profile_limits(fit, problem, c, question, critical, modified) for c in pieces]
     limits, errors = zip(*parts)
     return np.concatenate(limits, axis=2), np.concatenate(errors, axis=1)
 

@@ -15,8 +15,8 @@ from skextreme._intervals.answer import (
 )
 from skextreme._intervals.questions import Parameter
 from skextreme._model.fit import Fit
-from skextreme._table import Table
-from skextreme._typing import Array
+from skextreme._utils.table import Table
+from skextreme._utils.typing import Array
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,6 +37,8 @@ class Band(Table):
 
 class Bands(Table, Mapping[str, Band]):
     """A band for each parameter, by name."""
+
+    _stored = ("_bands", "_labels")
 
     def __init__(
         self, bands: dict[str, Band], covariates: Covariates, confidence: Any, method: Any
@@ -67,11 +69,11 @@ class Bands(Table, Mapping[str, Band]):
 def parameter_bands(fit: Fit, covariates: Covariates, options: IntervalOptions) -> Bands:
     """Return each parameter of one series on its natural scale."""
     bands = {}
-    for name, index in fit.law.parameters.items():
-        result = answer(fit, covariates, Parameter(fit.law, np.zeros(1), index), options)
+    for name, index in fit.scheme.parameters.items():
+        result = answer(fit, covariates, Parameter(fit.scheme, np.zeros(1), index), options)
         assert result.spread is not None
         value, (error, lower, upper) = result.value[0, :, 0], result.spread[:, 0, :, 0]
-        if name == "location" and fit.law.sign < 0:
+        if name == "location" and fit.scheme.sign < 0:
             value, lower, upper = -value, -upper, -lower
         bands[name] = Band(value, error, lower, upper)
     if fit.converged[0]:

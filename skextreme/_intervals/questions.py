@@ -10,15 +10,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from skextreme._model.law import LOG_RATE, LOG_SCALE, SHAPE, Law
-from skextreme._typing import Array
+from skextreme._families.predictors import LOG_RATE, LOG_SCALE, PARAMETERS
+from skextreme._model.schemes.scheme import Scheme
+from skextreme._utils.typing import Array
 
 
 @dataclass(frozen=True)
 class Question(ABC):
     """A function of the predictors, asked at each of several `settings`."""
 
-    law: Law
+    scheme: Scheme
     settings: Array
     pointwise: ClassVar[bool] = True
 
@@ -48,22 +49,22 @@ class ReturnLevel(Question):
 
     def value(self, predictors: Array, setting: Array) -> Array:
         """Return the level."""
-        return self.law.level(setting, predictors[..., 0])
+        return self.scheme.level(setting, predictors[..., 0])
 
     def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
         """Return its derivatives."""
-        return self.law.level_gradient(setting[..., None], predictors)
+        return self.scheme.level_gradient(setting[..., None], predictors)
 
 
 @dataclass(frozen=True)
 class Parameter(Question):
-    """One predictor. A Pareto shape is positive, so its intervals come from its logarithm."""
+    """One predictor. If it must be positive, its intervals come from its logarithm."""
 
     index: int
 
     @property
     def _takes_log(self) -> bool:
-        return self.law.family == "pareto" and self.index == SHAPE
+        return PARAMETERS[self.index] in self.scheme.family.positive
 
     @property
     def logged(self) -> bool:
@@ -82,9 +83,11 @@ class Parameter(Question):
         return gradient
 
 
-def _intensity_gradient(law: Law, log_intensity: Array, predictors: Array, weight: Array) -> Array:
+def _intensity_gradient(
+    scheme: Scheme, log_intensity: Array, predictors: Array, weight: Array
+) -> Array:
     """Return `weight` times the log intensity's derivatives; zero outside the support."""
-    gradient = law.level_gradient(log_intensity, predictors)
+    gradient = scheme.level_gradient(log_intensity, predictors)
     gradient = weight * gradient / gradient[LOG_RATE]
     return np.where(np.isfinite(log_intensity) & (weight != 0), gradient, 0.0)
 
@@ -103,12 +106,12 @@ class LogCount(Question):
 
     def _shares(self, predictors: Array, level: Array) -> tuple[Array, Array, Array]:
         """Return each row's log intensity, its count, and the count's slope in the former."""
-        log_intensity = self.law.log_intensity(level[..., None], predictors)
+        log_intensity = self.scheme.log_intensity(level[..., None], predictors)
         yearly = self.duration * np.exp(log_intensity)
         if not self.blocks:
             return log_intensity, yearly, yearly
-        per_block = np.exp(log_intensity) / self.law.blocks_per_year
-        counts = -self.duration * self.law.blocks_per_year * np.expm1(-per_block)
+        per_block = np.exp(log_intensity) / self.scheme.blocks_per_year
+        counts = -self.duration * self.scheme.blocks_per_year * np.expm1(-per_block)
         return log_intensity, counts, np.nan_to_num(yearly * np.exp(-per_block))
 
     def value(self, predictors: Array, setting: Array) -> Array:
@@ -119,7 +122,7 @@ class LogCount(Question):
         """Return its derivatives."""
         log_intensity, counts, slopes = self._shares(predictors, setting)
         weight = slopes / counts.sum(axis=-1, keepdims=True)
-        return _intensity_gradient(self.law, log_intensity, predictors, weight)
+        return _intensity_gradient(self.scheme, log_intensity, predictors, weight)
 
 
 class HorizonLevel(LogCount):
@@ -131,8 +134,8 @@ class HorizonLevel(LogCount):
         """Solve for the level, by false position between the rows' own levels."""
         yearly = np.exp(setting[..., None]) / self.duration.sum()
         if self.blocks:
-            yearly = -self.law.blocks_per_year * np.log1p(-yearly / self.law.blocks_per_year)
-        own_levels = self.law.level(np.log(yearly), predictors)
+            yearly = -self.scheme.blocks_per_year * np.log1p(-yearly / self.scheme.blocks_per_year)
+        own_levels = self.scheme.level(np.log(yearly), predictors)
         low, high = own_levels.min(axis=-1), own_levels.max(axis=-1)
 
         def miss(level: Array) -> Array:
@@ -151,10 +154,8 @@ class HorizonLevel(LogCount):
             # The Illinois rule: halving the end that stays put keeps convergence fast.
             stale = np.where(below == last, 0.5, 1.0)
             low, miss_low = np.where(below, level, low), np.where(below, missed, stale * miss_low)
-            high, miss_high = (
-                np.where(below, high, level),
-                np.where(below, stale * miss_high, missed),
-            )
+            high = np.where(below, high, level)
+            miss_high = np.where(below, stale * miss_high, missed)
             last = below
         return level
 
@@ -172,13 +173,13 @@ class LogProbabilityRatio(Question):
 
     def value(self, predictors: Array, setting: Array) -> Array:
         """Return the log ratio."""
-        intensity = np.exp(self.law.log_intensity(setting[..., None], predictors))
+        intensity = np.exp(self.scheme.log_intensity(setting[..., None], predictors))
         log_chance = np.log(-np.expm1(-intensity))
         return log_chance[..., 1] - log_chance[..., 0]
 
     def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
         """Return its derivatives."""
-        log_intensity = self.law.log_intensity(setting[..., None], predictors)
+        log_intensity = self.scheme.log_intensity(setting[..., None], predictors)
         intensity = np.exp(log_intensity)
         weight = np.array([-1.0, 1.0]) * intensity / np.expm1(intensity)
-        return _intensity_gradient(self.law, log_intensity, predictors, weight)
+        return _intensity_gradient(self.scheme, log_intensity, predictors, weight)

@@ -3,46 +3,39 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from skextreme._input.covariates import Covariates
-from skextreme._model.law import Law
+from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
+from skextreme._model.schemes.scheme import Scheme
+from skextreme._model.simulation import map_simulations
 from skextreme._solver.likelihood import Likelihood
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 
 # Covariates -> predictors of many plausible models, as (4, model, row)
 Draws = Callable[[Covariates], Array]
 
 
 @dataclass(frozen=True)
-class Surface:
+class ProfileProblem:
     """A likelihood to profile: its maximum, and how predictors move with its coefficients."""
 
     likelihood: Likelihood
     coef: Array
     step_limit: Array
     jacobian: Callable[[Covariates], Array]
+    #: Where the shape's intercept is among the coefficients, if it is free.
     shape_position: int | None
-
-
-@dataclass(frozen=True)
-class Resampling:
-    """How to draw and refit new samples."""
-
-    n_resamples: int
-    rng: np.random.Generator
-    scheme: str = "parametric"
-    block_length: int = 1
-    n_jobs: int | None = None
-    verbose: bool = False
+    lowest_shape: float
 
 
 class Fit(ABC):
     """One model fitted to each series of a sample: all that questions need."""
 
-    law: Law
+    scheme: Scheme
     training: Covariates
     sample: Sample
     converged: Array
@@ -58,8 +51,8 @@ class Fit(ABC):
         """Return (4, series, row)."""
 
     @abstractmethod
-    def loadings(self, covariates: Covariates) -> Array:
-        """Return (4, series, row, source): the predictors' error per standard normal source."""
+    def covariance_factor(self, covariates: Covariates) -> Array:
+        """Return F (4, series, row, source), with F @ F.T the covariance of the predictors."""
 
     @abstractmethod
     def threshold(self, covariates: Covariates) -> Array | None:
@@ -69,10 +62,57 @@ class Fit(ABC):
     def resample(self, options: Resampling) -> tuple[Draws, int]:
         """Return the bootstrap's good refits of one series, and the number that failed."""
 
-    def surface(self) -> Surface | None:
+    def profile_problem(self) -> ProfileProblem | None:
         """Return the likelihood to profile, if there is one."""
         return None
 
     def series(self, index: int) -> "Fit":
         """Return the fit of one series."""
         return self
+
+
+class LikelihoodFit(Fit):
+    """A fit to the extremes themselves, which can be simulated from, refitted and compared."""
+
+    #: Whether the data chose how flexible the curves are, so that no chi-squared law applies.
+    flexible: bool = False
+    #: Whether `log_likelihood` is a maximum over the parameters.
+    maximum_likelihood: bool = True
+    #: Whether it was fitted by L-moments, so that its likelihood can rank nothing.
+    by_lmoments: bool = False
+
+    @property
+    @abstractmethod
+    def log_likelihood(self) -> Array:
+        """The log likelihood of each series, in the user's units."""
+
+    @abstractmethod
+    def fitted(self) -> Array:
+        """Return the first three predictors at the sample's own extremes."""
+
+    @abstractmethod
+    def refit(self, sample: Sample) -> "LikelihoodFit":
+        """Fit the same model to other samples on the same training rows."""
+
+    @abstractmethod
+    def stationary(self) -> "LikelihoodFit":
+        """Fit the same sample with every parameter constant."""
+
+    @abstractmethod
+    def varying(self) -> set[int]:
+        """Return the predictors that depend on the covariates."""
+
+    @abstractmethod
+    def model_space(self, covariates: Covariates) -> dict[str, Any]:
+        """Return, by predictor, its fixed value or the (column, row) curves that it can follow."""
+
+    def resample(self, options: Resampling) -> tuple[Draws, int]:
+        """Refit to samples simulated from this fit."""
+        refits = map_simulations(self, options, self.refit)
+
+        def draws(covariates: Covariates) -> Array:
+            return np.concatenate(
+                [r.predictors(covariates)[:, r.converged] for r in refits], axis=1
+            )
+
+        return draws, sum(int((~refit.converged).sum()) for refit in refits)

@@ -5,9 +5,24 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skextreme._solver.likelihood import pick
-from skextreme._typing import Array
+from skextreme._storage.format import record
+from skextreme._utils.typing import Array
+
+# One more than a GEV has parameters.
+FEWEST_EXTREMES = 4
 
 
+@record(
+    "sample",
+    "rows",
+    "values",
+    "weight",
+    "order",
+    "watched",
+    "row_years",
+    "cluster_size",
+    "run_length",
+)
 @dataclass(frozen=True)
 class Sample:
     """Extremes and the training rows they belong to. Axis 0 is the series, or 1 if shared.
@@ -53,11 +68,6 @@ class Sample:
         assert self.watched is not None and self.row_years is not None
         return self.watched * self.row_years
 
-    def row_chance(self) -> Array:
-        """Return the chance that a row exceeds the threshold, per cluster a year."""
-        assert self.row_years is not None and self.cluster_size is not None
-        return self.row_years * self.cluster_size
-
     def at_rows(self, per_row: Array) -> Array:
         """Look up a (series, training row) array at the extremes."""
         return per_row if per_row.shape[1] == 1 else np.take_along_axis(per_row, self.rows, axis=1)
@@ -73,15 +83,17 @@ def pad_series(series: Array, n_series: int, *columns: Array) -> list[Array]:
     return padded
 
 
-def weighted_mean(values: Array, weight: Array | None) -> Array:
-    """Return (series, 1)."""
-    if weight is None:
-        return values @ np.full((values.shape[1], 1), 1 / values.shape[1])
-    totals = np.einsum("sn,sn->s", *np.broadcast_arrays(values, weight))
-    return (totals / weight.sum(axis=1))[:, None]
+def refuse_too_short(count: float, n_rows: int, what: str = "values") -> None:
+    """Refuse a sample that no model of extremes can be fitted to."""
+    if min(count, n_rows + 1) < FEWEST_EXTREMES:
+        weighted = "" if count == n_rows else f", with sample_weight summing to {count:g} repeats"
+        raise ValueError(
+            f"Too few {what}: a fit needs at least {FEWEST_EXTREMES}, but n_samples={n_rows}"
+            f"{weighted}."
+        )
 
 
-def mean_size(values: Array, weight: Array | None) -> Array:
-    """Return the mean absolute value (series, 1) to standardise by, or 1 where it is zero."""
-    size = weighted_mean(np.abs(values), weight)
-    return np.where(size > 0, size, 1.0)
+def refuse_constant(values: Array, what: str = "y") -> None:
+    """Refuse values with no spread."""
+    if np.nanmin(values) == np.nanmax(values):
+        raise ValueError(f"{what} is constant, so it has no spread to fit a distribution to.")

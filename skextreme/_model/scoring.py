@@ -1,11 +1,11 @@
 """A log density that can rank models even when a point lies outside a model's support."""
 
-from typing import Any
-
 import numpy as np
 
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
+from skextreme.distributions._base import Distribution
 
+# A density under exp(-50) says only that the model is wrong; one such row must not decide a search.
 _LOWEST_EXACT = -50.0
 _OUTSIDE = -60.0
 
@@ -21,10 +21,14 @@ def soften(standard_logpdf: Array, distance: Array) -> Array:
     return np.where(distance > 0, _OUTSIDE - np.minimum(distance, 1e100), squeezed)
 
 
-def finite_logpdf(distribution: Any, y: Array) -> Array:
-    """Return the log density, with a finite penalty in place of minus infinity."""
+def soften_for(distribution: Distribution, y: Array, standard_logpdf: Array) -> Array:
+    """Soften the standardised log density of values under a law, and return it in their units."""
     low, high = distribution.support()
-    log_scale = np.log(distribution.scale)
     with np.errstate(over="ignore"):
         distance = np.maximum(low - y, y - high) / distribution.scale
-    return soften(distribution.logpdf(y) + log_scale, distance) - log_scale
+    return soften(standard_logpdf, distance) - np.log(distribution.scale)
+
+
+def finite_logpdf(distribution: Distribution, y: Array) -> Array:
+    """Return the log density, with a finite penalty in place of minus infinity."""
+    return soften_for(distribution, y, distribution.logpdf(y) + np.log(distribution.scale))

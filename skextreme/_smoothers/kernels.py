@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skextreme._typing import Array
+from skextreme._storage.format import record
+from skextreme._utils.typing import Array
 
 # Each takes a distance in [0, 1] and is 1 at 0, so that an infinite width is the global fit.
 KERNELS: dict[str, Callable[[Array], Array]] = {
@@ -19,11 +20,13 @@ KERNELS: dict[str, Callable[[Array], Array]] = {
 }
 # Points times data beyond which one covariate's curves are interpolated.
 _EXACT_PAIRS = 4_000_000
+# Linear interpolation errs by the square of the spacing, far under a standard error here.
 _NODES_PER_WIDTH = 48
 # At the edge of even data, the squared mean offset is under this many times their variance.
 _EDGE_LOPSIDEDNESS = 3.0
 
 
+@record("window", "kernel", "units", "width", "mass")
 @dataclass(frozen=True)
 class Window:
     """A kernel of half-width `width`, in covariates divided by `units`.

@@ -16,16 +16,20 @@ from skextreme._smoothers.loess_dense import (
     trimmed_spread,
 )
 from skextreme._smoothers.loess_line import Line, refine
-from skextreme._typing import Array
+from skextreme._storage.format import record
+from skextreme._utils.typing import Array
 
 # Points times window length, up to which one covariate is fitted exactly at every point.
 _EXACT_PAIRS = 2_000_000
 # Squared rows per subgroup, summed, up to which cross-validation makes exact refits.
 _EXACT_LEFT_OUT_PAIRS = 500_000
+# With several covariates, cross-validation scores only this many rows, to stay linear in time.
 _MOST_TESTED = 1000
+# Set at the test points, so that the error between them stays within the documented 0.1%.
 _TOLERANCE = 7e-5
 # Leverage times window size, above which a window has its data at its rim, as in a gap.
 _LOPSIDED = 14
+# As in R's family="symmetric".
 _ROBUST_REFITS = 3
 
 
@@ -41,6 +45,7 @@ def weighted_median(values: Array, weights: Array) -> float:
     return float(values[order[sides]].mean())
 
 
+@record("loess", "points", "units", "weights", "degree", "exact", "robustness")
 class Loess:
     """A linear smoother on fixed points (row, column), whose weights count repeats."""
 
@@ -54,7 +59,11 @@ class Loess:
         if points.shape[1] > 1:
             self.units = np.array([trimmed_spread(column, self.weights) for column in points.T])
         self.points = points / self.units if points.shape[1] > 1 else points
-        self.size = n_coefficients(points.shape[1], degree)
+
+    @property
+    def size(self) -> int:
+        """The number of coefficients in each local polynomial."""
+        return n_coefficients(self.points.shape[1], self.degree)
 
     @cached_property
     def _sorting(self) -> tuple[Array | None, Array | None]:
@@ -187,10 +196,8 @@ class Loess:
             and n_rows**2 > _EXACT_LEFT_OUT_PAIRS * n_partitions
             and not self.exact
         ):
-            sites, group = (
-                np.searchsorted(self.line.x, self.points[:, 0]),
-                np.arange(n_rows) % n_partitions,
-            )
+            sites = np.searchsorted(self.line.x, self.points[:, 0])
+            group = np.arange(n_rows) % n_partitions
             entries = (
                 np.r_[self.weights, self.weights * y],
                 (np.r_[sites, sites], np.r_[group, group + n_partitions]),

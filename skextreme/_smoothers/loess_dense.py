@@ -6,7 +6,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from skextreme._solver.linalg import ascent_step
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 
 _PAIRS = 400_000
 #: A window that the span leaves too few distinct points reaches this much past the last needed.

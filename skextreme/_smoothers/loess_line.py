@@ -9,10 +9,11 @@ from scipy.interpolate import CubicSpline
 from skextreme._smoothers.loess_dense import OVERREACH, neighbour_count, tricube
 from skextreme._smoothers.pseudo_points import pseudo_points
 from skextreme._solver.linalg import ascent_step
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 
 _BLOCK = 30_000
 _FEW_INTERVALS = 64
+# The weights are smooth across a run this short, so a few pseudo-points can stand for it.
 _RUNS_PER_WINDOW = 24
 
 
@@ -102,10 +103,8 @@ class Line:
         times the squared robustness.
         """
         radius, size = self.radius(at, span), self.degree + 1
-        first, last = (
-            np.searchsorted(nodes, at - radius),
-            np.searchsorted(nodes, at + radius, side="right"),
-        )
+        first = np.searchsorted(nodes, at - radius)
+        last = np.searchsorted(nodes, at + radius, side="right")
         first, last = first.clip(max=len(nodes) - 1), last.clip(1)
         # Polynomials are centred on the window's data, so that far extrapolation stays accurate.
         centre, half = (nodes[last - 1] + nodes[first]) / 2, (nodes[last - 1] - nodes[first]) / 2

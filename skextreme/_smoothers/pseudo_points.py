@@ -7,7 +7,7 @@ that is nearly cubic across the run has nearly the same weighted sum.
 import numpy as np
 from scipy import sparse
 
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 
 _NODES = np.cos(np.pi * np.array([7, 5, 3, 1]) / 8)
 _TO_LAGRANGE = np.linalg.inv(np.vander(_NODES, increasing=True))

@@ -6,10 +6,12 @@ from functools import partial
 import numpy as np
 
 from skextreme._smoothers.kernels import Window, evaluate_curve
-from skextreme._typing import Array
+from skextreme._utils.chunks import chunks
+from skextreme._utils.typing import Array
 
+# Exposure is summed in bins far narrower than any window.
 _EXPOSURE_BINS = 4096
-_PAIRS = 1_000_000
+# A window widens until it holds this many events, for a rate good to a factor of two.
 _FEWEST_EVENTS = 4.0
 
 
@@ -42,17 +44,17 @@ class KernelRate:
         )
         return window.weights(distances, widths), watched
 
-    def _curves(self, with_loadings: bool, points: Array) -> Array:
-        size = max(_PAIRS // max(len(self.points), self.events.shape[1]), 1)
+    def _curves(self, with_factor: bool, points: Array) -> Array:
+        pieces = chunks(len(points), max(len(self.points), self.events.shape[1]))
         curves = []
         for series in range(max(len(self.events), len(self.counts))):
             counts, parts = self.counts[series % len(self.counts)], []
-            for first in range(0, len(points), size):
-                weights, watched = self._weigh(points[first : first + size], series)
+            for piece in pieces:
+                weights, watched = self._weigh(points[piece], series)
                 events = np.maximum(weights @ counts, 1e-300)
                 parts.append(
                     weights * np.sqrt(counts) / events[:, None]
-                    if with_loadings
+                    if with_factor
                     else np.log(events / watched)
                 )
             curves.append(np.concatenate(parts))
@@ -64,7 +66,7 @@ class KernelRate:
             partial(self._curves, False), points, self.window, len(self.points), 1
         )
 
-    def loadings(self, points: Array) -> Array:
+    def covariance_factor(self, points: Array) -> Array:
         """Return (series, point, event): the error of the log rate per independent source."""
         return evaluate_curve(partial(self._curves, True), points, self.window, len(self.points), 1)
 
@@ -80,8 +82,7 @@ class KernelRate:
         events, counts = self.events[0], self.counts[0]
 
         def events_and_exposure(points: Array) -> Array:
-            parts = np.array_split(points, 1 + len(points) * len(self.points) // _PAIRS)
-            pairs = [self._weigh(part, 0) for part in parts]
+            pairs = [self._weigh(points[part], 0) for part in chunks(len(points), len(self.points))]
             return np.concatenate([np.c_[w @ counts, watched] for w, watched in pairs])
 
         near, watched = evaluate_curve(events_and_exposure, events, self.window, 10**9, 0).T

@@ -3,17 +3,17 @@
 Every array has a leading series axis, of length 1 when all series share it.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from skextreme._families.protocol import Family, Pointwise
 from skextreme._solver.linalg import add_diagonal
+from skextreme._solver.pointwise import LogDensity, Pointwise, Tangent
 from skextreme._solver.priors import Prior
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 
 # Rows times problems evaluated at once: a dozen such arrays fit in a second-level cache.
 PIECE = 12_000
@@ -36,21 +36,21 @@ class Predictor:
     makes the parameter a fixed offset, shaped (series, row).
     """
 
-    span: slice
+    coef_slice: slice
     columns: Array | None = None
     offset: Array | None = None
 
     @property
     def free(self) -> bool:
         """Whether any coefficient moves it."""
-        return self.span.stop > self.span.start
+        return self.coef_slice.stop > self.coef_slice.start
 
     def piece(self, series: Array, rows: slice) -> "Predictor":
         """Select series and rows."""
         if self.columns is None and self.offset is None:
             return self
         return Predictor(
-            self.span, pick(self.columns, series, rows), pick(self.offset, series, rows)
+            self.coef_slice, pick(self.columns, series, rows), pick(self.offset, series, rows)
         )
 
     def __call__(self, coef: Array) -> Array:
@@ -58,7 +58,7 @@ class Predictor:
         if not self.free:
             assert self.offset is not None
             return self.offset
-        own = coef[:, self.span]
+        own = coef[:, self.coef_slice]
         if self.columns is None:
             return own
         if len(self.columns) == 1:
@@ -92,13 +92,17 @@ class Predictor:
 
 @dataclass(frozen=True)
 class Rows:
-    """Rows that share a family."""
+    """Rows that share a log density.
 
-    family: Family
+    `tangent` takes the rows, the estimate and other coefficients; only r* intervals need it.
+    """
+
+    log_density: LogDensity
     y: Array
     predictors: Sequence[Predictor]
     weight: Array | None = None
     exposure: Array | None = None
+    tangent: "Callable[[Rows, Array, Array], Tangent] | None" = None
 
     @cached_property
     def _is_one_piece(self) -> bool:
@@ -122,12 +126,13 @@ class Rows:
         weight = pick(self.weight, series, rows)
         exposure = weight if self.exposure is self.weight else pick(self.exposure, series, rows)
         predictors = [predictor.piece(series, rows) for predictor in self.predictors]
-        return Rows(self.family, pick(self.y, series, rows), predictors, weight, exposure)
+        y = pick(self.y, series, rows)
+        return Rows(self.log_density, y, predictors, weight, exposure, self.tangent)
 
     def pointwise(self, coef: Array) -> Pointwise:
-        """Evaluate the family at every row."""
+        """Evaluate the log density at every row."""
         values = [predictor(coef) for predictor in self.predictors]
-        return self.family(self.y, values, self.weight, self.exposure)
+        return self.log_density(self.y, values, self.weight, self.exposure)
 
 
 @dataclass
@@ -150,11 +155,13 @@ class Likelihood:
                 value[part] += point.value @ ones[:, 0]
                 for predictor, score in zip(rows.predictors, point.score):
                     if predictor.free:
-                        gradient[part, predictor.span] += predictor.project(score, ones)
+                        gradient[part, predictor.coef_slice] += predictor.project(score, ones)
                 for (i, j), weights in point.information.items():
                     left, right = rows.predictors[i], rows.predictors[j]
                     if left.free and right.free:
-                        information[part, left.span, right.span] += left.gram(right, weights, ones)
+                        information[part, left.coef_slice, right.coef_slice] += left.gram(
+                            right, weights, ones
+                        )
         # Predictors come in the order of their coefficients, so the upper triangle is whole.
         lower = np.tri(n_coef, k=-1, dtype=bool)
         return value, gradient, np.where(lower, information.transpose(0, 2, 1), information)

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 
 # Up to this size, elimination across the stack beats one LAPACK call per matrix.
 _ELIMINATION_SIZE = 8
+# A pivot this small beside its diagonal entry is rounding error.
 _SMALLEST_PIVOT = 1e-13
 
 

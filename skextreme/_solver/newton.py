@@ -6,12 +6,15 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from skextreme._solver.linalg import ascent_step
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 
 # (coefficients, the problems they belong to) -> value, gradient, minus the Hessian
 Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
 
+# A step halved this far has hit a wall of the parameter space, and the problem is given up.
 _SHORTEST_STEP = 2.0**-30
+# Armijo's rule: a step must gain this share of what its slope promises.
+_SUFFICIENT_GAIN = 1e-4
 
 
 @dataclass
@@ -78,7 +81,7 @@ def maximize(
             before, expected = result.value[active], length[active] * gain[active]
             slack = np.where(gain[active] < 1e-6, 1e-7, 0) + 1e-13 * np.abs(before)
             accepted = np.isfinite(value + gradient.sum(axis=1))
-            accepted &= value >= before + 1e-4 * expected - slack
+            accepted &= value >= before + _SUFFICIENT_GAIN * expected - slack
             moved, waiting = active[accepted], active[~accepted]
             if waiting.size:
                 trial, value = trial[accepted], value[accepted]

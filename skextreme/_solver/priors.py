@@ -6,7 +6,8 @@ from typing import Any, Protocol
 import numpy as np
 
 from skextreme._input.options import is_number, is_option
-from skextreme._typing import Array
+from skextreme._storage.format import record
+from skextreme._utils.typing import Array
 
 
 class Prior(Protocol):
@@ -16,6 +17,7 @@ class Prior(Protocol):
         """Evaluate at each shape."""
 
 
+@record("normal prior", "mean", "sd")
 @dataclass(frozen=True)
 class NormalPrior:
     """A normal prior."""
@@ -29,11 +31,15 @@ class NormalPrior:
         return -z * z / 2, -z / self.sd, np.full_like(z, self.sd**-2)
 
 
-def geophysical_prior(shape: Array) -> tuple[Array, Array, Array]:
-    """Evaluate Martins and Stedinger's (2000) beta prior on (-0.5, 0.5), with mean 0.1."""
-    below, above = 0.5 + shape, 0.5 - shape
-    value = 8 * np.log(below) + 5 * np.log(above)
-    return value, 8 / below - 5 / above, 8 / below**2 + 5 / above**2
+@record("geophysical prior")
+class GeophysicalPrior:
+    """Martins and Stedinger's (2000) beta prior on (-0.5, 0.5), with mean 0.1."""
+
+    def __call__(self, shape: Array) -> tuple[Array, Array, Array]:
+        """Evaluate at each shape."""
+        below, above = 0.5 + shape, 0.5 - shape
+        value = 8 * np.log(below) + 5 * np.log(above)
+        return value, 8 / below - 5 / above, 8 / below**2 + 5 / above**2
 
 
 def read_prior(shape_prior: Any) -> Prior | None:
@@ -41,7 +47,7 @@ def read_prior(shape_prior: Any) -> Prior | None:
     if shape_prior is None:
         return None
     if is_option(shape_prior, "geophysical"):
-        return geophysical_prior
+        return GeophysicalPrior()
     if np.shape(shape_prior) == (2,) and all(map(is_number, shape_prior)):
         mean, sd = shape_prior
         if np.isfinite(mean) and 0 < sd < np.inf:

@@ -7,8 +7,11 @@ import numpy as np
 from skextreme._solver.likelihood import Likelihood, Rows
 from skextreme._solver.linalg import add_diagonal, inverse
 from skextreme._solver.newton import Maxima, maximize
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 
+# A row that decides its own fit would otherwise move it without bound when left out.
+_MOST_LEVERAGE = 0.9
+# Trial moves of the log smoothing: one wide grid, then two that halve the step.
 _CV_SHIFTS = ([-1.5, -3, -4.5, -6, 1.5, 3, 4.5, 6, 9, 14], [-0.75, 0.75], [-0.35, 0.35])
 
 
@@ -113,14 +116,14 @@ def _left_out_loss(rows: Rows, coef: Array, covariance: Array) -> Array:
         for b, j in enumerate(free):
             left, right = rows.predictors[i], rows.predictors[j]
             own[..., a, b] = point.information[min(i, j), max(i, j)] * per_copy
-            spread = covariance[:, left.span, right.span] @ right.dense(count.shape[1])
+            spread = covariance[:, left.coef_slice, right.coef_slice] @ right.dense(count.shape[1])
             variance[..., a, b] = (left.dense(count.shape[1]) * spread).sum(axis=1)
     # One Newton step; the leverage enters as a scalar, which cannot flip the step's sign.
-    leverage = np.clip(np.einsum("...ij,...ji->...", variance, own), 0, 0.9)
+    leverage = np.clip(np.einsum("...ij,...ji->...", variance, own), 0, _MOST_LEVERAGE)
     shift = -variance @ score / (1 - leverage)[..., None, None]
     slope = (score * shift).sum(axis=(-2, -1))
-    bend = np.maximum((shift * (own @ shift)).sum(axis=(-2, -1)), 0)
-    return (count * (bend / 2 - slope)).sum(axis=1)
+    curvature = np.maximum((shift * (own @ shift)).sum(axis=(-2, -1)), 0)
+    return (count * (curvature / 2 - slope)).sum(axis=1)
 
 
 def leave_one_out(likelihood: Likelihood, fit: Maxima, series: Array) -> Array:

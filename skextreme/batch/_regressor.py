@@ -5,16 +5,18 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import effective_n_jobs
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags
 from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
-from skextreme._base import point_predictions, row_scores
+from skextreme._estimators.protocol import AnswersQuestions, FitsArrays, FitsAtRows
+from skextreme._estimators.unwrap import unwrap_as
 from skextreme._input.covariates import (
     Covariates,
     check_same_length,
@@ -25,16 +27,24 @@ from skextreme._input.covariates import (
 from skextreme._input.dates import index_dates
 from skextreme._input.numbers import as_floats, warn_of_missing_codes
 from skextreme._input.options import check_integer, check_size
-from skextreme._model.fit import Fit
+from skextreme._model.predictions import point_predictions, row_scores
 from skextreme._model.status import LABELS, Status
-from skextreme._typing import Array
-from skextreme._unwrap import unwrap, unwrap_extremes
-from skextreme._warnings import DataWarning, quietly, warn
+from skextreme._storage.format import Storable
+from skextreme._utils.chunks import chunk_length
+from skextreme._utils.typing import Array, Self
+from skextreme._utils.warnings import DataWarning, quietly, warn
 from skextreme.batch._work import Chunk, fit_each, fit_stacked
 from skextreme.regression._gev import GEVRegressor
 
-_CHUNK_ELEMENTS = 250_000
-_ESTIMATORS_PER_CHUNK = 16
+# Small enough to share out among workers evenly, large enough to hide the cost of a task.
+_CHUNK_ELEMENTS, _ESTIMATORS_PER_CHUNK = 250_000, 16
+
+
+class Report(NamedTuple):
+    """Each series' `Status`, and the warnings that its fit gave."""
+
+    codes: Array
+    warnings_given: list[str]
 
 
 def _read_table(Y: Any) -> tuple[Array, bool]:
@@ -59,7 +69,7 @@ def _with_progress(chunks: Iterator[Chunk], n_series: int) -> Iterator[Chunk]:
         yield chunk
 
 
-class BatchRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
+class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     """Fit one estimator to each of many series that share their covariates.
 
     `GEVRegressor` and `GPDRegressor` without splines are solved as arrays; any other estimator
@@ -95,6 +105,11 @@ class BatchRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     (1, 1000, 2)
     """
 
+    _stored = (
+        *("_training", "_template", "_names", "_one_series", "_level_warnings"),
+        *("_stacked", "_models", "_slots"),
+    )
+
     def __init__(
         self,
         estimator: Any = None,
@@ -108,24 +123,20 @@ class BatchRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         self.verbose = verbose
         self.chunk_size = chunk_size
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.regressor_tags.poor_score = True
         tags.target_tags.multi_output = True
         return tags
 
-    def fit(self, X: Any, Y: Any) -> "BatchRegressor":
+    def fit(self, X: Any, Y: Any) -> Self:
         """Fit to Y of shape (n_rows, n_series), in which NaN is missing. X may be None."""
-        self._fit_silently(X, Y)
-        notes = (
-            [f"The fits raised {len(self._doubts)} doubt(s), the first: {self._doubts[0]}"]
-            if self._doubts
-            else []
-        )
-        if self._codes.any():
+        codes, given = self._fit_and_report(X, Y)
+        notes = [f"The fits gave {len(given)} warning(s), the first: {given[0]}"] if given else []
+        if codes.any():
             causes = Counter(self.status_[~self.converged_]).most_common(8)
             summary = (
-                f"{np.count_nonzero(self._codes)} of {len(self._codes)} series have no fit and "
+                f"{np.count_nonzero(codes)} of {len(codes)} series have no fit and "
                 "give NaN "
                 f"({'; '.join(f'{count} {cause}' for cause, count in causes)}). See status_."
             )
@@ -133,11 +144,12 @@ class BatchRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         if notes:
             warn(
                 " ".join(notes),
-                ConvergenceWarning if self._codes.max() > Status.NO_EXCEEDANCES else DataWarning,
+                ConvergenceWarning if codes.max() > Status.NO_EXCEEDANCES else DataWarning,
             )
         return self
 
-    def _fit_silently(self, X: Any, Y: Any) -> "BatchRegressor":
+    def _fit_and_report(self, X: Any, Y: Any) -> Report:
+        """Fit, and return what `fit` would warn of."""
         table, self._one_series = _read_table(Y)
         self._training = read_fit_covariates(self, X, len(table))
         if not np.ma.isMaskedArray(table):
@@ -145,11 +157,11 @@ class BatchRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         self._template = GEVRegressor() if self.estimator is None else clone(self.estimator)
         self._names = getattr(Y, "columns", None)
         fitter = None
-        if hasattr(self._template, "_stacked_fitter"):
-            self._template._start_fit()
-            fitter = self._template._stacked_fitter(self._training, Y)
+        self._level_warnings: tuple[str, ...] = ()
+        if isinstance(self._template, FitsArrays):
+            fitter, self._level_warnings = self._template._prepare_arrays(self._training, Y)
         self._stacked, n_series = fitter is not None, table.shape[1]
-        size = max(_CHUNK_ELEMENTS // len(table), 1) if fitter else _ESTIMATORS_PER_CHUNK
+        size = chunk_length(len(table), _CHUNK_ELEMENTS) if fitter else _ESTIMATORS_PER_CHUNK
         size = min(size, -(-n_series // effective_n_jobs(self.n_jobs)))
         size = size if self.chunk_size is None else check_integer(self.chunk_size, "chunk_size")
         index = Y.index if index_dates(Y) else None
@@ -160,10 +172,11 @@ class BatchRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         chunks = Parallel(n_jobs=self.n_jobs, return_as="generator", max_nbytes=None)(
             delayed(work)(table[:, first : first + size]) for first in range(0, n_series, size)
         )
-        self._gather(list(_with_progress(chunks, n_series) if self.verbose else chunks), size)
-        return self
+        return self._gather(
+            list(_with_progress(chunks, n_series) if self.verbose else chunks), size
+        )
 
-    def _gather(self, chunks: list[Chunk], size: int) -> None:
+    def _gather(self, chunks: list[Chunk], size: int) -> Report:
         codes = np.concatenate([chunk.status for chunk in chunks])
         errors = {
             k * size + slot: e for k, chunk in enumerate(chunks) for slot, e in chunk.errors.items()
@@ -179,25 +192,24 @@ class BatchRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         self.status_ = np.array(LABELS, dtype=object)[codes]
         for slot in failed:
             self.status_[slot] = f"failed: {errors[slot]}"
-        self._codes, self._doubts = codes, [doubt for chunk in chunks for doubt in chunk.doubts]
+        return Report(codes, [message for chunk in chunks for message in chunk.warnings_given])
 
     def _read(self, X: Any) -> Covariates:
         check_is_fitted(self, "status_")
         needed = self._stacked and any(fit.uses_covariates for fit in self._models[:1])
         return read_new_covariates(self, X, self._training, needed)
 
-    def _pose(self, X: Any) -> list[tuple[Fit, Covariates]]:
-        covariates = self._read(X)
-        if self._stacked:
-            return [(fit, covariates) for fit in self._models]
-        pairs = [unwrap_extremes(model, X) for model in self._models]
-        parts = [final._pose(rows)[0] for final, rows in pairs[:1]]
-        with quietly():
-            return parts + [final._pose(rows)[0] for final, rows in pairs[1:]]
-
-    def _warn_of_caveats(self) -> None:
-        for model in [self._template] if self._stacked else self._models[:1]:
-            unwrap(model, None)[0]._warn_of_caveats()
+    def _get_fits(self, X: Any) -> FitsAtRows:
+        covariates, level_warnings = self._read(X), self._level_warnings
+        if self._stacked or not self._models:
+            parts = [(fit, covariates) for fit in self._models]
+        else:
+            (first, rows), *others = (unwrap_as(AnswersQuestions, m, X) for m in self._models)
+            fits = first._get_fits(rows)
+            covariates, level_warnings = fits.covariates, fits.level_warnings
+            with quietly():
+                parts = fits.parts + [final._get_fits(rows).parts[0] for final, rows in others]
+        return FitsAtRows(parts, covariates, level_warnings, self._slots, self._series_labels())
 
     def _series_labels(self) -> Array:
         return np.arange(len(self.status_)) if self._names is None else np.asarray(self._names)
@@ -212,7 +224,8 @@ class BatchRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         else:
             period = self._template.return_period
             if period is not None:
-                self._warn_of_caveats()
+                for message in self._level_warnings:
+                    warn(message)
             parts = [point_predictions(fit, covariates, period) for fit in self._models]
         predictions[self._slots] = np.concatenate([predictions[:0], *parts])
         predictions[~self.converged_] = np.nan
@@ -263,11 +276,7 @@ class BatchRegressor(MetaEstimatorMixin, RegressorMixin, BaseEstimator):
         model, slots = next(pair for pair in self._slots_by_model() if pair[1][-1] >= series)
         if not self._stacked:
             return model
-        estimator = clone(self._template)
         shared = ("n_features_in_", "feature_names_in_")
-        vars(estimator).update(
-            {name: getattr(self, name) for name in shared if hasattr(self, name)}
-        )
-        estimator._caveats = self._template._caveats
-        estimator._adopt(model.series(int(np.searchsorted(slots, series))))
-        return estimator
+        columns = {name: getattr(self, name) for name in shared if hasattr(self, name)}
+        fit = model.series(int(np.searchsorted(slots, series)))
+        return self._template._with_fit(fit, self._level_warnings, columns)

@@ -9,13 +9,16 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
+from skextreme._estimators.protocol import ArrayFitter
+from skextreme._estimators.unwrap import unwrap
 from skextreme._input.covariates import take_rows
 from skextreme._input.numbers import as_floats
-from skextreme._model.records import FEWEST_EXTREMES
+from skextreme._model.fit import LikelihoodFit
+from skextreme._model.sample import FEWEST_EXTREMES
 from skextreme._model.status import Status
-from skextreme._typing import Array
-from skextreme._unwrap import unwrap
-from skextreme._warnings import DataWarning
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import DataWarning
+from skextreme.series._clusters import NoExceedancesError
 
 
 @dataclass
@@ -28,7 +31,7 @@ class Chunk:
     #: One `Fit` of all the slots, or one estimator for each.
     models: list[Any] = field(default_factory=list)
     errors: dict[int, Exception] = field(default_factory=dict)
-    doubts: list[str] = field(default_factory=list)
+    warnings_given: list[str] = field(default_factory=list)
 
 
 def _screen(columns: Array) -> tuple[Array, Chunk]:
@@ -49,15 +52,15 @@ def _screen(columns: Array) -> tuple[Array, Chunk]:
     return np.ascontiguousarray(table.T[slots]), Chunk(status, np.full(len(status), np.nan), slots)
 
 
-def _note_doubts(chunk: Chunk, caught: list[warnings.WarningMessage]) -> None:
+def _note_warnings(chunk: Chunk, caught: list[warnings.WarningMessage]) -> None:
     for warning in caught:
         if issubclass(warning.category, DataWarning):
-            chunk.doubts.append(str(warning.message))
+            chunk.warnings_given.append(str(warning.message))
         elif not issubclass(warning.category, ConvergenceWarning):
             warnings.warn(warning.message, stacklevel=2)
 
 
-def fit_stacked(fitter: Any, columns: Array) -> Chunk:
+def fit_stacked(fitter: ArrayFitter, columns: Array) -> Chunk:
     """Fit (row, series) values through an estimator's array path."""
     values, chunk = _screen(columns)
     if not chunk.slots.size:
@@ -65,6 +68,7 @@ def fit_stacked(fitter: Any, columns: Array) -> Chunk:
     fit, chunk.status[chunk.slots] = fitter(values)
     chunk.slots = chunk.slots[chunk.status[chunk.slots] != Status.NO_EXCEEDANCES]
     if fit is not None:
+        assert isinstance(fit, LikelihoodFit)
         chunk.models = [fit]
         chunk.log_likelihood[chunk.slots] = np.where(fit.converged, fit.log_likelihood, np.nan)
     return chunk
@@ -85,11 +89,11 @@ def fit_each(estimator: Any, X: Any, index: Any, columns: Array) -> Chunk:
             try:
                 model = clone(estimator).fit(take_rows(X, rows), y)
             except (ValueError, ArithmeticError, RuntimeError) as error:
-                empty = str(error).startswith("No exceedances")
+                empty = isinstance(error, NoExceedancesError)
                 chunk.status[slot] = Status.NO_EXCEEDANCES if empty else Status.FAILED
                 chunk.errors[int(slot)] = error
                 continue
-        _note_doubts(chunk, caught)
+        _note_warnings(chunk, caught)
         final = unwrap(model, None)[0]
         if getattr(final, "converged_", True):
             chunk.models.append(model)

@@ -1,5 +1,6 @@
 """Bundled records, and the simulation models of the papers."""
 
+from skextreme._storage.format import publish
 from skextreme.datasets._bundled import (
     load_badajoz,
     load_port_pirie,
@@ -25,3 +26,4 @@ __all__ = [
     "make_max_autoregressive",
     "make_padoan_wand",
 ]
+publish(globals())

@@ -1,6 +1,6 @@
 """What the density estimators share."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, DensityMixin
@@ -9,20 +9,22 @@ from sklearn.utils.validation import check_is_fitted
 from skextreme._input.covariates import Covariates, read_fit_covariates, read_new_covariates
 from skextreme._input.numbers import as_floats, read_weights
 from skextreme._input.options import check_integer, check_size, make_rng
-from skextreme._typing import Array
+from skextreme._storage.format import Storable
+from skextreme._utils.typing import Array, Self
 from skextreme.density._tail import TailDensity
 
 # What `score` charges a point of zero density, in standardised log density.
 _PENALTY = 60.0
 
 
-class Density(DensityMixin, BaseEstimator):
+class Density(Storable, DensityMixin, BaseEstimator):
     """A fitted density of one or several columns."""
 
     _training: Covariates
     #: The training data's mean absolute deviations, and its lowest and highest values.
     _spread: Array
     _box: Array
+    _stored: ClassVar[tuple[str, ...]] = ("_training", "_spread", "_box", "_fitted")
 
     def __sklearn_is_fitted__(self) -> bool:
         return vars(self).get("_fitted", False)
@@ -71,7 +73,7 @@ class Density(DensityMixin, BaseEstimator):
             )
         return points
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Any:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit to the rows of X."""
         raise NotImplementedError
 

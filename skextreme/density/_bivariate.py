@@ -6,13 +6,13 @@ import numpy as np
 from scipy.optimize import minimize
 from sklearn.exceptions import ConvergenceWarning
 
-from skextreme._families.extreme import extreme, reduced_gradient
+from skextreme._families.extreme_kernel import extreme, reduced_gradient
 from skextreme._input.covariates import Covariates
 from skextreme._input.options import check_choice
 from skextreme._solver.linalg import inverse_root
-from skextreme._special import expand, reduce
-from skextreme._typing import Array
-from skextreme._warnings import quietly, warn
+from skextreme._utils.reduced import expand, reduce
+from skextreme._utils.typing import Array, Self
+from skextreme._utils.warnings import quietly, warn
 from skextreme.density._base import Density
 from skextreme.density._dependence import MODELS, DependenceModel
 from skextreme.distributions import GEV
@@ -132,6 +132,8 @@ class BivariateGEV(Density):
     2.4
     """
 
+    _stored = ("_model_name",)
+
     def __init__(self, model: str = "logistic") -> None:
         self.model = model
 
@@ -140,11 +142,9 @@ class BivariateGEV(Density):
         cls, model: str, dependence: Any, *, location: Any = 0.0, scale: Any = 1.0, shape: Any = 0.0
     ) -> "BivariateGEV":
         """Make a distribution with known parameters, ready for use as if it had been fitted."""
-        made, ranges, given = (
-            cls(model),
-            _read_model(model).ranges,
-            np.atleast_1d(np.asarray(dependence, float)),
-        )
+        made = cls(model)
+        ranges = _read_model(model).ranges
+        given = np.atleast_1d(np.asarray(dependence, float))
         if given.shape != (len(ranges),) or not all(
             low <= v <= high for v, (low, high) in zip(given, ranges.values())
         ):
@@ -159,11 +159,15 @@ class BivariateGEV(Density):
         made._spread, made._box = made.margins_.scale, made.margins_.ppf([[0.001], [0.999]])
         return made
 
+    @property
+    def _model(self) -> DependenceModel:
+        return _read_model(self._model_name)
+
     def _set(self, margins: GEV, dependence: Array) -> None:
-        self._model, self.margins_, self._fitted = _read_model(self.model), margins, True
+        self._model_name, self.margins_, self._fitted = self.model, margins, True
         self.dependence_ = dict(zip(self._model.ranges, dependence.tolist()))
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "BivariateGEV":
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit to the two columns of X. A weight of 2 is the row twice; y is ignored."""
         model = _read_model(self.model)
         points, weights = self._read_training(X, sample_weight)

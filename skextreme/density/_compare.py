@@ -10,9 +10,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from skextreme._input.numbers import as_floats
 from skextreme._input.options import check_choice
-from skextreme._table import Table
-from skextreme._typing import Array
-from skextreme._warnings import warn
+from skextreme._utils.table import Table
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import warn
 from skextreme.density._base import Density
 from skextreme.density._kde import TransformationKDE
 from skextreme.density._tail import TailDensity, read_threshold, tail_grid

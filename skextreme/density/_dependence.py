@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, ndtr
 
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 
 Exponent = tuple[Array, Array, Array, Array]
 
@@ -72,6 +72,7 @@ class DependenceModel:
     starts: tuple[tuple[float, ...], ...]
 
 
+# The ranges stop short of complete dependence and independence, where the density degenerates.
 _SHARE, _STRENGTH = (0.01, 1.0), (0.05, 50.0)
 MODELS = {
     "logistic": DependenceModel(_logistic, {"dependence": _SHARE}, ((0.2,), (0.5,), (0.85,))),

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skextreme._input.options import check_probability
-from skextreme._typing import Array
+from skextreme._utils.typing import Array, Self
 from skextreme.density._base import Density
 from skextreme.distributions import GPD
 from skextreme.regression._threshold import GPDRegressor
@@ -45,17 +45,15 @@ class GPDTailDensity(Density):
         self.threshold = threshold
         self.quantile = quantile
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "GPDTailDensity":
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit to the one column of X. A weight of 2 is the row twice; y is ignored."""
         points, weights = self._read_training(X, sample_weight)
         if points.shape[1] != 1:
             raise ValueError(f"GPDTailDensity takes one column; got n_features={points.shape[1]}.")
         values, threshold = points[:, 0], self.threshold
         if threshold is None:
-            order, rank = (
-                np.argsort(values),
-                check_probability(self.quantile, "quantile") * (weights.sum() - 1),
-            )
+            order = np.argsort(values)
+            rank = check_probability(self.quantile, "quantile") * (weights.sum() - 1)
             pair = values[
                 order[
                     np.searchsorted(

@@ -6,7 +6,7 @@ import numpy as np
 
 from skextreme._input.numbers import as_floats
 from skextreme._input.options import is_option
-from skextreme._typing import Array
+from skextreme._utils.typing import Array, Self
 from skextreme.density._base import Density
 
 
@@ -38,10 +38,13 @@ class HistogramDensity(Density):
     array([0.75, 0.25, 0.  ])
     """
 
+    _stored = ("_cells", "_shares")
+    _derived = ("_keys",)
+
     def __init__(self, bin_width: Any = "normal-scale") -> None:
         self.bin_width = bin_width
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "HistogramDensity":
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Count the rows of X. A weight of 2 is the row twice; y is ignored."""
         points, weights = self._read_training(X, sample_weight)
         n, d = weights.sum(), points.shape[1]
@@ -60,12 +63,14 @@ class HistogramDensity(Density):
             self.bin_width_ = np.resize(widths, d)
         cells = self._cell(points)
         self._keys, first, index = np.unique(_keys(cells), return_index=True, return_inverse=True)
-        self._cells, self._shares, self._fitted = (
-            cells[first],
-            np.bincount(index, weights) / n,
-            True,
-        )
+        self._cells = cells[first]
+        self._shares = np.bincount(index, weights) / n
+        self._fitted = True
         return self
+
+    def _rebuild(self) -> None:
+        if "_cells" in vars(self):
+            self._keys = _keys(self._cells)
 
     def _cell(self, points: Array) -> Array:
         return np.floor((points - self._box[0]) / self.bin_width_).clip(-1, 2**62)

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from skextreme._estimators.protocol import AnswersQuestions, FitsAtRows
 from skextreme._input.covariates import Covariates, read_covariates
 from skextreme._input.numbers import as_floats
 from skextreme._input.options import check_choice, check_positive
-from skextreme._model.fit import Fit
-from skextreme._typing import Array
+from skextreme._utils.typing import Array, Self
 from skextreme.density._bandwidth import choose_bandwidth
 from skextreme.density._base import Density
 from skextreme.density._levels import KernelFit
@@ -17,7 +17,7 @@ from skextreme.density._mixture import Mixture
 from skextreme.density._transforms import fit_transform
 
 
-class TransformationKDE(Density):
+class TransformationKDE(Density, AnswersQuestions):
     """A kernel density estimate on a log scale, which keeps the tail smooth (Béranger et al. 2017).
 
     Each column is transformed, the result gets a Gaussian kernel estimate with a full bandwidth
@@ -54,6 +54,8 @@ class TransformationKDE(Density):
     0.021
     """
 
+    _stored = ("_transform", "_mixture", "_count")
+
     def __init__(
         self,
         bandwidth: Any = "plugin",
@@ -67,7 +69,7 @@ class TransformationKDE(Density):
         self.transformation = transformation
         self.origin = origin
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> "TransformationKDE":
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Fit to the rows of X. A weight of 2 is the row twice; y is ignored."""
         kind = check_choice(self.transformation, "transformation", ("log", "power", "identity"))
         scale = check_positive(self.bandwidth_scale, "bandwidth_scale")
@@ -75,15 +77,11 @@ class TransformationKDE(Density):
         self._transform = fit_transform(kind, self.origin, points, weights, self._training.names)
         values = self._transform(points)[0]
         self.bandwidth_ = scale**2 * choose_bandwidth(self.bandwidth, values, weights, points)
-        self.origin_, self.power_ = (
-            self._transform.origin,
-            self._transform.power + (kind == "identity"),
-        )
-        self._mixture, self._count, self._fitted = (
-            Mixture(values, weights, self.bandwidth_),
-            weights.sum(),
-            True,
-        )
+        self.origin_ = self._transform.origin
+        self.power_ = self._transform.power + (kind == "identity")
+        self._mixture = Mixture(values, weights, self.bandwidth_)
+        self._count = weights.sum()
+        self._fitted = True
         return self
 
     def _logpdf(self, points: Array) -> Array:
@@ -121,10 +119,7 @@ class TransformationKDE(Density):
                 values[chosen] = self._mixture.quantile(own[chosen], upper)
         return self._transform.invert(values[..., None])[..., 0]
 
-    def _warn_of_caveats(self) -> None:
-        """Have none: the rows are annual maxima."""
-
-    def _pose(self, X: Any) -> list[tuple[Fit, Covariates]]:
+    def _get_fits(self, X: Any) -> FitsAtRows:
         self._require_one_column("A return level")
         rows = Covariates.none(1 if X is None else len(read_covariates(X)))
-        return [(KernelFit(self._mixture, self._transform, self._count), rows)]
+        return FitsAtRows([(KernelFit(self._mixture, self._transform, self._count), rows)], rows)

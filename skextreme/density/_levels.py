@@ -1,16 +1,19 @@
 """A kernel estimate of the annual maximum's law, as a model that questions can be put to."""
 
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from skextreme._families.normal import NormalFamily
 from skextreme._input.covariates import Covariates
 from skextreme._input.options import check_size
-from skextreme._model.fit import Draws, Fit, Resampling
-from skextreme._model.law import Law
-from skextreme._typing import Array
-from skextreme._warnings import warn
+from skextreme._model.fit import Draws, Fit
+from skextreme._model.resampling import Resampling
+from skextreme._model.schemes.blocks import Blocks
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import warn
 from skextreme.density._mixture import Mixture
 from skextreme.density._transforms import Transform
 
@@ -20,13 +23,12 @@ _ONLY_BOOTSTRAP = (
 
 
 @dataclass(frozen=True)
-class KernelLaw(Law):
-    """A law whose first predictor only numbers a weighting of the kernels: 0 is the fit's own."""
+class KernelBlocks(Blocks):
+    """Annual maxima from a mixture of normal kernels, whose predictors are the kernels' weights."""
 
     mixture: Mixture = field(kw_only=True)
     transform: Transform = field(kw_only=True)
     n: float = field(kw_only=True)
-    weightings: list[Array] = field(kw_only=True)
 
     def period_intensity(self, periods: object) -> Array:
         """Warn of periods that only the kernel's own tail would answer."""
@@ -43,7 +45,7 @@ class KernelLaw(Law):
         raise ValueError(_ONLY_BOOTSTRAP)
 
     def _survival(self, values: Array, predictors: Array) -> Array:
-        weights = np.array(self.weightings)[predictors[0].astype(int)]
+        weights = np.moveaxis(predictors, 0, -1)
         return (
             ndtr((self.mixture.centres[:, 0] - values[..., None]) / self.mixture.sd) * weights
         ).sum(axis=-1)
@@ -67,16 +69,19 @@ class KernelLaw(Law):
         return self.transform.invert(low[..., None])[..., 0]
 
 
+def _at_every_row(weightings: Array, covariates: Covariates) -> Array:
+    """Turn (weighting, kernel) into (kernel, weighting, row), without a copy for each row."""
+    return np.broadcast_to(weightings.T[..., None], (*weightings.T.shape, len(covariates)))
+
+
 class KernelFit(Fit):
     """Its only intervals are by the bootstrap, with the bandwidth and the transform held."""
 
     uses_covariates = False
-    law: KernelLaw
+    scheme: KernelBlocks
 
     def __init__(self, mixture: Mixture, transform: Transform, n: float) -> None:
-        self.law = KernelLaw(
-            "kernel", 1.0, mixture=mixture, transform=transform, n=n, weightings=[mixture.weights]
-        )
+        self.scheme = KernelBlocks(NormalFamily(), 1.0, mixture=mixture, transform=transform, n=n)
         self.converged = np.ones(1, bool)
 
     @property
@@ -85,10 +90,10 @@ class KernelFit(Fit):
         return "bootstrap"
 
     def predictors(self, covariates: Covariates) -> Array:
-        """Name the fit's own weighting."""
-        return np.zeros((4, 1, len(covariates)))
+        """Return (kernel, 1, row)."""
+        return _at_every_row(self.scheme.mixture.weights[None], covariates)
 
-    def loadings(self, covariates: Covariates) -> Array:
+    def covariance_factor(self, covariates: Covariates) -> Array:
         """Refuse: there are no parameters to be approximately normal."""
         raise ValueError(_ONLY_BOOTSTRAP)
 
@@ -97,8 +102,8 @@ class KernelFit(Fit):
 
     def resample(self, options: Resampling) -> tuple[Draws, int]:
         """Reweight the kernels as resampling the rows would."""
-        weights, n = self.law.mixture.weights, round(self.law.n)
+        weights, n = self.scheme.mixture.weights, round(self.scheme.n)
         check_size(10 * options.n_resamples * len(weights), "The bootstrap")
-        self.law.weightings[1:] = options.rng.multinomial(n, weights, options.n_resamples) / n
-        numbers = np.arange(1.0, options.n_resamples + 1)[:, None]
-        return lambda covariates: numbers + np.zeros((4, 1, len(covariates))), 0
+        return partial(
+            _at_every_row, options.rng.multinomial(n, weights, options.n_resamples) / n
+        ), 0

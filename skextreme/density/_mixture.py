@@ -1,7 +1,6 @@
 """An equal-covariance normal mixture, summed with relative accuracy however far into the tail."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -9,14 +8,18 @@ from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
 from skextreme._smoothers.pseudo_points import pseudo_points
-from skextreme._typing import Array
+from skextreme._storage.format import record
+from skextreme._utils.typing import Array
 
 _PAIRS = 60_000
 _BLOCK = 64
 # Kernels are left out when all of them together come to under exp(-16) of the sum.
 _LOG_TOLERANCE = 16.0
+# In bandwidths: the cell that pseudo-points stand for, and how far out they are accurate.
 _CELL, _NEAR = 0.1, 4.0
+# Quadrature nodes, fewer in more dimensions so that their product stays affordable.
 _NODES_PER_AXIS = {1: 40, 2: 14, 3: 8}
+# A normal value lies beyond this many standard deviations with a chance under 1e-10.
 _CERTAIN = 6.5
 
 
@@ -82,16 +85,18 @@ def _upper_orthant(limits: Array, correlation: Array) -> Array:
     return mass.sum(axis=1)
 
 
+@record("mixture", "centres", "weights", "covariance")
 class Mixture:
     """Normal kernels of one covariance at weighted centres."""
 
     def __init__(self, centres: Array, weights: Array, covariance: Array) -> None:
         self.centres, self.weights, self.covariance = centres, weights / weights.sum(), covariance
-        self.root, self.middle = np.linalg.cholesky(covariance), centres.mean(axis=0)
-        self.sd = np.sqrt(np.diag(covariance))
+        self.rebuild()
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+    def rebuild(self) -> None:
+        """Factor the covariance."""
+        self.root, self.middle = np.linalg.cholesky(self.covariance), self.centres.mean(axis=0)
+        self.sd = np.sqrt(np.diag(self.covariance))
 
     def _whiten(self, points: Array) -> Array:
         return solve_triangular(
@@ -158,10 +163,8 @@ class Mixture:
         total, rest = bounds[simple].sum(), np.flatnonzero(~simple)
         rest = rest[np.argsort(-bounds[rest])]
         remaining = np.cumsum(bounds[rest][::-1])[::-1]
-        correlation, size = (
-            self.covariance / np.outer(self.sd, self.sd),
-            2000 // 3 ** (len(self.sd) - 2) + 1,
-        )
+        correlation = self.covariance / np.outer(self.sd, self.sd)
+        size = 2000 // 3 ** (len(self.sd) - 2) + 1
         for start in range(0, len(rest), size):
             if remaining[start] <= 1e-8 * total:
                 break

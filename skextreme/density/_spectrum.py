@@ -10,12 +10,14 @@ from itertools import product
 import numpy as np
 from scipy import fft
 
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 
 MAX_DIMENSION = 4
 # The most cells along an axis, and the cells wanted per kernel standard deviation.
 _CELLS = {1: 16384, 2: 512, 3: 80, 4: 36}
+# A Gaussian kernel's spectrum has all but vanished at this grid's highest frequency.
 _CELLS_PER_BANDWIDTH = 3.0
+# In bandwidths, so that kernels do not wrap round the periodic grid.
 _PADDING = 8.0
 
 

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from skextreme._input.numbers import as_floats
-from skextreme._typing import Array
+from skextreme._storage.format import Storable
+from skextreme._utils.typing import Array
 
+# Fewer in more dimensions, so that a grid has at most about 40,000 cells.
 _CELLS_PER_AXIS = {1: 2000, 2: 120, 3: 32, 4: 14}
 
 
@@ -21,7 +23,7 @@ def read_threshold(threshold: Any, n_columns: int) -> Array:
     return np.resize(levels, n_columns)
 
 
-class TailDensity:
+class TailDensity(Storable):
     """A density given that every column exceeds its threshold.
 
     Attributes
@@ -31,6 +33,8 @@ class TailDensity:
     probability : float
         The probability that every column exceeds its threshold.
     """
+
+    _stored = ("_density",)
 
     def __init__(self, density: Any, threshold: Any) -> None:
         self._density, self.threshold = density, read_threshold(threshold, density.n_features_in_)
@@ -46,10 +50,8 @@ class TailDensity:
     def logpdf(self, X: Any) -> Array:
         """Return the log density at each row: -inf inside the threshold."""
         points = self._density._flat_or_table(X)
-        inside, values = (
-            ((points >= self.threshold) & np.isfinite(points)).all(axis=1),
-            np.full(len(points), -np.inf),
-        )
+        inside = ((points >= self.threshold) & np.isfinite(points)).all(axis=1)
+        values = np.full(len(points), -np.inf)
         if inside.any():
             with np.errstate(all="ignore"):
                 values[inside] = self._density._logpdf(points[inside]) - np.log(self.probability)

@@ -7,12 +7,15 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from skextreme._input.numbers import as_floats
-from skextreme._special import expand, reduce
-from skextreme._typing import Array
+from skextreme._storage.format import record
+from skextreme._utils.reduced import expand, reduce
+from skextreme._utils.typing import Array
 
+# The share of the range below the minimum, as in Béranger et al. (2017).
 _ORIGIN_MARGIN = 0.05
 
 
+@record("transform", "origin", "power", "unit")
 @dataclass(frozen=True)
 class Transform:
     """The identity, a shifted log, or a shifted power with the whole line as its range.

@@ -1,14 +1,15 @@
 """What every distribution shares: checks, mirroring for minima, and the public methods."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import stats
 
 from skextreme._input.numbers import as_floats
 from skextreme._input.options import check_periods, check_size, make_rng, tail_sign
-from skextreme._typing import Array
+from skextreme._storage.format import Storable
+from skextreme._utils.typing import Array
 
 
 class _Mirror(stats.rv_continuous):
@@ -58,21 +59,28 @@ class MirroredGPD(_Mirror):
     original = stats.genpareto
 
 
-class Distribution(ABC):
+class Distribution(Storable, ABC):
     """A location-scale law, written for maxima and mirrored for minima."""
 
-    _parameters: tuple[str, ...]
+    _parameters: ClassVar[tuple[str, ...]]
     _positive: tuple[str, ...]
+    _derived = ("_sign", "_batch_shape")
     _sign: float
     tail: str
     scale: Any
+    shape: Any
 
     def __init__(self, tail: str, **parameters: Any) -> None:
+        vars(self).update(tail=tail, **parameters)
+        self._rebuild()
+
+    def _rebuild(self) -> None:
         stored = vars(self)
-        stored.update(tail=tail, _sign=tail_sign(tail), _parameters=tuple(parameters))
-        for name, given in parameters.items():
-            stored[name] = None if given is None and name == "rate" else self._freeze(name, given)
-        shapes = {name: np.shape(stored[name]) for name in parameters}
+        stored["_sign"] = tail_sign(self.tail)
+        for name in self._parameters:
+            if stored[name] is not None or name != "rate":
+                stored[name] = self._freeze(name, stored[name])
+        shapes = {name: np.shape(stored[name]) for name in self._parameters}
         try:
             stored["_batch_shape"] = np.broadcast_shapes(*shapes.values())
         except ValueError:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from skextreme._special import expand, reduce
-from skextreme._typing import Array
+from skextreme._utils.reduced import expand, reduce
+from skextreme._utils.typing import Array
 from skextreme.distributions._base import Distribution, MirroredGEV
 
 
@@ -36,6 +36,7 @@ class GEV(Distribution):
     array([4.29, 4.68])
     """
 
+    _parameters = ("location", "scale", "shape")
     _positive = ("scale",)
     location: Any
     shape: Any

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import stats
 
 from skextreme._input.options import check_periods
-from skextreme._special import expand, reduce
-from skextreme._typing import Array
+from skextreme._utils.reduced import expand, reduce
+from skextreme._utils.typing import Array
 from skextreme.distributions._base import Distribution, MirroredGPD
 
 
@@ -74,6 +74,7 @@ class GPD(_Exceedance):
     106.3
     """
 
+    _parameters = ("threshold", "scale", "shape", "rate")
     _positive = ("scale", "rate")
 
     def __init__(
@@ -103,6 +104,7 @@ class Pareto(_Exceedance):
     0.01
     """
 
+    _parameters = ("threshold", "shape", "rate")
     _positive = ("shape", "rate")
 
     def __init__(self, threshold: Any, shape: Any, rate: Any = None, tail: str = "upper") -> None:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 from skextreme.distributions._base import Distribution
 
 
@@ -26,6 +26,7 @@ class Normal(Distribution):
     1.96
     """
 
+    _parameters = ("location", "scale")
     _positive = ("scale",)
     location: Any
 

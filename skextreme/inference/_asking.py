@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from sklearn.utils.parallel import Parallel, delayed
 
-from skextreme._base import check_levels_beyond_threshold
-from skextreme._input.covariates import Covariates
+from skextreme._estimators.protocol import AnswersQuestions
+from skextreme._estimators.unwrap import unwrap_as
+from skextreme._families.gev import GEVFamily
 from skextreme._input.options import check_size
 from skextreme._intervals.answer import (
     Answer,
@@ -17,46 +18,46 @@ from skextreme._intervals.answer import (
     warn_of_unconverged_model,
 )
 from skextreme._intervals.questions import Question
-from skextreme._model.fit import Fit
-from skextreme._model.law import Law
-from skextreme._typing import Array
-from skextreme._unwrap import unwrap_extremes
+from skextreme._model.predictions import check_levels_beyond_threshold
+from skextreme._model.schemes.blocks import Blocks
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import warn
 
 
 class Inquiry:
     """A fitted model, which may hold many series, and the rows that it is asked about."""
 
     def __init__(self, model: Any, X: Any) -> None:
-        self.estimator, X = unwrap_extremes(model, X)
-        self.parts: list[tuple[Fit, Covariates]] = self.estimator._pose(X)
-        #: For a batch, where each fitted series goes among all of them.
-        self.slots: Array | None = getattr(self.estimator, "_slots", None)
-        if self.parts:
-            self.law, self.covariates = self.parts[0][0].law, self.parts[0][1]
-        else:
-            # A batch in which no series could be fitted still answers, with NaN.
-            self.law, self.covariates = Law("gev", 1.0), self.estimator._read(X)
+        estimator, X = unwrap_as(AnswersQuestions, model, X)
+        fits = estimator._get_fits(X)
+        self.parts, self.covariates = fits.parts, fits.covariates
+        #: For a batch, the label of every series, and where each fitted one goes among them.
+        self.labels, self.slots = fits.labels, fits.slots
+        self.n_series = 1 if self.labels is None else len(self.labels)
+        # A batch in which no series could be fitted still answers, with NaN.
+        self.scheme = self.parts[0][0].scheme if self.parts else Blocks(GEVFamily(), 1.0)
         self.converged = np.concatenate([np.zeros(0, bool), *(f.converged for f, _ in self.parts)])
         if self.slots is None and not self.converged[0]:
             warn_of_unconverged_model()
-        self.estimator._warn_of_caveats()
+        for message in fits.level_warnings:
+            warn(message)
 
     def predictors(self) -> Array:
-        """Return (4, fitted series, row)."""
+        """Return (predictor, fitted series, row)."""
         parts = [fit.predictors(covariates) for fit, covariates in self.parts]
-        return np.concatenate([np.empty((4, 0, len(self.covariates))), *parts], axis=1)
+        return np.concatenate(parts or [np.empty((4, 0, len(self.covariates)))], axis=1)
 
     def by_series(self, values: Array) -> Array:
         """Turn (fitted series, ...) into (series, ...), with NaN for a batch's failed ones."""
         if self.slots is None:
             return values
-        spread = np.full((len(self.estimator.status_), *values.shape[1:]), np.nan)
+        spread = np.full((self.n_series, *values.shape[1:]), np.nan)
         spread[self.slots[self.converged]] = values[self.converged]
         return spread
 
     def check_levels(self, levels: Array) -> None:
         """Check (fitted series, row or 1, question) levels against the threshold, if any."""
-        if not self.law.counts_clusters:
+        if not self.scheme.counts_clusters:
             return
         shape = (len(self.covariates), 1)
         thresholds = [
@@ -99,7 +100,7 @@ class Inquiry:
         is_level: bool = True,
     ) -> tuple[Any, ...]:
         """Return the fields of a result: those that all have, then the estimate itself."""
-        mirrored = is_level and self.law.sign < 0
+        mirrored = is_level and self.scheme.sign < 0
         value = -result.value if mirrored else result.value
         fields: list[Any] = [None] * 3
         if result.spread is not None:
@@ -112,4 +113,4 @@ class Inquiry:
 
     def series_axis(self) -> list[dict[str, Array]]:
         """Return the labels of a batch's series axis; nothing for a single series."""
-        return [] if self.slots is None else [{"series": self.estimator._series_labels()}]
+        return [] if self.labels is None else [{"series": self.labels}]

@@ -7,9 +7,12 @@ import numpy as np
 
 from skextreme._input.options import check_choice
 from skextreme._intervals.answer import read_resampling
+from skextreme._model.fit import LikelihoodFit
+from skextreme._model.residuals import uniform_residuals
 from skextreme._model.sample import Sample
-from skextreme._model.simulation import LikelihoodFit, map_simulations, uniform_residuals
-from skextreme._typing import Array
+from skextreme._model.simulation import map_simulations
+from skextreme._utils.distances import uniform_distances
+from skextreme._utils.typing import Array
 from skextreme.inference._monte_carlo import fit_copy, simulated_pvalues
 from skextreme.inference._results import TestResult
 
@@ -18,16 +21,8 @@ _STATISTICS = ("anderson-darling", "kolmogorov-smirnov")
 
 def _distances(fit: LikelihoodFit) -> Array:
     """Return (series, statistic); NaN where the fit failed."""
-    uniform = uniform_residuals(fit).clip(1e-12, 1 - 1e-12)
-    live = np.broadcast_to(fit.sample.weights() > 0, uniform.shape)
-    n = live.sum(axis=1, keepdims=True).clip(min=1)
-    rank = np.arange(1, uniform.shape[1] + 1)
-    counted = rank <= n
-    ordered = np.where(counted, np.sort(np.where(live, uniform, 1), axis=1), 0.5)
-    terms = (2 * rank - 1) * np.log(ordered) + (2 * (n - rank) + 1) * np.log1p(-ordered)
-    anderson = -n[:, 0] - (terms * counted).sum(axis=1) / n[:, 0]
-    kolmogorov = (np.maximum(rank / n - ordered, ordered - (rank - 1) / n) * counted).max(axis=1)
-    return np.where(fit.converged[:, None], np.c_[anderson, kolmogorov], np.nan)
+    distances = uniform_distances(uniform_residuals(fit), fit.sample.weights() > 0)
+    return np.where(fit.converged[:, None], np.transpose(distances), np.nan)
 
 
 def _refitted_distances(fit: LikelihoodFit, sample: Sample) -> Array:
@@ -68,7 +63,7 @@ def goodness_of_fit(
     """
     check_choice(statistic, "statistic", _STATISTICS)
     options, final = read_resampling(**resampling), fit_copy(model, X, y)[0]
-    fit = getattr(final, "reduced_", final)._fit
+    fit = final._get_likelihood_fit()
     observed = _distances(fit)[0]
     pvalues, n_failed = simulated_pvalues(
         observed, map_simulations(fit, options, partial(_refitted_distances, fit))

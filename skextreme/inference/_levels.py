@@ -7,7 +7,7 @@ import numpy as np
 from skextreme._input.numbers import as_floats, refuse_not_finite
 from skextreme._intervals.answer import read_options
 from skextreme._intervals.questions import ReturnLevel
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 from skextreme.inference._asking import Inquiry
 from skextreme.inference._results import ReturnLevels
 
@@ -87,10 +87,10 @@ def return_levels(
         verbose=verbose,
     )
     inquiry = Inquiry(model, X)
-    intensities = np.atleast_1d(inquiry.law.period_intensity(periods))
+    intensities = np.atleast_1d(inquiry.scheme.period_intensity(periods))
     if intensities.ndim != 1:
         raise ValueError(f"periods must be a number or a flat list; got shape {intensities.shape}.")
-    question = ReturnLevel(inquiry.law, intensities)
+    question = ReturnLevel(inquiry.scheme, intensities)
     result = inquiry.ask(question, options)
     inquiry.check_levels(result.value)
     years = np.array(periods, dtype=float, ndmin=1)
@@ -135,7 +135,7 @@ def exceedance_probability(model: Any, X: Any, level: Any) -> Array:
     n_rows, single = len(inquiry.covariates), inquiry.slots is None
     try:
         if not single:
-            wide = np.broadcast_to(levels, (n_rows, len(inquiry.estimator.status_)))
+            wide = np.broadcast_to(levels, (n_rows, inquiry.n_series))
             table = wide.T[inquiry.slots][..., None]
         elif levels.ndim == 2 or (n_rows == 1 and levels.ndim == 1):
             table = np.broadcast_to(levels, (1, n_rows, levels.shape[-1]))
@@ -147,11 +147,11 @@ def exceedance_probability(model: Any, X: Any, level: Any) -> Array:
             "one for each row, or several for all rows as [[a, b, c]]."
         ) from None
     refuse_not_finite(table if single else table[inquiry.converged], "level")
-    table = inquiry.law.sign * table
+    table = inquiry.scheme.sign * table
     inquiry.check_levels(table)
     predictors = inquiry.predictors()
     with np.errstate(all="ignore"):
-        chances = -np.expm1(-np.exp(inquiry.law.log_intensity(table, predictors[..., None])))
+        chances = -np.expm1(-np.exp(inquiry.scheme.log_intensity(table, predictors[..., None])))
     if not single:
         return inquiry.by_series(chances)[..., 0].T
     return chances[0] if levels.ndim == 2 else chances.ravel()

@@ -8,10 +8,11 @@ from scipy.stats import chi2
 
 from skextreme._input.options import check_choice, check_probability
 from skextreme._intervals.answer import read_resampling
+from skextreme._model.fit import LikelihoodFit
 from skextreme._model.sample import Sample
-from skextreme._model.simulation import LikelihoodFit, map_simulations
-from skextreme._typing import Array
-from skextreme._warnings import quietly
+from skextreme._model.simulation import map_simulations
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import quietly
 from skextreme.inference._monte_carlo import fit_copy, likelihood_gain, simulated_pvalues
 from skextreme.inference._results import TestResult
 from skextreme.inference._trends import break_candidates, with_trend
@@ -22,7 +23,9 @@ def _same_data(first: LikelihoodFit, second: LikelihoodFit) -> bool:
     def describe(fit: LikelihoodFit) -> list[Any]:
         return [fit.sample.values, fit.sample.row_years, fit.threshold(fit.training)]
 
-    return first.law == second.law and all(map(np.array_equal, describe(first), describe(second)))
+    return first.scheme == second.scheme and all(
+        map(np.array_equal, describe(first), describe(second))
+    )
 
 
 def _extra_coefficients(null: LikelihoodFit, alternative: LikelihoodFit) -> int:
@@ -33,8 +36,8 @@ def _extra_coefficients(null: LikelihoodFit, alternative: LikelihoodFit) -> int:
             "declustering."
         )
     rows = np.arange(0, len(null.training), len(null.training) // 20_000 + 1)
-    wider, extra = alternative.spans(alternative.training.take(rows)), 0
-    for name, own in null.spans(null.training.take(rows)).items():
+    wider, extra = alternative.model_space(alternative.training.take(rows)), 0
+    for name, own in null.model_space(null.training.take(rows)).items():
         other = wider.get(name, own)
         if np.ndim(other) == 0:
             inside = np.ndim(own) == 0 and own == other
@@ -101,12 +104,12 @@ def likelihood_ratio_test(
     """
     check_choice(method, "method", ("auto", "chi2", "simulation"))
     options = read_resampling(**resampling)
-    simple, rich = (fit_copy(model, X, y)[0]._fit for model in (null, alternative))
-    if not all(isinstance(fit, LikelihoodFit) for fit in (simple, rich)):
+    simple, rich = (fit_copy(model, X, y)[0]._get_fit() for model in (null, alternative))
+    if not (isinstance(simple, LikelihoodFit) and isinstance(rich, LikelihoodFit)):
         raise TypeError(
             "A model of the reduced series has no likelihood for the data. Use stationarity_test."
         )
-    if "bootstrap" in (simple.default_method, rich.default_method):
+    if simple.by_lmoments or rich.by_lmoments:
         raise ValueError("A likelihood-ratio test needs fits by likelihood, not by L-moments.")
     extra, statistic = _extra_coefficients(simple, rich), float(likelihood_gain(simple, rich)[0])
     regular = all(fit.maximum_likelihood and not fit.flexible for fit in (simple, rich))
@@ -176,13 +179,14 @@ def change_point_test(
         raise ValueError(f"trim must be under 0.5; got {trim!r}.")
     with quietly():
         final, X = fit_copy(model, X, y)
-    line = fit_copy(with_trend(final, parameter, column, [Linear(column)]), X, y)[0]._fit
+    straight = with_trend(final, parameter, column, [Linear(column)])
+    line = fit_copy(straight, X, y)[0]._get_likelihood_fit()
     corners = break_candidates(line, column, trim)
     with quietly():
-        bent = [
-            with_trend(final, parameter, column, [PiecewiseLinear(column, [c])]).fit(X, y)._fit
-            for c in corners
+        models = [
+            with_trend(final, parameter, column, [PiecewiseLinear(column, [c])]) for c in corners
         ]
+        bent = [model.fit(X, y)._get_likelihood_fit() for model in models]
     gains = np.array([likelihood_gain(line, fit)[0] for fit in bent])
     if np.isnan(gains).all():
         raise ValueError("No model with a break converged, so there is nothing to test.")

@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from skextreme._estimators.unwrap import unwrap
 from skextreme._input.calendar import Timeline
 from skextreme._input.covariates import read_covariates
 from skextreme._input.numbers import read_response
 from skextreme._input.options import check_positive, is_number
 from skextreme._intervals.answer import read_resampling
-from skextreme._model.fit import Resampling
-from skextreme._selection.span import NoiseAnalysis
+from skextreme._model.resampling import Resampling
 from skextreme._smoothers.loess import Loess
-from skextreme._table import Table
-from skextreme._typing import Array
-from skextreme._unwrap import unwrap
-from skextreme._warnings import quietly
+from skextreme._smoothers.span import NoiseAnalysis
+from skextreme._utils.table import Table
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import quietly
 from skextreme.inference._monte_carlo import simulated_pvalues
 from skextreme.inference._results import TestResult
 from skextreme.series._block_plan import read_season
@@ -27,7 +27,9 @@ from skextreme.trend._loess import LoessTrend
 from skextreme.trend._mean_variance import MeanVarianceTrend
 from skextreme.trend._seasonal import SeasonalTrend
 
+# About one bend, which is as much as a century of weather can show.
 _DEFAULT_SPAN = 0.5
+# Fewer blocks leave the smoother too little; more add cost and no power.
 _FEWEST_BLOCKS, _MOST_BLOCKS = 12, 100
 # A block lasts this many times the series' memory, so that block means are nearly independent.
 _MEMORIES_PER_BLOCK = 12
@@ -52,15 +54,12 @@ class BlockMoments:
                 f"This test needs X to be one column of times; got {points.shape[1]} columns."
             )
         scale: Any = 1.0
-        if hasattr(final, "decompose"):
+        if isinstance(final, SeasonalTrend):
             parts = final.decompose(X, y)
             values, scale = values - parts.seasonal, parts.seasonal_scale
         order = np.argsort(points[:, 0], kind="stable")
-        points, values, scale = (
-            points[order],
-            values[order],
-            np.broadcast_to(scale, len(values))[order],
-        )
+        scale = np.broadcast_to(scale, len(values))[order]
+        points, values = points[order], values[order]
         if len(values) < 2 * _FEWEST_BLOCKS:
             raise ValueError(
                 f"Too few rows: this test needs at least {2 * _FEWEST_BLOCKS}; got {len(values)}."
@@ -70,7 +69,7 @@ class BlockMoments:
         analysis = NoiseAnalysis(points, values)
         memory = max(analysis.dependence.inflation, 1) * _MEMORIES_PER_BLOCK
         count = int(np.clip(len(values) / memory, _FEWEST_BLOCKS, _MOST_BLOCKS))
-        if hasattr(final, "period"):
+        if isinstance(final, SeasonalTrend):
             count = int(np.clip(np.ptp(points) / final.period + 0.5, _FEWEST_BLOCKS, count))
         block = np.arange(len(values)) * count // len(values)
         squares = (analysis.residuals / scale) ** 2
@@ -193,10 +192,8 @@ def compare_trends(
     >>> compare_trends(daily.date, daily.tmax, months=(6, 7, 8)).correlation["mean"] > 0.5
     True
     """
-    loess, extremes = (
-        LoessTrend(check_positive(span, "span")),
-        block_maxima(times, values, **blocks),
-    )
+    loess = LoessTrend(check_positive(span, "span"))
+    extremes = block_maxima(times, values, **blocks)
     series = read_series(times, values)
     timeline = series.timeline or Timeline.from_years(series.clock)
     season = read_season(blocks.get("months"), blocks.get("start_month", 1))

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._table import Table
-from skextreme._typing import Array
+from skextreme._utils.table import Table
+from skextreme._utils.typing import Array
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,6 +22,7 @@ class _Estimates(Table):
     #: One table of labels for each axis of the estimates.
     _axes: list[dict[str, Array]]
 
+    _stored = ("_axes",)
     _name = ""
     _heading = ""
 

@@ -6,23 +6,25 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
+from skextreme._estimators.protocol import ModelsOneSeries
 from skextreme._input.covariates import Covariates
 from skextreme._intervals.answer import read_resampling
-from skextreme._model.fit import Resampling
+from skextreme._model.fit import LikelihoodFit
+from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
-from skextreme._model.simulation import LikelihoodFit, map_simulations
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 from skextreme.inference._moment_trends import BlockMoments
 from skextreme.inference._monte_carlo import fit_copy, simulated_pvalues
 from skextreme.inference._results import TestResult
 
+# The curves are compared at this many rows, evenly spread: far more than they have bends.
 _N_POINTS = 60
 
 
 def _is_about_extremes(model: Any) -> bool:
     while isinstance(model, Pipeline) or hasattr(model, "estimator"):
         model = model.steps[-1][1] if isinstance(model, Pipeline) else model.estimator
-    return hasattr(model, "predict_distribution")
+    return isinstance(model, ModelsOneSeries)
 
 
 def _natural(fit: LikelihoodFit, points: Covariates) -> Array:
@@ -56,12 +58,7 @@ def _refitted_distances(
 def _of_extremes(
     model: Any, X: Any, y: Any, options: Resampling
 ) -> tuple[list[str], Array, Array, str]:
-    final = fit_copy(model, X, y)[0]
-    fit = flexible = final._fit
-    rebuilt = not isinstance(fit, LikelihoodFit)
-    if rebuilt:
-        flexible = final._flexible_twin()._fit
-    constant = final.reduced_._fit if rebuilt else fit.stationary()
+    flexible, constant, map_samples, method = fit_copy(model, X, y)[0]._stationary_null()
     if not (flexible.converged[0] and constant.converged[0]):
         raise ValueError(
             "The constant or the flexible fit did not converge, so there is no distance to test."
@@ -71,7 +68,7 @@ def _of_extremes(
     points = training.take(order[np.linspace(0, len(order) - 1, _N_POINTS).round().astype(int)])
     varying = {
         name: index
-        for name, index in flexible.law.parameters.items()
+        for name, index in flexible.scheme.parameters.items()
         if index in flexible.varying()
     }
     if not varying:
@@ -81,10 +78,7 @@ def _of_extremes(
         )
     indices = list(varying.values())
     work = partial(_refitted_distances, flexible, constant, points, indices)
-    simulated = (
-        [work(fit.shuffle(options))] if rebuilt else map_simulations(constant, options, work)
-    )
-    method = "block permutation" if rebuilt else "simulation"
+    simulated = map_samples(options, work)
     return (
         list(varying),
         _distances(flexible, constant, points, indices)[0],

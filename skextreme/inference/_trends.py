@@ -7,9 +7,10 @@ from sklearn.base import clone
 
 from skextreme._input.options import check_choice, is_number, is_option
 from skextreme._model.fit import Fit
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 from skextreme.terms._design import read_terms
 
+# Each candidate is refitted in every simulation, and near neighbours fit alike.
 _MOST_CANDIDATES = 30
 
 
@@ -17,7 +18,7 @@ def trend_settings(
     fitted: Any, parameter: str | None, column: Any, terms: list[Any]
 ) -> dict[str, Any]:
     """Return the parameters that put `terms` in place of a parameter's terms in one column."""
-    settings, training = fitted.get_params(deep=False), fitted._fit.training
+    settings, training = fitted.get_params(deep=False), fitted._get_fit().training
     names = [name for name in ("location", "scale", "shape", "rate") if name in settings]
     if not names:
         raise TypeError(

@@ -6,17 +6,19 @@ from typing import Any
 import numpy as np
 
 from skextreme._model.scoring import finite_logpdf
-from skextreme._selection.one_error import local_minima, smoothest_within_one_error
+from skextreme._smoothers.one_error import local_minima, smoothest_within_one_error
 from skextreme._solver.linalg import inverse
-from skextreme._typing import Array
-from skextreme.local._profile import Curves, Profile, at_data
+from skextreme._utils.typing import Array
+from skextreme.local._curves import Curves, GlobalProfile, at_data
 from skextreme.local._windows import LocalData, LocalModel, fit_points
 
 RULES = ("one-error", "local-minimum", "minimum")
 # Beyond this many extremes of one covariate, interleaved folds stand in for leaving one out.
 _LEAVE_ONE_OUT_LIMIT = 1000
 _N_FOLDS = 5
+# The criterion is flat enough that finer steps than this choose no better.
 _GRID_RATIO = 1.35
+# The share of the range, at each end, that a local-constant fit is not scored on.
 _TRIMMED_SHARE = 0.1
 
 
@@ -32,7 +34,7 @@ def candidate_widths(model: LocalModel, data: LocalData) -> Array:
     return diameter * np.geomspace(smallest, 1, count + 1)
 
 
-def _left_out(profile: Profile, curves: Curves) -> Array:
+def _left_out(profile: GlobalProfile, curves: Curves) -> Array:
     """Return (parameter, datum): the local fit at each datum without it, at the global values."""
     model, data = profile.model, profile.data
     points, n_data = data.points[0], data.y.shape[1]
@@ -46,7 +48,7 @@ def _left_out(profile: Profile, curves: Curves) -> Array:
         )
     fold = np.empty(n_data, int)
     fold[np.lexsort([data.y[0], points[:, 0]])] = np.arange(n_data) % _N_FOLDS
-    own, nodes = np.empty((len(model.spans), n_data)), profile.anchors[0]
+    own, nodes = np.empty((len(model.coef_slices), n_data)), profile.anchors[0]
     series = np.zeros(len(nodes), int)
     for k in range(_N_FOLDS):
         rest = LocalData(data.points, data.y, np.maximum(data.weight - (fold == k), 0))
@@ -62,7 +64,7 @@ def held_out_parameters(
 ) -> tuple[Array | None, Curves]:
     """Return the parameters at each datum fitted without it, and the fit with all of them."""
     mass = np.full(1, model.window.mass)
-    profile = Profile(model, data, start, mass)
+    profile = GlobalProfile(model, data, start, mass)
     converged = profile.maximize()
     if not converged[0]:
         return None, start

@@ -6,51 +6,80 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._families.predictors import LOCATION, LOG_RATE, LOG_SCALE, SHAPE, STEP_LIMITS
 from skextreme._input.covariates import Covariates
-from skextreme._model.fit import Surface
-from skextreme._model.law import LOCATION, LOG_RATE, LOG_SCALE, SHAPE, Law
-from skextreme._model.records import Threshold
-from skextreme._model.sample import Sample, weighted_mean
-from skextreme._model.simulation import LikelihoodFit, reduced_residuals
+from skextreme._model.fit import LikelihoodFit, ProfileProblem
+from skextreme._model.residuals import finite_residuals
+from skextreme._model.sample import Sample
+from skextreme._model.schemes.scheme import Scheme
+from skextreme._model.threshold import Threshold
 from skextreme._smoothers.kernels import evaluate_curve
 from skextreme._smoothers.rate import KernelRate
 from skextreme._solver.likelihood import Likelihood, Predictor
 from skextreme._solver.newton import Maxima, maximize
-from skextreme._special import expand
-from skextreme._typing import Array
+from skextreme._storage.format import record
+from skextreme._utils.averages import weighted_mean
+from skextreme._utils.typing import Array
 from skextreme.local._bandwidth import candidate_widths, choose_width
-from skextreme.local._profile import Curves, at_data, fit_curves, global_fit
+from skextreme.local._curves import Curves, at_data, fit_curves, global_fit
 from skextreme.local._sandwich import Sandwich
 from skextreme.local._windows import LocalData, LocalFits, LocalModel, fit_points
 
+# With more, the level is nearly normal, and simulation is as good as the profile.
 _MANY_EXTREMES = 2000
 
 
+@record(
+    "local fit",
+    "model",
+    "scheme",
+    "training",
+    "sample",
+    "peak_threshold",
+    "curves",
+    "undersmoothed_width",
+)
 class LocalFit(LikelihoodFit):
     """Curves through the sample; each new point gets a local fit of its own."""
 
     flexible = True
     curves: Curves
-    _rival_width: float | None = None
+    undersmoothed_width: float | None = None
 
     def __init__(
         self,
         model: LocalModel,
-        law: Law,
+        scheme: Scheme,
         training: Covariates,
         sample: Sample,
         threshold: Threshold | None,
     ) -> None:
-        self.model, self.law, self.training, self.sample = model, law, training, sample
-        self._threshold, self.uses_covariates = threshold, bool(training.names)
+        self.model, self.scheme, self.training, self.sample = model, scheme, training, sample
+        self.peak_threshold = threshold
+        self._standardise()
+
+    def _standardise(self) -> None:
+        training, sample = self.training, self.sample
+        self.uses_covariates = bool(training.names)
         self.low, self.high = training.values.min(axis=0), training.values.max(axis=0)
-        self._levels = None if threshold is None else sample.at_rows(threshold(training))
+        levels = self.threshold(training)
+        self._levels = None if levels is None else sample.at_rows(levels)
         with np.errstate(all="ignore"):
-            y, self.centre, self.spread = model.family.standardise(
+            y, self.centre, self.spread = self.model.family.standardise(
                 sample.values, sample.weights(), self._levels
             )
-            self.data = LocalData(self._points(training)[sample.rows], y, sample.weights())
-            self._start = global_fit(model, self.data)
+        self.data = LocalData(self._points(training)[sample.rows], y, sample.weights())
+
+    def rebuild(self) -> None:
+        """Standardise the stored sample again."""
+        self._standardise()
+        self.converged = self.curves.converged
+        if np.array_equal(self.curves.anchors, self.data.points):
+            self.curves = replace(self.curves, anchors=self.data.points)
+
+    @cached_property
+    def _start(self) -> Curves:
+        return global_fit(self.model, self.data)
 
     def _points(self, covariates: Covariates) -> Array:
         # Without covariates, every row lies at one point.
@@ -61,15 +90,15 @@ class LocalFit(LikelihoodFit):
     ) -> tuple[Array, Array]:
         """Choose the first series' bandwidth; return the candidates and their losses."""
         widths = candidate_widths(self.model, self.data) if widths is None else widths
-        values, levels = self.law.sign * self.sample.values[0], self._levels
+        values, levels = self.scheme.sign * self.sample.values[0], self._levels
 
         def law_at_data(own: Array) -> Any:
-            predictors = self.model.family.to_law(own[:, None], self.centre, self.spread, levels)[
-                :, 0
-            ]
-            predictors[2] = np.maximum(predictors[2], -0.999)
+            predictors = self.model.family.to_predictors(
+                own[:, None], self.centre, self.spread, levels
+            )[:, 0]
+            predictors[2] = np.maximum(predictors[2], self.model.family.lowest_shape + 1e-3)
             with_rate = np.r_[predictors, np.zeros_like(predictors[:1])]
-            return self.law.distribution(with_rate, None if levels is None else predictors[0])
+            return self.scheme.distribution(with_rate, None if levels is None else predictors[0])
 
         with np.errstate(all="ignore"):
             best, losses = choose_width(
@@ -77,12 +106,12 @@ class LocalFit(LikelihoodFit):
             )
         self.model = self.model.with_width(widths[best])
         diameter = np.linalg.norm(self.model.extent / self.model.window.units)
-        # Windows any emptier than this would make the rival's own noise swamp the intervals.
+        # Windows any emptier than this would make the rougher fit's own noise swamp the intervals.
         filled = (3 * self.model.window.mass / self.data.weight.sum()) ** (1 / len(self.low))
-        rival = max(
+        rougher = max(
             min(widths[np.argmin(losses)], widths[best] / 2, diameter / 4), filled * diameter
         )
-        self._rival_width = rival if rival < widths[best] else None
+        self.undersmoothed_width = rougher if rougher < widths[best] else None
         return widths, losses
 
     def solve(self) -> "LocalFit":
@@ -96,7 +125,7 @@ class LocalFit(LikelihoodFit):
     def default_method(self) -> str:
         """The r* profile where there is one; simulation is as good on a long record."""
         short = self.sample.counts()[0] <= _MANY_EXTREMES
-        return "modified-profile" if short and self.surface() is not None else "simulation"
+        return "modified-profile" if short and self.profile_problem() is not None else "simulation"
 
     @cached_property
     def _overall(self) -> tuple[Likelihood, Maxima]:
@@ -104,32 +133,34 @@ class LocalFit(LikelihoodFit):
         family, weight = self.model.family, self.data.weight
         size, shape = len(family.parameters), weighted_mean(self.fitted()[SHAPE], weight)
         predictors = [Predictor(slice(k, k + 1)) for k in range(size)]
-        rows = family.rows(expand(reduced_residuals(self).clip(-5, 25), shape), predictors, weight)
+        rows = family.rows(family.expand(finite_residuals(self), shape), predictors, weight)
         likelihood = Likelihood([rows], None, [(size - 1, prior) for _, prior in self.model.priors])
         return likelihood, maximize(
-            likelihood, np.c_[np.zeros((1, size - 1)), shape], step_limit=0.3
+            likelihood, np.c_[np.zeros((1, size - 1)), shape], step_limit=STEP_LIMITS[SHAPE]
         )
 
-    def surface(self) -> Surface | None:
+    def profile_problem(self) -> ProfileProblem | None:
         """Return the likelihood of moving the curves as wholes, which holds a level's skewness.
 
         The curves' local errors are added to its limits in quadrature.
         """
-        if self.law.family not in ("gev", "gpd") or not self.converged[0]:
+        family = self.model.family
+        # Where the shape is all there is, or there is none, the level has no skewness to hold.
+        if not {"scale", "shape"} <= set(family.parameters) or not self.converged[0]:
             return None
         likelihood, found = self._overall
         size = found.coef.shape[1]
 
         def jacobian(covariates: Covariates) -> Array:
-            moves = np.tile(np.eye(4, 3)[:, None, None, 3 - size :], (1, 1, len(covariates), 1))
+            moves = np.tile(np.eye(4)[:, None, None, family.indices], (1, 1, len(covariates), 1))
             moves[LOCATION] *= np.exp(self.predictors(covariates)[LOG_SCALE])[..., None]
             return moves
 
-        limits = np.array([np.inf, 1.5, 0.3][3 - size :])
-        return (
-            Surface(likelihood, found.coef, limits, jacobian, size - 1)
-            if found.converged[0]
-            else None
+        if not found.converged[0]:
+            return None
+        limits = np.take(STEP_LIMITS, family.indices)
+        return ProfileProblem(
+            likelihood, found.coef, limits, jacobian, size - 1, family.lowest_shape
         )
 
     @cached_property
@@ -144,9 +175,9 @@ class LocalFit(LikelihoodFit):
         """The log density of the extremes at the fitted curves."""
         predictors, weight = self.fitted(), self.sample.weights()
         with_rate = np.r_[np.nan_to_num(predictors), np.zeros_like(predictors[:1])]
-        law = self.law.distribution(with_rate, None if self._levels is None else predictors[0])
+        law = self.scheme.distribution(with_rate, None if self._levels is None else predictors[0])
         value = (
-            np.where(weight > 0, law.logpdf(self.law.sign * self.sample.values), 0) * weight
+            np.where(weight > 0, law.logpdf(self.scheme.sign * self.sample.values), 0) * weight
         ).sum(axis=1)
         if self._levels is None:
             return value
@@ -187,17 +218,21 @@ class LocalFit(LikelihoodFit):
             lambda points: self.local_fits(points).widths, inside, window, n_data, 0
         )
 
+    def _own(self, inside: Array, offsets: Array) -> Array:
+        """Return the family's own standardised parameters, as (parameter, series, row)."""
+        coef = evaluate_curve(self._coefficients, inside, self.model.window, self.data.y.size, 1)
+        return self.model.values(self.model.follow(coef, offsets))
+
     def predictors(self, covariates: Covariates) -> Array:
         """Return (4, series, row); beyond the data, the polynomial at the edge continues."""
         model, (inside, offsets) = self.model, self._inside(covariates)
-        coef = evaluate_curve(self._coefficients, inside, model.window, self.data.y.size, 1)
-        own = model.values(model.follow(coef, offsets))
+        own = self._own(inside, offsets)
         with np.errstate(all="ignore"):
-            predictors = model.family.to_law(
+            predictors = model.family.to_predictors(
                 own, self.centre, self.spread, self.threshold(covariates)
             )
         rate = (
-            np.log(self.law.blocks_per_year)
+            np.log(self.scheme.blocks_per_year)
             if self._levels is None
             else self._rate.log_rate(inside)
         )
@@ -211,7 +246,7 @@ class LocalFit(LikelihoodFit):
     def fitted(self) -> Array:
         """Return the location, log scale and shape at the sample's own extremes."""
         with np.errstate(all="ignore"):
-            return self.model.family.to_law(
+            return self.model.family.to_predictors(
                 self._own_at_data(), self.centre, self.spread, self._levels
             )
 
@@ -220,15 +255,17 @@ class LocalFit(LikelihoodFit):
         return Sandwich(self.model, self.data, self._own_at_data()[:, 0], self.curves.mass[0])
 
     @cached_property
-    def _rival(self) -> "LocalFit | None":
+    def _undersmoothed_fit(self) -> "LocalFit | None":
         """A rougher fit that the data do not rule out, when they chose the bandwidth."""
-        if self._rival_width is None:
+        if self.undersmoothed_width is None:
             return None
-        model = self.model.with_width(self._rival_width)
-        rival = LocalFit(model, self.law, self.training, self.sample, self._threshold).solve()
-        return rival if rival.converged[0] else None
+        model = self.model.with_width(self.undersmoothed_width)
+        rougher = LocalFit(
+            model, self.scheme, self.training, self.sample, self.peak_threshold
+        ).solve()
+        return rougher if rougher.converged[0] else None
 
-    def loadings(self, covariates: Covariates) -> Array:
+    def covariance_factor(self, covariates: Covariates) -> Array:
         """Return (4, 1, row, source).
 
         Cross-validation trades variance for bias, which a sandwich does not see. So the
@@ -237,58 +274,57 @@ class LocalFit(LikelihoodFit):
         if not self.converged[0]:
             return np.zeros((4, 1, len(covariates), 1))
         family, (inside, offsets) = self.model.family, self._inside(covariates)
-        law = (
-            self.predictors(covariates)[:, 0]
-            if family.name == "pareto"
-            else np.empty((3, len(inside)))
-        )
+        # Only a predictor that is the log of a parameter has a Jacobian that varies.
+        at_rows = np.empty((len(family.parameters), len(inside)))
+        if family.positive:
+            at_rows = self._own(inside, offsets)[:, 0]
         own = np.einsum(
             "api,piq->apq",
-            family.law_jacobian(law, self.spread[0, 0]),
-            self._sandwich.loadings(inside, offsets),
+            family.predictors_jacobian(at_rows, self.spread[0, 0]),
+            self._sandwich.covariance_factor(inside, offsets),
         )
         rate = (
-            np.zeros((len(inside), 0)) if self._levels is None else self._rate.loadings(inside)[0]
+            np.zeros((len(inside), 0))
+            if self._levels is None
+            else self._rate.covariance_factor(inside)[0]
         )
-        loadings = np.zeros((4, 1, len(inside), own.shape[2] + rate.shape[1]))
-        loadings[:3, 0, :, : own.shape[2]], loadings[3, 0, :, own.shape[2] :] = own, rate
-        if self._rival is None:
-            return loadings
-        bias = self._rival.predictors(covariates) - self.predictors(covariates)
-        return np.concatenate([loadings, bias[..., None]], axis=3)
+        factor = np.zeros((4, 1, len(inside), own.shape[2] + rate.shape[1]))
+        factor[:3, 0, :, : own.shape[2]], factor[3, 0, :, own.shape[2] :] = own, rate
+        if self._undersmoothed_fit is None:
+            return factor
+        bias = self._undersmoothed_fit.predictors(covariates) - self.predictors(covariates)
+        return np.concatenate([factor, bias[..., None]], axis=3)
 
     def refit(self, sample: Sample) -> "LocalFit":
         """Fit other samples at the same bandwidth."""
-        return LocalFit(self.model, self.law, self.training, sample, self._threshold).solve()
+        return LocalFit(self.model, self.scheme, self.training, sample, self.peak_threshold).solve()
 
     def stationary(self) -> "LocalFit":
         """Fit the same sample with one window and no slopes."""
         model = replace(self.model.with_width(np.inf), degree=0)
-        return LocalFit(model, self.law, self.training, self.sample, self._threshold).solve()
+        return LocalFit(model, self.scheme, self.training, self.sample, self.peak_threshold).solve()
 
     def varying(self) -> set[int]:
         """Return the predictors that are fitted locally."""
         names = [
             name for name, local in zip(self.model.family.parameters, self.model.is_local) if local
         ]
-        indices = {self.law.parameters[name] for name in names} | (
-            {LOG_RATE} if self._threshold else set()
+        indices = {self.scheme.parameters[name] for name in names} | (
+            {LOG_RATE} if self.peak_threshold else set()
         )
         return indices if self.uses_covariates else set()
 
-    def spans(self, covariates: Covariates) -> dict[str, Any]:
+    def model_space(self, covariates: Covariates) -> dict[str, Any]:
         """Return the curves that a local polynomial reproduces exactly."""
-        constant, line = (
-            np.ones((1, len(covariates))),
-            np.c_[np.ones(len(covariates)), covariates.values].T,
-        )
+        constant = np.ones((1, len(covariates)))
+        line = np.c_[np.ones(len(covariates)), covariates.values].T
         names = {"location": "location", "scale": "log_scale", "shape": "shape"}
-        spans: dict[str, Any] = {
+        space: dict[str, Any] = {
             names[name]: line if local and self.model.degree else constant
             for name, local in zip(self.model.family.parameters, self.model.is_local)
         }
-        return spans if self._levels is None else spans | {"log_rate": constant}
+        return space if self._levels is None else space | {"log_rate": constant}
 
     def threshold(self, covariates: Covariates) -> Array | None:
         """Return the threshold of a threshold model."""
-        return None if self._threshold is None else self._threshold(covariates)
+        return None if self.peak_threshold is None else self.peak_threshold(covariates)

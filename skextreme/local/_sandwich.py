@@ -1,11 +1,12 @@
-"""Sandwich errors of local estimates, as loadings on independent sources."""
+"""Sandwich errors of local estimates, as factor on independent sources."""
 
 import numpy as np
 
 from skextreme._solver.linalg import inverse, matrix_root
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 from skextreme.local._windows import LocalData, LocalModel
 
+# A group is narrow beside a window, so that its rows have nearly one kernel weight.
 _FEWEST_GROUPS = 200
 _GROUPS_PER_WIDTH = 16
 
@@ -64,15 +65,13 @@ class Sandwich:
         )
         if not local[-1]:
             total[-1, -1] += self.prior
-        self.global_loadings = np.einsum(
-            "gh,mhq->gmq", np.linalg.pinv(total), efficient @ self.noise
-        )
+        self.global_factor = np.einsum("gh,mhq->gmq", np.linalg.pinv(total), efficient @ self.noise)
 
-    def loadings(self, points: Array, offsets: Array) -> Array:
+    def covariance_factor(self, points: Array, offsets: Array) -> Array:
         """Return (point, parameter, source) for the fits at `points`, continued by `offsets`."""
         model, window, local = self.model, self.model.window, np.array(self.model.is_local)
         n_points, n_local = len(points), int(local.sum())
-        held = self.global_loadings.reshape(len(model.held), self.noise[:, 0].size)
+        held = self.global_factor.reshape(len(model.held), self.noise[:, 0].size)
         result = np.empty((n_points, len(local), held.shape[1]))
         result[:, ~local] = held
         if not n_local:

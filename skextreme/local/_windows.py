@@ -1,31 +1,36 @@
 """Kernel-weighted likelihoods around many points at once, with the global parameters held."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from skextreme._families.extreme import extreme
-from skextreme._families.soft_end import soft_end
-from skextreme._model.starts import N_ATTEMPTS
+from skextreme._families.family import ZERO, Family, fixed_predictor
+from skextreme._families.predictors import STEP_LIMITS
+from skextreme._families.starts import N_ATTEMPTS
 from skextreme._smoothers.kernels import Window
 from skextreme._solver.likelihood import Likelihood, Predictor, pick
 from skextreme._solver.newton import Maxima, maximize
 from skextreme._solver.priors import Prior
-from skextreme._typing import Array
-from skextreme.local._families import LocalFamily
+from skextreme._solver.restarts import best_of_attempts
+from skextreme._storage.format import record
+from skextreme._utils.chunks import WORKING_ELEMENTS
+from skextreme._utils.typing import Array
 
-_STEP_LIMITS = {"location": np.inf, "scale": 1.5, "shape": 0.3}
-_WINDOW_ELEMENTS = 1_000_000
 # How near the upper end point, as a share of its distance from the location, a row at the
 # window's edge may come before its likelihood is softened.
 _END_MARGIN = 0.02
+# In a fully widened window, a slope across it has a prior standard deviation near 0.2.
 _SLOPE_RIDGE = 30.0
+# From this many data, finding each window by sorting beats weighing them all.
 _SORTED_FROM = 300
+# A window with no maximum is tried again with this many times the weight.
+_WIDENING = 1.5
 # A local scale this far, on the log scale, below the data's spread has collapsed.
 _SMALLEST_LOG_SCALE = -14.0
 
 
+@record("local model", "family", "is_local", "degree", "prior", "window", "extent")
 @dataclass(frozen=True)
 class LocalModel:
     """A family, which of its parameters are local polynomials, and the window.
@@ -34,7 +39,7 @@ class LocalModel:
     parameter of degree 1, a slope for each covariate over its `extent`.
     """
 
-    family: LocalFamily
+    family: Family
     is_local: tuple[bool, ...]
     degree: int
     prior: Prior | None
@@ -42,7 +47,7 @@ class LocalModel:
     extent: Array
 
     @cached_property
-    def spans(self) -> list[slice]:
+    def coef_slices(self) -> list[slice]:
         """Each parameter's coefficients."""
         ends = np.cumsum([1 + local * self.degree * len(self.extent) for local in self.is_local])
         return [slice(int(start), int(end)) for start, end in zip([0, *ends], ends)]
@@ -50,27 +55,29 @@ class LocalModel:
     @cached_property
     def held(self) -> Array:
         """The positions of the global coefficients."""
-        return np.array([s.start for s, local in zip(self.spans, self.is_local) if not local], int)
+        return np.array(
+            [s.start for s, local in zip(self.coef_slices, self.is_local) if not local], int
+        )
 
     @cached_property
     def free(self) -> Array:
         """The positions of the local coefficients."""
-        return np.setdiff1d(np.arange(self.spans[-1].stop), self.held)
+        return np.setdiff1d(np.arange(self.coef_slices[-1].stop), self.held)
 
     @property
     def step_limit(self) -> Array:
         """The largest Newton step in each coefficient."""
         reach = np.minimum(self.window.width * self.window.units / self.extent, 1)
         limits = [
-            _STEP_LIMITS[name] / np.r_[1, reach][: span.stop - span.start]
-            for name, span in zip(self.family.parameters, self.spans)
+            STEP_LIMITS[index] / np.r_[1, reach][: own.stop - own.start]
+            for index, own in zip(self.family.indices, self.coef_slices)
         ]
         return np.concatenate(limits)
 
     @property
     def priors(self) -> list[tuple[int, Prior]]:
         """The prior on the shape, with the position of its value."""
-        return [] if self.prior is None else [(self.spans[-1].start, self.prior)]
+        return [] if self.prior is None else [(self.coef_slices[-1].start, self.prior)]
 
     def with_width(self, width: float) -> "LocalModel":
         """Return the same model with another bandwidth."""
@@ -81,14 +88,14 @@ class LocalModel:
         moved = np.array(
             np.broadcast_to(coef, np.broadcast_shapes(coef.shape, (*offsets.shape[:-1], 1)))
         )
-        for span in self.spans:
-            if span.stop - span.start > 1:
-                moved[..., span.start] += (coef[..., span][..., 1:] * offsets / self.extent).sum(-1)
+        for own in self.coef_slices:
+            if own.stop - own.start > 1:
+                moved[..., own.start] += (coef[..., own][..., 1:] * offsets / self.extent).sum(-1)
         return moved
 
     def values(self, coef: Array) -> Array:
         """Return (parameter, ...) from (..., coefficient)."""
-        return np.moveaxis(coef[..., [span.start for span in self.spans]], -1, 0)
+        return np.moveaxis(coef[..., [own.start for own in self.coef_slices]], -1, 0)
 
 
 @dataclass(frozen=True)
@@ -168,14 +175,14 @@ class Windows:
             self.columns = np.ones((len(points), 1 + len(model.extent), self.y.shape[1]))
             self.columns[:, 1:] = ((positions - points[:, None]) / model.extent).transpose(0, 2, 1)
         predictors = [
-            Predictor(span, self.columns if local else None)
-            for span, local in zip(model.spans, model.is_local)
+            Predictor(own, self.columns if local else None)
+            for own, local in zip(model.coef_slices, model.is_local)
         ]
         group = model.family.rows(self.y, predictors, self.weight)
-        if group.family is extreme:
+        if (soft := model.family.soft_log_density) is not None:
             margin = _END_MARGIN * np.square(np.square(1 - closeness)) * (self.weight > 0)
-            softened = [*group.predictors, Predictor(slice(0, 0), offset=margin)]
-            group = replace(group, family=soft_end, predictors=softened)
+            softened = [*group.predictors, fixed_predictor(margin)]
+            group = replace(group, log_density=soft, predictors=softened)
         self.likelihood = Likelihood([group], self._ridge(), model.priors)
 
     def _ridge(self) -> Array | None:
@@ -188,23 +195,23 @@ class Windows:
             return None
         reach = np.minimum(self.widths[:, None] * window.units / model.extent, 1)
         strength = _SLOPE_RIDGE * (1 - window.width / self.widths)[:, None] * reach**2
-        ridge = np.zeros((len(self.widths), model.spans[-1].stop))
-        for name, span, local in zip(model.family.parameters, model.spans, model.is_local):
+        ridge = np.zeros((len(self.widths), model.coef_slices[-1].stop))
+        for name, own, local in zip(model.family.parameters, model.coef_slices, model.is_local):
             if local and name != "location":
-                ridge[:, span.start + 1 : span.stop] = strength
+                ridge[:, own.start + 1 : own.stop] = strength
         return ridge
 
     def cold_start(self, coef: Array | None, problems: Array, attempt: int) -> Array:
         """Start from the windows' own data; with `coef`, keep its global parameters."""
         model = self.model
         predictors = [
-            Predictor(span, pick(self.columns, problems) if local else None)
+            Predictor(own, pick(self.columns, problems) if local else None)
             if local or coef is None
-            else Predictor(slice(0, 0), offset=coef[:, span])
-            for span, local in zip(model.spans, model.is_local)
+            else fixed_predictor(coef[:, own])
+            for own, local in zip(model.coef_slices, model.is_local)
         ]
         rows = model.family.rows(self.y[problems], predictors, self.weight[problems])
-        start = model.family.start(rows, model.spans[-1].stop, attempt)
+        start = model.family.start(rows, model.coef_slices[-1].stop, attempt, ZERO)
         if coef is not None:
             start[:, model.held] = coef[:, model.held]
         return start
@@ -228,14 +235,16 @@ class Windows:
     def solve(self, start: Array, problems: Array) -> Maxima:
         """Maximise over the local coefficients. The information covers the global ones too."""
         full = np.zeros((len(self.y), start.shape[1], start.shape[1]))
-        result = self._climb(start, problems, full)
-        for attempt in range(0, N_ATTEMPTS, 2):
-            todo = np.flatnonzero(~result.converged)
-            if not todo.size:
-                break
-            fresh = self.cold_start(start[todo], problems[todo], attempt)
-            found = self._climb(fresh, problems[todo], full)
-            result.replace(todo, found, found.converged)
+
+        def climb(attempt: int | None, todo: Array) -> Maxima:
+            begin = start[todo]
+            if attempt is not None:
+                begin = self.cold_start(begin, problems[todo], attempt)
+            return self._climb(begin, problems[todo], full)
+
+        # The warm start, then every other cold one: a failure only widens the window.
+        attempts = [partial(climb, attempt) for attempt in (None, *range(0, N_ATTEMPTS, 2))]
+        result = best_of_attempts(attempts, len(problems))
         result.information = full[problems]
         return result
 
@@ -271,7 +280,7 @@ def fit_points(
     while todo.size:
         length = min(share * data.y.shape[1] + 16 * fits.mass[todo].max(), data.y.shape[1])
         for part in np.array_split(
-            todo, min(1 + int(len(todo) * length) // _WINDOW_ELEMENTS, len(todo))
+            todo, min(1 + int(len(todo) * length) // WORKING_ELEMENTS, len(todo))
         ):
             dropped = None if left_out is None else left_out[part]
             windows = Windows(model, data, series[part], points[part], fits.mass[part], dropped)
@@ -280,9 +289,11 @@ def fit_points(
             fits.widths[part], fits.converged[part] = windows.widths, found.converged
             held = windows.weight.sum(axis=1)
             fits.mass[part] = np.where(
-                found.converged, fits.mass[part], 1.5 * np.maximum(held, fits.mass[part])
+                found.converged, fits.mass[part], _WIDENING * np.maximum(held, fits.mass[part])
             )
         todo = todo[
-            ~fits.converged[todo] & (fits.mass[todo] < 1.5 * total) & np.isfinite(fits.widths[todo])
+            ~fits.converged[todo]
+            & (fits.mass[todo] < _WIDENING * total)
+            & np.isfinite(fits.widths[todo])
         ]
     return fits

@@ -1,5 +1,6 @@
 """Splitters for dependent rows, rules for searches, and the choice of a threshold or a trend."""
 
+from skextreme._storage.format import publish
 from skextreme.model_selection._refit import largest_local_optimum, rescaled_bandwidth
 from skextreme.model_selection._splitters import (
     BlockBootstrapCV,
@@ -20,3 +21,4 @@ __all__ = [
     "select_threshold",
     "select_trend",
 ]
+publish(globals())

@@ -1,15 +1,15 @@
 """Rules for the `refit=` argument of a search."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from skextreme._input.options import check_integer, is_number
-from skextreme._selection.one_error import local_minima
-from skextreme._typing import Array
-from skextreme._warnings import warn
+from skextreme._smoothers.one_error import local_minima
+from skextreme._storage.callables import MadeBy
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import warn
 
 
 def _curve_through_winner(param: str, results: dict[str, Any]) -> tuple[Array, Array, Array]:
@@ -64,7 +64,9 @@ def rescaled_bandwidth(param: str, n_partitions: int) -> Callable[[dict[str, Any
     >>> rescaled_bandwidth("span", 20)(results)
     0
     """
-    return partial(_nearest_to_rescaled, param, check_integer(n_partitions, "n_partitions"))
+    return MadeBy(
+        rescaled_bandwidth, _nearest_to_rescaled, param, check_integer(n_partitions, "n_partitions")
+    )
 
 
 def _largest_optimum(param: str, results: dict[str, Any]) -> int:
@@ -98,4 +100,4 @@ def largest_local_optimum(param: str) -> Callable[[dict[str, Any]], int]:
     >>> largest_local_optimum("span")(results)
     2
     """
-    return partial(_largest_optimum, param)
+    return MadeBy(largest_local_optimum, _largest_optimum, param)

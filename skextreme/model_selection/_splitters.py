@@ -10,9 +10,10 @@ from sklearn.model_selection import BaseCrossValidator
 from skextreme._input.covariates import read_covariates
 from skextreme._input.numbers import as_floats, refuse_not_finite
 from skextreme._input.options import check_integer, is_option, make_rng
-from skextreme._selection.span import NoiseAnalysis
-from skextreme._typing import Array
-from skextreme.series._resampling import moving_blocks
+from skextreme._smoothers.span import NoiseAnalysis
+from skextreme._storage.format import Storable
+from skextreme._utils.moving_blocks import moving_blocks
+from skextreme._utils.typing import Array
 
 
 def _length(data: Any) -> int:
@@ -70,7 +71,7 @@ def _beyond(near: Array, gap: int) -> Array:
     )
 
 
-class _DependentCV(BaseCrossValidator):
+class _DependentCV(Storable, BaseCrossValidator):
     """A splitter that works on units: rows, or whole groups."""
 
     __metadata_request__split = {"groups": True}
@@ -108,10 +109,8 @@ class _DependentCV(BaseCrossValidator):
                 )
             if groups is not None:
                 repeats = np.bincount(train, minlength=units.max() + 1)[units]
-                train, test = (
-                    np.repeat(np.arange(len(units)), repeats),
-                    np.flatnonzero(np.isin(units, test)),
-                )
+                train = np.repeat(np.arange(len(units)), repeats)
+                test = np.flatnonzero(np.isin(units, test))
             yield train, test
 
 

@@ -9,13 +9,13 @@ from skextreme._input.covariates import check_same_length
 from skextreme._input.dates import index_dates
 from skextreme._input.numbers import read_response, warn_of_missing_codes
 from skextreme._input.options import check_integer, make_rng, tail_sign
-from skextreme._model.records import refuse_too_short
-from skextreme._selection.peaks import find_peaks
-from skextreme._selection.threshold import fit_excesses
+from skextreme._model.sample import refuse_too_short
+from skextreme._peaks.finding import find_peaks
+from skextreme._peaks.search import fit_excesses
 from skextreme._solver.linalg import inverse
-from skextreme._table import Table
-from skextreme._typing import Array
-from skextreme._warnings import warn
+from skextreme._utils.table import Table
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import warn
 from skextreme.series._raw import read_times
 
 

@@ -8,15 +8,17 @@ from scipy.stats import chi2
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
+from skextreme._estimators.protocol import ModelsOneSeries
+from skextreme._estimators.unwrap import unwrap_as
 from skextreme._input.options import check_choice, check_integer, check_probability
-from skextreme._table import Table
-from skextreme._typing import Array
-from skextreme._unwrap import unwrap_extremes
-from skextreme._warnings import quietly, warn
+from skextreme._utils.table import Table
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import quietly, warn
 from skextreme.inference import change_point_test
 from skextreme.inference._trends import break_candidates, trend_settings, with_trend
 from skextreme.terms import Linear, PiecewiseLinear, Polynomial
 
+# The usual share kept free of a break at each end, where one would only fit outliers.
 _TRIM = 0.15
 # Searching for a break gains about as much by chance as this many ordinary coefficients.
 _COST_OF_SEARCH = 1
@@ -114,14 +116,14 @@ def select_trend(
         *([Polynomial(column, k) if k > 1 else Linear(column)] for k in degrees),
     ]
     with quietly():
-        final, reaching = unwrap_extremes(clone(estimator).fit(X, y), X, "_fit")
+        final, reaching = unwrap_as(ModelsOneSeries, clone(estimator).fit(X, y), X)
         fits = [
             with_trend(final, parameter, column, terms).fit(reaching, y) for terms in candidates
         ]
         searched = np.zeros(len(fits))
         if breaks is not None:
             corners = (
-                break_candidates(final._fit, column, _TRIM)
+                break_candidates(final._get_fit(), column, _TRIM)
                 if isinstance(breaks, str) and check_choice(breaks, "breaks", ["auto"])
                 else np.atleast_1d(breaks)
             )

@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 
 from skextreme._input.covariates import read_covariates
-from skextreme._table import require
-from skextreme._typing import Array
+from skextreme._storage.format import Storable
+from skextreme._utils.table import require
+from skextreme._utils.typing import Array
 
 POINTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 3, "color": "0.25"}
 GUIDE: dict[str, Any] = {"color": "0.6", "linewidth": 1, "linestyle": "--", "zorder": 0}
 
 
-class Display(ABC):
+class Display(Storable, ABC):
     """Numbers that know how to draw themselves."""
 
     _panel_size = (6.4, 4.0)

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from skextreme._estimators.protocol import ModelsOneSeries
+from skextreme._estimators.regressor import ExtremesRegressor
+from skextreme._estimators.unwrap import unwrap_as
 from skextreme._input.covariates import take_rows
 from skextreme._input.numbers import as_floats
 from skextreme._input.options import check_choice, check_probability
-from skextreme._typing import Array
-from skextreme._unwrap import unwrap_extremes
+from skextreme._utils.typing import Array
 from skextreme.inference._levels import return_levels
 from skextreme.plotting._base import GUIDE, POINTS, Display, draw_band, horizontal, name_of, thinned
 
@@ -120,7 +122,7 @@ class ParameterDisplay(Display):
     ) -> "ParameterDisplay":
         """Draw the parameters at the rows of X (800 at most) against one column."""
         rows, x, label = _traced(X, column)
-        final, rows = unwrap_extremes(estimator, rows, "parameter_bands")
+        final, rows = unwrap_as(ExtremesRegressor, estimator, rows)
         return cls(x=x, bands=final.parameter_bands(rows, confidence), label=label).plot(ax)
 
     def _grid(self) -> tuple[int, int]:
@@ -170,12 +172,10 @@ class PartialEffectDisplay(Display):
         ax: Any = None,
     ) -> "PartialEffectDisplay":
         """Draw a panel for each column that reaches the model, by default of the location."""
-        final, reaching = unwrap_extremes(estimator, X, "_fit")
-        ((fit, covariates),) = final._pose(reaching)
-        parameters, critical = (
-            fit.law.parameters,
-            ndtri((1 + check_probability(confidence, "confidence")) / 2),
-        )
+        final, reaching = unwrap_as(ModelsOneSeries, estimator, X)
+        ((fit, covariates),) = final._get_fits(reaching).parts
+        parameters = fit.scheme.parameters
+        critical = ndtri((1 + check_probability(confidence, "confidence")) / 2)
         name = check_choice(parameter or next(iter(parameters)), "parameter", parameters)
         if not covariates.names:
             raise ValueError("Partial effects need covariates, but X is None.")
@@ -188,13 +188,11 @@ class PartialEffectDisplay(Display):
                 rows, values=np.where(np.arange(len(typical)) == position, rows.values, typical)
             )
             effect = fit.predictors(varied)[parameters[name], 0] * (
-                fit.law.sign if name == "location" else 1
+                fit.scheme.sign if name == "location" else 1
             )
-            loadings = fit.loadings(varied)[parameters[name], 0]
-            effect, margin = (
-                effect - effect.mean(),
-                critical * np.linalg.norm(loadings - loadings.mean(axis=0), axis=1),
-            )
+            factor = fit.covariance_factor(varied)[parameters[name], 0]
+            effect = effect - effect.mean()
+            margin = critical * np.linalg.norm(factor - factor.mean(axis=0), axis=1)
             column, x = list(rows.labels().items())[position]
             effects[column] = (x, effect, effect - margin, effect + margin)
         return cls(

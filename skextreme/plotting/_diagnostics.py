@@ -6,10 +6,13 @@ import numpy as np
 from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
-from skextreme._typing import Array
-from skextreme._unwrap import unwrap_extremes
+from skextreme._estimators.protocol import ModelsOneSeries
+from skextreme._estimators.unwrap import unwrap_as
+from skextreme._utils.typing import Array
+from skextreme.local._base import LocalLikelihood
 from skextreme.plotting._base import GUIDE, POINTS, Display, horizontal
 from skextreme.plotting._return_level import own_residuals
+from skextreme.trend._generator import WeatherGenerator
 
 
 def _draw_probabilities(ax: Any, expected: Array, observed: Array) -> None:
@@ -50,9 +53,9 @@ class DiagnosticDisplay(Display):
         cls, estimator: Any, X: Any = None, y: Any = None, *, column: Any = 0, ax: Any = None
     ) -> "DiagnosticDisplay":
         """Check the extremes that were fitted. X, the training X, only labels the last panel."""
-        final = unwrap_extremes(estimator, None, "_fit")[0]
+        final = unwrap_as(ModelsOneSeries, estimator, None)[0]
         residuals, rows = own_residuals(final)
-        training = getattr(final, "reduced_", final)._fit.training
+        training = final._get_likelihood_fit().training
         x, label = rows, "row"
         if X is not None and len(X) == len(training):
             x, label = horizontal(X, column)
@@ -61,7 +64,10 @@ class DiagnosticDisplay(Display):
             label, x = list(training.labels().items())[training.position(column)]
             x = x[rows]
         return cls(
-            residuals=residuals, x=x, label=label, exponential=final._fit.law.counts_clusters
+            residuals=residuals,
+            x=x,
+            label=label,
+            exponential=final._get_fit().scheme.counts_clusters,
         ).plot(ax)
 
     def _grid(self) -> tuple[int, int]:
@@ -115,9 +121,9 @@ class LocalProbabilityDisplay(Display):
         cls, estimator: Any, *, at: Any = None, width: float | None = None, ax: Any = None
     ) -> "LocalProbabilityDisplay":
         """Draw a panel for each point, in the units that reach the model; by default three."""
-        final = unwrap_extremes(estimator, None, "local_probabilities")[0]
+        final = unwrap_as(LocalLikelihood, estimator, None)[0]
         check_is_fitted(final)
-        training = final._fit.training
+        training = final._get_fit().training
         points = (
             np.quantile(training.values, [1 / 6, 0.5, 5 / 6], axis=0)
             if at is None
@@ -168,15 +174,13 @@ class GeneratorValidationDisplay(Display):
         cls, estimator: Any, X: Any, y: Any, *, ax: Any = None, **settings: Any
     ) -> "GeneratorValidationDisplay":
         """Validate on X and y; further arguments go to `WeatherGenerator.validate`."""
-        final, X = unwrap_extremes(estimator, X, "validate")
+        final, X = unwrap_as(WeatherGenerator, estimator, X)
         return cls(report=final.validate(X, y, **settings)).plot(ax)
 
     def _draw(self, axes: Any) -> None:
         ax, report = axes[0], self.report
-        half, rows = (
-            np.maximum((report.upper - report.lower) / 2, 1e-12),
-            np.arange(len(report.inside)),
-        )
+        half = np.maximum((report.upper - report.lower) / 2, 1e-12)
+        rows = np.arange(len(report.inside))
         position = (report.observed - report.lower) / half - 1
         ax.axvspan(-1, 1, alpha=0.2, linewidth=0)
         ax.scatter(position, rows, c=np.where(report.inside, "0.25", "C3"), s=14)

@@ -4,19 +4,21 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._estimators.protocol import ModelsOneSeries
+from skextreme._estimators.unwrap import unwrap_as
 from skextreme._input.covariates import read_covariates, take_rows
-from skextreme._model.simulation import reduced_residuals, spell_out
-from skextreme._typing import Array
-from skextreme._unwrap import unwrap_extremes
+from skextreme._model.resampling import repeat_by_weight
+from skextreme._model.residuals import reduced_residuals
+from skextreme._utils.typing import Array
 from skextreme.inference._levels import return_levels
 from skextreme.plotting._base import POINTS, Display, draw_band, name_of
 
 
-def own_residuals(final: Any) -> tuple[Array, Array]:
+def own_residuals(final: ModelsOneSeries) -> tuple[Array, Array]:
     """Return the training extremes' standard residuals and rows; a block counts by its largest."""
-    fit = getattr(final, "reduced_", final)._fit
+    fit = final._get_likelihood_fit()
     firsts = slice(None, None, fit.sample.order)
-    copies = spell_out(fit.sample.weights()[0, firsts])[0]
+    copies = repeat_by_weight(fit.sample.weights()[0, firsts])[0]
     return reduced_residuals(fit)[0, firsts][copies], fit.sample.rows[0, firsts][copies]
 
 
@@ -64,23 +66,19 @@ class ReturnLevelDisplay(Display):
 
         `y` only lends its name to the axis. Further arguments go to `return_levels`.
         """
-        final, reaching = unwrap_extremes(estimator, X, "_fit")
-        ((fit, rows),) = final._pose(reaching)
+        final, reaching = unwrap_as(ModelsOneSeries, estimator, X)
+        ((fit, rows),) = final._get_fits(reaching).parts
         rows = rows.take(np.array([-1]))
-        law, predictors, threshold = fit.law, fit.predictors(rows)[:, 0], fit.threshold(rows)
+        scheme, predictors, threshold = fit.scheme, fit.predictors(rows)[:, 0], fit.threshold(rows)
         residuals = np.sort(own_residuals(final)[0])[::-1]
         beyond = np.arange(1, len(residuals) + 1) / (len(residuals) + 1)
         if threshold is None:
-            observed_periods, shortest = (
-                -1 / np.expm1(law.blocks_per_year * np.log1p(-beyond)),
-                1.02,
-            )
+            observed_periods = -1 / np.expm1(scheme.blocks_per_year * np.log1p(-beyond))
+            shortest = 1.02
         else:
-            shortest = np.exp(-law.log_intensity(threshold[0], predictors)).item()
-            observed_periods, residuals = (
-                shortest / beyond,
-                residuals + law.reduce(threshold[0], predictors),
-            )
+            shortest = np.exp(-scheme.log_intensity(threshold[0], predictors)).item()
+            observed_periods = shortest / beyond
+            residuals = residuals + scheme.reduce(threshold[0], predictors)
         if periods is None:
             periods = np.geomspace(1.001 * shortest, max(1000, 2 * observed_periods[0]), 40)
         last = None if X is None else take_rows(X, np.array([-1]))
@@ -91,7 +89,7 @@ class ReturnLevelDisplay(Display):
             + (f"{value[0]:.6g}" if value.dtype.kind == "f" else str(value[0]))
             for name, value in where.items()
         )
-        observed = law.sign * law.expand(residuals, predictors)
+        observed = scheme.sign * scheme.expand(residuals, predictors)
         return cls(
             levels=levels,
             observed_periods=observed_periods,

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._estimators.unwrap import unwrap
 from skextreme._input.options import check_choice
-from skextreme._table import require
-from skextreme._typing import Array
-from skextreme._unwrap import unwrap
+from skextreme._utils.table import require
+from skextreme._utils.typing import Array
 from skextreme.model_selection import select_threshold
 from skextreme.plotting._base import Display, draw_band, name_of
 
@@ -78,10 +78,8 @@ class CVCurveDisplay(Display):
                 "number."
             )
         name = "span" if "span" in results else "bandwidth"
-        values, chosen = (
-            np.reshape(results[name], (len(results[name]), -1))[:, 0],
-            np.ravel(getattr(final, name + "_"))[0],
-        )
+        values = np.reshape(results[name], (len(results[name]), -1))[:, 0]
+        chosen = np.ravel(getattr(final, name + "_"))[0]
         return cls(
             values=values,
             scores=results["criterion"],
@@ -203,7 +201,7 @@ class ThresholdDisplay(Display):
         final = unwrap(estimator, None)[0]
         if not isinstance(getattr(final, "threshold_", None), float) or hasattr(final, "reduced_"):
             raise ValueError("This picture needs a fitted model with a constant threshold.")
-        times = final._fit.training.timeline
+        times = final._get_fit().training.timeline
         selection = select_threshold(y, times=times, run_length=final.run_length, tail=final.tail)
         return cls(selection=selection, chosen=final.threshold_, label=name_of(y, "y")).plot(ax)
 

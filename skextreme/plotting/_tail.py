@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._estimators.unwrap import unwrap_as
 from skextreme._input.covariates import read_covariates
-from skextreme._typing import Array
-from skextreme._unwrap import unwrap_extremes
+from skextreme._utils.typing import Array
+from skextreme.density._base import Density
 from skextreme.plotting._base import POINTS, Display
 
 
@@ -49,7 +50,7 @@ class TailDensityDisplay(Display):
         ax: Any = None,
     ) -> "TailDensityDisplay":
         """Draw the tail with the rows of X in it; contours enclose the `shares` of its mass."""
-        final, X = unwrap_extremes(estimator, X, "score_samples")
+        final, X = unwrap_as(Density, estimator, X)
         tail, covariates = final.tail(threshold), read_covariates(X)
         n_columns = len(tail.threshold)
         if n_columns > 2:

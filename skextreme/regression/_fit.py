@@ -6,34 +6,43 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._families.predictors import LOCATION, LOG_RATE, LOG_SCALE, PREDICTOR_NAMES, SHAPE
 from skextreme._input.covariates import Covariates
-from skextreme._model.fit import Resampling, Surface
-from skextreme._model.law import LOCATION, LOG_RATE, LOG_SCALE, SHAPE
+from skextreme._model.fit import LikelihoodFit, ProfileProblem
+from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
-from skextreme._model.simulation import LikelihoodFit, map_simulations
+from skextreme._model.simulation import map_simulations
 from skextreme._model.status import Status
 from skextreme._smoothers.rate import KernelRate
 from skextreme._solver.likelihood import Likelihood, pick
-from skextreme._solver.linalg import inverse_root, matrix_root
+from skextreme._solver.linalg import inverse, inverse_root, matrix_root
 from skextreme._solver.smoothing import smoothing_drift
-from skextreme._typing import Array
-from skextreme.regression._layout import NAMES
-from skextreme.regression._models import Model
+from skextreme._storage.format import record
+from skextreme._utils.typing import Array
+from skextreme.regression._model import Model
 from skextreme.regression._solve import Solution, solve
 
 # With this many extremes for each unpenalised coefficient, the profile and delta agree.
 _MANY_EXTREMES = 1000
+# Enough refits for standard errors good to 3%.
 _LMOMENT_RESAMPLES = 500
 
 
+@record("regression fit", "model", "sample", "centre", "spread", "solution")
 class RegressionFit(LikelihoodFit):
     """Coefficients for standardised data, with the centre and spread that undo it."""
 
     def __init__(self, model: Model, sample: Sample, solution: Solution | None = None) -> None:
-        self.model, self.sample, self.law, self.training = model, sample, model.law, model.training
-        self.layout = model.layout
-        likelihood, self.centre, self.spread = model.likelihood(sample)
+        self.model, self.sample = model, sample
+        likelihood, (self.centre, self.spread) = model.likelihood(sample)
         self.solution = solution or solve(model, likelihood, sample.counts())
+        self.rebuild()
+
+    def rebuild(self) -> None:
+        """Set what follows from the model and the solution."""
+        model = self.model
+        self.scheme, self.training, self.layout = model.scheme, model.training, model.layout
+        self.by_lmoments = model.method == "lmoments"
         self.converged = self.solution.status == Status.CONVERGED
         self.flexible = len(self.layout.penalties) > 0 or model.rate_window is not None
         self.maximum_likelihood = model.method == "mle" and model.prior is None
@@ -43,7 +52,7 @@ class RegressionFit(LikelihoodFit):
     @property
     def default_method(self) -> str:
         """The r* profile, but the bootstrap for L-moments and the delta method for long records."""
-        if self.model.method == "lmoments":
+        if self.by_lmoments:
             return "bootstrap"
         count = self.sample.counts().min() / (~self.layout.penalties.any(axis=0)).sum()
         return "delta" if count > _MANY_EXTREMES else "modified-profile"
@@ -53,11 +62,7 @@ class RegressionFit(LikelihoodFit):
         """For a GPD: that of the excesses, plus what the rate gains over a constant one."""
         counts = self.sample.counts()
         value = self.solution.value - counts * np.log(self.spread[:, 0])
-        if self.law.family != "gpd":
-            return value
-        years = self.sample.exposure()
-        with np.errstate(all="ignore"):
-            value = value - counts * (np.log(counts / years.sum(axis=1)) - 1)
+        value = value - self.scheme.reference_log_likelihood(self.sample)
         if self._kernel_rate is not None:
             value = value + self._kernel_rate.gain(self.training.values, self.sample.rows)
         return value
@@ -83,11 +88,18 @@ class RegressionFit(LikelihoodFit):
         with np.errstate(all="ignore"):
             return self.likelihood()(self.solution.coef, np.arange(len(self.sample)))[2]
 
+    def degrees_of_freedom(self) -> Array:
+        """Return each coefficient's share of the first series' effective degrees of freedom."""
+        if not len(self.layout.penalties):
+            return np.ones(self.layout.size)
+        variances = np.diag(inverse(self.information())[0])
+        return np.clip(1 - variances * (self.solution.smoothing[0] @ self.layout.penalties), 0, 1)
+
     def coefficient_root(self) -> Array:
         """Return R (series, coefficient, source), with R @ R.T the coefficients' covariance."""
         if "_root" in vars(self):
             return vars(self)["_root"]
-        if self.model.method == "lmoments":
+        if self.by_lmoments:
             root = np.array([self.series(k)._simulated_root() for k in range(len(self.sample))])
         else:
             information, solution = self.information(), self.solution
@@ -110,7 +122,7 @@ class RegressionFit(LikelihoodFit):
 
     def _refit_in_own_units(self, sample: Sample) -> Array:
         refit = self.refit(sample)
-        coef, (location, log_scale) = refit.solution.coef, self.layout.spans[:2]
+        coef, (location, log_scale) = refit.solution.coef, self.layout.coef_slices[:2]
         coef[:, location] *= refit.spread / self.spread
         coef[:, location][:, :1] += (refit.centre - self.centre) / self.spread
         coef[:, log_scale][:, :1] += np.log(refit.spread / self.spread)
@@ -135,7 +147,7 @@ class RegressionFit(LikelihoodFit):
             for k in range(4)
         ]
         predictors = self._in_user_units(standardised, len(covariates))
-        if self.law.family == "gpd":
+        if self.scheme.location_is_threshold:
             predictors[LOCATION] = self.threshold(covariates)
         if self._kernel_rate is not None:
             predictors[LOG_RATE] = self._kernel_rate.log_rate(covariates.values)
@@ -148,7 +160,7 @@ class RegressionFit(LikelihoodFit):
             [p(self.solution.coef) for p in rows.predictors], rows.y.shape[1]
         )
         levels = self.threshold(self.training)
-        if self.law.family == "gpd" and levels is not None:
+        if self.scheme.location_is_threshold and levels is not None:
             predictors[LOCATION] = self.sample.at_rows(levels)
         return predictors
 
@@ -157,19 +169,19 @@ class RegressionFit(LikelihoodFit):
         for index in self.layout.designs:
             if index != LOG_RATE or self._kernel_rate is None:
                 columns = self.layout.columns(index, covariates.values[None])
-                jacobian[index, ..., self.layout.spans[index]] = (
+                jacobian[index, ..., self.layout.coef_slices[index]] = (
                     1 if columns is None else columns[0].T
                 )
         jacobian[LOCATION] *= self.spread[:, :, None]
         return jacobian
 
-    def loadings(self, covariates: Covariates) -> Array:
+    def covariance_factor(self, covariates: Covariates) -> Array:
         """Return (4, series, row, source)."""
-        loadings = self._jacobian(covariates) @ self.coefficient_root()
+        factor = self._jacobian(covariates) @ self.coefficient_root()
         if self._kernel_rate is None:
-            return loadings
-        own = self._kernel_rate.loadings(covariates.values)
-        return np.concatenate([loadings, np.multiply.outer(np.arange(4) == LOG_RATE, own)], axis=3)
+            return factor
+        own = self._kernel_rate.covariance_factor(covariates.values)
+        return np.concatenate([factor, np.multiply.outer(np.arange(4) == LOG_RATE, own)], axis=3)
 
     def refit(self, sample: Sample) -> "RegressionFit":
         """Fit the same model, choosing the smoothing anew."""
@@ -187,25 +199,30 @@ class RegressionFit(LikelihoodFit):
         kernel = {LOG_RATE} if self.model.rate_window else set()
         return kernel | {index for index in range(4) if not self.layout.is_constant(index)}
 
-    def spans(self, covariates: Covariates) -> dict[str, Any]:
+    def model_space(self, covariates: Covariates) -> dict[str, Any]:
         """Return each predictor's fixed value or design."""
-        spans: dict[str, Any] = {NAMES[k]: value for k, value in self.layout.fixed.items()}
+        space: dict[str, Any] = {
+            PREDICTOR_NAMES[k]: value for k, value in self.layout.fixed.items()
+        }
         for index, design in self.layout.designs.items():
             columns = design.columns(covariates.values)
-            spans[NAMES[index]] = np.ones((1, len(covariates))) if columns is None else columns
-        return spans
+            space[PREDICTOR_NAMES[index]] = (
+                np.ones((1, len(covariates))) if columns is None else columns
+            )
+        return space
 
     def threshold(self, covariates: Covariates) -> Array | None:
         """Return the threshold of a threshold model."""
         return None if self.model.threshold is None else self.model.threshold(covariates)
 
-    def surface(self) -> Surface | None:
+    def profile_problem(self) -> ProfileProblem | None:
         """Return the likelihood to profile; L-moment fits have none."""
-        if self.model.method == "lmoments":
+        if self.by_lmoments:
             return None
-        shape = self.layout.spans[SHAPE].start if SHAPE in self.layout.designs else None
+        shape = self.layout.coef_slices[SHAPE].start if SHAPE in self.layout.designs else None
         coef, limit = self.solution.coef, self.layout.step_limit
-        return Surface(self.likelihood(), coef, limit, self._jacobian, shape)
+        lowest = self.scheme.family.lowest_shape
+        return ProfileProblem(self.likelihood(), coef, limit, self._jacobian, shape, lowest)
 
     def series(self, index: int) -> "RegressionFit":
         """Return the fit of one series."""

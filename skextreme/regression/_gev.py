@@ -1,23 +1,26 @@
 """Regressors for block maxima."""
 
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from skextreme._input.covariates import Covariates, read_training
+from skextreme._estimators.protocol import ArrayFitter, FitsArrays
+from skextreme._families.family import Family
+from skextreme._families.gev import GEVFamily
+from skextreme._input.covariates import Covariates, drop_weightless, read_training
 from skextreme._input.options import check_positive, tail_sign
-from skextreme._model.law import Law
-from skextreme._model.records import block_caveats, block_sample, drop_weightless
-from skextreme._typing import Array
-from skextreme.regression._estimator import PenalisedRegressor
+from skextreme._model.block_checks import check_block_length
+from skextreme._model.schemes.blocks import Blocks, block_sample
+from skextreme._utils.typing import Array, Self
+from skextreme.regression._base import PenalisedRegressor
 from skextreme.regression._fit import RegressionFit
-from skextreme.regression._layout import Layout
-from skextreme.regression._models import BlockModel
+from skextreme.regression._layout import read_layout
+from skextreme.regression._model import Model
 from skextreme.regression._stacked import can_stack, fit_stacked_blocks
 
 
-class GEVRegressor(PenalisedRegressor):
+class GEVRegressor(PenalisedRegressor, FitsArrays):
     """A GEV law for block maxima whose parameters depend on covariates (Coles 2001, chapter 6).
 
     Parameters
@@ -62,6 +65,8 @@ class GEVRegressor(PenalisedRegressor):
     array([4.69])
     """
 
+    _family: ClassVar[Family] = GEVFamily()
+
     def __init__(
         self,
         location: Any = "linear",
@@ -85,35 +90,33 @@ class GEVRegressor(PenalisedRegressor):
         self.return_period = return_period
         self.blocks_per_year = blocks_per_year
 
-    def _model(self, covariates: Covariates, weights: Array | None) -> BlockModel:
-        sign, per_year = (
-            tail_sign(self.tail),
-            check_positive(self.blocks_per_year, "blocks_per_year"),
-        )
-        specs = [self.location, self.scale, self.shape, per_year]
-        layout = Layout(specs, sign, covariates, weights, getattr(self, "n_knots", 20))
+    def _model(self, covariates: Covariates, weights: Array | None, n_knots: int = 20) -> Model:
+        sign = tail_sign(self.tail)
+        scheme = Blocks(self._family, sign, check_positive(self.blocks_per_year, "blocks_per_year"))
+        specs = [self.location, self.scale, self.shape, scheme.blocks_per_year]
+        layout = read_layout(specs, scheme, covariates, weights, n_knots)
         self._refuse_lmoments_for_location(layout, allow_terms=True)
-        return BlockModel(
-            layout, Law("gev", sign, per_year), covariates, *self._read_options(layout)
-        )
+        return Model(layout, scheme, covariates, *self._read_options(layout))
 
-    def _stacked_fitter(self, covariates: Covariates, Y: Any) -> Any:
-        """Return a function that fits many series as arrays, if this model allows it."""
-        self._caveats = block_caveats(covariates, Y, np.empty(0), self.blocks_per_year)
+    def _prepare_arrays(
+        self, covariates: Covariates, Y: Any
+    ) -> tuple[ArrayFitter | None, tuple[str, ...]]:
+        self._check_return_period()
+        level_warnings = check_block_length(covariates, Y, np.empty(0), self.blocks_per_year)
         model = self._model(covariates, None)
-        return partial(fit_stacked_blocks, model) if can_stack(model) else None
+        return partial(fit_stacked_blocks, model) if can_stack(model) else None, level_warnings
 
     def _read_training(
         self, X: Any, y: Any, weights: Any
     ) -> tuple[Covariates, Array, Array | None]:
         return read_training(self, X, y, weights)
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to one extreme per row. X may be None; a weight of 2 is the row twice."""
         self._start_fit()
         covariates, values, weights = drop_weightless(*self._read_training(X, y, sample_weight))
         sample = block_sample(tail_sign(self.tail) * values, weights)
-        self._caveats = block_caveats(
+        self._level_warnings = check_block_length(
             covariates, y, sample.values[0, :: sample.order], self.blocks_per_year
         )
         self._finish_fit(RegressionFit(self._model(covariates, weights), sample))
@@ -175,3 +178,6 @@ class SplineGEVRegressor(GEVRegressor):
             blocks_per_year=blocks_per_year,
         )
         self.n_knots = n_knots
+
+    def _model(self, covariates: Covariates, weights: Array | None, n_knots: int = 20) -> Model:
+        return super()._model(covariates, weights, self.n_knots)

@@ -1,68 +1,59 @@
 """Which coefficients drive which predictor, and with what penalties."""
 
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from skextreme._families.predictors import (
+    LOCATION,
+    LOG_SCALE,
+    PARAMETERS,
+    PREDICTOR_NAMES,
+    STEP_LIMITS,
+)
 from skextreme._input.covariates import Covariates
 from skextreme._input.options import check_positive, is_number
-from skextreme._model.law import LOCATION, LOG_SCALE
+from skextreme._model.schemes.scheme import Scheme
 from skextreme._solver.likelihood import Predictor
-from skextreme._typing import Array
+from skextreme._storage.format import record
+from skextreme._utils.typing import Array
 from skextreme.terms._base import check_coefficients
 from skextreme.terms._design import Design, read_terms
 
-NAMES = ("location", "log_scale", "shape", "log_rate")
-# The largest move of one Newton step. A short leash on the shape stops a step from jumping
-# over the interior maximum into the region where the likelihood is unbounded.
-_STEP_LIMITS = (np.inf, 1.5, 0.3, 3.0)
 
-
+@record("layout", "designs", "fixed")
 class Layout:
     """For each predictor, a design or a fixed value (upper tail extreme, user's units)."""
 
-    def __init__(
-        self,
-        specs: list[Any],
-        sign: float,
-        covariates: Covariates,
-        weights: Array | None,
-        n_knots: int = 20,
-    ) -> None:
-        self._specs, self._sign = specs, sign
-        self.designs: dict[int, Design] = {}
-        self.fixed: dict[int, float] = {}
-        self.spans = []
-        size = 0
-        for index, spec in enumerate(specs):
-            name = NAMES[index].removeprefix("log_")
-            if is_number(spec) and np.isfinite(spec):
-                self.fixed[index] = _read_fixed(name, spec, sign)
-                self.spans.append(slice(size, size))
-                continue
-            terms = read_terms(spec, name, covariates, n_knots)
-            design = self.designs[index] = Design(name, terms, covariates, weights)
-            self.spans.append(slice(size, size + len(design.sizes)))
-            size += len(design.sizes)
-        check_coefficients(size)
-        self.size = size
-        self.sizes, self.step_limit = np.ones(size), np.ones(size)
+    def __init__(self, designs: dict[int, Design], fixed: dict[int, float]) -> None:
+        self.designs, self.fixed = designs, fixed
+        self.rebuild()
+
+    def rebuild(self) -> None:
+        """Lay the designs' coefficients and penalties side by side."""
+        counts = [len(self.designs[k].sizes) if k in self.designs else 0 for k in range(4)]
+        self.size = sum(counts)
+        check_coefficients(self.size)
+        self.coef_slices = [slice(end - n, end) for n, end in zip(counts, accumulate(counts))]
+        self.sizes, self.step_limit = np.ones(self.size), np.ones(self.size)
         self.penalty_names, self.penalty_owners, rows = [], [], []
         for index, design in self.designs.items():
-            self.sizes[self.spans[index]] = design.sizes
-            self.step_limit[self.spans[index]] = _STEP_LIMITS[index] / design.sizes
+            own = self.coef_slices[index]
+            self.sizes[own] = design.sizes
+            self.step_limit[own] = STEP_LIMITS[index] / design.sizes
             for label, diagonal in design.penalties.items():
-                self.penalty_names.append(f"{NAMES[index]}:{label}")
+                self.penalty_names.append(f"{PREDICTOR_NAMES[index]}:{label}")
                 self.penalty_owners.append(index)
-                rows.append(np.zeros(size))
-                rows[-1][self.spans[index]] = diagonal
-        self.penalties = np.reshape(rows, (len(rows), size))
+                rows.append(np.zeros(self.size))
+                rows[-1][own] = diagonal
+        self.penalties = np.reshape(rows, (len(rows), self.size))
 
     def constant(self, covariates: Covariates) -> "Layout":
         """Return the layout with the same fixed values and no terms."""
-        specs = [spec if k in self.fixed else "constant" for k, spec in enumerate(self._specs)]
-        return Layout(specs, self._sign, covariates, None)
+        designs = {k: Design(PARAMETERS[k], [], covariates, None) for k in self.designs}
+        return Layout(designs, self.fixed)
 
     def positions(self, indices: Any = range(4)) -> list[int]:
         """Return the columns of X that these predictors read."""
@@ -70,7 +61,7 @@ class Layout:
 
     def is_constant(self, index: int) -> bool:
         """Tell whether a predictor is the same at every row."""
-        return self.spans[index].stop - self.spans[index].start <= 1
+        return self.coef_slices[index].stop - self.coef_slices[index].start <= 1
 
     def columns(self, index: int, values: Array) -> Array | None:
         """Return (series, coefficient, row) for covariate values (series, row, column)."""
@@ -84,13 +75,13 @@ class Layout:
     ) -> Predictor:
         """Return a predictor for data standardised by (series, 1) arrays."""
         if index in self.designs:
-            return Predictor(self.spans[index], columns)
+            return Predictor(self.coef_slices[index], columns)
         offset = np.full((1, 1), self.fixed[index])
         if index == LOCATION:
             offset = (offset - centre) / spread
         elif index == LOG_SCALE:
             offset = offset - np.log(spread)
-        return Predictor(self.spans[index], offset=offset)
+        return Predictor(self.coef_slices[index], offset=offset)
 
     def report(
         self, indices: Any, sign: float, centre: float, spread: float
@@ -99,16 +90,34 @@ class Layout:
         names, blocks, shifts = [], [], []
         for index, design in self.designs.items():
             shown = design.report if index in indices else design.report[:0]
-            names += [f"{NAMES[index]}:{name}" for name in design.names[: len(shown)]]
+            names += [f"{PREDICTOR_NAMES[index]}:{name}" for name in design.names[: len(shown)]]
             blocks.append(shown * (sign * spread if index == LOCATION else 1))
             intercept = {LOCATION: sign * centre, LOG_SCALE: np.log(spread)}.get(index, 0.0)
             shifts.append(intercept * (np.arange(len(shown)) == 0))
         return names, block_diag(*blocks), np.concatenate(shifts)
 
 
-def _read_fixed(name: str, value: float, sign: float) -> float:
+def _read_fixed(name: str, value: float, scheme: Scheme) -> float:
     if name in ("scale", "rate"):
         return float(np.log(check_positive(value, f"A fixed {name}")))
-    if name == "shape" and value <= -1:
-        raise ValueError(f"A fixed shape must be above -1; got {value!r}.")
-    return float(sign * value if name == "location" else value)
+    if name == "shape" and value <= (lowest := scheme.family.lowest_shape):
+        raise ValueError(f"A fixed shape must be above {lowest:g}; got {value!r}.")
+    return float(scheme.sign * value if name == "location" else value)
+
+
+def read_layout(
+    specs: list[Any],
+    scheme: Scheme,
+    covariates: Covariates,
+    weights: Array | None,
+    n_knots: int = 20,
+) -> Layout:
+    """Read the arguments for the location, the scale, the shape and the rate."""
+    designs, fixed = {}, {}
+    for index, (name, spec) in enumerate(zip(PARAMETERS, specs)):
+        if is_number(spec) and np.isfinite(spec):
+            fixed[index] = _read_fixed(name, spec, scheme)
+        else:
+            terms = read_terms(spec, name, covariates, n_knots)
+            designs[index] = Design(name, terms, covariates, weights)
+    return Layout(designs, fixed)

@@ -6,23 +6,24 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import mean_pinball_loss
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skextreme._families.quantile import smooth_quantile
-from skextreme._input.covariates import read_new_covariates, read_training
+from skextreme._input.covariates import drop_weightless, read_new_covariates, read_training
 from skextreme._input.options import check_probability
-from skextreme._model.records import drop_weightless
 from skextreme._solver.likelihood import Likelihood, Predictor, Rows
 from skextreme._solver.newton import maximize
-from skextreme._typing import Array
-from skextreme._warnings import warn
+from skextreme._solver.pinball import smooth_quantile
+from skextreme._storage.format import Storable
+from skextreme._utils.typing import Array, Self
+from skextreme._utils.warnings import warn
 from skextreme.terms._design import Design, read_terms
 
 # The loss's kink is rounded over these widths in turn, in standard deviations of y.
 _WIDTHS = (1.0, 0.2, 0.04, 0.01)
 
 
-class QuantileThreshold(RegressorMixin, BaseEstimator):
+class QuantileThreshold(Storable, RegressorMixin, BaseEstimator):
     """A quantile of y that follows the covariates, for use as a moving threshold.
 
     Parameters
@@ -48,16 +49,18 @@ class QuantileThreshold(RegressorMixin, BaseEstimator):
     array([18., 40.])
     """
 
+    _stored = ("_coef", "_design", "_training")
+
     def __init__(self, quantile: float = 0.95, *, terms: Any = "linear") -> None:
         self.quantile = quantile
         self.terms = terms
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.regressor_tags.poor_score = True
         return tags
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "QuantileThreshold":
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Minimise the pinball loss, with its kink rounded over 1% of y's standard deviation."""
         quantile = check_probability(self.quantile, "quantile")
         covariates, values, weights = drop_weightless(*read_training(self, X, y, sample_weight))

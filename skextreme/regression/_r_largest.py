@@ -13,9 +13,9 @@ from skextreme._input.numbers import (
     warn_of_missing_codes,
 )
 from skextreme._input.options import tail_sign
-from skextreme._model.scoring import soften
-from skextreme._special import reduce
-from skextreme._typing import Array
+from skextreme._model.schemes.blocks import ranked_exposure
+from skextreme._model.scoring import soften_for
+from skextreme._utils.typing import Array
 from skextreme.regression._gev import GEVRegressor
 
 
@@ -78,13 +78,15 @@ class RLargestRegressor(GEVRegressor):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the mean joint log density of a block, finite even outside the support."""
         table = self._read_table(y)
-        law = self._distribution(self._read_rows(X, len(table)))
-        z, present = law._standardise(table.T), ~np.isnan(table.T)
-        h = reduce(z, law.shape)
+        law: Any = self._distribution(self._read_rows(X, len(table)))
+        present = ~np.isnan(table)
+        z = np.where(present, law._standardise(table.T).T, 0.0)
+        weight, zero = present.astype(float), np.zeros((1, 1))
         with np.errstate(all="ignore"):
-            last = present & ~np.r_[present[1:], np.zeros((1, len(table)), bool)]
-            standard = -(1 + law.shape) * h - np.where(last, np.exp(-h), 0)
-            distance = np.where(np.isinf(h), np.abs(z + 1 / law.shape), 0)
-            scores = soften(np.where(np.isinf(h), -np.inf, standard), distance) - np.log(law.scale)
-        totals = np.where(present, scores, 0).sum(axis=0)
+            predictors = [zero, zero, law.shape[:, None]]
+            standard = self._family.log_density(
+                z, predictors, weight, ranked_exposure(weight)
+            ).value
+        scores = soften_for(law, table.T, np.nan_to_num(standard.T, nan=-np.inf))
+        totals = np.where(present.T, scores, 0).sum(axis=0)
         return float(np.average(totals, weights=read_weights(sample_weight, len(table))))

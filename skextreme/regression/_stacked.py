@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._families.predictors import SHAPE
 from skextreme._input.calendar import Timeline
-from skextreme._model.law import SHAPE
-from skextreme._model.records import Threshold, peaks_sample
 from skextreme._model.sample import Sample
+from skextreme._model.schemes.peaks import peaks_sample
 from skextreme._model.status import Status
-from skextreme._selection.peaks import find_peaks
-from skextreme._typing import Array
+from skextreme._model.threshold import Threshold
+from skextreme._peaks.finding import find_peaks
+from skextreme._utils.typing import Array
 from skextreme.regression._fit import RegressionFit
-from skextreme.regression._models import Model
+from skextreme.regression._model import Model
 
 
 def can_stack(model: Model) -> bool:
@@ -28,7 +29,7 @@ def can_stack(model: Model) -> bool:
 
 def fit_stacked_blocks(model: Model, values: Array) -> tuple[RegressionFit | None, Array]:
     """Fit (series, row) maxima, overwriting them; return the fit and each series' status."""
-    values *= model.law.sign
+    values *= model.scheme.sign
     missing, weight = np.isnan(values), None
     if missing.any():
         values[missing], weight = 0.0, ~missing
@@ -40,7 +41,7 @@ def fit_stacked_peaks(
     model: Model, timeline: Timeline | None, run_length: Any, per_year: Any, values: Array
 ) -> tuple[RegressionFit | None, Array]:
     """Fit whole (series, row) records; series with no exceedance are left out of the fit."""
-    values *= model.law.sign
+    values *= model.scheme.sign
     assert model.threshold is not None
     level = None if model.threshold.levels is None else model.threshold.levels[0]
     watched, found = ~np.isnan(values), []

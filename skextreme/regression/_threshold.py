@@ -1,63 +1,61 @@
 """Regressors for the exceedances of a threshold."""
 
+from abc import abstractmethod
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from skextreme._input.covariates import Covariates, read_training
+from skextreme._estimators.peaks import ASSUMED_DAILY, PeaksRegressor
+from skextreme._estimators.protocol import ArrayFitter, FitsArrays
+from skextreme._families.gev import GEVFamily
+from skextreme._families.gpd import GPDFamily
+from skextreme._families.predictors import LOG_RATE
+from skextreme._input.covariates import Covariates
 from skextreme._input.dates import index_dates
 from skextreme._input.options import is_number, is_option, tail_sign
-from skextreme._model.law import LOG_RATE, Law
-from skextreme._model.records import (
-    ASSUMED_DAILY,
-    Threshold,
-    describe_peaks,
-    read_threshold,
-    threshold_facts,
-    threshold_sample,
-)
 from skextreme._model.sample import Sample
-from skextreme._selection.one_error import smoothest_within_one_error
+from skextreme._model.schemes.peaks import Peaks
+from skextreme._model.schemes.point_process import PointProcess
+from skextreme._model.threshold import Threshold, read_threshold
 from skextreme._smoothers.kernels import Window
+from skextreme._smoothers.one_error import smoothest_within_one_error
 from skextreme._smoothers.rate import KernelRate
-from skextreme._typing import Array
-from skextreme.regression._estimator import PenalisedRegressor
+from skextreme._utils.typing import Array, Self
+from skextreme.regression._base import PenalisedRegressor
 from skextreme.regression._fit import RegressionFit
-from skextreme.regression._layout import Layout
-from skextreme.regression._models import GPDModel, Model, PointProcessModel
+from skextreme.regression._layout import read_layout
+from skextreme.regression._model import Model
 from skextreme.regression._stacked import can_stack, fit_stacked_peaks
 
+# The kernel rate's half-widths, as shares of each covariate's range.
+_RATE_WIDTHS = (*np.geomspace(0.02, 1, 12), np.inf)
 
-class _ThresholdRegressor(PenalisedRegressor):
-    tail: str
 
+class _ThresholdRegressor(PeaksRegressor, PenalisedRegressor):
+    @abstractmethod
     def _model(self, covariates: Covariates, weights: Array | None, threshold: Threshold) -> Model:
-        raise NotImplementedError
+        """Read the terms."""
 
     def _complete(self, model: Model, sample: Sample) -> Model:
         return model
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Any:
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to the whole series, in time order unless X has dates. X may be None."""
         self._start_fit()
-        data = read_training(self, X, y, sample_weight)
-        covariates, sample, threshold = threshold_sample(self, X, y, data, tail_sign(self.tail))
-        weights = None if data[2] is None else data[2][data[2] > 0]
+        covariates, weights, sample, threshold = self._read_peaks(X, y, sample_weight, GPDFamily())
         model = self._complete(self._model(covariates, weights, threshold), sample)
         self._finish_fit(RegressionFit(model, sample))
         return self
 
     def _adopt(self, fit: RegressionFit) -> None:
         super()._adopt(fit)
-        describe_peaks(self, fit.sample, fit.model.threshold, fit.law.sign)
-
-    def _facts(self) -> dict[str, Any]:
-        return threshold_facts(self)
+        assert fit.model.threshold is not None
+        self._describe_peaks(fit.model.threshold)
 
 
-class GPDRegressor(_ThresholdRegressor):
+class GPDRegressor(_ThresholdRegressor, FitsArrays):
     """A GPD law for the peaks over a threshold, with their rate (Davison and Smith 1990).
 
     ``y`` is the whole series: its rows are the time watched.
@@ -104,6 +102,8 @@ class GPDRegressor(_ThresholdRegressor):
     array([106.3])
     """
 
+    _family = GPDFamily()
+
     def __init__(
         self,
         threshold: Any = "auto",
@@ -132,28 +132,27 @@ class GPDRegressor(_ThresholdRegressor):
         self.return_period = return_period
 
     def _model(self, covariates: Covariates, weights: Array | None, threshold: Threshold) -> Model:
-        sign = tail_sign(self.tail)
+        scheme = Peaks(self._family, tail_sign(self.tail))
         rate = "constant" if is_option(self.rate, "kernel") else self.rate
-        layout = Layout([0.0, self.scale, self.shape, rate], sign, covariates, weights)
-        return GPDModel(
-            layout, Law("gpd", sign), covariates, *self._read_options(layout), threshold
-        )
+        layout = read_layout([0.0, self.scale, self.shape, rate], scheme, covariates, weights)
+        return Model(layout, scheme, covariates, *self._read_options(layout), threshold)
 
-    def _stacked_fitter(self, covariates: Covariates, Y: Any) -> Any:
-        """Return a function that fits many series as arrays, if this model allows it."""
+    def _prepare_arrays(
+        self, covariates: Covariates, Y: Any
+    ) -> tuple[ArrayFitter | None, tuple[str, ...]]:
+        self._check_return_period()
         automatic = is_option(self.threshold, "auto")
         if is_option(self.rate, "kernel") or not (automatic or is_number(self.threshold)):
-            return None
+            return None, ()
         threshold = read_threshold(
             self.threshold, None, covariates, np.empty(0), None, tail_sign(self.tail)
         )
         timeline = covariates.timeline or index_dates(Y)
-        self._caveats = (ASSUMED_DAILY,) * (
-            not timeline and is_option(self.observations_per_year, "auto")
-        )
+        assumed = not timeline and is_option(self.observations_per_year, "auto")
         model = self._model(covariates, None, threshold or Threshold())
         settings = (timeline, self.run_length, self.observations_per_year)
-        return partial(fit_stacked_peaks, model, *settings) if can_stack(model) else None
+        fitter = partial(fit_stacked_peaks, model, *settings) if can_stack(model) else None
+        return fitter, (ASSUMED_DAILY,) * assumed
 
     def _complete(self, model: Model, sample: Sample) -> Model:
         """Choose the kernel rate's bandwidth."""
@@ -161,7 +160,7 @@ class GPDRegressor(_ThresholdRegressor):
             return model
         points = model.training.numeric("rate='kernel'")
         units = np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1.0)
-        windows = [Window("biweight", units, w, 0) for w in [*np.geomspace(0.02, 1, 12), np.inf]]
+        windows = [Window("biweight", units, w, 0) for w in _RATE_WIDTHS]
         events = (sample.exposure()[0], sample.rows, sample.weights())
         losses = np.array([-KernelRate(w, points, *events).cross_validation() for w in windows])
         window = windows[smoothest_within_one_error(losses, sample.weights()[0])]
@@ -203,6 +202,8 @@ class PointProcessRegressor(_ThresholdRegressor):
     ('location:intercept', 39.55)
     """
 
+    _family = GEVFamily()
+
     def __init__(
         self,
         threshold: Any = "auto",
@@ -231,10 +232,10 @@ class PointProcessRegressor(_ThresholdRegressor):
         self.return_period = return_period
 
     def _model(self, covariates: Covariates, weights: Array | None, threshold: Threshold) -> Model:
-        sign = tail_sign(self.tail)
-        layout = Layout([self.location, self.scale, self.shape, 1.0], sign, covariates, weights)
+        scheme = PointProcess(self._family, tail_sign(self.tail))
+        specs = [self.location, self.scale, self.shape, 1.0]
+        layout = read_layout(specs, scheme, covariates, weights)
         self._refuse_lmoments_for_location(layout, allow_terms=False)
         if self.method == "lmoments" and threshold.levels is None:
             raise ValueError("method='lmoments' needs a constant threshold. Use method='mle'.")
-        law = Law("point-process", sign)
-        return PointProcessModel(layout, law, covariates, *self._read_options(layout), threshold)
+        return Model(layout, scheme, covariates, *self._read_options(layout), threshold)

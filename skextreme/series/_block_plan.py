@@ -7,8 +7,8 @@ import numpy as np
 
 from skextreme._input.calendar import Timeline, month_start
 from skextreme._input.options import check_integer, is_number
-from skextreme._typing import Array
-from skextreme._warnings import warn
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import warn
 from skextreme.series._sampling import describe_step, read_sampling
 
 
@@ -29,10 +29,8 @@ def _blocks(timeline: Timeline, block: Any, season: Array) -> tuple[Array, ...]:
     """Return the label, first day, end and full length of every block near the record."""
     first, last = timeline.take(np.array([0, -1])).years().astype(int)
     months = 12 * np.arange(first - 2, last + 2)[:, None] + season
-    starts, ends = (
-        month_start(months, timeline.calendar),
-        month_start(months + 1, timeline.calendar),
-    )
+    starts = month_start(months, timeline.calendar)
+    ends = month_start(months + 1, timeline.calendar)
     if is_number(block):
         if len(season) == 12:
             runs = [(np.floor(timeline.days[0]), timeline.days[-1] + block)]

@@ -7,8 +7,8 @@ import numpy as np
 
 from skextreme._input.calendar import Timeline
 from skextreme._input.options import check_integer, check_size, tail_sign
-from skextreme._table import Table
-from skextreme._typing import Array
+from skextreme._utils.table import Table
+from skextreme._utils.typing import Array
 from skextreme.series._block_plan import check_coverage, plan_blocks
 from skextreme.series._clusters import read_days
 from skextreme.series._raw import read_series

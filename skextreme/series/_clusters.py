@@ -9,8 +9,8 @@ import numpy as np
 
 from skextreme._input.numbers import as_floats, refuse_infinite, warn_of_missing_codes
 from skextreme._input.options import check_choice, check_integer, check_positive, tail_sign
-from skextreme._table import Table
-from skextreme._typing import Array
+from skextreme._utils.table import Table
+from skextreme._utils.typing import Array
 from skextreme.series._raw import read_series
 
 _DURATION = re.compile(r"\s*(\d+\.?\d*)\s*(w|weeks?|d|days?|h|hours?|min|minutes?|s|seconds?)\s*")
@@ -31,12 +31,16 @@ def read_days(duration: Any) -> float:
     return check_positive(duration, "min_separation")
 
 
+class NoExceedancesError(ValueError):
+    """No value lies beyond the threshold."""
+
+
 def refuse_no_exceedances(values: Array, threshold: Array, sign: float) -> None:
     """Say how far the data reach, given values and a threshold with the upper tail extreme."""
     if np.isnan(values).all():
         raise ValueError("Every value is missing (NaN).")
     word = "maximum" if sign > 0 else "minimum"
-    raise ValueError(
+    raise NoExceedancesError(
         f"No exceedances: no value lies beyond the threshold {sign * np.min(threshold):g}, and "
         f"the data's {word} is {sign * np.nanmax(values):g}. Choose a less extreme threshold."
     )

@@ -4,11 +4,14 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skextreme._input.covariates import check_columns, is_frame, split_columns
 from skextreme._input.dates import read_dates
 from skextreme._input.numbers import as_floats
+from skextreme._storage.format import Storable
+from skextreme._utils.typing import Self
 
 
 def dates_to_years(X: Any) -> Any:
@@ -28,7 +31,7 @@ def dates_to_years(X: Any) -> Any:
     return frame
 
 
-class DecimalYear(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+class DecimalYear(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     """Turn date columns into decimal years, and pass the other columns through.
 
     Put it first in a Pipeline: other transformers turn dates into raw clock ticks. A DataFrame
@@ -47,12 +50,12 @@ class DecimalYear(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     array([[2000.5]])
     """
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
 
-    def fit(self, X: Any, y: Any = None) -> "DecimalYear":
+    def fit(self, X: Any, y: Any = None) -> Self:
         """Check that X can be read, and note its columns."""
         dates_to_years(X)
         check_columns(self, X, reset=True)

@@ -14,8 +14,8 @@ from skextreme._input.numbers import (
     refuse_not_finite,
     warn_of_missing_codes,
 )
-from skextreme._typing import Array
-from skextreme._warnings import warn
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import warn
 
 
 @dataclass(frozen=True)

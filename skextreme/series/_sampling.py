@@ -6,7 +6,7 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from skextreme._input.calendar import Timeline
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 
 # This many similar intervals in a row are a sampling rate, not a run of missing values.
 _SUSTAINED = 21

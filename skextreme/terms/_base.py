@@ -1,16 +1,15 @@
 """A term is a recipe; its basis is that recipe fitted to the training covariates."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass, field, fields
-from functools import partial
-from typing import Any
 
 import numpy as np
 
 from skextreme._input.covariates import Covariates, looks_standardised
-from skextreme._typing import Array
-from skextreme._warnings import warn
+from skextreme._storage.format import Storable
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import warn
+from skextreme.terms._columns import ByLevel, Columns, Indicators
 
 Column = int | str
 MAX_COEFFICIENTS = 2000
@@ -24,7 +23,7 @@ class Basis:
     `name` is ``reported[name] @ internal_coefficients``.
     """
 
-    evaluate: Callable[[Array], Array]
+    evaluate: Columns
     reported: dict[str, Array]
     penalties: dict[str, Array] = field(default_factory=dict)
 
@@ -43,30 +42,14 @@ def check_coefficients(count: int) -> None:
         )
 
 
-def indicators(position: int, levels: Array, name: str, values: Array) -> Array:
-    """Return one row of zeros and ones for each level."""
-    matches = values[:, position] == levels[:, None]
-    known = matches.any(axis=0)
-    if not known.all():
-        raise ValueError(
-            f"Column {name!r} has the level {values[known.argmin(), position]:g}, which the fit "
-            "did not see."
-        )
-    return matches.astype(float)
-
-
-def factor_levels(covariates: Covariates, column: Column) -> tuple[Any, list[str]]:
+def factor_levels(covariates: Covariates, column: Column) -> tuple[Indicators, list[str]]:
     """Return the indicator function of a factor, and a label for each level."""
     position = covariates.position(column)
     name, texts = covariates.names[position], covariates.levels.get(position)
     levels = np.unique(covariates.values[:, position])
     check_coefficients(len(levels))
     labels = [f"{name}={texts[int(level)] if texts else format(level, '.12g')}" for level in levels]
-    return partial(indicators, position, levels, name), labels
-
-
-def _by_level(evaluate: Any, indicate: Any, values: Array) -> Array:
-    return (indicate(values)[:, None] * evaluate(values)).reshape(-1, len(values))
+    return Indicators(position, levels, name), labels
 
 
 def _repeat_by_level(basis: Basis, covariates: Covariates, column: Column) -> Basis:
@@ -84,7 +67,7 @@ def _repeat_by_level(basis: Basis, covariates: Covariates, column: Column) -> Ba
                 reported[label] = np.kron(slot - slots[0], row)
         for name, diagonal in basis.penalties.items():
             penalties[f"{name}[{label}]"] = np.kron(slot, diagonal)
-    return Basis(partial(_by_level, basis.evaluate, indicate), reported, penalties)
+    return Basis(ByLevel(basis.evaluate, indicate), reported, penalties)
 
 
 def numeric_column(covariates: Covariates, column: Column, term: "Term") -> tuple[int, str, Array]:
@@ -107,7 +90,7 @@ def warn_of_odd_period(term: "Term", period: float, name: str, x: Array) -> None
 
 
 @dataclass(frozen=True, repr=False)
-class Term(ABC):
+class Term(Storable, ABC):
     """One additive piece of a parameter."""
 
     @abstractmethod

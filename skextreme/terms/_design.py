@@ -7,11 +7,15 @@ from scipy.linalg import block_diag
 
 from skextreme._input.covariates import Covariates
 from skextreme._input.options import check_size, is_number
-from skextreme._typing import Array
-from skextreme._warnings import warn
+from skextreme._storage.format import record
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import warn
 from skextreme.terms._base import Term, check_coefficients
 from skextreme.terms._parametric import Factor, Linear
 from skextreme.terms._smooth import Spline
+
+# A direction whose variance, among columns of unit size, is below this is rounding error.
+_REDUNDANT = 1e-11
 
 
 def read_terms(spec: Any, name: str, covariates: Covariates, n_knots: int = 20) -> list[Term]:
@@ -50,6 +54,9 @@ def _stack(parts: list[dict[str, Array]], sizes: list[int]) -> dict[str, Array]:
     return stacked
 
 
+@record(
+    "design", "parts", "means", "reduction", "names", "report", "penalties", "sizes", "positions"
+)
 class Design:
     """Terms fitted to the training covariates.
 
@@ -58,53 +65,54 @@ class Design:
     names, report : the user's coefficients are ``report @ internal_coefficients``.
     penalties : a diagonal for each smoothing parameter.
     sizes : the root mean square of each internal column.
+    parts, means, reduction : the terms' columns, their training means, and the matrix that drops
+        redundant directions, if there are any.
     positions : the columns of X that it reads.
     """
 
     def __init__(
         self, name: str, terms: list[Term], covariates: Covariates, weights: Array | None
     ) -> None:
-        self._bases = [term._build(covariates) for term in terms]
+        bases = [term._build(covariates) for term in terms]
+        self.parts = [basis.evaluate for basis in bases]
         columns = [c for t in terms for c in [*t._columns(), vars(t).get("by")] if c is not None]
-        self.positions = {covariates.position(column) for column in columns}
-        sizes = [basis.size for basis in self._bases]
+        self.positions = sorted({covariates.position(column) for column in columns})
+        sizes = [basis.size for basis in bases]
         check_coefficients(sum(sizes))
         reported = {"intercept": np.zeros(1 + sum(sizes))}
-        reported.update(_stack([basis.reported for basis in self._bases], sizes))
-        self.penalties = _stack([basis.penalties for basis in self._bases], sizes)
-        if len(self.penalties) < sum(len(basis.penalties) for basis in self._bases):
+        reported.update(_stack([basis.reported for basis in bases], sizes))
+        self.penalties = _stack([basis.penalties for basis in bases], sizes)
+        if len(self.penalties) < sum(len(basis.penalties) for basis in bases):
             raise ValueError(f"{name} has two smooth terms of the same column. Keep one.")
         self.names, self.report = list(reported), np.array(list(reported.values()))
         self.report[0, 0] = 1.0
-        self.sizes, self._means = np.ones(1), np.zeros(1 + sum(sizes))
-        self._reduction: Array | None = None
+        self.sizes, self.means = np.ones(1), np.zeros(1 + sum(sizes))
+        self.reduction: Array | None = None
         if terms:
             weights = np.ones(len(covariates)) if weights is None else weights
             self._condition(name, self._raw(covariates.values), weights / weights.sum())
 
     def _raw(self, values: Array) -> Array:
-        check_size(len(values) * len(self._means), "The design matrix")
-        return np.concatenate(
-            [np.ones((1, len(values))), *(b.evaluate(values) for b in self._bases)]
-        )
+        check_size(len(values) * len(self.means), "The design matrix")
+        return np.concatenate([np.ones((1, len(values))), *(part(values) for part in self.parts)])
 
     def _condition(self, name: str, columns: Array, weights: Array) -> None:
         """Centre the columns, and drop the unpenalised directions that the data cannot tell."""
-        self._means[1:] = columns[1:] @ weights
-        columns -= self._means[:, None]
-        self.report[0] -= self._means
+        self.means[1:] = columns[1:] @ weights
+        columns -= self.means[:, None]
+        self.report[0] -= self.means
         self.sizes = np.maximum(np.sqrt(np.einsum("kn,kn,n->k", columns, columns, weights)), 1e-3)
         plain = sum(self.penalties.values(), np.zeros(len(columns))) == 0
         plain[0] = False
         scaled = columns[plain] / self.sizes[plain, None]
         values, vectors = np.linalg.eigh((scaled * weights) @ scaled.T)
-        kept = values > 1e-11
+        kept = values > _REDUNDANT
         if kept.all():
             return
         penalised = np.flatnonzero(~plain)[1:]
         blocks = block_diag(1, vectors[:, kept] / self.sizes[plain, None], np.eye(len(penalised)))
-        self._reduction = blocks[np.argsort(np.r_[0, np.flatnonzero(plain), penalised])]
-        self.report = self.report @ self._reduction
+        self.reduction = blocks[np.argsort(np.r_[0, np.flatnonzero(plain), penalised])]
+        self.report = self.report @ self.reduction
         self.sizes = np.r_[1, np.sqrt(values[kept]), self.sizes[penalised]]
         self.penalties = {
             label: np.r_[np.zeros(1 + kept.sum()), diagonal[penalised]]
@@ -123,5 +131,5 @@ class Design:
         if len(self.sizes) == 1:
             return None
         columns = self._raw(values)
-        columns -= self._means[:, None]
-        return columns if self._reduction is None else self._reduction.T @ columns
+        columns -= self.means[:, None]
+        return columns if self.reduction is None else self.reduction.T @ columns

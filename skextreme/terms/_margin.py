@@ -4,11 +4,13 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import eigh
 
-from skextreme._typing import Array
+from skextreme._storage.format import record
+from skextreme._utils.typing import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
+@record("spline margin", "position", "cyclic", "origin", "width", "knots", "coef")
 class Margin:
     """Cubic splines on a column mapped to [0, 1], orthonormal there and ordered by roughness.
 
@@ -45,7 +47,6 @@ class Margin:
         sizes, vectors = eigh(heights.T @ heights, bends.T @ bends)
         sizes, vectors = np.maximum(sizes[::-1], 1e-14 * sizes[-1]), vectors[:, ::-1]
         functions = rough @ vectors / np.sqrt(sizes)
-        # Plain arrays, not a scipy object, so that stored models outlive scipy's own formats.
         self.knots, self.coef = knots, np.c_[smooth, functions * np.copysign(1, functions[0])]
         self.penalty = np.r_[np.zeros(smooth.shape[1]), sizes[0] / sizes]
 

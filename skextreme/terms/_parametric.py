@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 from math import comb
-from typing import Any
 
 import numpy as np
 
 from skextreme._input.covariates import Covariates
 from skextreme._input.options import check_integer, check_positive
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 from skextreme.terms._base import (
     Basis,
     Column,
@@ -19,11 +17,7 @@ from skextreme.terms._base import (
     numeric_column,
     warn_of_odd_period,
 )
-
-
-def _powers(position: int, centre: float, spread: float, degree: int, values: Array) -> Array:
-    u = (values[:, position] - centre) / spread
-    return u[None] if degree == 1 else np.cumprod(np.broadcast_to(u, (degree, len(u))), axis=0)
+from skextreme.terms._columns import Contrasts, Harmonics, Hinges, Powers
 
 
 def power_basis(position: int, name: str, x: Array, degree: int) -> Basis:
@@ -35,7 +29,7 @@ def power_basis(position: int, name: str, x: Array, degree: int) -> Basis:
         label: np.array([comb(k, j) * (-centre) ** max(k - j, 0) / spread**k for k in powers])
         for j, label in enumerate(names)
     }
-    return Basis(partial(_powers, position, centre, spread, degree), reported)
+    return Basis(Powers(position, centre, spread, degree), reported)
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,12 +88,6 @@ class Polynomial(Term):
         return power_basis(*numeric_column(covariates, self.column, self), self.degree)
 
 
-def _hinges(position: int, corners: Array, spread: float, values: Array) -> Array:
-    columns = (values[:, position] - corners[:, None]) / spread
-    np.maximum(columns[1:], 0, out=columns[1:])
-    return columns
-
-
 @dataclass(frozen=True, repr=False)
 class PiecewiseLinear(Term):
     """A continuous line whose slope changes at given breaks.
@@ -143,17 +131,7 @@ class PiecewiseLinear(Term):
         rows = np.eye(len(corners)) / spread
         names = [name, *(f"{name}>{corner:.12g}" for corner in self.breaks)]
         reported = {"intercept": -corners[0] * rows[0], **dict(zip(names, rows))}
-        return Basis(partial(_hinges, position, corners, spread), reported)
-
-
-def harmonics(x: Array, period: float, order: int) -> Array:
-    """Return the cosine and sine of each harmonic in turn, as rows."""
-    angles = np.arange(1, order + 1)[:, None] * (2 * np.pi * (x % period) / period)
-    return np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(2 * order, len(x))
-
-
-def _waves(position: int, period: float, order: int, values: Array) -> Array:
-    return harmonics(values[:, position], period, order)
+        return Basis(Hinges(position, corners, spread), reported)
 
 
 @dataclass(frozen=True, repr=False)
@@ -193,11 +171,7 @@ class Fourier(Term):
         phase = name if self.period == 1 else f"{name}/{self.period:g}"
         names = [f"{f}{k}({phase})" for k in range(1, self.order + 1) for f in ("cos", "sin")]
         reported = dict(zip(names, np.eye(len(names))))
-        return Basis(partial(_waves, position, self.period, self.order), reported)
-
-
-def _contrasts(indicate: Any, values: Array) -> Array:
-    return indicate(values)[1:]
+        return Basis(Harmonics(position, self.period, self.order), reported)
 
 
 @dataclass(frozen=True, repr=False)
@@ -227,4 +201,4 @@ class Factor(Term):
         indicate, labels = factor_levels(covariates, self.column)
         rows = np.eye(len(labels) - 1)
         reported = {"intercept": np.zeros(len(rows)), **dict(zip(labels[1:], rows))}
-        return Basis(partial(_contrasts, indicate), reported)
+        return Basis(Contrasts(indicate), reported)

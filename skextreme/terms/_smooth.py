@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import reduce
 
 import numpy as np
 
 from skextreme._input.covariates import Covariates
 from skextreme._input.options import check_integer, check_positive
-from skextreme._typing import Array
+from skextreme._utils.typing import Array
 from skextreme.terms._base import (
     Basis,
     Column,
@@ -17,15 +17,9 @@ from skextreme.terms._base import (
     numeric_column,
     warn_of_odd_period,
 )
+from skextreme.terms._columns import Products
 from skextreme.terms._margin import Margin
 from skextreme.terms._parametric import power_basis
-
-
-def _products(margins: list[Margin], values: Array) -> Array:
-    columns = margins[0](values)
-    for margin in margins[1:]:
-        columns = (columns[:, None] * margin(values)).reshape(-1, len(values))
-    return columns[1:]
 
 
 def _numbered(label: str, rows: Array) -> dict[str, Array]:
@@ -80,7 +74,7 @@ class Spline(Term):
             warn_of_odd_period(self, self.period, name, x)
             label = f"s({name} mod {self.period:g})"
             reported = _numbered(label, rows)
-        return Basis(partial(_products, [margin]), reported, {label: margin.penalty[1:]})
+        return Basis(Products([margin]), reported, {label: margin.penalty[1:]})
 
 
 @dataclass(frozen=True, repr=False)
@@ -130,4 +124,4 @@ class Tensor(Term):
             )[1:]
             for margin, (_, name, _) in zip(margins, found)
         }
-        return Basis(partial(_products, margins), _numbered(label, np.eye(size - 1)), penalties)
+        return Basis(Products(list(margins)), _numbered(label, np.eye(size - 1)), penalties)

@@ -4,24 +4,30 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skextreme._families.pareto import pareto
+from skextreme._families.pareto import exponential
 from skextreme._solver.likelihood import Likelihood, Predictor, Rows
 from skextreme._solver.newton import maximize
-from skextreme._typing import Array
+from skextreme._storage.format import record
+from skextreme._utils.typing import Array
 from skextreme.trend._harmonics import with_constant
 
 DAYS = 365
 PHASES = (np.arange(DAYS) + 0.5) / DAYS
+# A yearly and a half-yearly wave; more would fit noise in the lags' coefficients.
 _MAX_HARMONICS = 2
+# The states, in standard deviations, at which the volatility is tabulated and stored.
 _STATES = np.linspace(-8, 8, 1025)
 # The volatility's polynomial is held constant beyond this state, where data are scarce.
 _LAST_STATE = 2.75
+# Classes of yesterday's state, the outer ones holding about 4% of the days.
 _CLASS_EDGES = np.array([-1.75, -1.0, -0.35, 0.35, 1.0, 1.75])
 _POOL_SIZE = 2048
+# Without the slope constraint, the variance falls off over this many standard deviations.
 _FREE_TAPER = 0.25
 _CHUNK_ELEMENTS = 500_000
 
 
+@record("bounds", "limits", "shapes")
 @dataclass(frozen=True)
 class Bounds:
     """The lowest and highest state on each day of the year, and the GEV shape behind each."""
@@ -46,6 +52,7 @@ def _fit_drift(lagged: Array, today: Array, day: Array, orders: range, n_harmoni
     return best[1].T
 
 
+@record("autoregression", "bounds", "drift", "order", "volatility", "pools")
 class PeriodicAutoregression:
     """Z(t) = drift(day) . (1, Z(t-1), ...) + volatility(day, Z(t-1)) * innovation."""
 
@@ -80,10 +87,8 @@ class PeriodicAutoregression:
         Cold snaps follow warm days, and the reverse, so one pool for all states would give the
         series too heavy tails. A pool that is too small borrows from other seasons, then states.
         """
-        classes, levels = (
-            np.searchsorted(_CLASS_EDGES, state),
-            (np.arange(_POOL_SIZE) + 0.5) / _POOL_SIZE,
-        )
+        classes = np.searchsorted(_CLASS_EDGES, state)
+        levels = (np.arange(_POOL_SIZE) + 0.5) / _POOL_SIZE
         pools = np.empty((12, len(_CLASS_EDGES) + 1, _POOL_SIZE))
         for month, kind in np.ndindex(pools.shape[:2]):
             in_season = (
@@ -130,7 +135,7 @@ class PeriodicAutoregression:
         for _ in range(3 if slope_constraint else 1):
             taper = self._taper(variance, slope_constraint)
             squares = shocks**2 / taper[self.day, index].clip(min=0.05)
-            rows = Rows(pareto, squares[None], [Predictor(slice(0, coef.size), columns)])
+            rows = Rows(exponential, squares[None], [Predictor(slice(0, coef.size), columns)])
             coef = maximize(Likelihood([rows]), coef, tolerance=1e-4, leap=True).coef
             variance = np.exp(waves.T @ coef.reshape(len(waves), -1) @ powers)
         self.volatility = np.sqrt(variance * taper)

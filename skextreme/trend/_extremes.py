@@ -1,30 +1,34 @@
 """Extremes whose trends are those of the mean and variance of all days: the K hypothesis."""
 
+from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from skextreme._base import ExtremesRegressor
+from skextreme._estimators.protocol import StationaryNull
+from skextreme._estimators.regressor import ExtremesRegressor
 from skextreme._input.calendar import Timeline
 from skextreme._input.covariates import Covariates, read_training
 from skextreme._input.options import is_number, is_option, tail_sign
-from skextreme._table import Summary
-from skextreme._typing import Array
-from skextreme._warnings import quietly, warn
+from skextreme._model.fit import LikelihoodFit
+from skextreme._utils.table import Summary
+from skextreme._utils.typing import Array, Self
+from skextreme._utils.warnings import quietly, warn
 from skextreme.regression._gev import GEVRegressor
 from skextreme.regression._threshold import GPDRegressor
-from skextreme.series._block_plan import plan_blocks, read_season
-from skextreme.series._blocks import block_maxima
-from skextreme.series._clusters import decluster
+from skextreme.series._block_plan import BlockPlan, plan_blocks, read_season
+from skextreme.series._blocks import BlockMaxima, block_maxima
+from skextreme.series._clusters import NoExceedancesError, decluster
 from skextreme.series._raw import read_series
 from skextreme.terms import Spline
 from skextreme.trend._mean_variance import MeanVarianceTrend, MomentRegressor
+from skextreme.trend._moment_trend import MomentTrend
 from skextreme.trend._rebuilt_fit import Events, RebuiltFit
 from skextreme.trend._seasonal import SeasonalTrend, time_column
-from skextreme.trend._slow_climate import SlowClimate
 
+# Two lines and a three-parameter law need at least this many.
 _FEWEST_BLOCKS = 8
 # How far below the threshold, in standard deviations, a peak could be lifted over it by a trend.
 _NEAR_MISS = 0.3
@@ -63,9 +67,9 @@ class _FromMeanAndVariance(ExtremesRegressor):
         return covariates.take(np.arange(1)), timeline.take(season), series.values[season]
 
     def _standardise(
-        self, timeline: Timeline, values: Array, plan: Any, kept: Array
-    ) -> tuple[SlowClimate, Array, Array]:
-        """Fit the trend; return it, the reduced series, and each row's block (-1 if left out)."""
+        self, timeline: Timeline, values: Array, plan: BlockPlan, kept: Array
+    ) -> tuple[MomentTrend, Array, Array]:
+        """Fit the trend; return it, the reduced series, and each row's block or -1."""
         if kept.sum() < _FEWEST_BLOCKS:
             raise ValueError(
                 f"Too few blocks: trends need at least {_FEWEST_BLOCKS}, but there are "
@@ -77,25 +81,36 @@ class _FromMeanAndVariance(ExtremesRegressor):
         ).fit(x[:, None], values)
         block = np.repeat(np.where(kept, np.cumsum(kept) - 1, -1), plan.counts)
         season = x[plan.largest(tail_sign(self.tail) * values[:, None], 1, 0)[kept, 0, 0]]
-        climate = SlowClimate(
+        moment_trend = MomentTrend(
             self.trend_, season, x[block >= 0], values[block >= 0], block[block >= 0]
         )
-        mean, std = climate.in_record(x)
-        self.breaks_ = dict(zip(("mean", "std"), climate.breaks))
-        return climate, (values - mean) / std, block
+        mean, std = moment_trend.in_record(x)
+        self.breaks_ = dict(zip(("mean", "std"), moment_trend.breaks))
+        return moment_trend, (values - mean) / std, block
 
-    def _read(self, X: Any) -> Covariates:
-        covariates, fit = super()._read(X), self._fit
-        if fit.scenario is not self.scenario:
-            # A new scenario needs no refit.
-            self._fit = RebuiltFit(fit.inner, fit.climate, fit.events, fit.training, self.scenario)
-        return covariates
+    def _get_fit(self) -> RebuiltFit:
+        """Apply the scenario here, so that a new one needs no refit."""
+        check_is_fitted(self)
+        return self._fit.under(self.scenario)
+
+    def _get_likelihood_fit(self) -> LikelihoodFit:
+        return self._get_fit().inner
+
+    def _stationary_null(self) -> StationaryNull:
+        fit, flexible = self._get_fit(), self._spline_alternative()._get_likelihood_fit()
+        return StationaryNull(
+            flexible,
+            fit.inner,
+            lambda options, work: [work(fit.shuffle(options))],
+            "block permutation",
+        )
 
     def _read_question(self, X: Any) -> Covariates:
         covariates = self._read(X)
-        if covariates.values.min() < self._fit.climate.start - 1.5:
+        start = self._fit.moment_trend.start
+        if covariates.values.min() < start - 1.5:
             warn(
-                f"Some rows lie before the record, which starts in {self._fit.climate.start:.0f}: "
+                f"Some rows lie before the record, which starts in {start:.0f}: "
                 "they get its first climate."
             )
         return covariates
@@ -103,12 +118,12 @@ class _FromMeanAndVariance(ExtremesRegressor):
     def mean_and_std(self, X: Any) -> tuple[Array, Array]:
         """Return the slow mean and standard deviation of the days in the season of the extremes."""
         years = self._read_question(X).values[:, 0]
-        mean, std = self._fit.climate.moments(years, self.scenario)
+        mean, std = self._fit.moment_trend.moments(years, self.scenario)
         return mean, std
 
-    def _flexible_twin(self) -> Any:
+    @abstractmethod
+    def _spline_alternative(self) -> ExtremesRegressor:
         """Fit the reduced extremes with smooth parameters, for the test of the K hypothesis."""
-        raise NotImplementedError
 
     def _loosened(self, count: float, column: int, *parameters: str) -> Any:
         """Return the reduced model with splines, and a prior that stops its shape running to -1."""
@@ -120,11 +135,11 @@ class _FromMeanAndVariance(ExtremesRegressor):
     def summary(self) -> Summary:
         """Return a printable account, with the reduced series' coefficients as a table."""
         check_is_fitted(self)
-        inner, climate = self.reduced_.summary(), self._fit.climate
+        inner, moment_trend = self.reduced_.summary(), self._fit.moment_trend
         facts = {
             f"{name} after {corner:.0f}": f"{slope:+.3g} a year"
             for name, corner, slope in zip(
-                ("mean", "standard deviation"), climate.breaks, climate.slopes
+                ("mean", "standard deviation"), moment_trend.breaks, moment_trend.slopes
             )
         }
         facts["future"] = "these slopes" if self.scenario is None else "the scenario's changes"
@@ -176,6 +191,8 @@ class MeanVarianceGEV(_FromMeanAndVariance):
     array([44., 45.])
     """
 
+    _stored = ("_reduced_maxima",)
+
     def __init__(
         self,
         trend: Any = None,
@@ -199,14 +216,14 @@ class MeanVarianceGEV(_FromMeanAndVariance):
         self.tail = tail
         self.return_period = return_period
 
-    def _maxima(self, timeline: Timeline, values: Array) -> Any:
+    def _maxima(self, timeline: Timeline, values: Array) -> BlockMaxima:
         settings = {
             name: getattr(self, name)
             for name in ("block", "months", "start_month", "min_coverage", "tail")
         }
         return block_maxima(timeline, values, **settings)
 
-    def fit(self, X: Any, y: Any) -> "MeanVarianceGEV":
+    def fit(self, X: Any, y: Any) -> Self:
         """Fit to the daily series."""
         training, timeline, values = self._read_season(X, y)
         observed = self._maxima(timeline, values)
@@ -218,7 +235,7 @@ class MeanVarianceGEV(_FromMeanAndVariance):
         with quietly():
             plan = plan_blocks(timeline, self.block, self.start_month, self.months)
             kept = np.isin(plan.labels, observed.X)
-        climate, reduced, _ = self._standardise(timeline, values, plan, kept)
+        moment_trend, reduced, _ = self._standardise(timeline, values, plan, kept)
         with quietly():
             self._reduced_maxima = self._maxima(timeline, reduced).y
         self.reduced_ = GEVRegressor(
@@ -227,22 +244,23 @@ class MeanVarianceGEV(_FromMeanAndVariance):
             tail=self.tail,
             blocks_per_year=plan.blocks_per_year,
         )
-        inner = self.reduced_.fit(climate.times[:, None], self._reduced_maxima)._fit
-        blocks = np.arange(len(climate.times))
+        inner = self.reduced_.fit(
+            moment_trend.times[:, None], self._reduced_maxima
+        )._get_likelihood_fit()
+        blocks = np.arange(len(moment_trend.times))
         self._store(
             RebuiltFit(
                 inner,
-                climate,
+                moment_trend,
                 Events(inner.sample.values[0], blocks, blocks),
                 training,
-                self.scenario,
             )
         )
         return self
 
-    def _flexible_twin(self) -> Any:
-        twin = self._loosened(len(self._reduced_maxima), 0, "location", "scale")
-        return twin.fit(self._fit.climate.times[:, None], self._reduced_maxima)
+    def _spline_alternative(self) -> ExtremesRegressor:
+        smooth = self._loosened(len(self._reduced_maxima), 0, "location", "scale")
+        return smooth.fit(self._fit.moment_trend.times[:, None], self._reduced_maxima)
 
     def _observations(self, X: Any, y: Any) -> tuple[Covariates, Array]:
         """Return the maxima of a daily series; values that are maxima already pass through."""
@@ -289,6 +307,8 @@ class MeanVarianceGPD(_FromMeanAndVariance):
     array([44., 45.])
     """
 
+    _stored = ("_reduced_series",)
+
     def __init__(
         self,
         trend: Any = None,
@@ -312,7 +332,7 @@ class MeanVarianceGPD(_FromMeanAndVariance):
         self.tail = tail
         self.return_period = return_period
 
-    def fit(self, X: Any, y: Any) -> "MeanVarianceGPD":
+    def fit(self, X: Any, y: Any) -> Self:
         """Fit to the daily series."""
         if not (is_number(self.threshold) or is_option(self.threshold, "auto")):
             raise ValueError(
@@ -320,13 +340,11 @@ class MeanVarianceGPD(_FromMeanAndVariance):
                 f"{self.threshold!r}."
             )
         training, timeline, values = self._read_season(X, y)
-        plan, sign = (
-            plan_blocks(timeline, "year", self.start_month, self.months),
-            tail_sign(self.tail),
-        )
-        climate, reduced, block = self._standardise(timeline, values, plan, plan.counts > 0)
+        plan = plan_blocks(timeline, "year", self.start_month, self.months)
+        sign = tail_sign(self.tail)
+        moment_trend, reduced, block = self._standardise(timeline, values, plan, plan.counts > 0)
         if is_number(self.threshold) and (sign * reduced <= sign * self.threshold).all():
-            raise ValueError(
+            raise NoExceedancesError(
                 f"No exceedances: threshold={self.threshold!r} counts standard deviations from "
                 f"the mean, and the reduced series reaches {sign * (sign * reduced).max():.3g}."
             )
@@ -337,11 +355,9 @@ class MeanVarianceGPD(_FromMeanAndVariance):
         self.reduced_ = GPDRegressor(
             self.threshold, run_length=self.run_length, shape_prior=self.shape_prior, tail=self.tail
         )
-        inner = self.reduced_.fit(*self._reduced_series)._fit
-        self.threshold_, self.n_exceedances_ = (
-            self.reduced_.threshold_,
-            self.reduced_.n_exceedances_,
-        )
+        inner = self.reduced_.fit(*self._reduced_series)._get_likelihood_fit()
+        self.threshold_ = self.reduced_.threshold_
+        self.n_exceedances_ = self.reduced_.n_exceedances_
         lowered = self.threshold_ - sign * _NEAR_MISS
         near = decluster(
             np.arange(len(block)),
@@ -355,10 +371,10 @@ class MeanVarianceGPD(_FromMeanAndVariance):
             block[near.time.astype(int)],
             np.searchsorted(block, np.arange(len(middles))),
         )
-        self._store(RebuiltFit(inner, climate, events, training, self.scenario))
+        self._store(RebuiltFit(inner, moment_trend, events, training))
         return self
 
-    def _flexible_twin(self) -> Any:
-        twin = self._loosened(self.n_exceedances_, 1, "scale", "rate")
-        twin.set_params(threshold=self.threshold_, run_length=self.reduced_.run_length_)
-        return twin.fit(*self._reduced_series)
+    def _spline_alternative(self) -> ExtremesRegressor:
+        smooth = self._loosened(self.n_exceedances_, 1, "scale", "rate")
+        smooth.set_params(threshold=self.threshold_, run_length=self.reduced_.run_length_)
+        return smooth.fit(*self._reduced_series)

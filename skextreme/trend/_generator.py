@@ -16,8 +16,10 @@ from skextreme._input.options import (
     is_option,
     make_rng,
 )
-from skextreme._typing import Array
-from skextreme._warnings import quietly
+from skextreme._storage.format import Storable
+from skextreme._utils.chunks import WORKING_ELEMENTS, chunk_sizes
+from skextreme._utils.typing import Array, Self
+from skextreme._utils.warnings import quietly
 from skextreme.regression._gev import GEVRegressor
 from skextreme.series._block_plan import plan_blocks
 from skextreme.series._sampling import day_of_year
@@ -26,9 +28,13 @@ from skextreme.trend._autoregression import DAYS, PHASES, Bounds, PeriodicAutore
 from skextreme.trend._seasonal import SeasonalTrend, time_column
 from skextreme.trend._validation import Validation, residual_tests, series_statistics
 
+# Weather has no memory of its own beyond about ten days.
 _MAX_LAGS = 10
+# Days after which a path has forgotten its start.
 _BURN_IN = 40
+# About two years, the least that shows a seasonal cycle.
 _FEWEST_DAYS = 700
+# A bound lies at least this many standard deviations beyond the record.
 _CLEARANCE = 0.1
 
 
@@ -57,7 +63,7 @@ def _fit_bounds(timeline: Timeline, z: Array, day: Array) -> Bounds:
     return Bounds(np.array(limits), np.array(shapes))
 
 
-class WeatherGenerator(BaseEstimator):
+class WeatherGenerator(Storable, BaseEstimator):
     """Simulate daily temperatures, with their trends, seasons, spells and extremes.
 
     The reduced series of a `SeasonalTrend` follows a periodic autoregression. Its volatility
@@ -99,6 +105,8 @@ class WeatherGenerator(BaseEstimator):
     (365, 100)
     """
 
+    _stored = ("_process", "_training", "_years")
+
     def __init__(
         self,
         trend: Any = None,
@@ -129,7 +137,7 @@ class WeatherGenerator(BaseEstimator):
             )
         return timeline.take(order), values[order]
 
-    def fit(self, X: Any, y: Any) -> "WeatherGenerator":
+    def fit(self, X: Any, y: Any) -> Self:
         """Fit to a daily series, with X one column of dates. Missing days are absent rows."""
         bounded = check_choice(self.volatility, "volatility", ("bounded", "constant")) == "bounded"
         check_choice(self.innovations, "innovations", ("empirical", "normal"))
@@ -154,13 +162,13 @@ class WeatherGenerator(BaseEstimator):
         self._process = PeriodicAutoregression(
             z, day, usable, orders, bounds, self.slope_constraint
         )
-        self._training, self._record = covariates.take(np.arange(1)), (years[0, 0], years[-1, 0])
+        self._training, self._years = covariates.take(np.arange(1)), (years[0, 0], years[-1, 0])
         self.order_, self.residuals_ = self._process.order, self._process.innovations
         self.bounds_ = np.tile([-np.inf, np.inf], (DAYS, 1)) if bounds is None else bounds.limits.T
         return self
 
     def _moments(self, timeline: Timeline) -> tuple[Array, Array]:
-        years, (start, end) = timeline.years(), self._record
+        years, (start, end) = timeline.years(), self._years
         # Whole years in from either end keep the season.
         years = years - np.ceil(np.maximum(years - end, 0)) + np.ceil(np.maximum(start - years, 0))
         return self.trend_.predict(years[:, None], return_std=True)
@@ -208,8 +216,9 @@ class WeatherGenerator(BaseEstimator):
         tail, rng = (1 - check_probability(confidence, "confidence")) / 2, make_rng(random_state)
         context = (*self._moments(timeline), np.percentile(values, [5, 95]))
         observed = series_statistics(timeline, values[:, None], *context)
-        size = max(10_000_000 // len(values), 1)
-        counts = np.diff([*range(0, check_integer(n_draws, "n_draws", 2), size), n_draws])
+        counts = chunk_sizes(
+            check_integer(n_draws, "n_draws", 2), len(values), 10 * WORKING_ELEMENTS
+        )
         parts = [
             series_statistics(timeline, self._sample(timeline, count, rng), *context)
             for count in counts

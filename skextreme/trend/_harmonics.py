@@ -4,17 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skextreme._families.pareto import pareto
+from skextreme._families.pareto import exponential
 from skextreme._smoothers.loess_dense import tricube
 from skextreme._solver.likelihood import Likelihood, Predictor, Rows
 from skextreme._solver.newton import maximize
-from skextreme._typing import Array
-from skextreme.terms._parametric import harmonics
+from skextreme._storage.format import record
+from skextreme._utils.typing import Array
+from skextreme.terms._columns import harmonics
 
+# Its shortest wave lasts two months; shorter ones are weather, not season.
 MAX_ORDER = 6
 _PHASE_BINS = 2048
 
 
+@record("cycle", "period", "coef")
 @dataclass(frozen=True)
 class Cycle:
     """A constant, then the cosine and sine coefficients of each harmonic."""
@@ -68,9 +71,9 @@ def fit_log_variance_cycle(x: Array, squares: Array, period: float, orders: rang
     best, best_score = np.zeros(1), -np.inf
     for order in orders:
         columns = with_constant(phases, period, order)
-        # Squared normal values have half the information of the exponential ones of this family.
+        # Squared normal values have half the information of exponential ones.
         rows = Rows(
-            pareto,
+            exponential,
             means,
             [Predictor(slice(0, len(columns)), columns[None])],
             counts[None, seen] / 2,

@@ -4,9 +4,15 @@ from typing import Any
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skextreme._input.covariates import check_same_length, read_new_covariates, read_training
+from skextreme._input.covariates import (
+    check_same_length,
+    drop_weightless,
+    read_new_covariates,
+    read_training,
+)
 from skextreme._input.numbers import read_response, read_weights
 from skextreme._input.options import (
     check_choice,
@@ -18,14 +24,15 @@ from skextreme._input.options import (
     make_rng,
 )
 from skextreme._intervals.bands import Band
-from skextreme._model.records import drop_weightless
-from skextreme._selection import span as selection
+from skextreme._smoothers import span as selection
 from skextreme._smoothers.loess import Loess
-from skextreme._typing import Array
-from skextreme._warnings import quietly, warn
+from skextreme._storage.format import Storable
+from skextreme._utils.chunks import WORKING_ELEMENTS, chunk_sizes
+from skextreme._utils.typing import Array, Self
+from skextreme._utils.warnings import quietly, warn
 
 
-class LoessTrend(RegressorMixin, BaseEstimator):
+class LoessTrend(Storable, RegressorMixin, BaseEstimator):
     """Local polynomial regression (Cleveland 1979), with span selectors for dependent noise.
 
     The selectors are those of Hoang (2010, section 3.3), and take the rows to be in time order.
@@ -69,6 +76,8 @@ class LoessTrend(RegressorMixin, BaseEstimator):
     True
     """
 
+    _stored = ("_training", "_loess", "_y")
+
     def __init__(
         self,
         span: Any = "mpcv",
@@ -90,12 +99,12 @@ class LoessTrend(RegressorMixin, BaseEstimator):
         self.gap = gap
         self.random_state = random_state
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.regressor_tags.poor_score = True
         return tags
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "LoessTrend":
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Choose the span, if need be, and keep the data. A weight of 2 is the row twice."""
         if X is None:
             raise ValueError("LoessTrend needs covariates, but X is None. Pass the times.")
@@ -229,8 +238,7 @@ class LoessTrend(RegressorMixin, BaseEstimator):
         )
         with quietly():
             analysis = selection.NoiseAnalysis(loess.points, tame)
-        size = max(4_000_000 // len(tame), 1)
-        counts = np.diff([*range(0, n_resamples, size), n_resamples])
+        counts = chunk_sizes(n_resamples, len(tame), 4 * WORKING_ELEMENTS)
         noises = (
             analysis.noise(count, rng, length) / np.sqrt(loess.weights)[:, None] for count in counts
         )

@@ -1,23 +1,25 @@
 """Trends in the mean and in the variance."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skextreme._input.covariates import (
     Covariates,
     check_same_length,
+    drop_weightless,
     read_new_covariates,
     read_training,
 )
 from skextreme._input.numbers import read_response, read_weights
 from skextreme._input.options import is_option
-from skextreme._model.records import drop_weightless
 from skextreme._smoothers.loess import Loess
-from skextreme._typing import Array
-from skextreme._warnings import quietly
+from skextreme._storage.format import Storable, record
+from skextreme._utils.typing import Array, Self
+from skextreme._utils.warnings import quietly
 from skextreme.distributions import Normal
 from skextreme.trend._loess import LoessTrend
 
@@ -32,6 +34,7 @@ def fit_clone(regressor: Any, points: Array, y: Array, weights: Array | None) ->
     )
 
 
+@record("variance curve", "regressor", "nearby", "squares", "span", "least")
 class VarianceCurve:
     """A regressor of squared residuals, kept positive."""
 
@@ -46,24 +49,23 @@ class VarianceCurve:
             spec = clone(mean).set_params(span=mean.span_, robust=False)
         with quietly():
             self.regressor = fit_clone(spec, points, squares, weights)
-        self._nearby, self._squares = Loess(points, weights, 0), squares
-        self._span = max(0.1, min(10 / self._nearby.weights.sum(), 1))
-        self._least = max(1e-12 * np.average(squares, weights=weights), 1e-300)
+        self.nearby, self.squares = Loess(points, weights, 0), squares
+        self.span = max(0.1, min(10 / self.nearby.weights.sum(), 1))
+        self.least = max(1e-12 * np.average(squares, weights=weights), 1e-300)
 
     def __call__(self, points: Array) -> Array:
         """Return the standard deviation."""
-        floor = np.maximum(
-            _FLOOR * self._nearby.smooth(self._squares, self._span, points), self._least
-        )
+        floor = np.maximum(_FLOOR * self.nearby.smooth(self.squares, self.span, points), self.least)
         return np.sqrt(np.maximum(np.ravel(self.regressor.predict(points)), floor))
 
 
-class MomentRegressor(RegressorMixin, BaseEstimator):
+class MomentRegressor(Storable, RegressorMixin, BaseEstimator):
     """A regressor that predicts the mean and the standard deviation of each row."""
 
     _training: Covariates
+    _stored: ClassVar[tuple[str, ...]] = ("_training", "_std")
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.regressor_tags.poor_score = True
         return tags
@@ -128,15 +130,13 @@ class MeanVarianceTrend(MomentRegressor):
         self.mean = mean
         self.variance = variance
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "MeanVarianceTrend":
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit both trends, with rows in time order."""
         if X is None:
             raise ValueError("MeanVarianceTrend needs covariates, but X is None. Pass the times.")
         covariates, values, weights = drop_weightless(*read_training(self, X, y, sample_weight))
-        points, self._training = (
-            covariates.numeric("MeanVarianceTrend"),
-            covariates.take(np.arange(1)),
-        )
+        points = covariates.numeric("MeanVarianceTrend")
+        self._training = covariates.take(np.arange(1))
         self.mean_ = fit_clone(
             LoessTrend() if self.mean is None else self.mean, points, values, weights
         )

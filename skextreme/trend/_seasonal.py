@@ -7,11 +7,11 @@ import numpy as np
 
 from skextreme._input.covariates import Covariates, read_training
 from skextreme._input.options import check_integer, check_positive, is_option
-from skextreme._model.records import refuse_constant
+from skextreme._model.sample import refuse_constant
 from skextreme._smoothers.kernels import interpolate
-from skextreme._table import Table
-from skextreme._typing import Array
-from skextreme._warnings import warn
+from skextreme._utils.table import Table
+from skextreme._utils.typing import Array, Self
+from skextreme._utils.warnings import warn
 from skextreme.trend import _harmonics
 from skextreme.trend._loess import LoessTrend
 from skextreme.trend._mean_variance import MomentRegressor, VarianceCurve, fit_clone
@@ -98,6 +98,8 @@ class SeasonalTrend(MomentRegressor):
     (12, 1.0)
     """
 
+    _stored = ("_seen", "_cycle", "_log_variance")
+
     def __init__(
         self, period: float = 1.0, *, order: Any = "aic", mean: Any = None, variance: Any = None
     ) -> None:
@@ -119,7 +121,7 @@ class SeasonalTrend(MomentRegressor):
         ]
         return [range(order, order + 1) for order in orders]
 
-    def fit(self, X: Any, y: Any) -> "SeasonalTrend":
+    def fit(self, X: Any, y: Any) -> Self:
         """Fit the mean's cycle and trend, then the variance's."""
         covariates, values, _ = read_training(self, X, y)
         x, period = time_column(covariates, "SeasonalTrend"), check_positive(self.period, "period")

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import stats
 
 from skextreme._input.calendar import Timeline
-from skextreme._selection.autocorrelation import autocovariance
-from skextreme._table import Table
-from skextreme._typing import Array
+from skextreme._smoothers.autocorrelation import autocovariance
+from skextreme._utils.table import Table
+from skextreme._utils.typing import Array
 from skextreme.series._block_plan import plan_blocks
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
@@ -86,10 +86,8 @@ def series_statistics(
             own = (np.round(monthly.labels * 12) % 12 == month) & (monthly.counts > 0)
             found[f"mean {_MONTHS[month]} {word}"] = extremes[own].mean(axis=0)
         extremes = sign * yearly.maxima(sign * values)[yearly.counts > 0.8 * yearly.counts.max()]
-        found[f"mean annual {word}"], found[f"sd of annual {word}"] = (
-            extremes.mean(axis=0),
-            extremes.std(axis=0),
-        )
+        found[f"mean annual {word}"] = extremes.mean(axis=0)
+        found[f"sd of annual {word}"] = extremes.std(axis=0)
         found[f"record {word}"] = sign * (sign * values).max(axis=0)
     for word, beyond in (("hot", values > spell_limits[1]), ("cold", values < spell_limits[0])):
         found[f"mean {word} spell, days"], found[f"{word} spells of 5 days or more"] = _spells(

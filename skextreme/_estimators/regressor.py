@@ -1,0 +1,168 @@
+"""The methods that every regressor of extremes shares."""
+
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from skextreme._estimators.protocol import FitsAtRows, Forecast, ModelsOneSeries, StationaryNull
+from skextreme._input.covariates import Covariates, check_same_length, read_new_covariates
+from skextreme._input.numbers import read_response, read_weights
+from skextreme._input.options import check_integer, check_positive, is_number
+from skextreme._intervals import bands
+from skextreme._intervals.answer import read_options
+from skextreme._model.fit import Fit, LikelihoodFit
+from skextreme._model.predictions import exceedance_chance, point_predictions, row_scores
+from skextreme._model.simulation import map_simulations
+from skextreme._storage.format import Storable
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import warn
+from skextreme.distributions._base import Distribution
+
+
+class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator):
+    """A regressor whose `fit` stores a `Fit`."""
+
+    return_period: float | None
+    _fit: Fit
+    #: Warnings about the length of a year, which matter only once a level is asked for.
+    _level_warnings: tuple[str, ...] = ()
+    _stored: ClassVar[tuple[str, ...]] = ("_fit", "_level_warnings")
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_fit")
+
+    def _start_fit(self) -> None:
+        """Forget the last fit, so that a failed `fit` leaves nothing stale behind."""
+        private = self._declared("_stored")
+        for name in [name for name in vars(self) if name.endswith("_") or name in private]:
+            delattr(self, name)
+        self._check_return_period()
+
+    def _check_return_period(self) -> None:
+        if self.return_period is not None:
+            if not is_number(self.return_period):
+                raise ValueError(
+                    f"return_period must be one number of years; got {self.return_period!r}. "
+                    "For several, use return_levels."
+                )
+            check_positive(self.return_period, "return_period")
+
+    def _store(self, fit: Fit) -> None:
+        if self.return_period is not None:
+            fit.scheme.period_intensity(self.return_period)
+        self._fit = fit
+        self.converged_ = bool(fit.converged[0])
+
+    def _facts(self) -> dict[str, Any]:
+        """Return the first lines of the summary."""
+        return {}
+
+    def _read(self, X: Any) -> Covariates:
+        check_is_fitted(self)
+        return read_new_covariates(self, X, self._fit.training, self._fit.uses_covariates)
+
+    def _read_question(self, X: Any) -> Covariates:
+        """Read the X of a prediction or a question; scoring uses `_read`, which never warns."""
+        return self._read(X)
+
+    def _get_fit(self) -> Fit:
+        check_is_fitted(self)
+        return self._fit
+
+    def _get_likelihood_fit(self) -> LikelihoodFit:
+        fit = self._get_fit()
+        assert isinstance(fit, LikelihoodFit)
+        return fit
+
+    def _get_fits(self, X: Any) -> FitsAtRows:
+        covariates = self._read_question(X)
+        return FitsAtRows([(self._get_fit(), covariates)], covariates, self._level_warnings)
+
+    def _stationary_null(self) -> StationaryNull:
+        fit = self._get_likelihood_fit()
+        constant = fit.stationary()
+        return StationaryNull(fit, constant, partial(map_simulations, constant), "simulation")
+
+    def _distribution(self, covariates: Covariates) -> Distribution:
+        fit = self._get_fit()
+        threshold = fit.threshold(covariates)
+        if threshold is not None:
+            threshold = np.broadcast_to(threshold[0], len(covariates))
+        return fit.scheme.distribution(fit.predictors(covariates)[:, 0], threshold)
+
+    def _read_rows(self, X: Any, n_rows: int) -> Covariates:
+        covariates = self._read(X)
+        if X is None:
+            return Covariates.none(n_rows)
+        check_same_length(covariates, n_rows)
+        return covariates
+
+    def _observations(self, X: Any, y: Any) -> tuple[Covariates, Array]:
+        """Read the rows to be scored."""
+        values = read_response(y)
+        return self._read_rows(X, len(values)), values
+
+    def _forecast(self, X: Any, y: Any) -> Forecast:
+        covariates, values = self._observations(X, y)
+        distribution = self._distribution(covariates)
+        if not self._fit.scheme.counts_clusters:
+            return Forecast(distribution, values, None)
+        return Forecast(distribution, values, exceedance_chance(self._fit, distribution)[0])
+
+    def predict(self, X: Any) -> Array:
+        """Return the median at each row, or the level for `return_period` if that is set."""
+        covariates = self._read_question(X)
+        if self.return_period is not None:
+            for message in self._level_warnings:
+                warn(message)
+        return point_predictions(self._get_fit(), covariates, self.return_period)[0]
+
+    def predict_distribution(self, X: Any) -> Distribution:
+        """Return the law of a block's extreme, or of an exceedance, with one entry per row."""
+        return self._distribution(self._read_question(X))
+
+    def parameter_bands(
+        self, X: Any, confidence: float = 0.95, *, method: str = "delta", **resampling: Any
+    ) -> bands.Bands:
+        """Return each parameter's `estimate`, `std_error`, `lower` and `upper`, by name.
+
+        `method` and the further arguments are those of `skextreme.return_levels`.
+        """
+        options = read_options(np.nan if confidence is None else confidence, method, **resampling)
+        covariates = self._read_question(X)
+        return bands.parameter_bands(self._get_fit(), covariates, options)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """Return the mean log density, with a finite penalty outside the support.
+
+        Threshold models score every row: whether it exceeds and, if it does, its value.
+        """
+        covariates, values = self._observations(X, y)
+        scores = row_scores(self._get_fit(), covariates, values)[0]
+        return float(np.average(scores, weights=read_weights(sample_weight, len(values))))
+
+    def residuals(self, X: Any, y: Any) -> Array:
+        """Return values on a standard scale that is the same for all rows; large is extreme.
+
+        They are standard Gumbel for block models and standard normal for Gaussian ones.
+        Threshold models give one standard exponential value for each row that exceeds.
+        """
+        distribution, values, chance = self._forecast(X, y)
+        z = distribution._standardise(values)
+        reduced = self._fit.scheme.family.residuals(z, getattr(distribution, "shape", np.zeros(1)))
+        return reduced if chance is None else reduced[z > 0]
+
+    def sample(self, X: Any, n_draws: int = 1, random_state: Any = None) -> Array:
+        """Draw from `predict_distribution`, as (n_rows, n_draws)."""
+        covariates = self._read_question(X)
+        size = (check_integer(n_draws, "n_draws"), len(covariates))
+        return self._distribution(covariates).rvs(size, random_state).T

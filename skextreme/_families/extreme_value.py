@@ -1,0 +1,45 @@
+"""What the GEV, the GPD and the Pareto law share: one transform and one kernel."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skextreme._families import extreme_kernel
+from skextreme._families.family import Family
+from skextreme._families.soft_end import soft_end
+from skextreme._solver.pointwise import LogDensity, Pointwise
+from skextreme._utils import reduced
+from skextreme._utils.typing import Array
+
+
+class ExtremeValueFamily(Family):
+    """A family with the reduced value h = log(1 + shape * z) / shape."""
+
+    lowest_shape = -1.0
+
+    def log_density(
+        self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+    ) -> Pointwise:
+        """Return the point process's log intensity, less `exposure` times its exponent measure."""
+        return extreme_kernel.extreme(y, predictors, weight, exposure)
+
+    @property
+    def soft_log_density(self) -> LogDensity | None:
+        """The same, finite beyond the upper end point."""
+        return soft_end
+
+    def reduce(self, z: Array, shape: Array) -> Array:
+        """Return the reduced value."""
+        return reduced.reduce(z, shape)
+
+    def expand(self, h: Array, shape: Array) -> Array:
+        """Return (exp(shape * h) - 1) / shape."""
+        return reduced.expand(h, shape)
+
+    def expand_gradient(self, h: Array, shape: Array) -> tuple[Array, Array]:
+        """Return its derivatives in h and in the shape."""
+        return np.exp(shape * h), reduced.expand_shape_slope(h, shape)
+
+    def data_motion(self, y: Array, predictors: Sequence[Array]) -> list[Array]:
+        """Return the pivot from the kernel's own derivatives, which is quicker."""
+        return extreme_kernel.reduced_gradient(y, predictors)

@@ -1,0 +1,180 @@
+"""What a family must say about itself, and what follows from that."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from skextreme._families.predictors import LOCATION, LOG_SCALE, PARAMETERS, SHAPE
+from skextreme._solver.likelihood import Predictor, Rows
+from skextreme._solver.pointwise import LogDensity, Pointwise, Tangent
+from skextreme._utils.averages import mean_size, weighted_mean
+from skextreme._utils.reduced import unit_quadrature
+from skextreme._utils.typing import Array
+from skextreme.distributions._base import Distribution
+
+ZERO = np.zeros((1, 1))
+# Beyond this shape the expected information's integral is too heavy for its quadrature.
+_HIGHEST_REGULAR_SHAPE = 3.0
+
+
+def fixed_predictor(values: Array) -> Predictor:
+    """Return a predictor that no coefficient moves."""
+    return Predictor(slice(0, 0), offset=values)
+
+
+@dataclass(frozen=True)
+class Family(ABC):
+    """A location-scale family of laws, written for the upper tail.
+
+    A standardised value z has a *reduced value* h, which is standard Gumbel for a family of
+    block extremes and standard exponential for one of excesses. Levels, probabilities, residuals
+    and simulations all follow from `reduce`, `expand` and `expand_gradient`.
+    """
+
+    #: The parameters that are fitted, out of "location", "scale" and "shape", in that order.
+    parameters: ClassVar[tuple[str, ...]] = ("location", "scale", "shape")
+    #: The parameters whose intervals come from their logarithm, since they must be positive.
+    positive: ClassVar[tuple[str, ...]] = ()
+    #: The likelihood is unbounded below this shape.
+    lowest_shape: ClassVar[float] = -np.inf
+    #: A shape that is safely inside the range where the expected information is finite.
+    lowest_regular_shape: ClassVar[float] = -0.4
+    #: L-moments exist below this shape.
+    highest_lmoment_shape: ClassVar[float] = 1.0
+    #: A threshold must lie above this.
+    threshold_floor: ClassVar[float] = -np.inf
+    #: Whether the values are extremes. If not, the law is a working model of any series' mean
+    #: and spread.
+    describes_extremes: ClassVar[bool] = True
+
+    @abstractmethod
+    def log_density(
+        self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+    ) -> Pointwise:
+        """Return each row's weighted log density, with two derivatives in the predictors."""
+
+    @abstractmethod
+    def reduce(self, z: Array, shape: Array) -> Array:
+        """Return the reduced value: -inf below the support and +inf above it."""
+
+    @abstractmethod
+    def expand(self, h: Array, shape: Array) -> Array:
+        """Invert `reduce`: the standard quantile function."""
+
+    @abstractmethod
+    def expand_gradient(self, h: Array, shape: Array) -> tuple[Array, Array]:
+        """Return the derivatives of `expand` in h and in the shape."""
+
+    @abstractmethod
+    def start(self, rows: Rows, size: int, attempt: int, ridge: Array) -> Array:
+        """Return starting coefficients inside the support; each attempt guesses differently."""
+
+    @abstractmethod
+    def distribution(
+        self, location: Array, scale: Array, shape: Array, rate: Array | None, tail: str
+    ) -> Distribution:
+        """Return the public law. For excesses, the location is the threshold."""
+
+    def match_lmoments(self, rows: Rows, size: int) -> Array:
+        """Return the coefficients that match the sample's L-moments."""
+        raise ValueError("This family has no estimate by L-moments. Use method='mle'.")
+
+    @property
+    def indices(self) -> list[int]:
+        """The predictor behind each of the `parameters`."""
+        return [PARAMETERS.index(name) for name in self.parameters]
+
+    @property
+    def soft_log_density(self) -> LogDensity | None:
+        """The log density with a soft upper end point, for kernel windows; None if not needed."""
+        return None
+
+    def check_threshold(self, lowest: float, sign: float) -> None:  # noqa: B027
+        """Refuse a threshold that this family cannot start from."""
+
+    def residuals(self, z: Array, shape: Array) -> Array:
+        """Return what users see as residuals."""
+        return self.reduce(z, shape)
+
+    def reduced_quantile(self, below: Array, above: Array) -> Array:
+        """Return the reduced value with these probabilities on its two sides."""
+        return -np.log(np.log1p(above / below))
+
+    def rows(self, y: Array, predictors: Sequence[Predictor], weight: Array | None) -> Rows:
+        """Return the likelihood of weighted values, given a predictor for each parameter."""
+        return Rows(self.log_density, y, self._all_three(predictors), weight, weight, self.tangent)
+
+    def _all_three(self, predictors: Sequence[Predictor]) -> list[Predictor]:
+        given = dict(zip(self.indices, predictors))
+        return [given.get(index) or fixed_predictor(ZERO) for index in (LOCATION, LOG_SCALE, SHAPE)]
+
+    def data_motion(self, y: Array, predictors: Sequence[Array]) -> list[Array]:
+        """Return how a value moves with each predictor when its probability is held: the pivot."""
+        location, log_scale, shape = predictors
+        scale = np.exp(log_scale)
+        z = (y - location) / scale
+        dz_dshape = self.expand_gradient(self.reduce(z, shape), shape)[1]
+        return [np.ones_like(z), z * scale, dz_dshape * scale]
+
+    def tangent(self, rows: Rows, best: Array, coef: Array) -> Tangent:
+        """Return the tangent model. Raising a value is lowering its location."""
+        point = rows.pointwise(coef)
+        motion = self.data_motion(rows.y, [predictor(best) for predictor in rows.predictors])
+        return Tangent(
+            [np.where(np.isfinite(move), move, 0.0) for move in motion],
+            -point.score[LOCATION],
+            [point.information[LOCATION, j] for j in range(len(point.score))],
+        )
+
+    def standardise(
+        self, values: Array, weight: Array | None, threshold: Array | None
+    ) -> tuple[Array, Array, Array]:
+        """Return standardised values, with the (series, 1) centre and spread."""
+        centre = weighted_mean(values, weight) if threshold is None else np.zeros((len(values), 1))
+        deviations = values - (centre if threshold is None else threshold)
+        spread = mean_size(deviations, weight)
+        deviations *= 1 / spread
+        return deviations, centre, spread
+
+    def to_predictors(
+        self, own: Array, centre: Array, spread: Array, threshold: Array | None
+    ) -> Array:
+        """Turn standardised (parameter, series, row) into the location, log scale and shape."""
+        named = dict(zip(self.parameters, own))
+        location = centre + spread * named["location"] if threshold is None else threshold
+        log_scale = named["scale"] + np.log(spread)
+        return np.array(np.broadcast_arrays(location, log_scale, named.get("shape", 0.0)))
+
+    def predictors_jacobian(self, own: Array, spread: float) -> Array:
+        """Return the (3, row, parameter) derivatives of `to_predictors`, for one series."""
+        jacobian = np.zeros((3, own.shape[1], len(self.parameters)))
+        for k, index in enumerate(self.indices):
+            jacobian[index, :, k] = spread if index == LOCATION else 1
+        return jacobian
+
+    def pointwise(self, y: Array, own: Array, weight: Array) -> tuple[Array, Array, Array]:
+        """Return values, scores (..., parameter) and informations at (parameter, series, row)."""
+        predictors = [fixed_predictor(values) for values in own]
+        rows = self.rows(y, predictors, weight)
+        point = rows.pointwise(ZERO)
+        kept = [k for k, p in enumerate(rows.predictors) if any(p is q for q in predictors)]
+        information = [[point.information[min(i, j), max(i, j)] for j in kept] for i in kept]
+        score = np.moveaxis(np.array([point.score[k] for k in kept]), 0, -1)
+        return point.value, score, np.moveaxis(np.array(information), (0, 1), (-2, -1))
+
+    def expected_information(self, own: Array) -> Array:
+        """Return (row, parameter, parameter) at (parameter, row), by quadrature."""
+        below, above, weights = unit_quadrature(41)
+        named = dict(zip(self.parameters, own))
+        standard = np.zeros((len(own), own.shape[1], 1))
+        if "scale" in named and "shape" in named:
+            limits = (self.lowest_regular_shape, _HIGHEST_REGULAR_SHAPE)
+            standard[-1, :, 0] = np.clip(named["shape"], *limits)
+        y = self.expand(self.reduced_quantile(below, above), standard[-1]) + 0 * standard[-1]
+        score = np.nan_to_num(self.pointwise(y, standard, np.ones((1, 1)))[1])
+        if "location" in named:
+            score[..., 0] *= np.exp(-named["scale"])[:, None]
+        return np.einsum("rni,rnj,n->rij", score, score, weights)

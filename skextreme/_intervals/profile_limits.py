@@ -1,0 +1,105 @@
+"""Profile-likelihood limits, plain or with Barndorff-Nielsen's r* correction."""
+
+import numpy as np
+
+from skextreme._input.covariates import Covariates
+from skextreme._intervals.profile_path import STIFFNESS, ProfilePath
+from skextreme._intervals.questions import Question
+from skextreme._model.fit import Fit, ProfileProblem
+from skextreme._utils.chunks import chunks
+from skextreme._utils.typing import Array
+
+# Beyond this position, about a billion standard errors, a limit counts as unbounded.
+_FARTHEST = 52.0
+# Enough to walk out to the farthest position and then bisect; a few are usual.
+_MAX_STEPS = 40
+# The correction is a fraction of a standard error wherever its theory holds.
+_LARGEST_CORRECTION = 2
+# The correction is 0/0 at the estimate, so anchors keep this far from it.
+_NEAREST = 0.03
+
+
+def _walk(path: ProfilePath, target: Array, modified: bool) -> Array:
+    """Return the position at which each path's statistic equals its target."""
+    n_paths = len(target)
+    found, coef = np.copysign(np.inf, target), path.best.copy()
+    below, above = np.full(n_paths, -np.inf), np.full(n_paths, np.inf)
+    last_anchor, last_correction = np.zeros(n_paths), np.zeros(n_paths)
+    measured = np.zeros(n_paths, bool)
+    path.anchor = target * (1 + 1 / STIFFNESS)
+    active = np.flatnonzero(np.isfinite(path.std_error) & (path.std_error > 0))
+    for _ in range(_MAX_STEPS):
+        if not active.size:
+            break
+        anchor = path.anchor[active]
+        reached, point = path.move_to_anchors(coef[active], active, modified)
+        good = reached.converged
+        # Where the higher-order theory breaks down, its last sound value stands in.
+        sound = np.isfinite(point["correction"])
+        bounded = point["correction"].clip(-_LARGEST_CORRECTION, _LARGEST_CORRECTION)
+        correction = np.where(sound, bounded, last_correction[active])
+        miss = target[active] - point["root"] - correction
+        drift = (correction - last_correction[active]) / (anchor - last_anchor[active])
+        rate = point["root_rate"] + np.where(measured[active], np.nan_to_num(drift), 0)
+        step = miss / np.fmax(rate, np.fmax(point["root_rate"] / 10, 1e-6))
+
+        # A failed move went too far from the last point reached.
+        short = np.where(good, miss > 0, anchor < last_anchor[active])
+        below[active[short]], above[active[~short]] = anchor[short], anchor[~short]
+        kept = active[good]
+        coef[kept], last_anchor[kept] = reached.coef[good], anchor[good]
+        last_correction[kept], measured[kept] = correction[good], True
+        # A failed end of the bracket may be reachable from nearer: reopen it when close.
+        bracket = above[active] - below[active]
+        stuck = good & (bracket < 0.1 * np.abs(step)) & (np.abs(miss) > 0.05) & (bracket > 1e-3)
+        above[active[stuck & short]], below[active[stuck & ~short]] = np.inf, -np.inf
+
+        narrow = (bracket < 1e-6) & (np.abs(miss) < 0.2)
+        straddles = (above[active] == _NEAREST) & (below[active] == -_NEAREST)
+        exact = (np.abs(miss) < 1e-4) | straddles
+        done = good & (exact | narrow)
+        found[active[done]] = (point["position"] + exact * step * point["position_rate"])[done]
+
+        reach = 1 + np.abs(anchor) / 2
+        proposal = anchor + np.clip(step, -reach, reach)
+        inside = good & (proposal > below[active]) & (proposal < above[active])
+        nearer = np.where(good, (below[active] + above[active]), anchor + last_anchor[active]) / 2
+        proposal = np.where(inside, proposal, nearer)
+        close = np.abs(proposal) < _NEAREST
+        proposal[close] = np.where(below[active] >= -_NEAREST, _NEAREST, -_NEAREST)[close]
+        path.anchor[active] = proposal
+        lost = (good & (np.abs(point["position"]) > _FARTHEST)) | (bracket < 1e-7)
+        active = active[~done & ~lost]
+    return found
+
+
+def profile_limits(
+    fit: Fit,
+    problem: ProfileProblem,
+    covariates: Covariates,
+    question: Question,
+    critical: float,
+    modified: bool,
+) -> tuple[Array, Array]:
+    """Return the limits (2, series, group, setting) and the standard errors that they rest on."""
+    predictors = question.grouped(fit.predictors(covariates))[:, :, :, 0]
+    jacobian = question.grouped(problem.jacobian(covariates), axis=2)[:, :, :, 0]
+    shape = (2, *predictors.shape[1:3], len(question.settings))
+    limits, std_error = np.full(shape, np.nan), np.full(shape, np.nan)
+    wanted = np.flatnonzero(np.broadcast_to(fit.converged[:, None, None], shape))
+    n_coef = problem.coef.shape[1]
+    for part in chunks(len(wanted), 4 * (predictors.shape[-1] + n_coef) * n_coef):
+        index = np.unravel_index(wanted[part], shape)
+        side, series, group, setting = index
+        path = ProfilePath(
+            problem,
+            question,
+            series,
+            question.settings[setting],
+            predictors[:, series, group],
+            jacobian[:, series, group],
+        )
+        values = path.value_at(_walk(path, critical * (2.0 * side - 1), modified))
+        limits[index] = np.where(path.std_error == 0, path.estimate, values)
+        std_error[index] = path.std_error
+    return limits, std_error[0]

@@ -1,0 +1,65 @@
+"""Point predictions and scores of a fit, for one series or many."""
+
+from typing import Any
+
+import numpy as np
+
+from skextreme._input.covariates import Covariates
+from skextreme._model.fit import Fit
+from skextreme._model.scoring import finite_logpdf
+from skextreme._utils.typing import Array
+from skextreme._utils.warnings import warn
+from skextreme.distributions._base import Distribution
+
+# Keeps the log of a row's chance to exceed, and of its chance not to, finite.
+_SMALLEST_CHANCE = 1e-12
+
+
+def check_levels_beyond_threshold(levels: Array, threshold: Array) -> None:
+    """Refuse or warn of levels (row, question) that lie where a threshold model says nothing."""
+    inside = levels < threshold - 1e-12 * np.abs(threshold)
+    if inside.all(axis=0).any():
+        raise ValueError(
+            "A level asked for lies inside the threshold, where the model says nothing: the "
+            "return period is shorter than the time between clusters, or the level is too mild. "
+            "Ask for a rarer event, or use a less extreme threshold."
+        )
+    if inside.any():
+        warn(
+            f"In {inside.any(axis=1).sum()} of {len(inside)} rows the level lies inside the "
+            "threshold, so the tail's formula was extended to where it was not fitted."
+        )
+
+
+def fit_distribution(fit: Fit, covariates: Covariates) -> Distribution:
+    """Return the law at each row, with parameters shaped (series, row)."""
+    return fit.scheme.distribution(fit.predictors(covariates), fit.threshold(covariates))
+
+
+def point_predictions(fit: Fit, covariates: Covariates, period: float | None) -> Array:
+    """Return (series, row): the medians, or one return period's levels."""
+    if period is None:
+        return fit_distribution(fit, covariates).ppf(0.5)
+    levels = fit.scheme.level(fit.scheme.period_intensity(period), fit.predictors(covariates))
+    threshold = fit.threshold(covariates)
+    if threshold is not None and fit.converged.any():
+        pair = np.broadcast_arrays(levels, threshold)
+        check_levels_beyond_threshold(*(array[fit.converged].reshape(-1, 1) for array in pair))
+    return fit.scheme.sign * levels
+
+
+def exceedance_chance(fit: Fit, distribution: Any) -> Array:
+    """Return the chance that each row of a threshold model exceeds."""
+    chance = fit.scheme.row_chance(distribution.rate, fit.sample)
+    return np.clip(chance, _SMALLEST_CHANCE, 1 - _SMALLEST_CHANCE)
+
+
+def row_scores(fit: Fit, covariates: Covariates, values: Array) -> Array:
+    """Return the finite log density of (series, row) values."""
+    distribution = fit_distribution(fit, covariates)
+    scores = finite_logpdf(distribution, values)
+    if not fit.scheme.counts_clusters:
+        return scores
+    chance = exceedance_chance(fit, distribution)
+    exceeds = distribution._standardise(values) > 0
+    return np.where(exceeds, np.log(chance) + scores, np.log1p(-chance))

@@ -1,0 +1,1 @@
+"""Observation schemes: how extremes were taken from a record, one file each."""

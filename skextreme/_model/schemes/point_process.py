@@ -1,0 +1,90 @@
+"""Peaks as a Poisson process in time and size, in the parameters of the annual maximum."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from skextreme._families import starts
+from skextreme._families.extreme_kernel import exponent_measure
+from skextreme._families.family import ZERO, Family
+from skextreme._families.gpd import GPDFamily, guess_excess_shape, match_excesses
+from skextreme._families.predictors import LOCATION, LOG_SCALE, SHAPE
+from skextreme._model.sample import Sample
+from skextreme._model.schemes.peaks import Peaks, pooled_exposure
+from skextreme._model.schemes.scheme import Smoother, Units
+from skextreme._solver.likelihood import Rows
+from skextreme._storage.format import record
+from skextreme._utils.averages import mean_size, weighted_mean
+from skextreme._utils.typing import Array
+
+
+@record("point process", "family", "sign")
+class PointProcess(Peaks):
+    """Peaks whose rate follows from the GEV law of the annual maximum (Smith 1989)."""
+
+    exposure_predictors = (LOCATION, LOG_SCALE, SHAPE)
+    location_is_threshold = False
+
+    @property
+    def excess_family(self) -> Family:
+        """The GPD, which is what the process implies for an excess."""
+        return GPDFamily()
+
+    def likelihood_rows(self, sample: Sample, smoother: Smoother) -> tuple[list[Rows], Units]:
+        """Return the peaks' intensities, and the expected count over each pool's threshold."""
+        weight = None if sample.weight is None else sample.weights()
+        thresholds, pools = smoother.thresholds, smoother.pools
+        spread = mean_size(sample.values - sample.at_rows(thresholds), weight)
+        centre = weighted_mean(sample.values, weight)
+        units = Units(centre, spread)
+        predictors = smoother.at_rows(sample.rows, self.family.indices, units)
+        peaks = self.family.rows((sample.values - centre) / spread, predictors, weight)
+        levels = thresholds[:, pools.first_rows] if thresholds.shape[1] > 1 else thresholds
+        watched = Rows(
+            exponent_measure,
+            np.broadcast_to((levels - centre) / spread, (len(sample), len(pools.first_rows))),
+            smoother.at_pools(units),
+            exposure=pooled_exposure(sample, pools),
+            tangent=self.family.tangent,
+        )
+        return [replace(peaks, exposure=ZERO), watched], units
+
+    def start(self, groups: Sequence[Rows], size: int, attempt: int, ridge: Array) -> Array:
+        """Convert a stationary GPD and rate, following the threshold where it moves."""
+        peaks = groups[0]
+        coef, level, lowest, log_rate = _follow_threshold(groups, size, ridge)
+        excess = peaks.y - peaks.predictors[LOCATION](coef) - level[:, None]
+        _, shape, highest = match_excesses(excess, peaks.weight, peaks.predictors[SHAPE])
+        shape = guess_excess_shape(peaks, shape, attempt)
+        # The mean excess is 1 by standardisation.
+        scale = 1 - np.minimum(shape, starts.HEAVIEST_WITH_MEAN)
+        shift = level + scale * self.family.expand(log_rate, shape)
+        guess = (shift * peaks.predictors[LOCATION].free, scale * np.exp(shape * log_rate), shape)
+        return starts.make_feasible(coef, peaks, guess, lowest, highest + level)
+
+    def match_lmoments(self, groups: Sequence[Rows], size: int) -> Array:
+        """Convert the GPD that matches two L-moments of the excesses."""
+        peaks = groups[0]
+        coef, level, _, log_rate = _follow_threshold(groups, size, ZERO)
+        excess = peaks.y - peaks.predictors[LOCATION](coef) - level[:, None]
+        mean, shape, _ = match_excesses(excess, peaks.weight, peaks.predictors[SHAPE])
+        scale = mean * (1 - shape)
+        shift = level + scale * self.family.expand(log_rate, shape)
+        return starts.store(coef, peaks, shift, scale * np.exp(shape * log_rate), shape)
+
+    def reference_log_likelihood(self, sample: Sample) -> Array | float:
+        """Leave nothing out: the rate is part of the law."""
+        return 0.0
+
+
+def _follow_threshold(groups: Sequence[Rows], size: int, ridge: Array) -> tuple[Array, ...]:
+    """Return coefficients that follow the threshold, its mean and least residual, the log rate."""
+    peaks, watched = groups
+    coef, years = np.zeros((len(peaks.y), size)), watched.exposure
+    assert years is not None
+    location = watched.predictors[LOCATION]
+    levels = starts.detrend(coef, location, watched.y, years / years.mean(), ridge)
+    count = peaks.y.shape[1] if peaks.weight is None else peaks.weight.sum(axis=1)
+    level = (levels * years).sum(axis=1) / years.sum(axis=1)
+    return coef, level, levels.min(axis=1), np.log(count / years.sum(axis=1))

@@ -1,0 +1,66 @@
+"""The threshold of a threshold model: a constant, or a curve of the covariates."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from sklearn.base import clone
+
+from skextreme._input.covariates import Covariates
+from skextreme._input.numbers import as_floats, refuse_not_finite
+from skextreme._input.options import is_number, is_option
+from skextreme._storage.format import record
+from skextreme._utils.typing import Array
+
+
+@record("threshold", "levels", "curve", "sign", "frame_type")
+@dataclass(frozen=True)
+class Threshold:
+    """A constant for each series, or a curve from a fitted regressor or a function."""
+
+    levels: Array | None = None
+    curve: Any = None
+    sign: float = 1.0
+    frame_type: Any = None
+
+    def matrix(self, covariates: Covariates) -> Any:
+        """Return the covariates as the curve takes them: dates as years, a frame as a frame."""
+        return (
+            covariates.values if self.frame_type is None else self.frame_type(covariates.labels())
+        )
+
+    def __call__(self, covariates: Covariates) -> Array:
+        """Return (series, row or 1), upper tail extreme."""
+        if self.levels is not None:
+            return self.levels
+        levels = as_floats(
+            getattr(self.curve, "predict", self.curve)(self.matrix(covariates)), "threshold"
+        )
+        if levels.size != len(covariates):
+            raise ValueError(f"The threshold gave {levels.size} values for {len(covariates)} rows.")
+        refuse_not_finite(levels, "threshold")
+        return self.sign * levels.reshape(1, -1)
+
+
+def read_threshold(
+    spec: Any, X: Any, covariates: Covariates, values: Array, weights: Array | None, sign: float
+) -> Threshold | None:
+    """Read the `threshold` argument, fitting it if it is a regressor; None means automatic."""
+    if is_option(spec, "auto"):
+        return None
+    if is_number(spec) and np.isfinite(spec):
+        return Threshold(np.full((1, 1), sign * spec))
+    if not (hasattr(spec, "fit") or callable(spec)):
+        raise ValueError(
+            "threshold must be 'auto', a finite number, a regressor or a function of X; got "
+            f"{spec!r}."
+        )
+    if not covariates.names:
+        raise ValueError("A moving threshold needs covariates, but X is None.")
+    named = list(getattr(X, "columns", ())) == list(covariates.names)
+    threshold = Threshold(None, spec, sign, type(X) if named else None)
+    if not hasattr(spec, "fit"):
+        return threshold
+    extra = {} if weights is None else {"sample_weight": weights}
+    fitted = clone(spec).fit(threshold.matrix(covariates), values, **extra)
+    return Threshold(None, fitted, sign, threshold.frame_type)

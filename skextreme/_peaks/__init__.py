@@ -1,0 +1,1 @@
+"""From a whole series to independent peaks: exposure, clusters and the threshold."""

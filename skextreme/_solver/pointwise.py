@@ -1,0 +1,35 @@
+"""What the solver needs from a likelihood: its value and derivatives at each row."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from skextreme._utils.typing import Array
+
+
+class Pointwise(NamedTuple):
+    """Weighted log likelihoods of rows, with derivatives in their predictors.
+
+    `information` is minus the second derivative, keyed by (i, j) with i <= j. A row outside
+    the parameter space has a value that is NaN or -inf.
+    """
+
+    value: Array
+    score: Sequence[Array]
+    information: dict[tuple[int, int], Array]
+
+
+# (y, predictors, weight, exposure); a weight or exposure of None counts each row once.
+LogDensity = Callable[[Array, Sequence[Array], Array | None, Array | None], Pointwise]
+
+
+class Tangent(NamedTuple):
+    """What the r* correction needs of some rows (Fraser, Reid and Wu 1999).
+
+    `motion` is how the data move with each predictor at the estimate, their probabilities held.
+    `slope` is the log likelihood's derivative in the data, and `mixed` that slope's derivative
+    in each predictor.
+    """
+
+    motion: Sequence[Array]
+    slope: Array
+    mixed: Sequence[Array]

@@ -1,0 +1,1 @@
+"""How estimators and results are pickled, and how older pickles are opened."""

@@ -1,0 +1,229 @@
+"""Questions about a span of time, or about two climates."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from skextreme._estimators.protocol import AnswersQuestions
+from skextreme._estimators.unwrap import unwrap_as
+from skextreme._input.covariates import Covariates
+from skextreme._input.numbers import as_floats
+from skextreme._intervals import questions
+from skextreme._intervals.answer import Answer, IntervalOptions, read_options
+from skextreme._utils.typing import Array
+from skextreme.inference._asking import Inquiry
+from skextreme.inference._results import ExceedanceCount, HorizonLevel, ProbabilityRatio
+
+
+def _read_settings(values: Any, name: str, low: float = -np.inf, high: float = np.inf) -> Array:
+    settings = as_floats(values, name)
+    if settings.ndim > 1 or not settings.size or not ((settings > low) & (settings < high)).all():
+        limits = "".join(
+            f", {word} {end:g}"
+            for word, end in (("above", low), ("below", high))
+            if np.isfinite(end)
+        )
+        raise ValueError(f"{name} must be one or more finite numbers{limits}; got {values!r}.")
+    return settings
+
+
+def _read_duration(duration: Any, n_rows: int) -> Array:
+    years = _read_settings(duration, "duration", 0)
+    if years.size not in (1, n_rows):
+        raise ValueError(f"duration has {years.size} entries for {n_rows} rows.")
+    return np.broadcast_to(years, n_rows)
+
+
+def _present(
+    inquiry: Inquiry,
+    result: Answer,
+    options: IntervalOptions,
+    name: str,
+    given: Array,
+    is_level: bool,
+) -> tuple[Any, ...]:
+    """Drop the axes that the caller did not ask for."""
+
+    def shape(values: Array) -> Any:
+        values = values[:, 0] if given.ndim else values[:, 0, 0]
+        if inquiry.slots is not None:
+            return values
+        return values[0] if given.ndim else float(values[0])
+
+    axes = [*inquiry.series_axis(), {name: np.atleast_1d(given)}]
+    return inquiry.present(result, options, shape, axes, is_level)
+
+
+def exceedance_count(
+    model: Any,
+    X: Any,
+    level: Any,
+    *,
+    duration: Any = 1.0,
+    confidence: float | None = None,
+    method: str = "auto",
+    **resampling: Any,
+) -> ExceedanceCount:
+    """Return the expected number of exceedances of a level over a span (Smith 1989, eq. 4.3).
+
+    Threshold models count clusters; block models count the blocks whose extreme exceeds.
+
+    Parameters
+    ----------
+    model : fitted estimator, Pipeline or search
+        Any model of extremes, or a `BatchRegressor`.
+    X : array-like of shape (n_rows, n_features) or None
+        The rows together make up the span: future years, or the days of one year.
+    level : float or sequence of float
+        The level or levels.
+    duration : float or array-like of shape (n_rows,), default=1.0
+        The years that each row lasts.
+    confidence, method, **resampling
+        As in `return_levels`.
+
+    Returns
+    -------
+    ExceedanceCount
+        ``count``, ``std_error``, ``lower`` and ``upper``: numbers for one level, arrays for
+        several, with a leading series axis for a batch.
+
+    Examples
+    --------
+    >>> from skextreme import GEVRegressor, exceedance_count
+    >>> from skextreme.datasets import load_port_pirie
+    >>> model = GEVRegressor().fit(None, load_port_pirie().sea_level_m)
+    >>> round(exceedance_count(model, None, 4.688, duration=50).count, 2)
+    0.5
+    """
+    options, levels = read_options(confidence, method, **resampling), _read_settings(level, "level")
+    inquiry = Inquiry(model, X)
+    scheme, years = inquiry.scheme, _read_duration(duration, len(inquiry.covariates))
+    settings = scheme.sign * np.atleast_1d(levels)
+    inquiry.check_levels(settings)
+    result = inquiry.ask(
+        questions.LogCount(scheme, settings, years, not scheme.counts_clusters), options
+    )
+    return ExceedanceCount(*_present(inquiry, result, options, "level", levels, is_level=False))
+
+
+def horizon_level(
+    model: Any,
+    X: Any,
+    *,
+    expected_exceedances: Any = None,
+    risk: Any = None,
+    duration: Any = 1.0,
+    confidence: float | None = None,
+    method: str = "auto",
+    **resampling: Any,
+) -> HorizonLevel:
+    """Return the level to design for over a span of changing climate.
+
+    Parameters
+    ----------
+    model : fitted estimator, Pipeline or search
+        Any model of extremes, or a `BatchRegressor`.
+    X : array-like of shape (n_rows, n_features) or None
+        The rows together make up the span: future years, or the days of one year.
+    expected_exceedances : float or sequence of float, optional
+        Find the level exceeded this often, on average, over the span (Hoang 2010, 8.2.2.2).
+    risk : float or sequence of float, optional
+        Or find the level with this probability of being exceeded at least once: the design life
+        level of Rootzén and Katz (2013). Give exactly one of the two.
+    duration : float or array-like of shape (n_rows,), default=1.0
+        The years that each row lasts.
+    confidence, method, **resampling
+        As in `return_levels`.
+
+    Returns
+    -------
+    HorizonLevel
+        ``level``, ``std_error``, ``lower`` and ``upper``: numbers for one target, arrays for
+        several, with a leading series axis for a batch.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skextreme import GEVRegressor, horizon_level
+    >>> from skextreme.datasets import load_venice
+    >>> venice = load_venice()
+    >>> model = GEVRegressor().fit(venice.year[:, None], venice.r1)
+    >>> round(horizon_level(model, np.arange(1982, 2032)[:, None], risk=0.05).level)
+    234
+    """
+    if (expected_exceedances is None) == (risk is None):
+        raise ValueError("Give exactly one of expected_exceedances and risk.")
+    options, inquiry = read_options(confidence, method, **resampling), Inquiry(model, X)
+    scheme, years = inquiry.scheme, _read_duration(duration, len(inquiry.covariates))
+    blocks = risk is None and not scheme.counts_clusters
+    if risk is None:
+        name, most = "expected_exceedances", np.inf
+        if blocks:
+            most = years.sum() * scheme.blocks_per_year
+        given = counts = _read_settings(expected_exceedances, name, 0, most)
+    else:
+        name, given = "risk", _read_settings(risk, "risk", 0, 1)
+        counts = -np.log1p(-given)
+    result = inquiry.ask(
+        questions.HorizonLevel(scheme, np.log(np.atleast_1d(counts)), years, blocks), options
+    )
+    inquiry.check_levels(result.value)
+    return HorizonLevel(*_present(inquiry, result, options, name, given, is_level=True))
+
+
+def probability_ratio(
+    model: Any,
+    X: Any,
+    reference: Any,
+    level: Any,
+    *,
+    confidence: float | None = None,
+    method: str = "auto",
+    **resampling: Any,
+) -> ProbabilityRatio:
+    """Return how many times more likely a level is, in a year, in one climate than in another.
+
+    Parameters
+    ----------
+    model : fitted estimator, Pipeline or search
+        Any model of extremes, or a `BatchRegressor`.
+    X, reference : array-like of shape (1, n_features)
+        The climate of interest, and the one to compare it with.
+    level : float or sequence of float
+        The level or levels.
+    confidence, method, **resampling
+        As in `return_levels`.
+
+    Returns
+    -------
+    ProbabilityRatio
+        ``ratio``, ``std_error``, ``lower`` and ``upper``. The ratio is infinite where the level
+        lies beyond the reference climate's end point.
+
+    Examples
+    --------
+    >>> from skextreme import GEVRegressor, probability_ratio
+    >>> from skextreme.datasets import load_venice
+    >>> venice = load_venice()
+    >>> model = GEVRegressor().fit(venice.year[:, None], venice.r1)
+    >>> round(probability_ratio(model, [[1981]], [[1931]], 150).ratio, 1)
+    7.4
+    """
+    options, levels = read_options(confidence, method, **resampling), _read_settings(level, "level")
+    inquiry = Inquiry(model, X)
+    final, reference = unwrap_as(AnswersQuestions, model, reference)
+    others = final._get_fits(reference).parts
+    if any(len(rows) != 1 for _, rows in [*inquiry.parts, *others]):
+        raise ValueError("X and reference must have one row each: the two climates to compare.")
+    inquiry.covariates = Covariates.none(2)
+    inquiry.parts = [
+        (fit, replace(rows, values=np.r_[other.values, rows.values], timeline=None))
+        for (fit, rows), (_, other) in zip(inquiry.parts, others)
+    ]
+    settings = inquiry.scheme.sign * np.atleast_1d(levels)
+    inquiry.check_levels(settings)
+    result = inquiry.ask(questions.LogProbabilityRatio(inquiry.scheme, settings), options)
+    if inquiry.slots is None and np.isnan(result.value).any():
+        raise ValueError("The level lies beyond the end point in both climates: the ratio is 0/0.")
+    return ProbabilityRatio(*_present(inquiry, result, options, "level", levels, is_level=False))

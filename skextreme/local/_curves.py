@@ -1,0 +1,213 @@
+"""The global parameters, by profiling out the local ones (Hall and Tajvidi 2000, eq. 3.2)."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from skextreme._families.starts import N_ATTEMPTS
+from skextreme._solver.likelihood import pick
+from skextreme._solver.linalg import inverse
+from skextreme._solver.newton import Maxima, maximize
+from skextreme._solver.restarts import best_of_attempts
+from skextreme._storage.format import record
+from skextreme._utils.chunks import chunks
+from skextreme._utils.typing import Array
+from skextreme.local._windows import LocalData, LocalModel, Windows, fit_points
+
+# Up to this many extremes, one covariate's profile has a local fit at each; beyond, at a grid.
+_EXACT_EXTREMES = 150
+# Each node carries a line, so few are needed between them.
+_NODES_PER_WIDTH = 10
+# The steps, even in log weight, from the given windows to windows that hold all the data.
+_WIDENINGS = 5
+# A global shape that is still falling here will reach its limit.
+_RUNAWAY_SHAPE = -0.8
+# A stalled search counts as converged within this squared distance, in standard errors.
+_NEAR_ENOUGH = 0.05
+
+
+@record("local curves", "anchors", "coef", "mass", "converged")
+@dataclass(frozen=True)
+class Curves:
+    """Local fits at anchors (series or 1, anchor, column), with coef (series, anchor, coefficient).
+
+    `mass` is the kernel weight that each series' windows must hold.
+    """
+
+    anchors: Array
+    coef: Array
+    mass: Array
+    converged: Array
+
+    def start_at(self, model: LocalModel, series: Array, points: Array) -> Array:
+        """Return the nearest anchor's polynomial, re-expressed at each point."""
+        nearest = np.empty(len(points), int)
+        for part in chunks(len(points), self.anchors.shape[1]):
+            anchors = self.anchors if len(self.anchors) == 1 else self.anchors[series[part]]
+            nearest[part] = model.window.distances(points[part], anchors).argmin(axis=1)
+        offsets = points - self.anchors[series % len(self.anchors), nearest]
+        return model.follow(self.coef[series % len(self.coef), nearest], offsets)
+
+
+def global_fit(model: LocalModel, data: LocalData) -> Curves:
+    """Fit one polynomial to all the data, with every parameter free."""
+    model, series = model.with_width(np.inf), np.arange(len(data.y))
+    middle = (data.points.min(axis=(0, 1)) + data.points.max(axis=(0, 1))) / 2
+    mass = np.full(len(series), model.window.mass)
+    windows = Windows(model, data, series, np.tile(middle, (len(series), 1)), mass)
+
+    def climb(attempt: int, todo: Array) -> Maxima:
+        start = windows.cold_start(None, todo, attempt)
+        found = maximize(windows.likelihood, start, todo, step_limit=model.step_limit)
+        # A failed climb ends at a wall, from which no local fit could start.
+        found.coef[~found.converged] = start[~found.converged]
+        return found
+
+    found = best_of_attempts([partial(climb, k) for k in range(N_ATTEMPTS)], len(series))
+    return Curves(middle[None, None], np.nan_to_num(found.coef)[:, None], mass, found.converged)
+
+
+def choose_anchors(model: LocalModel, data: LocalData) -> Array:
+    """Return the data's own points, or a grid over one covariate."""
+    if (
+        data.points.shape[2] != 1
+        or data.points.shape[1] <= _EXACT_EXTREMES
+        or not np.ptp(data.points)
+    ):
+        return data.points
+    return model.window.nodes(data.points.min(), data.points.max(), _NODES_PER_WIDTH)[None, :, None]
+
+
+def at_data(model: LocalModel, data: LocalData, anchors: Array, coef: Array) -> Array:
+    """Carry (series, anchor, ..., coefficient) to the data, blending the nearest two lines."""
+    if anchors is data.points:
+        return coef
+    nodes, x = anchors[0, :, 0], data.points[..., 0]
+    right = np.searchsorted(nodes, x).clip(1, len(nodes) - 1)
+    series, trailing = np.arange(len(coef))[:, None], (1,) * (coef.ndim - 2)
+    share = ((x - nodes[right - 1]) / (nodes[right] - nodes[right - 1])).reshape(
+        *x.shape, *trailing
+    )
+    lines = [
+        model.follow(coef[series, side], (x - nodes[side]).reshape(share.shape))
+        for side in (right - 1, right)
+    ]
+    return (1 - share) * lines[0] + share * lines[1]
+
+
+class GlobalProfile:
+    """The likelihood of the global parameters, with the local fits following them."""
+
+    def __init__(self, model: LocalModel, data: LocalData, start: Curves, mass: Array) -> None:
+        self.model, self.data, self.anchors = model, data, choose_anchors(model, data)
+        n_series, (_, n_anchors, n_columns) = len(data.y), self.anchors.shape
+        series = np.repeat(np.arange(n_series), n_anchors)
+        points = np.broadcast_to(self.anchors, (n_series, n_anchors, n_columns)).reshape(
+            len(series), n_columns
+        )
+        first = fit_points(
+            model, data, series, points, start.start_at(model, series, points), mass[series]
+        )
+        self.coef = first.coef.reshape(n_series, n_anchors, -1)
+        self.solvable = first.converged.reshape(n_series, -1).min(axis=1)
+        #: How coefficients follow the global parameters: (series, anchor, global, coefficient).
+        self.drift = np.zeros((n_series, n_anchors, len(model.held), self.coef.shape[2]))
+        self.drift[:, :, np.arange(len(model.held)), model.held] = 1
+        self._last = np.full((2, n_series, len(model.held)), np.nan)
+        self._distance = np.full(n_series, np.inf)
+        if model.held.size:
+            self.windows = Windows(model, data, series, points, first.mass)
+
+    def _follow(self, held: Array, series: Array) -> Array:
+        """Refit the windows at new global values; return which series succeeded."""
+        model, n_anchors = self.model, self.coef.shape[1]
+        change = held - self.coef[series, 0][:, model.held]
+        start = self.coef[series] + np.einsum("sg,sagc->sac", change, self.drift[series])
+        problems = (series[:, None] * n_anchors + np.arange(n_anchors)).ravel()
+        found = self.windows.solve(start.reshape(len(problems), -1), problems)
+        good = found.converged.reshape(len(series), -1).min(axis=1)
+        rows = found.information[:, model.free]
+        response = -inverse(rows[:, :, model.free]) @ rows[:, :, model.held]
+        drift = self.drift[series]
+        drift[..., model.free] = response.transpose(0, 2, 1).reshape(*drift.shape[:3], -1)
+        self.coef[series[good]] = found.coef.reshape(start.shape)[good]
+        self.drift[series[good]] = drift[good]
+        return good
+
+    def contributions(self, series: Array) -> tuple[Array, Array, Array, Array]:
+        """Return each datum's value, profile score and parameter drift, and their information."""
+        model, data = self.model, self.data.series(series)
+        anchors = data.points if self.anchors is self.data.points else self.anchors
+        own = model.values(at_data(model, data, anchors, self.coef[series]))
+        drift = np.moveaxis(model.values(at_data(model, data, anchors, self.drift[series])), 0, -1)
+        value, score, information = model.family.pointwise(data.y, own, data.weight)
+        total = (drift @ information @ drift.swapaxes(-1, -2)).sum(axis=1)
+        return value, np.einsum("smgi,smi->smg", drift, score), drift, total
+
+    def __call__(self, held: Array, series: Array) -> tuple[Array, Array, Array]:
+        """Return the profile's value, its gradient and an approximate information."""
+        good = self._follow(held, series)
+        value, score, _, information = self.contributions(series)
+        value, gradient = np.where(good, value.sum(axis=1), np.nan), score.sum(axis=1)
+        if self.model.prior is not None and not self.model.is_local[-1]:
+            log_density, slope, curvature = self.model.prior(held[:, -1])
+            value += log_density
+            gradient[:, -1] += slope
+            information[:, -1, -1] += curvature
+        information = self._with_secant(held, series, value, gradient, information)
+        if self.model.family.parameters[-1] == "shape" and not self.model.is_local[-1]:
+            # Narrow windows let the end point hug the data, and the shape run to -1: give up early.
+            lost = good & (held[:, -1] < _RUNAWAY_SHAPE) & (gradient[:, -1] < -1e-3)
+            self._distance[series[lost]], gradient[lost], information[lost] = np.inf, 0, 0
+        return value, gradient, information
+
+    def _with_secant(
+        self, held: Array, series: Array, value: Array, gradient: Array, information: Array
+    ) -> Array:
+        """Add, by a BFGS update along the last move, the curvature that Gauss-Newton omits."""
+        move, change = held - self._last[0, series], self._last[1, series] - gradient
+        modelled = np.einsum("sij,sj->si", information, move)
+        seen, expected = (move * change).sum(axis=1), (move * modelled).sum(axis=1)
+        usable = (seen > 0.2 * expected) & (expected > 0) & (expected < 10)
+        update = np.einsum("si,sj,s->sij", change, change, 1 / seen)
+        update -= np.einsum("si,sj,s->sij", modelled, modelled, 1 / expected)
+        known = np.isfinite(value)
+        self._last[:, series[known]] = held[known], gradient[known]
+        self._distance[series[known]] = np.einsum(
+            "si,sij,sj->s", gradient, inverse(information), gradient
+        )[known]
+        return np.where(usable[:, None, None], information + update, information)
+
+    def maximize(self) -> Array:
+        """Move to the maximum, and return which series have one."""
+        held, series = self.model.held, np.flatnonzero(self.solvable)
+        converged = self.solvable.copy()
+        if held.size and series.size:
+            start, limit = self.coef[series, 0][:, held], self.model.step_limit[held] / 2
+            found = maximize(self, start, series, step_limit=limit, tolerance=1e-6, max_iter=25)
+            # End points put small kinks in the profile, which can stall the last steps.
+            converged[series] = found.converged | (self._distance[series] < _NEAR_ENOUGH)
+        return converged
+
+
+def fit_curves(model: LocalModel, data: LocalData, start: Curves) -> Curves:
+    """Fit all parameters; a series with no maximum is tried again with wider windows."""
+    anchors, n_series = choose_anchors(model, data), len(data.y)
+    coef = np.zeros((n_series, anchors.shape[1], start.coef.shape[2]))
+    mass, converged = np.full(n_series, model.window.mass), np.zeros(n_series, bool)
+    total, todo = data.weight.sum(axis=1).max(), np.arange(n_series)
+    for attempt in range(_WIDENINGS):
+        mass[todo] = model.window.mass * max(total / model.window.mass, 1) ** (
+            attempt / (_WIDENINGS - 1)
+        )
+        for piece in chunks(len(todo), anchors.shape[1] * data.y.shape[1]):
+            part = todo[piece]
+            begin = Curves(start.anchors, pick(start.coef, part), mass[part], converged[part])
+            profile = GlobalProfile(model, data.series(part), begin, mass[part])
+            converged[part] = profile.maximize()
+            coef[part] = profile.coef
+        todo = todo[~converged[todo]]
+        if not todo.size or np.isinf(model.window.width):
+            break
+    return Curves(anchors, coef, mass, converged)

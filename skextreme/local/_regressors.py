@@ -1,0 +1,279 @@
+"""The public local-likelihood estimators."""
+
+from typing import Any
+
+from skextreme._estimators.peaks import PeaksRegressor
+from skextreme._families.gev import GEVFamily
+from skextreme._families.gpd import GPDFamily
+from skextreme._families.normal import NormalFamily
+from skextreme._families.pareto import ParetoFamily
+from skextreme._input.covariates import drop_weightless, read_training
+from skextreme._input.options import check_positive, tail_sign
+from skextreme._model.block_checks import check_block_length
+from skextreme._model.schemes.blocks import Blocks, block_sample
+from skextreme._model.schemes.peaks import Peaks
+from skextreme._utils.typing import Self
+from skextreme.local._base import LocalLikelihood
+
+
+class _LocalBlocks(LocalLikelihood):
+    tail: str
+    blocks_per_year: float
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit to one value per row. X may be None; a weight of 2 is the row twice."""
+        self._start_fit()
+        covariates, values, weights = drop_weightless(*read_training(self, X, y, sample_weight))
+        sign = tail_sign(self.tail)
+        scheme = Blocks(self._family, sign, check_positive(self.blocks_per_year, "blocks_per_year"))
+        sample = block_sample(sign * values, weights)
+        if self._family.describes_extremes:
+            self._level_warnings = check_block_length(covariates, y, values, self.blocks_per_year)
+        self._fit_sample(scheme, covariates, sample, None)
+        return self
+
+
+class _LocalPeaks(PeaksRegressor, LocalLikelihood):
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit to the whole series, in time order unless X has dates. X may be None."""
+        self._start_fit()
+        covariates, _, sample, threshold = self._read_peaks(X, y, sample_weight, self._family)
+        self._fit_sample(Peaks(self._family, tail_sign(self.tail)), covariates, sample, threshold)
+        self._describe_peaks(threshold)
+        return self
+
+
+class LocalLikelihoodGEV(_LocalBlocks):
+    """A GEV law for block maxima, fitted around each point in turn (Hall and Tajvidi 2000).
+
+    Beyond the training data's range the polynomial at the edge continues, with a warning.
+
+    Parameters
+    ----------
+    bandwidth : float, sequence of float, "cv" or "likelihood-cv", default="cv"
+        The kernel's half-width in the units of X, or one for each column; inf is the global
+        fit. "cv" chooses it by the paper's leave-one-out quadratic criterion, "likelihood-cv" by
+        the leave-one-out log density.
+    degree : {0, 1}, default=1
+        Local constants or local lines. The scale's line is on the log scale.
+    local : sequence of str, default=("location", "scale")
+        The parameters that vary. The others are global, fitted by profiling.
+    kernel : str, default="biweight"
+        Or "epanechnikov", "triweight", "tricube", "triangular", "uniform" or "gaussian", whose
+        standard deviation is a third of the half-width.
+    shape_prior, tail, return_period, blocks_per_year
+        As in `GEVRegressor`.
+    rule : {"one-error", "local-minimum", "minimum"}, default="one-error"
+        Take the widest bandwidth within one standard error of the best, the best turning point
+        of the criterion (the paper's rule), or its lowest value.
+    bandwidth_grid : sequence of float, optional
+        The candidates. By default they run from the narrowest that the data can fill, to the
+        data's range; include inf to let the global fit compete. With several columns they are in
+        each column's standard deviations.
+
+    Attributes
+    ----------
+    bandwidth_ : float or ndarray
+        The bandwidth used.
+    cv_results_ : dict
+        Each candidate's "bandwidth" and "criterion"; lower is better, and inf means no fit.
+    widened_ : ndarray of bool
+        The training rows whose window held too few points and was widened.
+    converged_, log_likelihood_
+        Whether an interior maximum was reached, and the log density at the fitted curves.
+
+    Examples
+    --------
+    >>> from skextreme import LocalLikelihoodGEV
+    >>> from skextreme.datasets import make_padoan_wand
+    >>> data = make_padoan_wand(500, random_state=0)
+    >>> model = LocalLikelihoodGEV(0.1, local=("location",)).fit(data.X, data.y)
+    >>> model.predict_distribution([[0.5], [0.75]]).location.round(1)  # the truth: 2 and 0.5
+    array([1.8, 0.6])
+    """
+
+    _family = GEVFamily()
+
+    def __init__(
+        self,
+        bandwidth: Any = "cv",
+        *,
+        degree: int = 1,
+        local: Any = ("location", "scale"),
+        kernel: str = "biweight",
+        shape_prior: Any = None,
+        tail: str = "upper",
+        return_period: float | None = None,
+        rule: str = "one-error",
+        bandwidth_grid: Any = None,
+        blocks_per_year: float = 1,
+    ) -> None:
+        self.bandwidth = bandwidth
+        self.degree = degree
+        self.local = local
+        self.kernel = kernel
+        self.shape_prior = shape_prior
+        self.tail = tail
+        self.return_period = return_period
+        self.rule = rule
+        self.bandwidth_grid = bandwidth_grid
+        self.blocks_per_year = blocks_per_year
+
+
+class LocalLikelihoodGaussian(_LocalBlocks):
+    """A local mean and standard deviation, by Gaussian likelihood (Hall and Tajvidi 2000, 3.2).
+
+    Both are consistent when the data are not normal, and their sandwich errors allow for that.
+
+    Parameters
+    ----------
+    bandwidth, degree, local, kernel, tail, return_period, rule, bandwidth_grid, blocks_per_year
+        As in `LocalLikelihoodGEV`, whose attributes it also has.
+
+    Examples
+    --------
+    >>> from skextreme import LocalLikelihoodGaussian
+    >>> from skextreme.datasets import make_correlated_trend
+    >>> data = make_correlated_trend(2000, ar=[0], random_state=0)
+    >>> law = LocalLikelihoodGaussian(0.15).fit(data.X, data.y).predict_distribution([[0.5]])
+    >>> law.location.round(), law.scale.round(1)
+    (array([4.]), array([1.3]))
+    """
+
+    _family = NormalFamily()
+
+    def __init__(
+        self,
+        bandwidth: Any = "cv",
+        *,
+        degree: int = 1,
+        local: Any = ("location", "scale"),
+        kernel: str = "biweight",
+        tail: str = "upper",
+        return_period: float | None = None,
+        rule: str = "one-error",
+        bandwidth_grid: Any = None,
+        blocks_per_year: float = 1,
+    ) -> None:
+        self.bandwidth = bandwidth
+        self.degree = degree
+        self.local = local
+        self.kernel = kernel
+        self.tail = tail
+        self.return_period = return_period
+        self.rule = rule
+        self.bandwidth_grid = bandwidth_grid
+        self.blocks_per_year = blocks_per_year
+
+
+class LocalLikelihoodGPD(_LocalPeaks):
+    """A GPD law for the peaks over a threshold, fitted around each point in turn.
+
+    ``y`` is the whole series. The rate of clusters is estimated with the same kernel.
+
+    Parameters
+    ----------
+    threshold, observations_per_year, run_length
+        As in `GPDRegressor`, with the attributes that record them.
+    local : sequence of str, default=("scale",)
+        Which of "scale" and "shape" vary.
+    bandwidth, degree, kernel, shape_prior, tail, return_period, rule, bandwidth_grid
+        As in `LocalLikelihoodGEV`, whose attributes it also has.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skextreme import LocalLikelihoodGPD
+    >>> from skextreme.datasets import load_rain
+    >>> rain = load_rain().rain_mm
+    >>> years = np.arange(len(rain))[:, None] / 365
+    >>> model = LocalLikelihoodGPD(30, bandwidth=25, observations_per_year=365).fit(years, rain)
+    >>> model.predict_distribution([[10], [40]]).rate.round()
+    array([3., 4.])
+    """
+
+    _family = GPDFamily()
+
+    def __init__(
+        self,
+        threshold: Any = "auto",
+        *,
+        bandwidth: Any = "cv",
+        degree: int = 1,
+        local: Any = ("scale",),
+        kernel: str = "biweight",
+        shape_prior: Any = None,
+        tail: str = "upper",
+        return_period: float | None = None,
+        rule: str = "one-error",
+        bandwidth_grid: Any = None,
+        observations_per_year: Any = "auto",
+        run_length: Any = "auto",
+    ) -> None:
+        self.threshold = threshold
+        self.bandwidth = bandwidth
+        self.degree = degree
+        self.local = local
+        self.kernel = kernel
+        self.shape_prior = shape_prior
+        self.tail = tail
+        self.return_period = return_period
+        self.rule = rule
+        self.bandwidth_grid = bandwidth_grid
+        self.observations_per_year = observations_per_year
+        self.run_length = run_length
+
+
+class LocalLikelihoodPareto(_LocalPeaks):
+    """A Pareto law for the peaks over a positive threshold, with a shape that varies.
+
+    ``y`` is the whole series. The shape's local line is on the log scale, and the rate of
+    clusters is estimated with the same kernel.
+
+    Parameters
+    ----------
+    threshold, observations_per_year, run_length
+        As in `GPDRegressor`, with the attributes that record them.
+    bandwidth, degree, local, kernel, tail, return_period, rule, bandwidth_grid
+        As in `LocalLikelihoodGEV`, whose attributes it also has.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skextreme import LocalLikelihoodPareto
+    >>> from skextreme.distributions import Pareto
+    >>> x = np.linspace(0, 1, 20_000)
+    >>> losses = Pareto(1.0, 0.3 + 0.4 * x).rvs(random_state=0)
+    >>> model = LocalLikelihoodPareto(2.0, bandwidth=0.3).fit(x[:, None], losses)
+    >>> model.predict_distribution([[0.25], [0.75]]).shape.round(1)
+    array([0.4, 0.6])
+    """
+
+    _family = ParetoFamily()
+
+    def __init__(
+        self,
+        threshold: Any = "auto",
+        *,
+        bandwidth: Any = "cv",
+        degree: int = 1,
+        local: Any = ("shape",),
+        kernel: str = "biweight",
+        tail: str = "upper",
+        return_period: float | None = None,
+        rule: str = "one-error",
+        bandwidth_grid: Any = None,
+        observations_per_year: Any = "auto",
+        run_length: Any = "auto",
+    ) -> None:
+        self.threshold = threshold
+        self.bandwidth = bandwidth
+        self.degree = degree
+        self.local = local
+        self.kernel = kernel
+        self.tail = tail
+        self.return_period = return_period
+        self.rule = rule
+        self.bandwidth_grid = bandwidth_grid
+        self.observations_per_year = observations_per_year
+        self.run_length = run_length

@@ -1,0 +1,143 @@
+"""What the penalised-likelihood regressors share: options, attributes and the summary."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from sklearn.base import clone
+from sklearn.utils.validation import check_is_fitted
+
+from skextreme._estimators.regressor import ExtremesRegressor
+from skextreme._families.family import Family
+from skextreme._families.predictors import LOCATION, LOG_RATE, LOG_SCALE, PARAMETERS, SHAPE
+from skextreme._input.options import check_choice
+from skextreme._model.fit import Fit
+from skextreme._model.status import warn_not_converged
+from skextreme._solver.priors import Prior, read_prior
+from skextreme._utils.table import Summary
+from skextreme._utils.typing import Array, Self
+from skextreme._utils.warnings import warn
+from skextreme.regression._fit import RegressionFit
+from skextreme.regression._layout import Layout
+
+# Stands for infinity: the penalised coefficients are zero to rounding.
+_LARGEST_SMOOTHING = 1e15
+
+
+def _read_smoothing(smoothing: Any, layout: Layout) -> Any:
+    if isinstance(smoothing, str):
+        return check_choice(smoothing, "smoothing, if not numbers,", ("auto", "cv"))
+    values = np.atleast_1d(np.asarray(smoothing, dtype=float))
+    if values.ndim != 1 or not (values >= 0).all():
+        raise ValueError(f"smoothing must be 'auto', 'cv' or numbers from 0 up; got {smoothing!r}.")
+    if layout.penalty_names and len(values) not in (1, len(layout.penalty_names)):
+        raise ValueError(
+            f"smoothing has {len(values)} numbers. Give one for all penalties, or one for each "
+            f"of {layout.penalty_names}."
+        )
+    return np.resize(np.minimum(values, _LARGEST_SMOOTHING), len(layout.penalty_names))
+
+
+class PenalisedRegressor(ExtremesRegressor):
+    """A regressor whose parameters are sums of terms."""
+
+    _family: ClassVar[Family]
+    _fit: RegressionFit
+    method: str
+    shape_prior: Any
+    smoothing: Any
+
+    def _read_options(self, layout: Layout) -> tuple[str, Prior | None, Any]:
+        """Check `method`, `shape_prior` and `smoothing` against the terms."""
+        prior = read_prior(self.shape_prior)
+        if not layout.designs.keys() - {LOG_RATE}:
+            raise ValueError("Every parameter is fixed, so there is nothing to fit.")
+        if prior is not None and SHAPE in layout.fixed:
+            raise ValueError("shape_prior has no effect on a fixed shape: drop one of the two.")
+        if check_choice(self.method, "method", ("mle", "lmoments")) == "lmoments":
+            constant = all(layout.is_constant(index) for index in (LOG_SCALE, SHAPE, LOG_RATE))
+            if not constant or LOG_SCALE in layout.fixed or layout.penalty_names or prior:
+                raise ValueError(
+                    "method='lmoments' fits a constant scale, rate and shape (or a fixed shape) "
+                    "and an unpenalised location, with no shape_prior. Use method='mle'."
+                )
+            if layout.fixed.get(SHAPE, 0) >= (highest := self._family.highest_lmoment_shape):
+                raise ValueError(f"L-moments do not exist for a shape of {highest:g} or more.")
+        return self.method, prior, _read_smoothing(self.smoothing, layout)
+
+    def _refuse_lmoments_for_location(self, layout: Layout, allow_terms: bool) -> None:
+        usable = LOCATION in layout.designs and (allow_terms or layout.is_constant(LOCATION))
+        if self.method == "lmoments" and not usable:
+            raise ValueError("method='lmoments' cannot fit this location. Use method='mle'.")
+
+    def _report(self, indices: Any) -> tuple[list[str], Array, Array]:
+        """Return the names, values and Jacobian of some predictors' coefficients."""
+        fit = self._fit
+        names, matrix, shift = fit.layout.report(
+            indices, fit.scheme.sign, fit.centre[0, 0], fit.spread[0, 0]
+        )
+        return names, matrix @ fit.solution.coef[0] + shift, matrix
+
+    def _covariance(self, indices: Any) -> Array:
+        check_is_fitted(self)
+        root = self._report(indices)[2] @ self._fit.coefficient_root()[0]
+        return root @ root.T if self.converged_ else np.full((len(root), len(root)), np.inf)
+
+    @property
+    def covariance_(self) -> Array:
+        """The covariance of `coef_`, in the user's units; infinite if the fit did not converge."""
+        return self._covariance(range(3))
+
+    def _adopt(self, fit: RegressionFit) -> None:
+        """Set the fitted attributes from the fit of one series."""
+        self._store(fit)
+        layout, solution = fit.layout, fit.solution
+        self.coef_names_, self.coef_, _ = self._report(range(3))
+        self.smoothing_ = solution.smoothing[0]
+        self.n_iter_ = int(solution.n_iter[0])
+        # A constant rate is not counted, as its likelihood is not.
+        self.edf_ = float(fit.degrees_of_freedom().sum() - (LOG_RATE in layout.designs))
+        self.log_likelihood_ = float(fit.log_likelihood[0])
+        count = fit.sample.weights()[0, :: fit.sample.order].sum()
+        self.aic_ = 2 * self.edf_ - 2 * self.log_likelihood_
+        self.bic_ = float(np.log(count) * self.edf_ - 2 * self.log_likelihood_)
+
+    def _finish_fit(self, fit: RegressionFit) -> None:
+        self._adopt(fit)
+        if not self.converged_:
+            warn_not_converged(fit.solution.status[0])
+        elif np.isinf(self.log_likelihood_):
+            warn(
+                "The L-moment fit puts an observed value outside its support, so it holds "
+                "impossible what has already happened. Prefer method='mle'."
+            )
+
+    def _with_fit(self, fit: Fit, level_warnings: tuple[str, ...], columns: dict[str, Any]) -> Self:
+        assert isinstance(fit, RegressionFit)
+        fitted = clone(self)
+        vars(fitted).update(columns, _level_warnings=level_warnings)
+        fitted._adopt(fit)
+        return fitted
+
+    def summary(self) -> Summary:
+        """Return a printable account of the fit, with the unpenalised coefficients as a table."""
+        check_is_fitted(self)
+        fit, layout = self._fit, self._fit.layout
+        facts = self._facts() | {"tail": fit.scheme.tail}
+        facts |= {"method": fit.model.method, "converged": self.converged_}
+        if self.shape_prior is not None:
+            facts["shape prior"] = self.shape_prior
+        for index in sorted(layout.fixed.keys() & set(fit.scheme.parameters.values())):
+            name = PARAMETERS[index]
+            facts[name] = f"fixed at {getattr(self, name):g}"
+        how = f" ({self.smoothing})" if isinstance(self.smoothing, str) else ""
+        for name, value, diagonal in zip(layout.penalty_names, self.smoothing_, layout.penalties):
+            freedom = fit.degrees_of_freedom()[diagonal > 0].sum()
+            facts[name] = f"smoothing {value:.4g}{how}, {freedom:.2f} edf of curvature"
+        facts |= {"log likelihood": self.log_likelihood_, "edf": self.edf_}
+        facts |= {"AIC": self.aic_, "BIC": self.bic_}
+        indices = range(3 if fit.model.rate_window else 4)
+        names, values, matrix = self._report(indices)
+        errors = np.sqrt(np.diag(self._covariance(indices)))
+        shown = matrix[:, ~layout.penalties.any(axis=0)].any(axis=1)
+        table = {"coefficient": np.array(names), "estimate": values, "std_error": errors}
+        return Summary.of(type(self).__name__, facts, {k: v[shown] for k, v in table.items()})

@@ -1,0 +1,98 @@
+"""A scheme whose parameters are sums of terms: everything about a fit but the extremes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skextreme._families.predictors import SHAPE
+from skextreme._input.covariates import Covariates
+from skextreme._model.sample import Sample
+from skextreme._model.schemes.scheme import Pools, Scheme, Units
+from skextreme._model.threshold import Threshold
+from skextreme._smoothers.kernels import Window
+from skextreme._solver.likelihood import Likelihood, Predictor
+from skextreme._solver.priors import Prior
+from skextreme._storage.format import record
+from skextreme._utils.typing import Array
+from skextreme.regression._layout import Layout
+
+
+@record(
+    "regression model",
+    *("layout", "scheme", "training", "method", "prior", "smoothing", "threshold", "rate_window"),
+)
+@dataclass
+class Model:
+    """The smoother of terms and penalties, as the scheme's `likelihood_rows` needs it."""
+
+    layout: Layout
+    scheme: Scheme
+    training: Covariates
+    method: str
+    prior: Prior | None
+    #: "auto", "cv", or one number for each penalty.
+    smoothing: Any
+    threshold: Threshold | None = None
+    rate_window: Window | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Send no caches to a worker process."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def likelihood(self, sample: Sample) -> tuple[Likelihood, Units]:
+        """Return the likelihood of the standardised sample, and what standardised it."""
+        with np.errstate(all="ignore"):
+            groups, units = self.scheme.likelihood_rows(sample, self)
+        # The columns are centred, so the intercept is the shape's average over the rows.
+        position = self.layout.coef_slices[SHAPE].start
+        priors = [] if self.prior is None else [(position, self.prior)]
+        return Likelihood(groups, None, priors), units
+
+    @cached_property
+    def thresholds(self) -> Array:
+        """The threshold, as (series, training row or 1)."""
+        assert self.threshold is not None
+        return self.threshold(self.training)
+
+    @cached_property
+    def pools(self) -> Pools:
+        """The training rows that have one expected rate of peaks."""
+        positions = self.layout.positions(self.scheme.exposure_predictors)
+        keys = [self.training.values[:, k] for k in positions]
+        if not self.scheme.location_is_threshold and self.thresholds.shape[1] > 1:
+            keys.append(self.thresholds[0])
+        pool, first = np.zeros(len(self.training), int), np.zeros(1, int)
+        for key in keys:
+            distinct, codes = np.unique(key, return_inverse=True)
+            _, first, pool = np.unique(pool * len(distinct) + codes, True, True)
+        return Pools(pool, first)
+
+    @cached_property
+    def _pool_columns(self) -> dict[int, Array | None]:
+        values = self.training.values[self.pools.first_rows][None]
+        return {k: self.layout.columns(k, values) for k in self.scheme.exposure_predictors}
+
+    @cached_property
+    def _training_columns(self) -> list[Array | None]:
+        return [self.layout.columns(index, self.training.values[None]) for index in range(3)]
+
+    def _columns_at(self, rows: Array, index: int) -> Array | None:
+        if self.layout.is_constant(index):
+            return None
+        if self.scheme.counts_clusters:
+            # Peaks are few among the training rows, and differ from series to series.
+            return self.layout.columns(index, self.training.values[rows])
+        columns: Any = self._training_columns[index]
+        in_order = rows.shape[1] == len(self.training) and (np.diff(rows[0]) == 1).all()
+        return columns if in_order else columns[..., rows[0]]
+
+    def at_rows(self, rows: Array, indices: Sequence[int], units: Units) -> list[Predictor]:
+        """Return some predictors at (series, extreme) training rows."""
+        return [self.layout.predictor(k, self._columns_at(rows, k), *units) for k in indices]
+
+    def at_pools(self, units: Units) -> list[Predictor]:
+        """Return the predictors of the exposure at each pool."""
+        return [self.layout.predictor(k, c, *units) for k, c in self._pool_columns.items()]

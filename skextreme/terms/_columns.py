@@ -1,0 +1,119 @@
+"""The columns that fitted terms add to a design: each maps covariate values to (column, row)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from skextreme._storage.format import record
+from skextreme._utils.typing import Array
+
+Columns = Callable[[Array], Array]
+
+
+@record("powers", "position", "centre", "spread", "degree")
+@dataclass(frozen=True)
+class Powers:
+    """Powers of one covariate, centred and scaled."""
+
+    position: int
+    centre: float
+    spread: float
+    degree: int
+
+    def __call__(self, values: Array) -> Array:
+        u = (values[:, self.position] - self.centre) / self.spread
+        if self.degree == 1:
+            return u[None]
+        return np.cumprod(np.broadcast_to(u, (self.degree, len(u))), axis=0)
+
+
+@record("hinges", "position", "corners", "spread")
+@dataclass(frozen=True)
+class Hinges:
+    """A line from the first corner, and a ramp from each of the others."""
+
+    position: int
+    corners: Array
+    spread: float
+
+    def __call__(self, values: Array) -> Array:
+        columns = (values[:, self.position] - self.corners[:, None]) / self.spread
+        np.maximum(columns[1:], 0, out=columns[1:])
+        return columns
+
+
+def harmonics(x: Array, period: float, order: int) -> Array:
+    """Return the cosine and sine of each harmonic in turn, as rows."""
+    angles = np.arange(1, order + 1)[:, None] * (2 * np.pi * (x % period) / period)
+    return np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(2 * order, len(x))
+
+
+@record("harmonics", "position", "period", "order")
+@dataclass(frozen=True)
+class Harmonics:
+    """The harmonics of one covariate."""
+
+    position: int
+    period: float
+    order: int
+
+    def __call__(self, values: Array) -> Array:
+        return harmonics(values[:, self.position], self.period, self.order)
+
+
+@record("indicators", "position", "levels", "name")
+@dataclass(frozen=True)
+class Indicators:
+    """Zeros and ones for each level of a factor."""
+
+    position: int
+    levels: Array
+    name: str
+
+    def __call__(self, values: Array) -> Array:
+        matches = values[:, self.position] == self.levels[:, None]
+        known = matches.any(axis=0)
+        if not known.all():
+            raise ValueError(
+                f"Column {self.name!r} has the level {values[known.argmin(), self.position]:g}, "
+                "which the fit did not see."
+            )
+        return matches.astype(float)
+
+
+@record("contrasts", "indicators")
+@dataclass(frozen=True)
+class Contrasts:
+    """The indicators of every level but the first."""
+
+    indicators: Indicators
+
+    def __call__(self, values: Array) -> Array:
+        return self.indicators(values)[1:]
+
+
+@record("by level", "columns", "indicators")
+@dataclass(frozen=True)
+class ByLevel:
+    """A copy of some columns for each level of a factor."""
+
+    columns: Columns
+    indicators: Indicators
+
+    def __call__(self, values: Array) -> Array:
+        return (self.indicators(values)[:, None] * self.columns(values)).reshape(-1, len(values))
+
+
+@record("products", "margins")
+@dataclass(frozen=True)
+class Products:
+    """The products of one spline function from each margin, but for the constant."""
+
+    margins: list[Columns]
+
+    def __call__(self, values: Array) -> Array:
+        columns = self.margins[0](values)
+        for margin in self.margins[1:]:
+            columns = (columns[:, None] * margin(values)).reshape(-1, len(values))
+        return columns[1:]

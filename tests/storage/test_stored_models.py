@@ -1,0 +1,142 @@
+"""What a release stored keeps opening, and what is stored now names nothing private."""
+
+import lzma
+import pickle
+import pickletools
+import re
+import subprocess
+import sys
+
+import catalogue
+import joblib
+import numpy as np
+import pytest
+import xarray
+
+import skextreme as sx
+from skextreme._storage.format import FORMAT
+
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning"),
+    pytest.mark.filterwarnings("ignore:numpy.core:DeprecationWarning"),
+]
+
+# Where a new fit rightly differs from the first release's. Its pickles give the old answers.
+CORRECTED = {"thresholds": "its diagnostic fits stopped 2e-5 short of their maxima"}
+
+
+def load(path):
+    return pickle.loads(lzma.decompress(path.read_bytes()))
+
+
+@pytest.fixture(scope="module")
+def built():
+    return catalogue.build()
+
+
+def assert_same_answers(found, recorded, name, rtol=1e-8):
+    for question, expected in recorded.items():
+        label = f"{name}: {question}"
+        if np.asarray(expected).dtype.kind == "f":
+            np.testing.assert_allclose(found[question], expected, rtol, 1e-12, err_msg=label)
+        else:
+            np.testing.assert_array_equal(found[question], expected, label)
+
+
+def private_names(stored):
+    """Return the private modules, classes and attributes of ours that a pickle spells out."""
+    texts = {text for _, text, _ in pickletools.genops(stored) if isinstance(text, str)}
+    paths = {text for text in texts if text.startswith("skextreme") and "._" in text}
+    return paths | (texts & OWN_PRIVATE_NAMES)
+
+
+SOURCE = "".join(
+    p.read_text("utf-8") for p in catalogue.FOLDER.parents[2].glob("skextreme/**/*.py")
+)
+OWN_PRIVATE_NAMES = set(re.findall(r"(?:self\.|def |class )(_[A-Za-z]\w*)", SOURCE))
+
+
+@pytest.mark.parametrize("path", sorted(catalogue.FOLDER.iterdir()), ids=lambda path: path.name)
+@pytest.mark.parametrize("when", ["before", "after"])
+def test_every_pinned_pickle_opens_and_gives_its_answers(path, when, built):
+    for name, pinned in load(path).items():
+        item, at = pickle.loads(pinned[when]), built[name][1]
+        if when == "after":
+            # What was opened can be stored again.
+            item = pickle.loads(pickle.dumps(item))
+        assert_same_answers(catalogue.answers(item, at), pinned["answers"], name)
+
+
+def test_new_fits_give_the_first_releases_answers(built):
+    for name, pinned in load(catalogue.FOLDER / "format-1.pickle.xz").items():
+        if name in CORRECTED:
+            continue
+        if name == "cyclic":
+            # Its basis functions come in pairs of equal roughness, which LAPACK may rotate.
+            del pinned["answers"]["coef_"]
+        assert_same_answers(catalogue.answers(*built[name]), pinned["answers"], name)
+
+
+def test_the_first_releases_own_fixture_opens():
+    years = np.c_[[2001.5, 2005.5]]
+    stored = load(catalogue.FOLDER.parent / "stored" / "0.1.0.pickle.xz")
+    assert len(stored) == 12
+    for model, recorded in stored:
+        if hasattr(model, "score_samples"):
+            answer = model.score_samples(np.full((1, model.n_features_in_), 2.5))
+        elif isinstance(model, sx.MeanVarianceTrend):
+            answer = model.predict(years)
+        elif isinstance(model, sx.WeatherGenerator):
+            answer = model.bounds_
+        else:
+            answer = sx.return_levels(model, years, 50, confidence=0.9, method="delta").upper
+        np.testing.assert_allclose(answer, recorded, rtol=1e-6)
+
+
+def test_an_old_pickle_opens_before_skextreme_is_imported():
+    pinned = load(catalogue.FOLDER / "format-1.pickle.xz")["local gev"]["after"]
+    code = "import pickle, sys; print(pickle.load(sys.stdin.buffer).bandwidth_)"
+    printed = subprocess.run([sys.executable, "-c", code], input=pinned, capture_output=True)
+    assert printed.stdout.strip() == b"5.0"
+
+
+def test_a_new_pickle_names_nothing_private(built):
+    first = load(catalogue.FOLDER / "format-1.pickle.xz")["gev"]["before"]
+    assert {"skextreme.regression._fit", "_fit"} <= private_names(first)
+    mirror = sx.distributions.GEV(0, 1, 0.1, tail="lower").to_scipy()
+    assert not any(name.startswith("skextreme") for name in private_names(pickle.dumps(mirror)))
+    for name, (item, _) in built.items():
+        # A grid holds the user's DataArray, whose attributes are xarray's affair.
+        foreign = (
+            private_names(pickle.dumps(xarray.DataArray([0], {"x": [0]})))
+            if name == "grid"
+            else set()
+        )
+        assert (name, private_names(pickle.dumps(item)) - foreign) == (name, set())
+
+
+def test_no_cache_is_stored_and_loading_solves_nothing(monkeypatch):
+    entries = {name: pair for name, pair in catalogue.build().items() if hasattr(pair[0], "fit")}
+    for name, (item, at) in entries.items():
+        before = len(pickle.dumps(item))
+        catalogue.answers(item, at)
+        assert len(pickle.dumps(item)) == before, name
+    monkeypatch.setattr("skextreme._solver.newton.ascent_step", None)
+    for item, _ in entries.values():
+        assert type(pickle.loads(pickle.dumps(item))) is type(item)
+
+
+def test_joblib_keeps_what_pickle_keeps(built, tmp_path):
+    for name in ("local gev", "local in two columns", "batch", "histogram", "generator"):
+        item, at = built[name]
+        joblib.dump(item, tmp_path / name)
+        restored = joblib.load(tmp_path / name, mmap_mode="r")
+        assert_same_answers(catalogue.answers(restored, at), catalogue.answers(item, at), name)
+
+
+def test_a_newer_format_is_refused(built, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("skextreme._storage.format.FORMAT", FORMAT + 1)
+        stored = pickle.dumps(built["gev"][0])
+    with pytest.raises(ValueError, match=f"stored in format {FORMAT + 1}, by a newer skextreme"):
+        pickle.loads(stored)
