@@ -19,6 +19,7 @@ from skextreme._utils.warnings import warn
 from skextreme.batch._regressor import BatchRegressor
 from skextreme.inference._levels import return_levels as _return_levels
 from skextreme.series._block_plan import BlockPlan, check_coverage, plan_blocks
+from skextreme.series._running import RunningWindow, read_window
 
 __all__ = ["block_maxima", "fit", "return_levels"]
 
@@ -44,9 +45,12 @@ def _table(values: Array) -> Array:
     return values.reshape(-1, values.shape[-1]).T
 
 
-def _maxima_of_chunk(plan: BlockPlan, sign: float, min_coverage: float, values: Array) -> Array:
+def _maxima_of_chunk(
+    plan: BlockPlan, sign: float, min_coverage: float, running: RunningWindow | None, values: Array
+) -> Array:
     table = _table(values)
     warn_of_missing_codes(table, "data")
+    table = table if running is None else running(table)
     maxima = sign * plan.maxima(sign * table.astype(float, copy=False))
     return np.where(plan.coverage(table) >= min_coverage, maxima, np.nan).T.reshape(
         *values.shape[:-1], -1
@@ -57,11 +61,13 @@ def block_maxima(
     data: Any,
     dim: str = "time",
     *,
-    block: str | float = "year",
+    block: Any = "year",
     start_month: int = 1,
     months: Any = None,
     min_coverage: float = 0.9,
     tail: str = "upper",
+    window: Any = None,
+    aggregate: str = "sum",
 ) -> Any:
     """Take each cell's block maxima along a dimension of dates.
 
@@ -71,7 +77,7 @@ def block_maxima(
         Its dates may be in the standard, "noleap", "all_leap" or "360_day" calendar.
     dim : str, default="time"
         The dimension of dates.
-    block, start_month, months, min_coverage, tail
+    block, start_month, months, min_coverage, tail, window, aggregate
         As in `skextreme.block_maxima`.
 
     Returns
@@ -107,10 +113,11 @@ def block_maxima(
         order = np.argsort(timeline.instants)
         data, timeline = _along(data.isel({dim: order}), dim), timeline.take(order)
     plan = plan_blocks(timeline, block, start_month, months)
-    possible = plan.coverage(np.zeros((len(timeline.days), 1)))
+    running, present = read_window(timeline, window, aggregate), np.zeros((len(timeline.days), 1))
+    possible = plan.coverage(present if running is None else running(present))
     kept = plan.report_dropped((possible >= min_coverage) & (possible > 0), min_coverage)
     maxima = xarray.apply_ufunc(
-        partial(_maxima_of_chunk, plan, sign, min_coverage),
+        partial(_maxima_of_chunk, plan, sign, min_coverage, running),
         data,
         input_core_dims=[[dim]],
         output_core_dims=[[dim]],

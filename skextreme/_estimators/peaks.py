@@ -4,25 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._estimators.regressor import ExtremesRegressor
+from skextreme._estimators.regressor import LikelihoodRegressor
 from skextreme._families.family import Family
 from skextreme._input.covariates import Covariates, drop_weightless, read_training
 from skextreme._input.dates import index_dates
 from skextreme._input.options import is_number, is_option, tail_sign
+from skextreme._model.record_checks import check_threshold, check_values
 from skextreme._model.sample import Sample, refuse_too_short
 from skextreme._model.schemes.peaks import peaks_sample
 from skextreme._model.threshold import Threshold, read_threshold
-from skextreme._peaks.finding import FoundPeaks, find_peaks
+from skextreme._peaks.finding import ASSUMED_DAILY, FoundPeaks, PeakSettings, find_peaks
 from skextreme._utils.typing import Array
 from skextreme._utils.warnings import warn
 from skextreme.series._clusters import refuse_no_exceedances
 
 # With fewer, the shape's standard error is over 0.2, which is the range of plausible shapes.
 _FEW_EXCEEDANCES = 25
-ASSUMED_DAILY = (
-    "X has no date column, so the rows were taken to be daily (365.25 a year). If they are not, "
-    "the level is wrong: set observations_per_year, or pass the dates."
-)
 
 
 def _check_peaks(peaks: FoundPeaks, values: Array, sample: Sample, sign: float) -> None:
@@ -42,13 +39,19 @@ def _check_peaks(peaks: FoundPeaks, values: Array, sample: Sample, sign: float) 
         )
 
 
-class PeaksRegressor(ExtremesRegressor):
+class PeaksRegressor(LikelihoodRegressor):
     """A regressor that finds the peaks of a whole series itself."""
 
     threshold: Any
     run_length: Any
     observations_per_year: Any
+    resolution: Any
     tail: str
+
+    def _settings(self, excess_family: Family) -> PeakSettings:
+        return PeakSettings(
+            self.run_length, self.observations_per_year, self.resolution, excess_family
+        )
 
     def _read_peaks(
         self, X: Any, y: Any, sample_weight: Any, excess_family: Family
@@ -64,21 +67,31 @@ class PeaksRegressor(ExtremesRegressor):
         threshold = read_threshold(self.threshold, X, covariates, values, weights, sign)
         values = sign * values
         levels = None if threshold is None else threshold(covariates)[0]
-        settings = (self.run_length, self.observations_per_year)
-        peaks = find_peaks(values, timeline, weights, levels, *settings, family=excess_family)
+        peaks = find_peaks(values, timeline, weights, levels, self._settings(excess_family))
         watched = np.ones((1, len(values)), bool) if weights is None else weights[None]
         sample = peaks_sample([peaks], values[None], watched)
         _check_peaks(peaks, values, sample, sign)
         excess_family.check_threshold(peaks.threshold.min(), sign)
-        self._level_warnings = (ASSUMED_DAILY,) * peaks.assumed_daily
-        return covariates, weights, sample, threshold or Threshold(peaks.threshold[None])
+        self._level_warnings = peaks.level_warnings
+        if threshold is None:
+            return covariates, weights, sample, Threshold(peaks.threshold[None], chosen=True)
+        return covariates, weights, sample, threshold.on_boundaries(peaks.rounding, covariates)
+
+    def _check_record(self, threshold: Threshold, free_shape: bool) -> None:
+        fit = self._get_likelihood_fit()
+        findings = check_values(fit)
+        if not findings and not threshold.chosen:
+            findings = check_threshold(fit, free_shape)
+        for finding in findings:
+            warn(finding.message)
 
     def _describe_peaks(self, threshold: Threshold) -> None:
         """Set the attributes that every threshold model has."""
         sample, sign = self._fit.sample, self._fit.scheme.sign
         assert sample.run_length is not None and sample.cluster_size is not None
         assert sample.row_years is not None
-        count, levels = float(sample.counts()[0]), threshold.levels
+        count = float(sample.counts()[0] if sample.n_peaks is None else sample.n_peaks[0, 0])
+        levels = threshold.levels
         self.threshold_ = threshold.curve if levels is None else float(sign * levels[0, 0])
         self.n_exceedances_ = int(count) if count.is_integer() else count
         self.run_length_ = int(sample.run_length[0, 0])
@@ -94,4 +107,7 @@ class PeaksRegressor(ExtremesRegressor):
             facts[name] = (f"{value:.6g}" if is_number(value) else repr(value)) + automatic
         if ASSUMED_DAILY in self._level_warnings:
             facts["observations_per_year"] += ", assumed: X has no dates"
+        sample = self._fit.sample
+        if sample.n_peaks is not None and sample.n_peaks[0, 0] != sample.counts()[0]:
+            facts["seasons"] = f"unevenly watched, so reweighted to {sample.counts()[0]:.0f} peaks"
         return facts | {"clusters": self.n_exceedances_, "extremal index": self.extremal_index_}

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from skextreme._input.covariates import Covariates
 from skextreme._model.fit import Fit, LikelihoodFit
+from skextreme._model.record_checks import Finding
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
 from skextreme._utils.typing import Array, Self
@@ -80,9 +81,17 @@ class ModelsOneSeries(AnswersQuestions):
         """Return what a test of stationarity compares."""
 
 
-#: Takes (series, row) values, which it may overwrite. Returns one fit of all the series that have
-#: exceedances, and each series' status.
-ArrayFitter = Callable[[Array], tuple[Fit | None, Array]]
+class ArrayFits(NamedTuple):
+    """One fit of all the series that have exceedances, and what there is to say of each series."""
+
+    fit: LikelihoodFit | None
+    status: Array
+    findings: list[Finding]
+    level_warnings: tuple[str, ...] = ()
+
+
+#: Takes (series, row) values, which it may overwrite.
+ArrayFitter = Callable[[Array], ArrayFits]
 
 
 class FitsArrays(ABC):

@@ -9,13 +9,15 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skextreme._estimators.protocol import FitsAtRows, Forecast, ModelsOneSeries, StationaryNull
+from skextreme._families.rounded import spread_over_cells
 from skextreme._input.covariates import Covariates, check_same_length, read_new_covariates
 from skextreme._input.numbers import read_response, read_weights
-from skextreme._input.options import check_integer, check_positive, is_number
+from skextreme._input.options import check_integer, check_positive, is_number, is_option
 from skextreme._intervals import bands
 from skextreme._intervals.answer import read_options
 from skextreme._model.fit import Fit, LikelihoodFit
 from skextreme._model.predictions import exceedance_chance, point_predictions, row_scores
+from skextreme._model.record_checks import check_seasons, check_values
 from skextreme._model.simulation import map_simulations
 from skextreme._storage.format import Storable
 from skextreme._utils.typing import Array
@@ -155,10 +157,20 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
 
         They are standard Gumbel for block models and standard normal for Gaussian ones.
         Threshold models give one standard exponential value for each row that exceeds.
+        Coarsely rounded values are spread evenly over the intervals that they stand for.
         """
         distribution, values, chance = self._forecast(X, y)
         z = distribution._standardise(values)
-        reduced = self._fit.scheme.family.residuals(z, getattr(distribution, "shape", np.zeros(1)))
+        family, half_width = self._fit.scheme.family, self._fit.sample.half_width
+        shape = getattr(distribution, "shape", np.zeros(1))
+        if half_width is not None:
+            reach = half_width[0] / distribution.scale
+            lower = z - reach if chance is None else np.maximum(z - reach, 0)
+            with np.errstate(all="ignore"):
+                lower, upper = family.reduce(lower, shape), family.reduce(z + reach, shape)
+                inside = family.expand(spread_over_cells(lower, upper, chance is not None), shape)
+            z = inside if chance is None else np.where(z > 0, inside, z)
+        reduced = family.residuals(z, shape)
         return reduced if chance is None else reduced[z > 0]
 
     def sample(self, X: Any, n_draws: int = 1, random_state: Any = None) -> Array:
@@ -166,3 +178,28 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
         covariates = self._read_question(X)
         size = (check_integer(n_draws, "n_draws"), len(covariates))
         return self._distribution(covariates).rvs(size, random_state).T
+
+
+class LikelihoodRegressor(ExtremesRegressor):
+    """A regressor fitted to the extremes as they were recorded."""
+
+    resolution: Any
+
+    @property
+    def resolution_(self) -> float:
+        """The step to which y was rounded, or 0 if none was found."""
+        rounding = self._get_fit().sample.rounding
+        return 0.0 if rounding is None else float(rounding.step[0, 0])
+
+    def _rounding_facts(self) -> dict[str, Any]:
+        if not self.resolution_:
+            return {}
+        coarse = self._fit.sample.half_width is not None
+        use = "each value is an interval" if coarse else "too fine to change the fit"
+        automatic = " (auto)" * is_option(self.resolution, "auto")
+        return {"resolution": f"{self.resolution_:.4g}{automatic}: {use}"}
+
+    def _check_blocks(self, years: Array | None) -> None:
+        fit = self._get_likelihood_fit()
+        for finding in check_values(fit) + check_seasons(fit, years):
+            warn(finding.message)

@@ -1,6 +1,7 @@
 """What the GEV, the GPD and the Pareto law share: one transform and one kernel."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -23,10 +24,15 @@ class ExtremeValueFamily(Family):
         """Return the point process's log intensity, less `exposure` times its exponent measure."""
         return extreme_kernel.extreme(y, predictors, weight, exposure)
 
-    @property
-    def soft_log_density(self) -> LogDensity | None:
-        """The same, finite beyond the upper end point."""
-        return soft_end
+    def exponent_measure(
+        self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+    ) -> Pointwise:
+        """Return minus `exposure` times exp(-h), which is zero beyond the upper end point."""
+        return extreme_kernel.exponent_measure(y, predictors, weight, exposure)
+
+    def with_soft_end(self, log_density: LogDensity) -> LogDensity | None:
+        """Make either of the two finite and smooth beyond the upper end point."""
+        return partial(soft_end, log_density)
 
     def reduce(self, z: Array, shape: Array) -> Array:
         """Return the reduced value."""

@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import partial
+from typing import Any, ClassVar
 
 import numpy as np
 
 from skextreme._families.predictors import LOCATION, LOG_SCALE, PARAMETERS, SHAPE
+from skextreme._families.rounded import Cell, rounded
 from skextreme._solver.likelihood import Predictor, Rows
 from skextreme._solver.pointwise import LogDensity, Pointwise, Tangent
 from skextreme._utils.averages import mean_size, weighted_mean
@@ -15,6 +17,7 @@ from skextreme._utils.reduced import unit_quadrature
 from skextreme._utils.typing import Array
 from skextreme.distributions._base import Distribution
 
+_NUDGE = 1e-5
 ZERO = np.zeros((1, 1))
 # Beyond this shape the expected information's integral is too heavy for its quadrature.
 _HIGHEST_REGULAR_SHAPE = 3.0
@@ -36,6 +39,8 @@ class Family(ABC):
 
     #: The parameters that are fitted, out of "location", "scale" and "shape", in that order.
     parameters: ClassVar[tuple[str, ...]] = ("location", "scale", "shape")
+    #: Whether it is a law of excesses over a threshold.
+    of_excesses: ClassVar[bool] = False
     #: The parameters whose intervals come from their logarithm, since they must be positive.
     positive: ClassVar[tuple[str, ...]] = ()
     #: The likelihood is unbounded below this shape.
@@ -87,10 +92,37 @@ class Family(ABC):
         """The predictor behind each of the `parameters`."""
         return [PARAMETERS.index(name) for name in self.parameters]
 
-    @property
-    def soft_log_density(self) -> LogDensity | None:
-        """The log density with a soft upper end point, for kernel windows; None if not needed."""
+    def with_soft_end(self, log_density: LogDensity) -> LogDensity | None:
+        """Return a function that takes a margin as a further predictor; None if not needed."""
         return None
+
+    def exponent_measure(
+        self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+    ) -> Pointwise:
+        """Return minus exp(-h), which for block extremes is the log distribution function.
+
+        Its second derivatives are by differences, unless a family has better.
+        """
+
+        def evaluate(at: Sequence[Array]) -> tuple[Array, list[Array]]:
+            scale, shape = np.exp(at[LOG_SCALE]), at[SHAPE]
+            z = (y - at[LOCATION]) / scale
+            h = self.reduce(z, shape)
+            dz_dh, dz_dshape = self.expand_gradient(h, shape)
+            slope = -np.exp(-h) / dz_dh
+            score = [slope / scale, slope * z, slope * dz_dshape]
+            return -np.exp(-h), [np.where(np.isfinite(h), part, 0.0) for part in score]
+
+        information: dict[tuple[int, int], Array] = {}
+        for j in self.indices:
+            step = _NUDGE * (np.exp(predictors[LOG_SCALE]) if j == LOCATION else 1.0)
+            up, down = (
+                evaluate([p + side * step * (k == j) for k, p in enumerate(predictors)])[1]
+                for side in (1, -1)
+            )
+            information |= {(i, j): (down[i] - up[i]) / (2 * step) for i in range(j + 1)}
+        value, score = evaluate(predictors)
+        return Pointwise(value, score[: self.indices[-1] + 1], information)
 
     def check_threshold(self, lowest: float, sign: float) -> None:  # noqa: B027
         """Refuse a threshold that this family cannot start from."""
@@ -101,13 +133,36 @@ class Family(ABC):
 
     def reduced_quantile(self, below: Array, above: Array) -> Array:
         """Return the reduced value with these probabilities on its two sides."""
-        return -np.log(np.log1p(above / below))
+        return -np.log(above if self.of_excesses else np.log1p(above / below))
 
-    def rows(self, y: Array, predictors: Sequence[Predictor], weight: Array | None) -> Rows:
-        """Return the likelihood of weighted values, given a predictor for each parameter."""
-        return Rows(self.log_density, y, self._all_three(predictors), weight, weight, self.tangent)
+    def rows(
+        self,
+        y: Array,
+        predictors: Sequence[Predictor],
+        weight: Array | None,
+        cell: Cell | None = None,
+        margin: Array | None = None,
+    ) -> Rows:
+        """Return the likelihood of weighted values, given a predictor for each parameter.
 
-    def _all_three(self, predictors: Sequence[Predictor]) -> list[Predictor]:
+        With a `cell`, the values are intervals. A `margin` softens the upper end point.
+        """
+        given = self._kernel_predictors(predictors)
+        density: Any = self.log_density
+        measure: Any = self.exponent_measure
+        if margin is not None and (soft := self.with_soft_end(density)) is not None:
+            given.append(fixed_predictor(margin))
+            density, measure = soft, self.with_soft_end(measure)
+        if cell is not None:
+            given += map(fixed_predictor, cell)
+            density = partial(rounded, density, measure)
+        return Rows(density, y, given, weight, ZERO if self.of_excesses else weight, self.tangent)
+
+    def cell(self, values: Array, below: Array, above: Array, spread: Array) -> Cell:
+        """Standardise how far the values' cells reach."""
+        return Cell(below / spread, above / spread)
+
+    def _kernel_predictors(self, predictors: Sequence[Predictor]) -> list[Predictor]:
         given = dict(zip(self.indices, predictors))
         return [given.get(index) or fixed_predictor(ZERO) for index in (LOCATION, LOG_SCALE, SHAPE)]
 
@@ -122,7 +177,7 @@ class Family(ABC):
     def tangent(self, rows: Rows, best: Array, coef: Array) -> Tangent:
         """Return the tangent model. Raising a value is lowering its location."""
         point = rows.pointwise(coef)
-        motion = self.data_motion(rows.y, [predictor(best) for predictor in rows.predictors])
+        motion = self.data_motion(rows.y, [predictor(best) for predictor in rows.predictors[:3]])
         return Tangent(
             [np.where(np.isfinite(move), move, 0.0) for move in motion],
             -point.score[LOCATION],
@@ -155,10 +210,12 @@ class Family(ABC):
             jacobian[index, :, k] = spread if index == LOCATION else 1
         return jacobian
 
-    def pointwise(self, y: Array, own: Array, weight: Array) -> tuple[Array, Array, Array]:
+    def pointwise(
+        self, y: Array, own: Array, weight: Array, cell: Cell | None = None
+    ) -> tuple[Array, Array, Array]:
         """Return values, scores (..., parameter) and informations at (parameter, series, row)."""
         predictors = [fixed_predictor(values) for values in own]
-        rows = self.rows(y, predictors, weight)
+        rows = self.rows(y, predictors, weight, cell)
         point = rows.pointwise(ZERO)
         kept = [k for k, p in enumerate(rows.predictors) if any(p is q for q in predictors)]
         information = [[point.information[min(i, j), max(i, j)] for j in kept] for i in kept]

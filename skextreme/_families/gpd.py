@@ -1,13 +1,11 @@
 """The generalised Pareto family."""
 
-from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 
 from skextreme._families import starts
 from skextreme._families.extreme_value import ExtremeValueFamily
-from skextreme._families.family import ZERO
 from skextreme._families.lmoments import lmoments
 from skextreme._families.predictors import SHAPE
 from skextreme._solver.likelihood import Predictor, Rows
@@ -33,14 +31,7 @@ class GPDFamily(ExtremeValueFamily):
     """The law of the excess over a threshold."""
 
     parameters: ClassVar[tuple[str, ...]] = ("scale", "shape")
-
-    def rows(self, y: Array, predictors: Sequence[Predictor], weight: Array | None) -> Rows:
-        """Return the likelihood of excesses, which have no exposure of their own."""
-        return Rows(self.log_density, y, self._all_three(predictors), weight, ZERO, self.tangent)
-
-    def reduced_quantile(self, below: Array, above: Array) -> Array:
-        """Return the standard exponential quantile."""
-        return -np.log(above)
+    of_excesses = True
 
     def start(self, rows: Rows, size: int, attempt: int, ridge: Array) -> Array:
         """Start from the L-moments of the excesses."""

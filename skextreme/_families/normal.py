@@ -62,7 +62,7 @@ class NormalFamily(Family):
 
     def start(self, rows: Rows, size: int, attempt: int, ridge: Array) -> Array:
         """Start from the mean and the spread."""
-        coef, (location, log_scale, _) = np.zeros((len(rows.y), size)), rows.predictors
+        coef, (location, log_scale) = np.zeros((len(rows.y), size)), rows.predictors[:2]
         starts.set_intercept(coef, location, weighted_mean(rows.y, rows.weight)[:, 0])
         spread = mean_size(rows.y - location(coef), rows.weight)[:, 0]
         starts.set_intercept(coef, log_scale, np.log(_SD_PER_DEVIATION * spread))

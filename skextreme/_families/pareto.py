@@ -6,8 +6,9 @@ import numpy as np
 
 from skextreme._families import starts
 from skextreme._families.gpd import GPDFamily
+from skextreme._families.rounded import Cell
 from skextreme._solver.likelihood import Predictor, Rows
-from skextreme._solver.pointwise import Pointwise
+from skextreme._solver.pointwise import LogDensity, Pointwise
 from skextreme._storage.format import record
 from skextreme._utils.averages import mean_size
 from skextreme._utils.typing import Array
@@ -41,13 +42,24 @@ class ParetoFamily(GPDFamily):
         """Return the log likelihood of y = log(value / threshold)."""
         return exponential(y, predictors, weight, exposure)
 
-    def rows(self, y: Array, predictors: Sequence[Predictor], weight: Array | None) -> Rows:
-        """Return the likelihood of the log ratios."""
-        return Rows(self.log_density, y, predictors, weight)
+    def exponent_measure(
+        self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+    ) -> Pointwise:
+        """Return minus the survival function."""
+        h = y * np.exp(-predictors[0])
+        measure = np.exp(-h)
+        return Pointwise(-measure, (-measure * h,), {(0, 0): measure * h * (h - 1)})
 
-    @property
-    def soft_log_density(self) -> None:
-        """None, as there is no upper end point."""
+    def _kernel_predictors(self, predictors: Sequence[Predictor]) -> list[Predictor]:
+        return list(predictors)
+
+    def with_soft_end(self, log_density: LogDensity) -> None:
+        """Return None, as there is no upper end point."""
+
+    def cell(self, values: Array, below: Array, above: Array, spread: Array) -> Cell:
+        """Return the cells' reach on the log scale."""
+        values = np.where(values > 0, values, 2 * (below + above) + 1)
+        return Cell(-np.log1p(-below / values), np.log1p(above / values))
 
     def check_threshold(self, lowest: float, sign: float) -> None:
         """Refuse a threshold that is not positive."""

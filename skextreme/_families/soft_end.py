@@ -9,8 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skextreme._families.extreme_kernel import extreme
-from skextreme._solver.pointwise import Pointwise
+from skextreme._solver.pointwise import LogDensity, Pointwise
 from skextreme._utils.typing import Array
 
 
@@ -37,15 +36,19 @@ def _beyond_margin(
 
 
 def soft_end(
-    y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+    hard: LogDensity,
+    y: Array,
+    predictors: Sequence[Array],
+    weight: Array | None,
+    exposure: Array | None,
 ) -> Pointwise:
-    """Return `extreme`, but finite beyond the upper end point wherever the margin is positive."""
+    """Return `hard`, but finite beyond the upper end point wherever the margin is positive."""
     location, log_scale, shape, margin = predictors
     z = (y - location) * np.exp(-log_scale)
     soft = (shape * z < margin - 1) & (shape < 0) & (margin > 0)
     if not soft.any():
-        return extreme(y, predictors[:3], weight, exposure)
-    point = extreme(np.where(soft, location, y), predictors[:3], weight, exposure)
+        return hard(y, predictors[:3], weight, exposure)
+    point = hard(np.where(soft, location, y), predictors[:3], weight, exposure)
     where = np.nonzero(soft)
     arrays = (z, log_scale, shape, margin, weight, exposure)
     patch = _beyond_margin(*(np.broadcast_to(np.asarray(a), soft.shape)[where] for a in arrays))

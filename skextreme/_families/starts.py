@@ -52,7 +52,7 @@ def detrend(
 
 def store(coef: Array, rows: Rows, shift: Array, scale: Array, shape: Array) -> Array:
     """Write constant parameters into the intercepts."""
-    location, log_scale, shape_predictor = rows.predictors
+    location, log_scale, shape_predictor = rows.predictors[:3]
     if location.free:
         coef[:, location.coef_slice.start] += shift
     set_intercept(coef, log_scale, np.log(scale))
@@ -65,7 +65,7 @@ def make_feasible(
 ) -> Array:
     """Store a guess, changed as little as will bring every residual well inside the support."""
     shift, scale, shape = guess
-    location, log_scale, shape_predictor = rows.predictors
+    location, log_scale, shape_predictor = rows.predictors[:3]
     scale = np.fmax(scale, _SMALLEST_SCALE) if log_scale.free else np.exp(fixed_value(log_scale))
     below, above = np.maximum(shift - lowest, 1e-300), np.maximum(highest - shift, 1e-300)
     if log_scale.free:

@@ -6,9 +6,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 from sklearn.exceptions import ConvergenceWarning
 
+from skextreme._families.predictors import SHAPE
 from skextreme._input.covariates import Covariates
 from skextreme._input.options import (
     check_choice,
@@ -24,9 +25,15 @@ from skextreme._model.resampling import Resampling
 from skextreme._model.simulation import report_failures
 from skextreme._utils.chunks import WORKING_ELEMENTS, chunks
 from skextreme._utils.typing import Array
-from skextreme._utils.warnings import warn
+from skextreme._utils.warnings import quietly, warn
 
 METHODS = ("auto", "delta", "profile", "modified-profile", "simulation", "bootstrap")
+# The highest peaks' interval reaches this share of the standard errors asked for: 90% for 95%.
+# In examples/benchmarks/realistic_records.py, less loses coverage and more only adds width.
+_HIGHER_THRESHOLD_REACH = 0.85
+# A light tail, as of temperatures, passes for one with an end point, and its intervals are then
+# too short at any threshold. So that interval is stretched as the shape falls below zero.
+_STRETCH_BY_SHAPE = ((-0.25, 0.0), (1.4, 1.0))
 
 
 @dataclass(frozen=True)
@@ -204,6 +211,37 @@ def _answer(
     return Answer(natural, np.array([np.where(unknown, np.inf, std_error), *limits]), method)
 
 
+def _allow_for_threshold(
+    fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions
+) -> Answer:
+    """Answer, and widen the limits to take in those from the highest peaks alone.
+
+    A threshold that is too low biases the answer, and no test can show that it is high enough.
+    """
+    result = _answer(fit, covariates, question, options)
+    if result.spread is None or (higher := fit.at_higher_threshold()) is None:
+        return result
+    assert options.confidence is not None
+    critical = _HIGHER_THRESHOLD_REACH * ndtri((1 + options.confidence) / 2)
+    narrower = replace(options, confidence=float(2 * ndtr(critical) - 1))
+    with quietly():
+        check = _answer(higher, covariates, question, narrower)
+    assert check.spread is not None
+    forward: Any = np.log if question.logged else np.asarray
+    predictors = question.grouped(fit.predictors(covariates))
+    stretch = np.interp(predictors[SHAPE].mean(axis=-1), *_STRETCH_BY_SHAPE)
+    others = forward(check.value) + stretch * (forward(check.spread[1:]) - forward(check.value))
+    # The highest peaks say nothing of milder levels, so their say grows from none at their own.
+    log_intensity = question.log_intensity(predictors, forward(result.value))
+    log_rate = np.log(higher.sample.counts() / higher.sample.exposure().sum(axis=1))
+    share = np.clip(log_rate[:, None, None] - log_intensity, 0, 1) * higher.converged[:, None, None]
+    others = np.exp(others) if question.logged else others
+    for side, limit, other in zip((-1, 1), result.spread[1:], others):
+        wider = (side * other > side * limit) & (share > 0) & np.isfinite(other)
+        limit[wider] += (share * (other - limit))[wider]
+    return result
+
+
 def answer(
     fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions
 ) -> Answer:
@@ -212,7 +250,7 @@ def answer(
     check_size(4 * len(fit.converged) * n_rows * len(question.settings), "This question")
     repeated = question.pointwise and not fit.uses_covariates
     with np.errstate(all="ignore"):
-        result = _answer(
+        result = _allow_for_threshold(
             fit, covariates.take(np.arange(1)) if repeated else covariates, question, options
         )
     if result.spread is not None:

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from skextreme._families.predictors import LOG_RATE, LOG_SCALE, PARAMETERS
+from skextreme._families.predictors import LOG_RATE, LOG_SCALE, PARAMETERS, SHAPE
 from skextreme._model.schemes.scheme import Scheme
 from skextreme._utils.typing import Array
 
@@ -36,6 +36,10 @@ class Question(ABC):
     def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
         """Return its derivatives, as (4, ..., row)."""
 
+    @abstractmethod
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return the log yearly intensity of the level concerned: how far into the tail it is."""
+
     def grouped(self, per_row: Array, axis: int = -1) -> Array:
         """Split a row axis into (group, setting, row of the group)."""
         axis %= per_row.ndim
@@ -54,6 +58,10 @@ class ReturnLevel(Question):
     def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
         """Return its derivatives."""
         return self.scheme.level_gradient(setting[..., None], predictors)
+
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return the setting."""
+        return self.settings
 
 
 @dataclass(frozen=True)
@@ -81,6 +89,11 @@ class Parameter(Question):
         gradient = np.zeros(predictors.shape)
         gradient[self.index] = 1 / predictors[self.index] if self._takes_log else 1.0
         return gradient
+
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Place a parameter at the tail's far end, unless it is tied to one threshold."""
+        tied = self.scheme.location_is_threshold and self.index != SHAPE
+        return np.array(np.inf if tied else -np.inf)
 
 
 def _intensity_gradient(
@@ -124,6 +137,10 @@ class LogCount(Question):
         weight = slopes / counts.sum(axis=-1, keepdims=True)
         return _intensity_gradient(self.scheme, log_intensity, predictors, weight)
 
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return the mean over the span."""
+        return value - np.log(self.duration.sum())
+
 
 class HorizonLevel(LogCount):
     """The level whose log count over a span is the setting."""
@@ -164,6 +181,10 @@ class HorizonLevel(LogCount):
         gradient = super().gradient(predictors, value, setting)
         return gradient / gradient[0].sum(axis=-1, keepdims=True)
 
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return the mean over the span."""
+        return self.settings - np.log(self.duration.sum())
+
 
 class LogProbabilityRatio(Question):
     """The log of the second row's yearly chance of the level in the setting, over the first's."""
@@ -183,3 +204,7 @@ class LogProbabilityRatio(Question):
         intensity = np.exp(log_intensity)
         weight = np.array([-1.0, 1.0]) * intensity / np.expm1(intensity)
         return _intensity_gradient(self.scheme, log_intensity, predictors, weight)
+
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return that in the climate where the level is commoner."""
+        return self.scheme.log_intensity(self.settings[..., None], predictors).max(axis=-1)

@@ -13,7 +13,7 @@ from skextreme._model.sample import Sample
 from skextreme._model.schemes.scheme import Scheme
 from skextreme._model.simulation import map_simulations
 from skextreme._solver.likelihood import Likelihood
-from skextreme._utils.typing import Array
+from skextreme._utils.typing import Array, Self
 
 # Covariates -> predictors of many plausible models, as (4, model, row)
 Draws = Callable[[Covariates], Array]
@@ -66,7 +66,15 @@ class Fit(ABC):
         """Return the likelihood to profile, if there is one."""
         return None
 
-    def series(self, index: int) -> "Fit":
+    def never_negative(self) -> Array:
+        """Tell which series' extremes are known to have no negative value among them."""
+        return np.zeros(len(self.converged), bool)
+
+    def at_higher_threshold(self) -> "Fit | None":
+        """Return the fit to the highest peaks alone, if the data chose the threshold."""
+        return None
+
+    def series(self, index: int) -> Self:
         """Return the fit of one series."""
         return self
 
@@ -105,6 +113,13 @@ class LikelihoodFit(Fit):
     @abstractmethod
     def model_space(self, covariates: Covariates) -> dict[str, Any]:
         """Return, by predictor, its fixed value or the (column, row) curves that it can follow."""
+
+    def never_negative(self) -> Array:
+        """Tell which series have no negative extreme."""
+        if not self.scheme.family.describes_extremes:
+            return super().never_negative()
+        values = np.where(self.sample.weights() > 0, self.scheme.sign * self.sample.values, 0)
+        return values.min(axis=1) >= 0
 
     def resample(self, options: Resampling) -> tuple[Draws, int]:
         """Refit to samples simulated from this fit."""

@@ -31,6 +31,27 @@ def check_levels_beyond_threshold(levels: Array, threshold: Array) -> None:
         )
 
 
+def mildest_level(fit: Fit, covariates: Covariates) -> Array | None:
+    """Return the threshold or, where rounding moved it, the lowest that it may have been."""
+    threshold = fit.threshold(covariates)
+    if threshold is None or fit.sample.half_width is None:
+        return threshold
+    return threshold - fit.sample.half_width
+
+
+def check_levels_above_zero(fits: list[Fit], levels: list[Array]) -> None:
+    """Warn of negative levels (series, ...) for series that are never negative."""
+    for fit, own in zip(fits, levels):
+        negative = (fit.scheme.sign * own < 0).reshape(len(own), -1).any(axis=1) & fit.converged
+        if negative.any() and (negative & fit.never_negative()).any():
+            warn(
+                "A level is below zero, though no value of y is. If y cannot be negative, the "
+                "level is zero: the law knows of no such bound. Fit the logarithm of y to keep "
+                "levels positive, after leaving out any zeros, whose share is the chance of zero."
+            )
+            return
+
+
 def fit_distribution(fit: Fit, covariates: Covariates) -> Distribution:
     """Return the law at each row, with parameters shaped (series, row)."""
     return fit.scheme.distribution(fit.predictors(covariates), fit.threshold(covariates))
@@ -41,7 +62,8 @@ def point_predictions(fit: Fit, covariates: Covariates, period: float | None) ->
     if period is None:
         return fit_distribution(fit, covariates).ppf(0.5)
     levels = fit.scheme.level(fit.scheme.period_intensity(period), fit.predictors(covariates))
-    threshold = fit.threshold(covariates)
+    check_levels_above_zero([fit], [levels])
+    threshold = mildest_level(fit, covariates)
     if threshold is not None and fit.converged.any():
         pair = np.broadcast_arrays(levels, threshold)
         check_levels_beyond_threshold(*(array[fit.converged].reshape(-1, 1) for array in pair))
@@ -57,7 +79,7 @@ def exceedance_chance(fit: Fit, distribution: Any) -> Array:
 def row_scores(fit: Fit, covariates: Covariates, values: Array) -> Array:
     """Return the finite log density of (series, row) values."""
     distribution = fit_distribution(fit, covariates)
-    scores = finite_logpdf(distribution, values)
+    scores = finite_logpdf(distribution, values, fit.sample.half_width)
     if not fit.scheme.counts_clusters:
         return scores
     chance = exceedance_chance(fit, distribution)

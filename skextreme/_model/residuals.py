@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skextreme._families.rounded import spread_over_cells
 from skextreme._model.fit import LikelihoodFit
 from skextreme._utils.typing import Array
 
@@ -12,13 +13,25 @@ _FINITE_RANGE = (-5, 25)
 
 def reduced_residuals(fit: LikelihoodFit) -> Array:
     """Return the sample's standard Gumbel (block) or exponential (threshold) residuals."""
-    predictors = fit.fitted()
-    residuals = fit.scheme.reduce(fit.sample.values, predictors)
+    sample, scheme, predictors = fit.sample, fit.scheme, fit.fitted()
     threshold = fit.threshold(fit.training)
-    if threshold is not None:
-        with np.errstate(invalid="ignore"):
-            residuals = residuals - fit.scheme.reduce(fit.sample.at_rows(threshold), predictors)
-    return residuals
+    levels = None if threshold is None else sample.at_rows(threshold)
+    reach = sample.reach(levels)
+    if reach is None:
+        residuals = scheme.reduce(sample.values, predictors)
+    else:
+        lower = scheme.reduce(sample.values - reach[0], predictors)
+        upper = scheme.reduce(sample.values + reach[1], predictors)
+        residuals = spread_over_cells(lower, upper, scheme.counts_clusters)
+        if sample.order > 1:
+            # Values that share a cell keep their ranks.
+            ranked = np.where(sample.weights() > 0, residuals, -np.inf)
+            ranked = -np.sort(-ranked.reshape(len(ranked), -1, sample.order), axis=2)
+            residuals = np.where(sample.weights() > 0, ranked.reshape(residuals.shape), residuals)
+    if levels is None:
+        return residuals
+    with np.errstate(invalid="ignore"):
+        return residuals - scheme.reduce(levels, predictors)
 
 
 def finite_residuals(fit: LikelihoodFit) -> Array:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from skextreme._input.rounding import Rounding
 from skextreme._solver.likelihood import pick
 from skextreme._storage.format import record
 from skextreme._utils.typing import Array
@@ -22,6 +23,8 @@ FEWEST_EXTREMES = 4
     "row_years",
     "cluster_size",
     "run_length",
+    "rounding",
+    "n_peaks",
 )
 @dataclass(frozen=True)
 class Sample:
@@ -34,6 +37,8 @@ class Sample:
     watched : (series, training row), how many times each row was observed. Threshold models only.
     row_years, cluster_size, run_length : (series, 1). The years that one row stands for, the
         exceedances behind each peak, and the run that ends a cluster. Threshold models only.
+    rounding : how the values were rounded, if they were.
+    n_peaks : (series, 1), the peaks found, where the weights also balance the seasons.
     """
 
     rows: Array
@@ -44,6 +49,8 @@ class Sample:
     row_years: Array | None = None
     cluster_size: Array | None = None
     run_length: Array | None = None
+    rounding: Rounding | None = None
+    n_peaks: Array | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -51,7 +58,40 @@ class Sample:
     def series(self, chosen: Array) -> "Sample":
         """Select series."""
         names = ("rows", "values", "weight", "watched", "row_years", "cluster_size", "run_length")
-        return replace(self, **{name: pick(getattr(self, name), chosen) for name in names})
+        arrays = {name: pick(getattr(self, name), chosen) for name in (*names, "n_peaks")}
+        return replace(self, **arrays, rounding=self.rounding and self.rounding.series(chosen))
+
+    @property
+    def half_width(self) -> Array | None:
+        """Half the (series, 1) width of the intervals that values stand for, if any do."""
+        coarse = self.rounding is not None and self.rounding.coarse.any()
+        return self.rounding.half_width if self.rounding and coarse else None
+
+    def reach(self, threshold: Array | None) -> tuple[Array, Array] | None:
+        """Return how far each value's interval goes below and above it; a threshold cuts it."""
+        half = self.half_width
+        if half is None:
+            return None
+        return half if threshold is None else np.clip(self.values - threshold, 0, half), half
+
+    def rounded(self, values: Array) -> Array:
+        """Round simulated values as these were."""
+        return values if self.rounding is None else self.rounding.round(values)
+
+    def ordered(self) -> Array:
+        """Return each series' values in rising order, with NaN in place of the padding."""
+        live = (
+            self.values if self.weight is None else np.where(self.weight > 0, self.values, np.nan)
+        )
+        return np.sort(live, axis=1)
+
+    def above(self, levels: Array) -> "Sample":
+        """Keep the peaks over (series, 1) levels."""
+        kept = (self.values > levels) & (self.weights() > 0)
+        columns = [np.broadcast_to(a, kept.shape)[kept] for a in (self.rows, self.weights())]
+        series = np.nonzero(kept)[0]
+        rows, weight, values = pad_series(series, len(self), *columns, self.values[kept])
+        return replace(self, rows=rows, values=values, weight=weight)
 
     def weights(self) -> Array:
         """Return the weights as floats, written out if there are none."""

@@ -21,14 +21,33 @@ def soften(standard_logpdf: Array, distance: Array) -> Array:
     return np.where(distance > 0, _OUTSIDE - np.minimum(distance, 1e100), squeezed)
 
 
-def soften_for(distribution: Distribution, y: Array, standard_logpdf: Array) -> Array:
+def soften_for(
+    distribution: Distribution, y: Array, standard_logpdf: Array, half_width: Array | None = None
+) -> Array:
     """Soften the standardised log density of values under a law, and return it in their units."""
     low, high = distribution.support()
+    reach = 0.0 if half_width is None else half_width
     with np.errstate(over="ignore"):
-        distance = np.maximum(low - y, y - high) / distribution.scale
+        distance = (np.maximum(low - y, y - high) - reach) / distribution.scale
     return soften(standard_logpdf, distance) - np.log(distribution.scale)
 
 
-def finite_logpdf(distribution: Distribution, y: Array) -> Array:
-    """Return the log density, with a finite penalty in place of minus infinity."""
-    return soften_for(distribution, y, distribution.logpdf(y) + np.log(distribution.scale))
+def mean_logpdf(distribution: Distribution, y: Array, half_width: Array | None) -> Array:
+    """Return the log of the density, averaged over each value's interval if it has one."""
+    if half_width is None:
+        return distribution.logpdf(y)
+    below, above = distribution.cdf(y + half_width), distribution.sf(y - half_width)
+    # The smaller tail's difference loses no digits.
+    chance = np.where(
+        below < above,
+        below - distribution.cdf(y - half_width),
+        above - distribution.sf(y + half_width),
+    )
+    with np.errstate(all="ignore"):
+        return np.where(half_width > 0, np.log(chance / (2 * half_width)), distribution.logpdf(y))
+
+
+def finite_logpdf(distribution: Distribution, y: Array, half_width: Array | None = None) -> Array:
+    """Return that, with a finite penalty in place of minus infinity."""
+    standard = mean_logpdf(distribution, y, half_width) + np.log(distribution.scale)
+    return soften_for(distribution, y, standard, half_width)

@@ -1,6 +1,6 @@
 """The threshold of a threshold model: a constant, or a curve of the covariates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,15 @@ from sklearn.base import clone
 from skextreme._input.covariates import Covariates
 from skextreme._input.numbers import as_floats, refuse_not_finite
 from skextreme._input.options import is_number, is_option
+from skextreme._input.rounding import Rounding
 from skextreme._storage.format import record
 from skextreme._utils.typing import Array
 
+# A threshold with no more values than a year has half-months is a step for each season.
+_MOST_SEASONS = 24
 
-@record("threshold", "levels", "curve", "sign", "frame_type")
+
+@record("threshold", "levels", "curve", "sign", "frame_type", "chosen", "rounding", "offset")
 @dataclass(frozen=True)
 class Threshold:
     """A constant for each series, or a curve from a fitted regressor or a function."""
@@ -22,6 +26,12 @@ class Threshold:
     curve: Any = None
     sign: float = 1.0
     frame_type: Any = None
+    #: Whether the data chose it, so that intervals must allow for the choice.
+    chosen: bool = False
+    #: A coarse rounding, which moves a curve to the boundaries between recorded values.
+    rounding: Rounding | None = None
+    #: For a smooth curve, how far that moves it on average.
+    offset: float | None = None
 
     def matrix(self, covariates: Covariates) -> Any:
         """Return the covariates as the curve takes them: dates as years, a frame as a frame."""
@@ -30,7 +40,28 @@ class Threshold:
         )
 
     def __call__(self, covariates: Covariates) -> Array:
-        """Return (series, row or 1), upper tail extreme."""
+        """Return what a peak's true value exceeds, as (series, row or 1), upper tail extreme."""
+        levels = self._as_given(covariates)
+        return levels if self.rounding is None else self.rounding.boundary(levels)
+
+    def without_steps(self, covariates: Covariates) -> Array:
+        """Return the same, but smooth if the curve is: the origin of a GPD and its rate."""
+        if self.offset is None:
+            return self(covariates)
+        return self._as_given(covariates) + self.offset
+
+    def on_boundaries(self, rounding: Rounding | None, training: Covariates) -> "Threshold":
+        """Return the threshold that rounded values are really cut at."""
+        if rounding is None or not rounding.coarse.any():
+            return self
+        given = self._as_given(training)
+        if self.levels is not None:
+            return replace(self, levels=rounding.boundary(given))
+        smooth = len(np.unique(given)) > _MOST_SEASONS
+        offset = float(np.mean(rounding.boundary(given) - given)) if smooth else None
+        return replace(self, rounding=rounding, offset=offset)
+
+    def _as_given(self, covariates: Covariates) -> Array:
         if self.levels is not None:
             return self.levels
         levels = as_floats(

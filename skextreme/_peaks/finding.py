@@ -1,85 +1,43 @@
 """From a whole series to independent peaks: the threshold, the clusters and the exposure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from skextreme._families.family import Family
-from skextreme._families.gpd import GPDFamily
 from skextreme._input.calendar import Timeline
-from skextreme._input.options import check_integer, check_positive, is_option
-from skextreme._peaks.search import (
-    Candidate,
-    assess,
-    best_candidate,
-    candidate_thresholds,
-    level_with_count,
-)
+from skextreme._input.durations import is_duration, read_days
+from skextreme._input.options import check_integer, check_positive, check_size, is_option
+from skextreme._input.rounding import Rounding, read_rounding, with_repeats
+from skextreme._peaks.exposure import Exposure, balance_seasons, read_exposure
+from skextreme._peaks.search import Candidate, choose_threshold, ladder, wanted_peaks
+from skextreme._peaks.stretch import DAYS_PER_YEAR, NEW_MEMBER, Stretch, order_members
 from skextreme._utils.typing import Array
 from skextreme._utils.warnings import warn
-from skextreme.series._clusters import cluster_peaks, intervals_estimate
-from skextreme.series._sampling import day_of_year, read_sampling, rows_per_year
+from skextreme.series._sampling import read_sampling
 
-DAYS_PER_YEAR = 365.25
-# The step in position across missing dates: longer than any run.
-_GAP = 2**31
-_GPD = GPDFamily()
+ASSUMED_DAILY = (
+    "X has no date column, so the rows were taken to be daily (365.25 a year). If they are not, "
+    "the level is wrong: set observations_per_year, or pass the dates."
+)
+# Rows closer than this many days are judged by their daily maxima.
+_SUB_DAILY = 0.75
+# Where a threshold falls within a step shifts every excess, so even a step of this share of the
+# mean excess is coarse.
+_COARSE_SHARE = 0.05
+# The step is sought among this many of the highest distinct values.
+_VALUES_FOR_STEP = 300
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """Values in time order, at whole-number positions that jump across gaps."""
+class PeakSettings:
+    """The arguments that say how to find peaks, as the user gave them."""
 
-    rows: Array
-    values: Array
-    positions: Array
-    timeline: Timeline | None
-
-    def peaks(self, threshold: Array | float, run_length: int, among: Array | None = None) -> Array:
-        """Return the index of each cluster's peak."""
-        if among is None:
-            among = np.flatnonzero(self.values > threshold)
-        if not among.size or run_length == 0:
-            return among
-        opens = np.r_[True, np.diff(self.positions[among]) > run_length]
-        return among[cluster_peaks(self.values[among], opens)]
-
-    def daily_maxima(self) -> "Stretch":
-        """Keep the largest value of each calendar day."""
-        assert self.timeline is not None
-        days = np.floor(np.maximum.accumulate(self.timeline.days))
-        kept = cluster_peaks(self.values, np.r_[True, np.diff(days) > 0])
-        positions = np.r_[0, np.cumsum(np.where(np.diff(days[kept]) > 1, _GAP, 1))]
-        return Stretch(self.rows[kept], self.values[kept], positions, self.timeline.take(kept))
-
-    def _pace(self, exceeds: Array) -> Array:
-        """Return each row's relative chance to exceed, from the season and the slow trend."""
-        pace = np.ones(len(exceeds))
-        if self.timeline is not None and np.ptp(self.timeline.days) > 3 * DAYS_PER_YEAR:
-            day = day_of_year(self.timeline)
-            counts = np.array([np.bincount(day, weights, 365) for weights in (exceeds, pace)])
-            events, rows = uniform_filter1d(counts, 31, mode="wrap")
-            pace = np.maximum(events[day], 0) / rows[day]
-        n_parts = int(np.clip(exceeds.sum() // 50, 1, 10))
-        part = np.arange(len(exceeds)) * n_parts // len(exceeds)
-        return pace * (np.bincount(part, exceeds) / np.bincount(part, pace).clip(min=1e-300))[part]
-
-    def choose_run_length(self, threshold: Array | float) -> int:
-        """Return 0 unless the extremal index is clearly below 1, else Ferro and Segers' run."""
-        exceeds = self.values > threshold
-        among = np.flatnonzero(exceeds)
-        if len(among) < 10:
-            return 0
-        index, error = intervals_estimate(among, self._pace(exceeds)), len(among) ** -0.5
-        if index >= min(0.9, 1 - 2.5 * error):
-            return 0
-        gaps = np.sort(np.diff(self.positions[among]))[::-1]
-        # One standard error more clusters: too long a run would merge separate events.
-        n_clusters = int(index * len(among) + np.sqrt(index * len(among)))
-        candidates = gaps[min(n_clusters, len(gaps) - 1) :]
-        return int(candidates[candidates < _GAP].max(initial=1))
+    run_length: Any
+    observations_per_year: Any
+    resolution: Any
+    family: Family
 
 
 @dataclass(frozen=True)
@@ -91,53 +49,118 @@ class FoundPeaks:
     run_length: int
     n_exceedances: float
     rows_per_year: float
-    assumed_daily: bool
-    #: With an automatic threshold: every one that was tried.
-    candidates: tuple[Candidate, ...] = ()
+    level_warnings: tuple[str, ...]
+    rounding: Rounding | None
+    #: Weights for the rows, if some seasons were watched less than others.
+    balance: Array | None
+    #: The series in which the peaks were sought, and the run in its steps.
+    searched: tuple[Stretch, int] | None = None
 
 
-def _in_time_order(
-    values: Array, timeline: Timeline | None, per_year: Any
-) -> tuple[Stretch, float, float]:
-    """Return the sorted series, its rows per year and its step in days."""
-    order = np.arange(len(values))
-    automatic = is_option(per_year, "auto")
-    if not automatic:
-        per_year = check_positive(per_year, "observations_per_year, if not 'auto',")
-    if timeline is None:
-        return Stretch(order, values, order, None), DAYS_PER_YEAR if automatic else per_year, 1.0
-    if (np.diff(timeline.instants) < 0).any():
-        order = np.argsort(timeline.instants, kind="stable")
-        timeline, values = timeline.take(order), values[order]
-    n_repeats = np.count_nonzero(np.diff(timeline.instants) == 0)
-    if n_repeats:
+def _warn_of_duplicates(series: Stretch, n_times: int) -> None:
+    """Warn of repeated times, unless they are the members of an ensemble."""
+    assert series.timeline is not None
+    n_repeats, instants = len(series.values) - n_times, series.timeline.instants
+    high = series.values >= np.quantile(series.values, 0.99)
+    copies = 1 - len(np.unique(instants[high] + 1j * series.values[high])) / high.sum()
+    # Members cover much the same times, and their extremes differ.
+    if n_repeats < n_times / 2 or copies > 0.25:
         warn(
             f"{n_repeats} row(s) have a repeated timestamp. Each counts as further time "
             "watched; drop them if they are duplicates."
         )
-    sampling = read_sampling(timeline.instants)
+
+
+def _in_time_order(
+    values: Array, timeline: Timeline | None, per_year: Any
+) -> tuple[Stretch, Exposure, float | None]:
+    """Return the sorted series, its exposure and, if it has dates, its step in days."""
+    exposure = None
+    if not is_option(per_year, "auto"):
+        exposure = Exposure(check_positive(per_year, "observations_per_year, if not 'auto',"))
+    if timeline is None:
+        order, exposure = (
+            np.arange(len(values)),
+            exposure or Exposure(DAYS_PER_YEAR, (ASSUMED_DAILY,)),
+        )
+        rows_per_day = max(exposure.rows_per_year / DAYS_PER_YEAR, 1)
+        return Stretch(order, values, order, None, rows_per_day), exposure, None
+    order, member = order_members(timeline.instants)
+    timeline = distinct = timeline.take(order)
+    if member[-1]:
+        distinct = timeline.take(np.unique(timeline.instants, return_index=True)[1])
+    sampling = read_sampling(distinct.instants)
     if sampling.change:
         raise ValueError(
             f"The sampling interval changes within the record ({sampling.change}), so rows "
             "stand for unequal times. Resample to one interval, for instance to daily maxima."
         )
-    if automatic:
-        per_year = rows_per_year(timeline, sampling)
-    positions = np.r_[0, np.cumsum(np.where(sampling.broken, _GAP, 1))]
-    return Stretch(order, values, positions, timeline), per_year, sampling.step
+    steps = np.round(np.diff(timeline.instants) / sampling.step).clip(1, NEW_MEMBER - 1)
+    positions = np.r_[0, np.cumsum(np.where(np.diff(member), NEW_MEMBER, steps))]
+    series = Stretch(order, values[order], positions, timeline, max(1 / sampling.step, 1))
+    if member[-1]:
+        _warn_of_duplicates(series, len(distinct.days))
+    return series, exposure or read_exposure(distinct, sampling, values), sampling.step
 
 
-def _try_thresholds(
-    series: Stretch, run_length: int, levels: Array, n_resamples: int, seed: int, family: Family
-) -> list[Candidate]:
-    tried: list[Candidate] = []
-    for rung, level in enumerate(levels):
-        peaks = series.values[series.peaks(level, run_length)]
-        # Lower down, clusters only merge.
-        if tried and len(peaks) < max(len(other.peaks) for other in tried) * 0.9:
-            break
-        tried.append(assess(level, peaks, n_resamples, np.random.default_rng([seed, rung]), family))
-    return tried
+def _read_run_length(run_length: Any, step: float | None) -> int | None:
+    """Return the run in rows, or None if it is to be chosen."""
+    if is_option(run_length, "auto"):
+        return None
+    if not is_duration(run_length):
+        return check_integer(run_length, "run_length, if not 'auto',", 0, NEW_MEMBER - 2)
+    days = read_days(run_length, "run_length, if not 'auto' or a number of rows,")
+    if step is None:
+        raise ValueError(
+            f"run_length={run_length!r} is a length of time, but the rows have no dates. Pass "
+            "them in X or as the index of y, or give a number of rows."
+        )
+    return int(np.ceil(days / step - 0.01))
+
+
+def _read_rounding(resolution: Any, values: Array, weights: Array | None) -> Rounding | None:
+    distinct, counts = np.unique(values, return_counts=True)
+    if weights is not None:
+        counts = np.maximum(counts, np.bincount(np.searchsorted(distinct, values), weights))
+    top = slice(-_VALUES_FOR_STEP, None)
+    return read_rounding(resolution, with_repeats(distinct[top], counts[top]))
+
+
+def _judged_by_excesses(rounding: Rounding | None, excess: Array) -> Rounding | None:
+    if rounding is None or not (excess > 0).any():
+        return rounding
+    return rounding.judged_by(excess[excess > 0].mean(), _COARSE_SHARE)
+
+
+def _repeated(series: Stretch, weights: Array) -> Stretch:
+    """Write out the repeats of a series that is not declustered."""
+    copies = np.ceil(weights[series.rows]).astype(int)
+    check_size(copies.sum(), "Repeating each row by its sample_weight")
+    return series.take(np.repeat(np.arange(len(copies)), copies))
+
+
+def _automatic_threshold(
+    series: Stretch,
+    run_length: int,
+    n_years: float,
+    levels: Array | None,
+    family: Family,
+    rounding: Rounding | None,
+) -> tuple[Array, Rounding | None]:
+    wanted = wanted_peaks(n_years, len(series.values))
+    if levels is None:
+        candidates = ladder(series, run_length, wanted)
+    else:
+        candidates = [Candidate(u, series.values[series.peaks(u, run_length)]) for u in levels]
+    rounding = _judged_by_excesses(rounding, candidates[-1].peaks - candidates[-1].level)
+    if rounding is not None:
+        candidates = [
+            replace(c, level=rounding.boundary(np.array(c.level)).item()) for c in candidates
+        ]
+    # With no candidate that the family can start from, the fit refuses the highest.
+    allowed = [c for c in candidates if c.level > family.threshold_floor]
+    chosen = choose_threshold(allowed, wanted, family, rounding) if allowed else candidates[0]
+    return np.array([chosen.level]), rounding
 
 
 def find_peaks(
@@ -145,55 +168,55 @@ def find_peaks(
     timeline: Timeline | None,
     weights: Array | None,
     threshold: Array | None,
-    run_length: Any,
-    observations_per_year: Any,
-    *,
+    settings: PeakSettings,
     candidates: Array | None = None,
-    n_resamples: int = 100,
-    seed: int = 0,
-    family: Family = _GPD,
 ) -> FoundPeaks:
-    """Find the peaks of the upper tail. A threshold of None is chosen from the data."""
-    series, per_year, step = _in_time_order(values, timeline, observations_per_year)
-    choose_run = is_option(run_length, "auto")
-    if not choose_run:
-        run_length = check_integer(run_length, "run_length, if not 'auto',", 0, _GAP - 1)
+    """Find the peaks of the upper tail.
+
+    A threshold of None is chosen from the data, among any `candidates` from high to low.
+    """
+    series, exposure, step = _in_time_order(values, timeline, settings.observations_per_year)
+    run_length = _read_run_length(settings.run_length, step)
+    rounding = _read_rounding(settings.resolution, values, weights)
+    if threshold is not None:
+        rounding = _judged_by_excesses(rounding, values - threshold)
+        threshold = threshold if rounding is None else rounding.boundary(threshold[None])[0]
+    elif values.min() == values.max():
+        raise ValueError(f"y is constant (n_samples={len(values)}): no threshold can be chosen.")
+
     # Sub-daily rows are judged by their daily maxima, so that both samplings give one answer.
-    by_day = choose_run and step < 0.75
+    by_day = run_length is None and step is not None and step < _SUB_DAILY
     if by_day and threshold is not None:
         by_day = series.choose_run_length(threshold[series.rows % len(threshold)]) > 0
     if by_day:
         series = series.daily_maxima()
 
-    tried: list[Candidate] = []
-    if threshold is None:
-        ordered = np.sort(series.values)
-        if ordered[0] == ordered[-1]:
-            raise ValueError(
-                f"y is constant (n_samples={len(values)}): no threshold can be chosen."
-            )
-        if choose_run:
-            count = int(min(max(5 * len(values) / per_year, 100), max(len(ordered) / 5, 1)))
-            run_length = series.choose_run_length(level_with_count(ordered, count) or ordered[0])
-        if weights is not None and run_length == 0:
-            copies = np.repeat(np.arange(len(ordered)), np.ceil(weights[series.rows]).astype(int))
-            pool = Stretch(copies, series.values[copies], copies, None)
-            ordered = np.sort(pool.values)
-        else:
-            pool = series
-        levels = candidate_thresholds(ordered) if candidates is None else np.sort(candidates)[::-1]
-        # With no candidate that the family can start from, the GPD judges, and the fit refuses.
-        family = family if levels[0] > family.threshold_floor else _GPD
-        levels = levels[levels > family.threshold_floor]
-        tried = _try_thresholds(pool, run_length, levels, n_resamples, seed, family)
-        threshold = np.array([best_candidate(tried).level])
-    elif choose_run:
+    n_years = len(values) / exposure.rows_per_year
+    if run_length is None and threshold is None:
+        run_length = series.choose_run_length(series.pilot_threshold(n_years))
+    elif run_length is None and threshold is not None:
         run_length = series.choose_run_length(threshold[series.rows % len(threshold)])
+    assert run_length is not None
+    searched = (series, run_length)
+    if threshold is None:
+        pool = series if weights is None or run_length else _repeated(series, weights)
+        n_years *= len(pool.values) / len(series.values)
+        threshold, rounding = _automatic_threshold(
+            pool, run_length, n_years, candidates, settings.family, rounding
+        )
 
     rows = series.rows[series.peaks(threshold[series.rows % len(threshold)], run_length)]
     exceeds = values > threshold
-    n_exceedances = float(exceeds.sum() if weights is None else weights[exceeds].sum())
-    if by_day and len(rows) < exceeds.sum():
+    if by_day and step and len(rows) < exceeds.sum():
         run_length = round(max(run_length, 1) / step)
-    assumed = timeline is None and is_option(observations_per_year, "auto")
-    return FoundPeaks(rows, threshold, run_length, n_exceedances, per_year, assumed, tuple(tried))
+    return FoundPeaks(
+        rows,
+        threshold,
+        run_length,
+        float(exceeds.sum() if weights is None else weights[exceeds].sum()),
+        exposure.rows_per_year,
+        exposure.level_warnings,
+        rounding,
+        balance_seasons(exposure, timeline, rows),
+        searched,
+    )

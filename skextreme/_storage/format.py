@@ -4,9 +4,11 @@ A public object pickles as ``{"format": number, "attributes": ..., "fitted": ...
 has its public attributes as they are. `fitted` has its private ones, in which each private object
 is a *record*: a dict of the fields that it cannot rebuild, with its kind under "record".
 
-To change a kind or a field, raise `FORMAT` and add a function to `UPGRADES`.
+A new field or parameter needs only a default. To change a kind or a field, raise `FORMAT`
+and add a function to `UPGRADES`.
 """
 
+import inspect
 from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, TypeVar
 
@@ -77,6 +79,14 @@ def from_plain(value: Any) -> Any:
     return map_nested(_restore, value, {})
 
 
+def _default_parameters(owner: Any) -> State:
+    """Return an estimator's defaults, for the parameters that it gained after it was stored."""
+    if not hasattr(owner, "get_params"):
+        return {}
+    parameters = inspect.signature(type(owner).__init__).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}
+
+
 class Storable:
     """A public object that pickles in the stored format."""
 
@@ -107,7 +117,7 @@ class Storable:
             )
         for older in range(number, FORMAT):
             state = UPGRADES[older](type(self), state)
-        vars(self).update(state["attributes"])
+        vars(self).update(_default_parameters(self) | state["attributes"])
         vars(self).update({f"_{k}": v for k, v in from_plain(state["fitted"]).items()})
         self._rebuild()
 

@@ -5,8 +5,7 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-
-from sklearn.exceptions import ConvergenceWarning
+from contextvars import ContextVar
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
@@ -25,8 +24,16 @@ class DataWarning(UserWarning):
     """
 
 
+# Where this thread's warnings go instead of being shown. Python's own filters are global to the
+# process, so changing them from one thread would silence the others.
+_diverted: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("diverted", default=None)
+
+
 def warn(message: str, category: type[Warning] = DataWarning) -> None:
     """Warn from the first frame outside the package."""
+    if (collected := _diverted.get()) is not None:
+        collected.append((message, category))
+        return
     level, frame = 1, sys._getframe()
     while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
@@ -34,9 +41,11 @@ def warn(message: str, category: type[Warning] = DataWarning) -> None:
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """Silence the package's warnings in inner fits whose trouble is reported another way."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DataWarning)
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        yield
+def quietly() -> Iterator[list[tuple[str, type[Warning]]]]:
+    """Collect the package's warnings from inner fits whose trouble is reported another way."""
+    collected: list[tuple[str, type[Warning]]] = []
+    token = _diverted.set(collected)
+    try:
+        yield collected
+    finally:
+        _diverted.reset(token)

@@ -28,6 +28,7 @@ from skextreme._input.dates import index_dates
 from skextreme._input.numbers import as_floats, warn_of_missing_codes
 from skextreme._input.options import check_integer, check_size
 from skextreme._model.predictions import point_predictions, row_scores
+from skextreme._model.record_checks import beyond_chance
 from skextreme._model.status import LABELS, Status
 from skextreme._storage.format import Storable
 from skextreme._utils.chunks import chunk_length
@@ -192,7 +193,16 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
         self.status_ = np.array(LABELS, dtype=object)[codes]
         for slot in failed:
             self.status_[slot] = f"failed: {errors[slot]}"
-        return Report(codes, [message for chunk in chunks for message in chunk.warnings_given])
+        self._level_warnings += next((c.level_warnings for c in chunks if c.level_warnings), ())
+        findings = [
+            found._replace(series=k * size + found.series)
+            for k, chunk in enumerate(chunks)
+            for found in chunk.findings
+        ]
+        given = [
+            f"Series {f.series}: {f.message}" for f in sorted(beyond_chance(findings, len(codes)))
+        ]
+        return Report(codes, given + [text for chunk in chunks for text in chunk.warnings_given])
 
     def _read(self, X: Any) -> Covariates:
         check_is_fitted(self, "status_")

@@ -1,23 +1,21 @@
 """Fitting one chunk of series, as arrays or one estimator at a time."""
 
 import sys
-import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
-from sklearn.exceptions import ConvergenceWarning
 
 from skextreme._estimators.protocol import ArrayFitter
 from skextreme._estimators.unwrap import unwrap
 from skextreme._input.covariates import take_rows
 from skextreme._input.numbers import as_floats
-from skextreme._model.fit import LikelihoodFit
+from skextreme._model.record_checks import Finding
 from skextreme._model.sample import FEWEST_EXTREMES
 from skextreme._model.status import Status
 from skextreme._utils.typing import Array
-from skextreme._utils.warnings import DataWarning
+from skextreme._utils.warnings import DataWarning, quietly
 from skextreme.series._clusters import NoExceedancesError
 
 
@@ -32,6 +30,8 @@ class Chunk:
     models: list[Any] = field(default_factory=list)
     errors: dict[int, Exception] = field(default_factory=dict)
     warnings_given: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+    level_warnings: tuple[str, ...] = ()
 
 
 def _screen(columns: Array) -> tuple[Array, Chunk]:
@@ -52,23 +52,17 @@ def _screen(columns: Array) -> tuple[Array, Chunk]:
     return np.ascontiguousarray(table.T[slots]), Chunk(status, np.full(len(status), np.nan), slots)
 
 
-def _note_warnings(chunk: Chunk, caught: list[warnings.WarningMessage]) -> None:
-    for warning in caught:
-        if issubclass(warning.category, DataWarning):
-            chunk.warnings_given.append(str(warning.message))
-        elif not issubclass(warning.category, ConvergenceWarning):
-            warnings.warn(warning.message, stacklevel=2)
-
-
 def fit_stacked(fitter: ArrayFitter, columns: Array) -> Chunk:
     """Fit (row, series) values through an estimator's array path."""
     values, chunk = _screen(columns)
     if not chunk.slots.size:
         return chunk
-    fit, chunk.status[chunk.slots] = fitter(values)
+    with quietly() as given:
+        fit, chunk.status[chunk.slots], findings, chunk.level_warnings = fitter(values)
+    chunk.findings = [found._replace(series=int(chunk.slots[found.series])) for found in findings]
+    chunk.warnings_given = [message for message, _ in given]
     chunk.slots = chunk.slots[chunk.status[chunk.slots] != Status.NO_EXCEEDANCES]
     if fit is not None:
-        assert isinstance(fit, LikelihoodFit)
         chunk.models = [fit]
         chunk.log_likelihood[chunk.slots] = np.where(fit.converged, fit.log_likelihood, np.nan)
     return chunk
@@ -84,8 +78,7 @@ def fit_each(estimator: Any, X: Any, index: Any, columns: Array) -> Chunk:
             if index is None
             else sys.modules["pandas"].Series(series[rows], index[rows])
         )
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
+        with quietly() as given:
             try:
                 model = clone(estimator).fit(take_rows(X, rows), y)
             except (ValueError, ArithmeticError, RuntimeError) as error:
@@ -93,7 +86,7 @@ def fit_each(estimator: Any, X: Any, index: Any, columns: Array) -> Chunk:
                 chunk.status[slot] = Status.NO_EXCEEDANCES if empty else Status.FAILED
                 chunk.errors[int(slot)] = error
                 continue
-        _note_warnings(chunk, caught)
+        chunk.warnings_given += [message for message, kind in given if kind is DataWarning]
         final = unwrap(model, None)[0]
         if getattr(final, "converged_", True):
             chunk.models.append(model)

@@ -174,7 +174,7 @@ class BivariateGEV(Density):
         if points.shape[1] != 2:
             raise ValueError(f"BivariateGEV takes two columns; got n_features={points.shape[1]}.")
         with quietly():
-            alone = [GEVRegressor().fit(None, column, weights) for column in points.T]
+            alone = [GEVRegressor(resolution=0).fit(None, column, weights) for column in points.T]
         location, log_scale, shape = np.transpose([margin.coef_ for margin in alone])
         z = ((points - location) / np.exp(log_scale)).T
         with np.errstate(all="ignore"):

@@ -18,7 +18,11 @@ from skextreme._intervals.answer import (
     warn_of_unconverged_model,
 )
 from skextreme._intervals.questions import Question
-from skextreme._model.predictions import check_levels_beyond_threshold
+from skextreme._model.predictions import (
+    check_levels_above_zero,
+    check_levels_beyond_threshold,
+    mildest_level,
+)
 from skextreme._model.schemes.blocks import Blocks
 from skextreme._utils.typing import Array
 from skextreme._utils.warnings import warn
@@ -62,7 +66,7 @@ class Inquiry:
         shape = (len(self.covariates), 1)
         thresholds = [
             np.broadcast_to(
-                np.asarray(fit.threshold(rows))[..., None], (len(fit.converged), *shape)
+                np.asarray(mildest_level(fit, rows))[..., None], (len(fit.converged), *shape)
             )
             for fit, rows in self.parts
         ]
@@ -100,6 +104,10 @@ class Inquiry:
         is_level: bool = True,
     ) -> tuple[Any, ...]:
         """Return the fields of a result: those that all have, then the estimate itself."""
+        if is_level:
+            fits = [fit for fit, _ in self.parts]
+            ends = np.cumsum([len(fit.converged) for fit in fits], dtype=int)
+            check_levels_above_zero(fits, np.split(result.value, ends))
         mirrored = is_level and self.scheme.sign < 0
         value = -result.value if mirrored else result.value
         fields: list[Any] = [None] * 3

@@ -34,7 +34,7 @@ def goodness_of_fit(
 ) -> TestResult:
     """Test a model's residuals, with p-values from refits to samples simulated from it.
 
-    Coarsely rounded data fail the test for their ties alone.
+    The samples are rounded as the data were, so ties alone do not fail it.
 
     Parameters
     ----------

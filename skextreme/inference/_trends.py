@@ -30,11 +30,7 @@ def trend_settings(
         current = "constant"
     others = read_terms(current, name, training, settings.get("n_knots", 20))
     kept = [term for term in others if position not in map(training.position, term._columns())]
-    changes: dict[str, Any] = {name: [*kept, *terms] or "constant"}
-    if is_option(settings.get("threshold"), "auto"):
-        changes["threshold"] = fitted.threshold_
-        changes["run_length"] = fitted.run_length_
-    return changes
+    return {name: [*kept, *terms] or "constant"}
 
 
 def with_trend(fitted: Any, parameter: str | None, column: Any, terms: list[Any]) -> Any:

@@ -1,11 +1,12 @@
 """Choosing the bandwidth by cross-validation (Hall and Tajvidi 2000, section 3.4)."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from skextreme._model.scoring import finite_logpdf
+from skextreme._model.scoring import finite_logpdf, mean_logpdf
 from skextreme._smoothers.one_error import local_minima, smoothest_within_one_error
 from skextreme._solver.linalg import inverse
 from skextreme._utils.typing import Array
@@ -51,7 +52,7 @@ def _left_out(profile: GlobalProfile, curves: Curves) -> Array:
     own, nodes = np.empty((len(model.coef_slices), n_data)), profile.anchors[0]
     series = np.zeros(len(nodes), int)
     for k in range(_N_FOLDS):
-        rest = LocalData(data.points, data.y, np.maximum(data.weight - (fold == k), 0))
+        rest = replace(data, weight=np.maximum(data.weight - (fold == k), 0))
         coef = fit_points(model, rest, series, nodes, curves.coef[0], curves.mass[series]).coef
         own[:, fold == k] = model.values(at_data(model, data, profile.anchors, coef[None]))[
             :, 0, fold == k
@@ -94,6 +95,7 @@ def choose_width(
     start: Curves,
     law_at_data: Callable[[Array], Any],
     values: Array,
+    half_width: Array | None,
     by_likelihood: bool,
     rule: str,
     widths: Array,
@@ -109,9 +111,11 @@ def choose_width(
             continue
         law = law_at_data(own)
         if by_likelihood:
-            losses[k] = -finite_logpdf(law, values)
+            losses[k] = -finite_logpdf(law, values, half_width)
         else:
-            losses[k] = law._squared_density_integral() - 2 * law.pdf(values)
+            losses[k] = law._squared_density_integral() - 2 * np.exp(
+                mean_logpdf(law, values, half_width)
+            )
     usable = np.flatnonzero(np.isfinite(losses).all(axis=1))
     means = np.full(len(widths), np.inf)
     means[usable] = losses[usable] @ weights / weights.sum()

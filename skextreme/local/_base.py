@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from skextreme._estimators.regressor import ExtremesRegressor
+from skextreme._estimators.regressor import LikelihoodRegressor
 from skextreme._families.family import Family
 from skextreme._input.covariates import Covariates, looks_standardised
 from skextreme._input.options import check_choice, check_positive
@@ -56,7 +56,7 @@ def _read_widths(bandwidth: Any, name: str) -> Array:
     return widths
 
 
-class LocalLikelihood(ExtremesRegressor):
+class LocalLikelihood(LikelihoodRegressor):
     """A regressor fitted by kernel-weighted likelihood around each point."""
 
     _family: ClassVar[Family]
@@ -222,7 +222,7 @@ class LocalLikelihood(ExtremesRegressor):
         check_is_fitted(self)
         fit, widened = self._fit, self.widened_
         how = f" ({self.bandwidth}, {self.rule})" if self._searches() else ""
-        facts = self._facts() | {"tail": fit.scheme.tail}
+        facts = self._facts() | self._rounding_facts() | {"tail": fit.scheme.tail}
         facts["bandwidth"] = np.array2string(np.asarray(self.bandwidth_), precision=4) + how
         facts |= {"kernel": self.kernel, "degree": fit.model.degree, "converged": self.converged_}
         facts["windows widened"] = f"at {widened.sum()} of {len(widened)} rows (see widened_)"

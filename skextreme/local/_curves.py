@@ -141,7 +141,7 @@ class GlobalProfile:
         anchors = data.points if self.anchors is self.data.points else self.anchors
         own = model.values(at_data(model, data, anchors, self.coef[series]))
         drift = np.moveaxis(model.values(at_data(model, data, anchors, self.drift[series])), 0, -1)
-        value, score, information = model.family.pointwise(data.y, own, data.weight)
+        value, score, information = model.family.pointwise(data.y, own, data.weight, data.cell)
         total = (drift @ information @ drift.swapaxes(-1, -2)).sum(axis=1)
         return value, np.einsum("smgi,smi->smg", drift, score), drift, total
 

@@ -7,11 +7,14 @@ from typing import Any
 import numpy as np
 
 from skextreme._families.predictors import LOCATION, LOG_RATE, LOG_SCALE, SHAPE, STEP_LIMITS
+from skextreme._families.rounded import Cell
 from skextreme._input.covariates import Covariates
 from skextreme._model.fit import LikelihoodFit, ProfileProblem
+from skextreme._model.higher_threshold import highest_peaks
 from skextreme._model.residuals import finite_residuals
 from skextreme._model.sample import Sample
 from skextreme._model.schemes.scheme import Scheme
+from skextreme._model.scoring import mean_logpdf
 from skextreme._model.threshold import Threshold
 from skextreme._smoothers.kernels import evaluate_curve
 from skextreme._smoothers.rate import KernelRate
@@ -68,7 +71,9 @@ class LocalFit(LikelihoodFit):
             y, self.centre, self.spread = self.model.family.standardise(
                 sample.values, sample.weights(), self._levels
             )
-        self.data = LocalData(self._points(training)[sample.rows], y, sample.weights())
+        cell = self.scheme.cell(sample, self._levels, self.spread)
+        cell = cell and Cell(cell.below + np.zeros(y.shape), cell.above + np.zeros(y.shape))
+        self.data = LocalData(self._points(training)[sample.rows], y, sample.weights(), cell)
 
     def rebuild(self) -> None:
         """Standardise the stored sample again."""
@@ -102,7 +107,15 @@ class LocalFit(LikelihoodFit):
 
         with np.errstate(all="ignore"):
             best, losses = choose_width(
-                self.model, self.data, self._start, law_at_data, values, by_likelihood, rule, widths
+                self.model,
+                self.data,
+                self._start,
+                law_at_data,
+                values,
+                self.sample.half_width,
+                by_likelihood,
+                rule,
+                widths,
             )
         self.model = self.model.with_width(widths[best])
         diameter = np.linalg.norm(self.model.extent / self.model.window.units)
@@ -177,7 +190,12 @@ class LocalFit(LikelihoodFit):
         with_rate = np.r_[np.nan_to_num(predictors), np.zeros_like(predictors[:1])]
         law = self.scheme.distribution(with_rate, None if self._levels is None else predictors[0])
         value = (
-            np.where(weight > 0, law.logpdf(self.scheme.sign * self.sample.values), 0) * weight
+            np.where(
+                weight > 0,
+                mean_logpdf(law, self.scheme.sign * self.sample.values, self.sample.half_width),
+                0,
+            )
+            * weight
         ).sum(axis=1)
         if self._levels is None:
             return value
@@ -227,10 +245,11 @@ class LocalFit(LikelihoodFit):
         """Return (4, series, row); beyond the data, the polynomial at the edge continues."""
         model, (inside, offsets) = self.model, self._inside(covariates)
         own = self._own(inside, offsets)
+        origin = (
+            None if self.peak_threshold is None else self.peak_threshold.without_steps(covariates)
+        )
         with np.errstate(all="ignore"):
-            predictors = model.family.to_predictors(
-                own, self.centre, self.spread, self.threshold(covariates)
-            )
+            predictors = model.family.to_predictors(own, self.centre, self.spread, origin)
         rate = (
             np.log(self.scheme.blocks_per_year)
             if self._levels is None
@@ -298,6 +317,13 @@ class LocalFit(LikelihoodFit):
     def refit(self, sample: Sample) -> "LocalFit":
         """Fit other samples at the same bandwidth."""
         return LocalFit(self.model, self.scheme, self.training, sample, self.peak_threshold).solve()
+
+    def at_higher_threshold(self) -> "LocalFit | None":
+        """Fit the highest peaks at the same bandwidth."""
+        highest = highest_peaks(self.sample, self.peak_threshold)
+        if highest is None:
+            return None
+        return LocalFit(self.model, self.scheme, self.training, *highest).solve()
 
     def stationary(self) -> "LocalFit":
         """Fit the same sample with one window and no slopes."""

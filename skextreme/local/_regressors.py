@@ -9,7 +9,7 @@ from skextreme._families.normal import NormalFamily
 from skextreme._families.pareto import ParetoFamily
 from skextreme._input.covariates import drop_weightless, read_training
 from skextreme._input.options import check_positive, tail_sign
-from skextreme._model.block_checks import check_block_length
+from skextreme._model.block_checks import block_years, check_block_length
 from skextreme._model.schemes.blocks import Blocks, block_sample
 from skextreme._model.schemes.peaks import Peaks
 from skextreme._utils.typing import Self
@@ -26,10 +26,15 @@ class _LocalBlocks(LocalLikelihood):
         covariates, values, weights = drop_weightless(*read_training(self, X, y, sample_weight))
         sign = tail_sign(self.tail)
         scheme = Blocks(self._family, sign, check_positive(self.blocks_per_year, "blocks_per_year"))
-        sample = block_sample(sign * values, weights)
+        sample = block_sample(sign * values, weights, self.resolution)
+        years = block_years(covariates, y)
         if self._family.describes_extremes:
-            self._level_warnings = check_block_length(covariates, y, values, self.blocks_per_year)
+            self._level_warnings = check_block_length(
+                covariates, years, values, self.blocks_per_year
+            )
         self._fit_sample(scheme, covariates, sample, None)
+        if self._family.describes_extremes:
+            self._check_blocks(years)
         return self
 
 
@@ -40,6 +45,7 @@ class _LocalPeaks(PeaksRegressor, LocalLikelihood):
         covariates, _, sample, threshold = self._read_peaks(X, y, sample_weight, self._family)
         self._fit_sample(Peaks(self._family, tail_sign(self.tail)), covariates, sample, threshold)
         self._describe_peaks(threshold)
+        self._check_record(threshold, free_shape=False)
         return self
 
 
@@ -61,7 +67,7 @@ class LocalLikelihoodGEV(_LocalBlocks):
     kernel : str, default="biweight"
         Or "epanechnikov", "triweight", "tricube", "triangular", "uniform" or "gaussian", whose
         standard deviation is a third of the half-width.
-    shape_prior, tail, return_period, blocks_per_year
+    shape_prior, tail, return_period, blocks_per_year, resolution
         As in `GEVRegressor`.
     rule : {"one-error", "local-minimum", "minimum"}, default="one-error"
         Take the widest bandwidth within one standard error of the best, the best turning point
@@ -79,6 +85,8 @@ class LocalLikelihoodGEV(_LocalBlocks):
         Each candidate's "bandwidth" and "criterion"; lower is better, and inf means no fit.
     widened_ : ndarray of bool
         The training rows whose window held too few points and was widened.
+    resolution_ : float
+        As in `GEVRegressor`.
     converged_, log_likelihood_
         Whether an interior maximum was reached, and the log density at the fitted curves.
 
@@ -107,6 +115,7 @@ class LocalLikelihoodGEV(_LocalBlocks):
         rule: str = "one-error",
         bandwidth_grid: Any = None,
         blocks_per_year: float = 1,
+        resolution: Any = "auto",
     ) -> None:
         self.bandwidth = bandwidth
         self.degree = degree
@@ -118,6 +127,7 @@ class LocalLikelihoodGEV(_LocalBlocks):
         self.rule = rule
         self.bandwidth_grid = bandwidth_grid
         self.blocks_per_year = blocks_per_year
+        self.resolution = resolution
 
 
 class LocalLikelihoodGaussian(_LocalBlocks):
@@ -129,6 +139,8 @@ class LocalLikelihoodGaussian(_LocalBlocks):
     ----------
     bandwidth, degree, local, kernel, tail, return_period, rule, bandwidth_grid, blocks_per_year
         As in `LocalLikelihoodGEV`, whose attributes it also has.
+    resolution : "auto" or float, default="auto"
+        As in `GEVRegressor`.
 
     Examples
     --------
@@ -154,6 +166,7 @@ class LocalLikelihoodGaussian(_LocalBlocks):
         rule: str = "one-error",
         bandwidth_grid: Any = None,
         blocks_per_year: float = 1,
+        resolution: Any = "auto",
     ) -> None:
         self.bandwidth = bandwidth
         self.degree = degree
@@ -164,6 +177,7 @@ class LocalLikelihoodGaussian(_LocalBlocks):
         self.rule = rule
         self.bandwidth_grid = bandwidth_grid
         self.blocks_per_year = blocks_per_year
+        self.resolution = resolution
 
 
 class LocalLikelihoodGPD(_LocalPeaks):
@@ -173,7 +187,7 @@ class LocalLikelihoodGPD(_LocalPeaks):
 
     Parameters
     ----------
-    threshold, observations_per_year, run_length
+    threshold, observations_per_year, run_length, resolution
         As in `GPDRegressor`, with the attributes that record them.
     local : sequence of str, default=("scale",)
         Which of "scale" and "shape" vary.
@@ -209,6 +223,7 @@ class LocalLikelihoodGPD(_LocalPeaks):
         bandwidth_grid: Any = None,
         observations_per_year: Any = "auto",
         run_length: Any = "auto",
+        resolution: Any = "auto",
     ) -> None:
         self.threshold = threshold
         self.bandwidth = bandwidth
@@ -222,6 +237,7 @@ class LocalLikelihoodGPD(_LocalPeaks):
         self.bandwidth_grid = bandwidth_grid
         self.observations_per_year = observations_per_year
         self.run_length = run_length
+        self.resolution = resolution
 
 
 class LocalLikelihoodPareto(_LocalPeaks):
@@ -232,7 +248,7 @@ class LocalLikelihoodPareto(_LocalPeaks):
 
     Parameters
     ----------
-    threshold, observations_per_year, run_length
+    threshold, observations_per_year, run_length, resolution
         As in `GPDRegressor`, with the attributes that record them.
     bandwidth, degree, local, kernel, tail, return_period, rule, bandwidth_grid
         As in `LocalLikelihoodGEV`, whose attributes it also has.
@@ -265,6 +281,7 @@ class LocalLikelihoodPareto(_LocalPeaks):
         bandwidth_grid: Any = None,
         observations_per_year: Any = "auto",
         run_length: Any = "auto",
+        resolution: Any = "auto",
     ) -> None:
         self.threshold = threshold
         self.bandwidth = bandwidth
@@ -277,3 +294,4 @@ class LocalLikelihoodPareto(_LocalPeaks):
         self.bandwidth_grid = bandwidth_grid
         self.observations_per_year = observations_per_year
         self.run_length = run_length
+        self.resolution = resolution

@@ -44,7 +44,9 @@ class Sandwich:
         self.points, self.weight, pooled, group = _pool(model, data.points[0], weight, own)
         information = model.family.expected_information(pooled)
         roots = np.linalg.cholesky(information)
-        score = np.nan_to_num(model.family.pointwise(data.y, own[:, None], np.ones((1, 1)))[1][0])
+        with np.errstate(all="ignore"):
+            score = model.family.pointwise(data.y, own[:, None], np.ones((1, 1)), data.cell)[1]
+        score = np.nan_to_num(score[0])
         standard = np.linalg.solve(roots[group], score[..., None])[..., 0]
         values, vectors = np.linalg.eigh((standard.T * weight) @ standard / weight.sum())
         inflation = matrix_root((vectors * np.maximum(values, 1)) @ vectors.T)

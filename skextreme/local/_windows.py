@@ -7,6 +7,7 @@ import numpy as np
 
 from skextreme._families.family import ZERO, Family, fixed_predictor
 from skextreme._families.predictors import STEP_LIMITS
+from skextreme._families.rounded import Cell
 from skextreme._families.starts import N_ATTEMPTS
 from skextreme._smoothers.kernels import Window
 from skextreme._solver.likelihood import Likelihood, Predictor, pick
@@ -105,6 +106,8 @@ class LocalData:
     points: Array
     y: Array
     weight: Array
+    #: The intervals of coarsely rounded values, shaped like y.
+    cell: Cell | None = None
 
     @cached_property
     def order(self) -> Array | None:
@@ -116,7 +119,8 @@ class LocalData:
     def series(self, chosen: Array) -> "LocalData":
         """Select series."""
         points = self.points if len(self.points) == 1 else self.points[chosen]
-        return LocalData(points, pick(self.y, chosen), pick(self.weight, chosen))
+        cell = self.cell and Cell(pick(self.cell.below, chosen), pick(self.cell.above, chosen))
+        return LocalData(points, pick(self.y, chosen), pick(self.weight, chosen), cell)
 
     def gather(self, array: Array, series: Array, data: Array) -> Array:
         """Return one of the three arrays at (problem, datum)."""
@@ -170,6 +174,7 @@ class Windows:
             rows = np.arange(len(points))[:, None]
             self.y, self.weight = self.y[rows, inside], self.weight[rows, inside]
             positions, closeness = positions[rows, inside], closeness[rows, inside]
+            index = np.broadcast_to(index, counts.shape)[rows, inside]
         self.columns = None
         if model.degree and len(model.extent):
             self.columns = np.ones((len(points), 1 + len(model.extent), self.y.shape[1]))
@@ -178,11 +183,9 @@ class Windows:
             Predictor(own, self.columns if local else None)
             for own, local in zip(model.coef_slices, model.is_local)
         ]
-        group = model.family.rows(self.y, predictors, self.weight)
-        if (soft := model.family.soft_log_density) is not None:
-            margin = _END_MARGIN * np.square(np.square(1 - closeness)) * (self.weight > 0)
-            softened = [*group.predictors, fixed_predictor(margin)]
-            group = replace(group, log_density=soft, predictors=softened)
+        cell = data.cell and Cell(*(data.gather(reach, series, index) for reach in data.cell[:2]))
+        margin = _END_MARGIN * np.square(np.square(1 - closeness)) * (self.weight > 0)
+        group = model.family.rows(self.y, predictors, self.weight, cell, margin)
         self.likelihood = Likelihood([group], self._ridge(), model.priors)
 
     def _ridge(self) -> Array | None:

@@ -5,18 +5,24 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._families.gpd import GPDFamily
 from skextreme._input.covariates import check_same_length
 from skextreme._input.dates import index_dates
 from skextreme._input.numbers import read_response, warn_of_missing_codes
 from skextreme._input.options import check_integer, make_rng, tail_sign
 from skextreme._model.sample import refuse_too_short
-from skextreme._peaks.finding import find_peaks
-from skextreme._peaks.search import fit_excesses
+from skextreme._peaks.finding import FoundPeaks, PeakSettings, find_peaks
+from skextreme._peaks.search import FEWEST_PEAKS, Candidate, fit_candidate, levels_by_count
 from skextreme._solver.linalg import inverse
+from skextreme._utils.distances import uniform_distances
 from skextreme._utils.table import Table
 from skextreme._utils.typing import Array
 from skextreme._utils.warnings import warn
+from skextreme.model_selection._discrepancy import quantile_discrepancy
 from skextreme.series._raw import read_times
+
+# Each row of the table has this many times the exceedances of the next.
+_TABLE_RATIO = 1.25
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,21 +52,42 @@ class ThresholdSelection(Table):
         return f"Threshold {self.threshold:.6g}, with run length {self.run_length}"
 
 
-def _stability(peaks: Array, level: float, reference: float) -> list[float]:
-    """Return the mean excess, the shape and the scale at `reference`, each with its error."""
-    excess = peaks - level
-    mean = excess.mean()
-    fit = fit_excesses(excess / mean, np.ones((1, len(excess))))
-    scale, shape = mean * np.exp(fit.coef[0, 0]), fit.coef[0, 1]
-    gradients = np.array([[0, 1], [scale, reference - level]])
+def _candidates(peaks: FoundPeaks, levels: Array | None) -> list[Candidate]:
+    """Return the thresholds to show, from high to low."""
+    assert peaks.searched is not None
+    series, run_length = peaks.searched
+    chosen, given = peaks.threshold[0], levels is not None
+    if levels is None:
+        ordered = np.sort(series.values)
+        levels = np.r_[levels_by_count(ordered, FEWEST_PEAKS, len(ordered), _TABLE_RATIO), chosen]
+    if peaks.rounding is not None:
+        levels = peaks.rounding.boundary(levels[None])[0]
+    shown: list[Candidate] = []
+    for level in np.unique(levels)[::-1]:
+        own = series.values[series.peaks(level, run_length)]
+        # Lower down, clusters only merge.
+        merging = len(own) < 0.9 * max((len(other.peaks) for other in shown), default=0)
+        if merging and level < chosen and not given:
+            break
+        shown.append(Candidate(level, own))
+    return shown
+
+
+def _curves(candidate: Candidate, peaks: FoundPeaks) -> list[float]:
+    """Return the misfit, then the mean excess, the shape and the scale, each with its error."""
+    excess, rise = candidate.peaks - candidate.level, peaks.threshold[0] - candidate.level
+    fit, (_, log_scale, shape), residuals = fit_candidate(candidate, GPDFamily(), peaks.rounding)
+    gradients = np.array([[0, 1], [np.exp(log_scale), rise]])
     errors = np.sqrt(np.diag(gradients @ inverse(fit.information)[0] @ gradients.T))
     errors = np.where(fit.converged, errors, np.inf)
+    misfit = uniform_distances(-np.expm1(-residuals), np.ones((1, 1), bool))[0][0]
     return [
-        mean,
+        misfit if fit.converged[0] else np.inf,
+        excess.mean(),
         excess.std() / np.sqrt(len(excess)),
         shape,
         errors[0],
-        scale + shape * (reference - level),
+        np.exp(log_scale) + shape * rise,
         errors[1],
     ]
 
@@ -74,12 +101,14 @@ def select_threshold(
     tail: str = "upper",
     n_resamples: int = 100,
     random_state: Any = 0,
+    observations_per_year: Any = "auto",
+    resolution: Any = "auto",
 ) -> ThresholdSelection:
-    """Choose the threshold whose GPD fit has the least expected quantile discrepancy.
+    """Choose a threshold as ``threshold="auto"`` does, with the curves to check it by.
 
-    This is the rule of Murphy, Tawn and Varty (2025), applied to the candidates that an
-    Anderson-Darling test does not reject. It is what ``threshold="auto"`` does. A
-    model's `score` cannot compare thresholds, since each threshold scores different events.
+    It starts at about five peaks a year, fewer in a long or persistent record, and rises while
+    the highest peaks plainly leave the fitted law. A model's `score` cannot compare thresholds,
+    since each threshold scores different events.
 
     Parameters
     ----------
@@ -89,12 +118,12 @@ def select_threshold(
         Dates. A pandas Series' date index serves too.
     candidates : sequence of float, optional
         By default, levels with 40, 50, 62, ... values beyond them.
-    run_length : "auto" or int, default="auto"
+    run_length, observations_per_year, resolution
         As in `GPDRegressor`.
     tail : {"upper", "lower"}, default="upper"
         Which side is extreme.
     n_resamples : int, default=100
-        Bootstrap samples for each candidate.
+        Bootstrap samples for each candidate's discrepancy, which does not steer the choice.
     random_state : int or Generator, default=0
         Their source of randomness.
 
@@ -102,8 +131,8 @@ def select_threshold(
     -------
     ThresholdSelection
         ``threshold`` and ``run_length``; and for each of the ``candidates`` its
-        ``n_exceedances``, ``discrepancy``, ``anderson_darling``, ``mean_excess`` (the mean
-        residual life), ``shape`` and ``modified_scale`` (the scale carried to the chosen
+        ``n_exceedances``, ``discrepancy`` (Murphy, Tawn and Varty 2025), ``anderson_darling``,
+        ``mean_excess``, ``shape`` and ``modified_scale`` (the scale carried to the chosen
         threshold), with standard errors in ``*_error``. Beyond a sound threshold the mean excess
         is straight, and the last two are flat.
 
@@ -112,7 +141,7 @@ def select_threshold(
     >>> from skextreme.datasets import load_rain
     >>> from skextreme.model_selection import select_threshold
     >>> round(select_threshold(load_rain().rain_mm).threshold)
-    18
+    26
     """
     sign, values = tail_sign(tail), read_response(y)
     refuse_too_short(len(values), len(values))
@@ -136,29 +165,22 @@ def select_threshold(
         if isinstance(random_state, int)
         else int(make_rng(random_state).integers(2**63))
     )
-    peaks = find_peaks(
-        sign * values,
-        timeline,
-        None,
-        None,
-        run_length,
-        "auto",
-        candidates=levels,
-        n_resamples=check_integer(n_resamples, "n_resamples", 2),
-        seed=seed,
-    )
-    tried = sorted(peaks.candidates, key=lambda candidate: sign * candidate.level)
-    if all(np.isinf(c.discrepancy) for c in tried):
-        warn(
-            "No candidate has enough exceedances for a GPD fit to converge: the mildest was taken."
-        )
-    curves = np.array([_stability(c.peaks, c.level, peaks.threshold[0]) for c in tried])
+    n_resamples = check_integer(n_resamples, "n_resamples", 2)
+    levels = None if levels is None else np.sort(levels)[::-1]
+    settings = PeakSettings(run_length, observations_per_year, resolution, GPDFamily())
+    peaks = find_peaks(sign * values, timeline, None, None, settings, levels)
+    shown = [
+        (c, quantile_discrepancy(c.peaks - c.level, n_resamples, np.random.default_rng([seed, k])))
+        for k, c in enumerate(_candidates(peaks, levels))
+    ]
+    tried, discrepancy = zip(*sorted(shown, key=lambda pair: sign * pair[0].level))
+    if np.isinf(discrepancy).all():
+        warn("No candidate has enough exceedances for a GPD fit to converge.")
     return ThresholdSelection(
         float(sign * peaks.threshold[0]),
         peaks.run_length,
         np.array([sign * c.level for c in tried]),
         np.array([len(c.peaks) for c in tried]),
-        np.array([c.discrepancy for c in tried]),
-        np.array([c.anderson_darling for c in tried]),
-        *curves.T,
+        np.array(discrepancy),
+        *np.transpose([_curves(candidate, peaks) for candidate in tried]),
     )

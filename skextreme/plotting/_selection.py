@@ -201,8 +201,11 @@ class ThresholdDisplay(Display):
         final = unwrap(estimator, None)[0]
         if not isinstance(getattr(final, "threshold_", None), float) or hasattr(final, "reduced_"):
             raise ValueError("This picture needs a fitted model with a constant threshold.")
+        shared = ("run_length", "observations_per_year", "resolution", "tail")
         times = final._get_fit().training.timeline
-        selection = select_threshold(y, times=times, run_length=final.run_length, tail=final.tail)
+        selection = select_threshold(
+            y, times=times, **{name: getattr(final, name) for name in shared}
+        )
         return cls(selection=selection, chosen=final.threshold_, label=name_of(y, "y")).plot(ax)
 
     def _grid(self) -> tuple[int, int]:

@@ -6,7 +6,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from skextreme._estimators.regressor import ExtremesRegressor
+from skextreme._estimators.regressor import LikelihoodRegressor
 from skextreme._families.family import Family
 from skextreme._families.predictors import LOCATION, LOG_RATE, LOG_SCALE, PARAMETERS, SHAPE
 from skextreme._input.options import check_choice
@@ -37,7 +37,7 @@ def _read_smoothing(smoothing: Any, layout: Layout) -> Any:
     return np.resize(np.minimum(values, _LARGEST_SMOOTHING), len(layout.penalty_names))
 
 
-class PenalisedRegressor(ExtremesRegressor):
+class PenalisedRegressor(LikelihoodRegressor):
     """A regressor whose parameters are sums of terms."""
 
     _family: ClassVar[Family]
@@ -122,7 +122,7 @@ class PenalisedRegressor(ExtremesRegressor):
         """Return a printable account of the fit, with the unpenalised coefficients as a table."""
         check_is_fitted(self)
         fit, layout = self._fit, self._fit.layout
-        facts = self._facts() | {"tail": fit.scheme.tail}
+        facts = self._facts() | self._rounding_facts() | {"tail": fit.scheme.tail}
         facts |= {"method": fit.model.method, "converged": self.converged_}
         if self.shape_prior is not None:
             facts["shape prior"] = self.shape_prior

@@ -9,6 +9,7 @@ import numpy as np
 from skextreme._families.predictors import LOCATION, LOG_RATE, LOG_SCALE, PREDICTOR_NAMES, SHAPE
 from skextreme._input.covariates import Covariates
 from skextreme._model.fit import LikelihoodFit, ProfileProblem
+from skextreme._model.higher_threshold import highest_peaks
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
 from skextreme._model.simulation import map_simulations
@@ -148,7 +149,8 @@ class RegressionFit(LikelihoodFit):
         ]
         predictors = self._in_user_units(standardised, len(covariates))
         if self.scheme.location_is_threshold:
-            predictors[LOCATION] = self.threshold(covariates)
+            assert self.model.threshold is not None
+            predictors[LOCATION] = self.model.threshold.without_steps(covariates)
         if self._kernel_rate is not None:
             predictors[LOG_RATE] = self._kernel_rate.log_rate(covariates.values)
         return predictors
@@ -157,7 +159,7 @@ class RegressionFit(LikelihoodFit):
         """Return the location, log scale and shape at the sample's own extremes."""
         rows = self.likelihood().groups[0]
         predictors = self._in_user_units(
-            [p(self.solution.coef) for p in rows.predictors], rows.y.shape[1]
+            [p(self.solution.coef) for p in rows.predictors[:3]], rows.y.shape[1]
         )
         levels = self.threshold(self.training)
         if self.scheme.location_is_threshold and levels is not None:
@@ -186,6 +188,13 @@ class RegressionFit(LikelihoodFit):
     def refit(self, sample: Sample) -> "RegressionFit":
         """Fit the same model, choosing the smoothing anew."""
         return RegressionFit(self.model, sample)
+
+    def at_higher_threshold(self) -> "RegressionFit | None":
+        """Fit the same model to the highest peaks."""
+        highest = highest_peaks(self.sample, self.model.threshold)
+        if highest is None:
+            return None
+        return RegressionFit(replace(self.model, threshold=highest[1]), highest[0])
 
     def stationary(self) -> "RegressionFit":
         """Fit the same sample with every free parameter constant."""

@@ -10,7 +10,8 @@ from skextreme._families.family import Family
 from skextreme._families.gev import GEVFamily
 from skextreme._input.covariates import Covariates, drop_weightless, read_training
 from skextreme._input.options import check_positive, tail_sign
-from skextreme._model.block_checks import check_block_length
+from skextreme._input.rounding import check_resolution
+from skextreme._model.block_checks import block_years, check_block_length
 from skextreme._model.schemes.blocks import Blocks, block_sample
 from skextreme._utils.typing import Array, Self
 from skextreme.regression._base import PenalisedRegressor
@@ -42,6 +43,9 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         Makes `predict` give this period's level, not the median.
     blocks_per_year : float, default=1
         For instance 12 for monthly maxima, so that return periods stay in years.
+    resolution : "auto" or float, default="auto"
+        The step to which y was rounded, or 0 for none. A step that you give makes each value an
+        interval. "auto" finds the step from the ties, and does the same if it is coarse.
 
     Attributes
     ----------
@@ -53,6 +57,8 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         One value for each penalty, in the order location, scale, shape.
     converged_ : bool
         Whether an interior maximum was reached.
+    resolution_ : float
+        The step given or found, or 0.
     n_iter_ : int
         Evaluations of the likelihood, leaving out the search for the smoothing.
 
@@ -79,6 +85,7 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         tail: str = "upper",
         return_period: float | None = None,
         blocks_per_year: float = 1,
+        resolution: Any = "auto",
     ) -> None:
         self.location = location
         self.scale = scale
@@ -89,6 +96,7 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         self.tail = tail
         self.return_period = return_period
         self.blocks_per_year = blocks_per_year
+        self.resolution = resolution
 
     def _model(self, covariates: Covariates, weights: Array | None, n_knots: int = 20) -> Model:
         sign = tail_sign(self.tail)
@@ -102,9 +110,12 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         self, covariates: Covariates, Y: Any
     ) -> tuple[ArrayFitter | None, tuple[str, ...]]:
         self._check_return_period()
-        level_warnings = check_block_length(covariates, Y, np.empty(0), self.blocks_per_year)
+        check_resolution(self.resolution)
+        years = block_years(covariates, Y)
+        level_warnings = check_block_length(covariates, years, np.empty(0), self.blocks_per_year)
         model = self._model(covariates, None)
-        return partial(fit_stacked_blocks, model) if can_stack(model) else None, level_warnings
+        fitter = partial(fit_stacked_blocks, model, self.resolution, years)
+        return fitter if can_stack(model) else None, level_warnings
 
     def _read_training(
         self, X: Any, y: Any, weights: Any
@@ -115,11 +126,13 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         """Fit to one extreme per row. X may be None; a weight of 2 is the row twice."""
         self._start_fit()
         covariates, values, weights = drop_weightless(*self._read_training(X, y, sample_weight))
-        sample = block_sample(tail_sign(self.tail) * values, weights)
+        sample = block_sample(tail_sign(self.tail) * values, weights, self.resolution)
+        years = block_years(covariates, y)
         self._level_warnings = check_block_length(
-            covariates, y, sample.values[0, :: sample.order], self.blocks_per_year
+            covariates, years, sample.values[0, :: sample.order], self.blocks_per_year
         )
         self._finish_fit(RegressionFit(self._model(covariates, weights), sample))
+        self._check_blocks(years)
         return self
 
     def _facts(self) -> dict[str, Any]:
@@ -139,7 +152,7 @@ class SplineGEVRegressor(GEVRegressor):
         As in `GEVRegressor`; "smooth" adds one spline for each column.
     n_knots : int, default=20
         The inner knots of each "smooth" spline.
-    smoothing, method, shape_prior, tail, return_period, blocks_per_year
+    smoothing, method, shape_prior, tail, return_period, blocks_per_year, resolution
         As in `GEVRegressor`.
 
     Examples
@@ -165,6 +178,7 @@ class SplineGEVRegressor(GEVRegressor):
         tail: str = "upper",
         return_period: float | None = None,
         blocks_per_year: float = 1,
+        resolution: Any = "auto",
     ) -> None:
         super().__init__(
             location,
@@ -176,6 +190,7 @@ class SplineGEVRegressor(GEVRegressor):
             tail=tail,
             return_period=return_period,
             blocks_per_year=blocks_per_year,
+            resolution=resolution,
         )
         self.n_knots = n_knots
 

@@ -19,6 +19,19 @@ from skextreme._storage.format import record
 from skextreme._utils.typing import Array
 from skextreme.regression._layout import Layout
 
+# A point process on more distinct rows than this merges those whose design columns agree to
+# within the width below. Taking their mean leaves an error of its square, about 1e-5, in the rate.
+_MANY_POOLS, _POOL_WIDTH = 2000, 0.01
+
+
+def _pool_by(keys: list[Array], n_rows: int) -> Pools:
+    """Pool the rows that agree in every key."""
+    pool, first = np.zeros(n_rows, int), np.zeros(1, int)
+    for key in keys:
+        distinct, codes = np.unique(key, return_inverse=True)
+        _, first, pool = np.unique(pool * len(distinct) + codes, True, True)
+    return Pools(pool, first)
+
 
 @record(
     "regression model",
@@ -42,6 +55,11 @@ class Model:
         """Send no caches to a worker process."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
+    @property
+    def free_shape(self) -> bool:
+        """Whether the likelihood alone sets the shape."""
+        return SHAPE in self.layout.designs and self.prior is None and self.method != "lmoments"
+
     def likelihood(self, sample: Sample) -> tuple[Likelihood, Units]:
         """Return the likelihood of the standardised sample, and what standardised it."""
         with np.errstate(all="ignore"):
@@ -58,22 +76,35 @@ class Model:
         return self.threshold(self.training)
 
     @cached_property
+    def _pooling(self) -> tuple[Pools, dict[int, Array | None]]:
+        """The pools, and the design columns of each."""
+        indices, values = self.scheme.exposure_predictors, self.training.values
+        moving = []
+        if not self.scheme.location_is_threshold and self.thresholds.shape[1] > 1:
+            moving = [self.thresholds[0]]
+        pools = _pool_by([*values.T[self.layout.positions(indices)], *moving], len(values))
+        columns = {k: self.layout.columns(k, values[pools.first_rows][None]) for k in indices}
+        if self.scheme.location_is_threshold or len(pools.first_rows) <= _MANY_POOLS:
+            return pools, columns
+        keys = [
+            np.floor(c / _POOL_WIDTH) for own in columns.values() if own is not None for c in own[0]
+        ]
+        merged = _pool_by(
+            [*keys, *(key[pools.first_rows] for key in moving)], len(pools.first_rows)
+        )
+        sizes = np.bincount(pools.of_row)
+        shares = sizes / np.bincount(merged.of_row, sizes)[merged.of_row]
+        for index, own in columns.items():
+            if own is not None:
+                columns[index] = np.array(
+                    [[np.bincount(merged.of_row, shares * c) for c in own[0]]]
+                )
+        return Pools(merged.of_row[pools.of_row], pools.first_rows[merged.first_rows]), columns
+
+    @property
     def pools(self) -> Pools:
         """The training rows that have one expected rate of peaks."""
-        positions = self.layout.positions(self.scheme.exposure_predictors)
-        keys = [self.training.values[:, k] for k in positions]
-        if not self.scheme.location_is_threshold and self.thresholds.shape[1] > 1:
-            keys.append(self.thresholds[0])
-        pool, first = np.zeros(len(self.training), int), np.zeros(1, int)
-        for key in keys:
-            distinct, codes = np.unique(key, return_inverse=True)
-            _, first, pool = np.unique(pool * len(distinct) + codes, True, True)
-        return Pools(pool, first)
-
-    @cached_property
-    def _pool_columns(self) -> dict[int, Array | None]:
-        values = self.training.values[self.pools.first_rows][None]
-        return {k: self.layout.columns(k, values) for k in self.scheme.exposure_predictors}
+        return self._pooling[0]
 
     @cached_property
     def _training_columns(self) -> list[Array | None]:
@@ -95,4 +126,4 @@ class Model:
 
     def at_pools(self, units: Units) -> list[Predictor]:
         """Return the predictors of the exposure at each pool."""
-        return [self.layout.predictor(k, c, *units) for k, c in self._pool_columns.items()]
+        return [self.layout.predictor(k, c, *units) for k, c in self._pooling[1].items()]

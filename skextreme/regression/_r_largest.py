@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._families.family import ZERO, fixed_predictor
+from skextreme._families.rounded import Cell
 from skextreme._input.covariates import Covariates, read_fit_covariates
 from skextreme._input.numbers import (
     as_floats,
@@ -13,7 +15,7 @@ from skextreme._input.numbers import (
     warn_of_missing_codes,
 )
 from skextreme._input.options import tail_sign
-from skextreme._model.schemes.blocks import ranked_exposure
+from skextreme._model.schemes.blocks import ranked_rows
 from skextreme._model.scoring import soften_for
 from skextreme._utils.typing import Array
 from skextreme.regression._gev import GEVRegressor
@@ -23,12 +25,13 @@ class RLargestRegressor(GEVRegressor):
     """The GEV law of the block maximum, fitted to the r largest values of each (Smith 1986).
 
     ``y`` has shape (n_blocks, r), with NaN padding the blocks that have fewer values. The values
-    of a block should come from separate events. `score` is the mean joint log density of a block;
+    of a block should come from separate events, as those from `block_maxima` do.
+    `score` is the mean joint log density of a block;
     predictions and residuals concern its maximum.
 
     Parameters
     ----------
-    location, scale, shape, shape_prior, smoothing, tail, return_period, blocks_per_year
+    location, scale, shape, shape_prior, smoothing, tail, return_period, blocks_per_year, resolution
         As in `GEVRegressor`, whose attributes it also has.
     method : {"mle"}, default="mle"
         L-moments apply only when r is 1.
@@ -79,14 +82,15 @@ class RLargestRegressor(GEVRegressor):
         """Return the mean joint log density of a block, finite even outside the support."""
         table = self._read_table(y)
         law: Any = self._distribution(self._read_rows(X, len(table)))
-        present = ~np.isnan(table)
+        present, half_width = ~np.isnan(table), self._fit.sample.half_width
         z = np.where(present, law._standardise(table.T).T, 0.0)
-        weight, zero = present.astype(float), np.zeros((1, 1))
+        # Each block is a series of its own here, with its own shape.
+        predictors = [fixed_predictor(p) for p in (ZERO, ZERO, law.shape[:, None])]
+        reach = None if half_width is None else half_width / law.scale[:, None]
+        cell = None if reach is None else Cell(reach, reach)
+        rows = ranked_rows(self._family, z, predictors, 1.0 * present, table.shape[1], cell)
         with np.errstate(all="ignore"):
-            predictors = [zero, zero, law.shape[:, None]]
-            standard = self._family.log_density(
-                z, predictors, weight, ranked_exposure(weight)
-            ).value
-        scores = soften_for(law, table.T, np.nan_to_num(standard.T, nan=-np.inf))
+            standard = np.nan_to_num(rows.pointwise(ZERO).value, nan=-np.inf)
+        scores = soften_for(law, table.T, standard.T, half_width)
         totals = np.where(present.T, scores, 0).sum(axis=0)
         return float(np.average(totals, weights=read_weights(sample_weight, len(table))))

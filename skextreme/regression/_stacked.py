@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._estimators.protocol import ArrayFits
 from skextreme._families.predictors import SHAPE
 from skextreme._input.calendar import Timeline
+from skextreme._model.record_checks import check_seasons, check_threshold, check_values
 from skextreme._model.sample import Sample
+from skextreme._model.schemes.blocks import with_rounding
 from skextreme._model.schemes.peaks import peaks_sample
 from skextreme._model.status import Status
 from skextreme._model.threshold import Threshold
-from skextreme._peaks.finding import find_peaks
+from skextreme._peaks.finding import FoundPeaks, PeakSettings, find_peaks
 from skextreme._utils.typing import Array
 from skextreme.regression._fit import RegressionFit
 from skextreme.regression._model import Model
@@ -27,19 +30,33 @@ def can_stack(model: Model) -> bool:
     )
 
 
-def fit_stacked_blocks(model: Model, values: Array) -> tuple[RegressionFit | None, Array]:
-    """Fit (series, row) maxima, overwriting them; return the fit and each series' status."""
+def fit_stacked_blocks(
+    model: Model, resolution: Any, years: Array | None, values: Array
+) -> ArrayFits:
+    """Fit (series, row) maxima, overwriting them."""
     values *= model.scheme.sign
-    missing, weight = np.isnan(values), None
-    if missing.any():
-        values[missing], weight = 0.0, ~missing
-    fit = RegressionFit(model, Sample(np.arange(values.shape[1])[None], values, weight))
-    return fit, fit.solution.status
+    ordered, weight = np.sort(values, axis=1), None
+    if np.isnan(ordered[:, -1]).any():
+        weight = ~np.isnan(values)
+        values[~weight] = 0.0
+    sample = Sample(np.arange(values.shape[1])[None], values, weight)
+    fit = RegressionFit(model, with_rounding(sample, resolution, ordered))
+    findings = check_values(fit, ordered) + check_seasons(fit, years)
+    return ArrayFits(fit, fit.solution.status, findings)
+
+
+def _among_all_rows(peaks: FoundPeaks, rows: Array, n_rows: int) -> FoundPeaks:
+    """Renumber peaks that were found among the rows present."""
+    balance = None
+    if peaks.balance is not None:
+        balance = np.zeros(n_rows)
+        balance[rows] = peaks.balance
+    return replace(peaks, rows=rows[peaks.rows], balance=balance, searched=None)
 
 
 def fit_stacked_peaks(
-    model: Model, timeline: Timeline | None, run_length: Any, per_year: Any, values: Array
-) -> tuple[RegressionFit | None, Array]:
+    model: Model, timeline: Timeline | None, settings: PeakSettings, values: Array
+) -> ArrayFits:
     """Fit whole (series, row) records; series with no exceedance are left out of the fit."""
     values *= model.scheme.sign
     assert model.threshold is not None
@@ -47,16 +64,18 @@ def fit_stacked_peaks(
     watched, found = ~np.isnan(values), []
     for series, present in zip(values, watched):
         rows = np.flatnonzero(present)
-        dates = timeline and timeline.take(rows)
-        peaks = find_peaks(series[rows], dates, None, level, run_length, per_year)
-        found.append(replace(peaks, rows=rows[peaks.rows], candidates=()))
-    usable = np.array([len(peaks.rows) > 0 for peaks in found])
+        peaks = find_peaks(series[rows], timeline and timeline.take(rows), None, level, settings)
+        found.append(_among_all_rows(peaks, rows, len(series)))
+    usable = np.flatnonzero([len(peaks.rows) for peaks in found])
     status = np.full(len(values), Status.NO_EXCEEDANCES, np.int8)
-    if not usable.any():
-        return None, status
-    found = [peaks for peaks in found if len(peaks.rows)]
-    threshold = Threshold(np.array([peaks.threshold for peaks in found]))
+    if not usable.size:
+        return ArrayFits(None, status, [])
+    found = [found[index] for index in usable]
+    threshold = Threshold(np.array([peaks.threshold for peaks in found]), chosen=level is None)
     sample = peaks_sample(found, values[usable], watched[usable])
     fit = RegressionFit(replace(model, threshold=threshold), sample)
     status[usable] = fit.solution.status
-    return fit, status
+    findings = check_values(fit) + ([] if level is None else check_threshold(fit, model.free_shape))
+    findings = [finding._replace(series=int(usable[finding.series])) for finding in findings]
+    level_warnings = next((peaks.level_warnings for peaks in found if peaks.level_warnings), ())
+    return ArrayFits(fit, status, findings, level_warnings)

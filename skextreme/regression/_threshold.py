@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._estimators.peaks import ASSUMED_DAILY, PeaksRegressor
+from skextreme._estimators.peaks import PeaksRegressor
 from skextreme._estimators.protocol import ArrayFitter, FitsArrays
 from skextreme._families.gev import GEVFamily
 from skextreme._families.gpd import GPDFamily
@@ -15,6 +15,7 @@ from skextreme._families.predictors import LOG_RATE
 from skextreme._input.covariates import Covariates
 from skextreme._input.dates import index_dates
 from skextreme._input.options import is_number, is_option, tail_sign
+from skextreme._input.rounding import check_resolution
 from skextreme._model.sample import Sample
 from skextreme._model.schemes.peaks import Peaks
 from skextreme._model.schemes.point_process import PointProcess
@@ -47,6 +48,7 @@ class _ThresholdRegressor(PeaksRegressor, PenalisedRegressor):
         covariates, weights, sample, threshold = self._read_peaks(X, y, sample_weight, GPDFamily())
         model = self._complete(self._model(covariates, weights, threshold), sample)
         self._finish_fit(RegressionFit(model, sample))
+        self._check_record(threshold, model.free_shape)
         return self
 
     def _adopt(self, fit: RegressionFit) -> None:
@@ -63,9 +65,10 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
     Parameters
     ----------
     threshold : "auto", float, regressor or callable, default="auto"
-        "auto" is the choice of `skextreme.model_selection.select_threshold`. An unfitted
-        regressor, such as `QuantileThreshold`, or a function of X gives a moving threshold; it
-        sees dates as decimal years.
+        "auto" is the choice of `skextreme.model_selection.select_threshold`, and intervals allow
+        for it. Coarse rounding moves a threshold to halfway between two recorded values.
+        An unfitted regressor, such as `QuantileThreshold`, or a function of X gives a moving
+        threshold; it sees dates as decimal years.
     scale, shape : str, float or list of terms, default="constant"
         As in `GEVRegressor`.
     rate : str or list of terms, default="constant"
@@ -74,15 +77,16 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
     observations_per_year : "auto" or float, default="auto"
         The rows of a year with nothing missing. "auto" reads it from the dates and, without
         dates, assumes daily rows and warns when a level is asked for.
-    run_length : "auto" or int, default="auto"
-        A cluster ends after this many rows that do not exceed, or at a gap in the dates. "auto"
-        declusters when the extremal index is clearly below 1; 0 never does.
-    method, shape_prior, smoothing, tail, return_period
+    run_length : "auto", int, str or timedelta, default="auto"
+        A cluster ends after this many rows, present or missing, that do not exceed; or after a
+        time such as "3D". "auto" declusters when the extremal index is clearly below 1; 0 never
+        does.
+    method, shape_prior, smoothing, tail, return_period, resolution
         As in `GEVRegressor`.
 
     Attributes
     ----------
-    threshold_, run_length_, observations_per_year_
+    threshold_, run_length_, observations_per_year_, resolution_
         The settings used. For a moving threshold, `threshold_` is the fitted regressor.
     n_exceedances_, extremal_index_
         The number of peaks fitted, and their share of all the exceedances.
@@ -118,6 +122,7 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
         smoothing: Any = "auto",
         tail: str = "upper",
         return_period: float | None = None,
+        resolution: Any = "auto",
     ) -> None:
         self.threshold = threshold
         self.scale = scale
@@ -130,6 +135,7 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
         self.smoothing = smoothing
         self.tail = tail
         self.return_period = return_period
+        self.resolution = resolution
 
     def _model(self, covariates: Covariates, weights: Array | None, threshold: Threshold) -> Model:
         scheme = Peaks(self._family, tail_sign(self.tail))
@@ -148,11 +154,10 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
             self.threshold, None, covariates, np.empty(0), None, tail_sign(self.tail)
         )
         timeline = covariates.timeline or index_dates(Y)
-        assumed = not timeline and is_option(self.observations_per_year, "auto")
+        check_resolution(self.resolution)
         model = self._model(covariates, None, threshold or Threshold())
-        settings = (timeline, self.run_length, self.observations_per_year)
-        fitter = partial(fit_stacked_peaks, model, *settings) if can_stack(model) else None
-        return fitter, (ASSUMED_DAILY,) * assumed
+        fitter = partial(fit_stacked_peaks, model, timeline, self._settings(self._family))
+        return fitter if can_stack(model) else None, ()
 
     def _complete(self, model: Model, sample: Sample) -> Model:
         """Choose the kernel rate's bandwidth."""
@@ -190,7 +195,7 @@ class PointProcessRegressor(_ThresholdRegressor):
     ----------
     threshold, observations_per_year, run_length
         As in `GPDRegressor`, whose attributes it has, but for those of the rate.
-    location, scale, shape, method, shape_prior, smoothing, tail, return_period
+    location, scale, shape, method, shape_prior, smoothing, tail, return_period, resolution
         As in `GEVRegressor`.
 
     Examples
@@ -218,6 +223,7 @@ class PointProcessRegressor(_ThresholdRegressor):
         smoothing: Any = "auto",
         tail: str = "upper",
         return_period: float | None = None,
+        resolution: Any = "auto",
     ) -> None:
         self.threshold = threshold
         self.location = location
@@ -230,6 +236,7 @@ class PointProcessRegressor(_ThresholdRegressor):
         self.smoothing = smoothing
         self.tail = tail
         self.return_period = return_period
+        self.resolution = resolution
 
     def _model(self, covariates: Covariates, weights: Array | None, threshold: Threshold) -> Model:
         scheme = PointProcess(self._family, tail_sign(self.tail))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skextreme._input.calendar import Timeline, month_start
+from skextreme._input.durations import is_duration, read_days
 from skextreme._input.options import check_integer, is_number
 from skextreme._utils.typing import Array
 from skextreme._utils.warnings import warn
@@ -94,8 +95,13 @@ class BlockPlan:
         """Return (block, series), with NaN for an empty block."""
         return self._reduce(np.fmax, values[self.rows], np.nan)
 
-    def largest(self, values: Array, r: int, separation: float) -> Array:
-        """Return the rows (block, series, r) of the largest values; -1 where there is none."""
+    def largest(
+        self, values: Array, r: int, separation: Array | float, events: Array | None = None
+    ) -> Array:
+        """Return the rows (block, series, r) of the largest values; -1 where there is none.
+
+        After a block's largest, only the (row, series) marked as `events` are taken.
+        """
         remaining, found = values[self.rows], []
         positions = np.arange(len(remaining))[:, None]
         for rank in range(r):
@@ -108,12 +114,16 @@ class BlockPlan:
                 chosen = np.repeat(first, self.counts, axis=0)
                 apart = np.abs(self.days[:, None] - np.r_[self.days, np.inf][chosen])
                 remaining[(positions == chosen) | (apart < separation - 1e-9)] = np.nan
+                if events is not None:
+                    remaining[~events[self.rows]] = np.nan
         return np.stack(found, axis=-1)
 
 
 def plan_blocks(timeline: Timeline, block: Any, start_month: Any, months: Any) -> BlockPlan:
     """Lay blocks over a sorted record, from the block of its first row to that of its last."""
     named = isinstance(block, str) and block in ("year", "month")
+    if not named and is_duration(block):
+        block = read_days(block, "block must be 'year' or 'month', or else it")
     if not named and not (is_number(block) and 1 <= block < np.inf):
         raise ValueError(
             f"block must be 'year', 'month' or a number of days from 1 up; got {block!r}."

@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 
 from skextreme._input.calendar import Timeline
-from skextreme._input.options import check_integer, check_size, tail_sign
+from skextreme._input.durations import read_days
+from skextreme._input.options import check_integer, check_size, is_option, tail_sign
 from skextreme._utils.table import Table
 from skextreme._utils.typing import Array
 from skextreme.series._block_plan import check_coverage, plan_blocks
-from skextreme.series._clusters import read_days
+from skextreme.series._events import find_events
 from skextreme.series._raw import read_series
+from skextreme.series._running import read_window
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,13 +51,15 @@ def block_maxima(
     times: Any,
     values: Any = None,
     *,
-    block: str | float = "year",
+    block: Any = "year",
     start_month: int = 1,
     months: Any = None,
     min_coverage: float = 0.9,
     r: int = 1,
     tail: str = "upper",
-    min_separation: Any = None,
+    min_separation: Any = "auto",
+    window: Any = None,
+    aggregate: str = "sum",
 ) -> BlockMaxima:
     """Take the largest value, or the r largest, of each block of a series.
 
@@ -65,9 +69,9 @@ def block_maxima(
         Dates in any order, or decimal years. Or a pandas Series with a date index, alone.
     values : array-like of shape (n,) or (n, n_series)
         NaN is missing.
-    block : {"year", "month"} or float, default="year"
-        A number is a length in days, counted from the start of each season, or from the first
-        day of the record when `months` is None.
+    block : {"year", "month"}, float, str or timedelta, default="year"
+        Or a length, in days or as "30D", counted from the start of each season, or from the
+        first day of the record when `months` is None.
     start_month : int, default=1
         The month in which a year starts: 10 gives water years.
     months : sequence of int, optional
@@ -78,9 +82,14 @@ def block_maxima(
         How many values to take from each block.
     tail : {"upper", "lower"}, default="upper"
         "lower" takes minima.
-    min_separation : float, str or timedelta, optional
-        With ``r > 1``, the days (or, say, "72h") between two values, so that they come from
-        different events.
+    min_separation : "auto", float, str, timedelta or None, default="auto"
+        With ``r > 1``, the days (or, say, "72h") between two values. "auto" takes the peaks of
+        separate events, whose length it finds as a threshold model does. None takes any values.
+    window : float, str or timedelta, optional
+        Take the extremes of running totals or means over this time, such as "3D". A window
+        belongs to the block of its last row. One with a gap has no value, and lowers `coverage`.
+    aggregate : {"sum", "mean"}, default="sum"
+        What to take over each window.
 
     Returns
     -------
@@ -114,12 +123,19 @@ def block_maxima(
         timeline = Timeline.from_years(series.clock)
     plan = plan_blocks(timeline, block, start_month, months)
     table = series.values.reshape(len(series.values), -1)
+    running = read_window(timeline, window, aggregate)
+    table = table if running is None else running(table)
     check_size(check_integer(r, "r") * len(plan.labels) * table.shape[1], "The r largest values")
     coverage = plan.coverage(table)
     usable = (coverage >= min_coverage) & (coverage > 0)
     kept = plan.report_dropped(usable, min_coverage)
-    separation = 0.0 if min_separation is None else read_days(min_separation)
-    rows = np.where(usable[..., None], plan.largest(sign * table, r, separation), -1)[kept]
+    events, separation = None, np.zeros(1)
+    automatic = is_option(min_separation, "auto")
+    if automatic and r > 1:
+        events, separation = find_events(timeline, sign * table)
+    elif not automatic and min_separation is not None:
+        separation += read_days(min_separation, "min_separation")
+    rows = np.where(usable[..., None], plan.largest(sign * table, r, separation, events), -1)[kept]
     y = np.where(rows < 0, np.nan, table[rows, np.arange(table.shape[1])[:, None]])
     shape = (len(y), *series.values.shape[1:])
     ranked = (*shape, r) if r > 1 else shape

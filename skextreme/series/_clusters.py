@@ -1,34 +1,18 @@
 """Clusters of exceedances, and the extremal index."""
 
-import datetime as dt
-import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from skextreme._input.calendar import Timeline
+from skextreme._input.dates import index_dates
+from skextreme._input.durations import is_duration, read_days
 from skextreme._input.numbers import as_floats, refuse_infinite, warn_of_missing_codes
 from skextreme._input.options import check_choice, check_integer, check_positive, tail_sign
 from skextreme._utils.table import Table
 from skextreme._utils.typing import Array
 from skextreme.series._raw import read_series
-
-_DURATION = re.compile(r"\s*(\d+\.?\d*)\s*(w|weeks?|d|days?|h|hours?|min|minutes?|s|seconds?)\s*")
-_DAYS_IN = {"w": 7, "d": 1, "h": 1 / 24, "m": 1 / 1440, "s": 1 / 86400}
-
-
-def read_days(duration: Any) -> float:
-    """Read `min_separation` as a number of days."""
-    if isinstance(duration, dt.timedelta):
-        duration = duration / dt.timedelta(days=1)
-    elif isinstance(duration, np.timedelta64):
-        duration = duration / np.timedelta64(1, "D")
-    elif isinstance(duration, str):
-        match = _DURATION.fullmatch(duration.lower())
-        if match is None:
-            raise ValueError(f"min_separation must read like '72h' or '3 days'; got {duration!r}.")
-        duration = float(match[1]) * _DAYS_IN[match[2][0]]
-    return check_positive(duration, "min_separation")
 
 
 class NoExceedancesError(ValueError):
@@ -85,6 +69,22 @@ def _exceedances(values: Array, level: Array, sign: float) -> Array:
     return rows
 
 
+def _days_between(timeline: Timeline, rows: Array) -> Array:
+    # Daily values at local midnight are a day apart, also when daylight saving starts.
+    days = timeline.days
+    return np.diff((days if (days % 1 == days[0] % 1).all() else timeline.instants)[rows])
+
+
+def _runs_end(rows: Array, run_length: Any, timeline: Timeline | None) -> Array:
+    """Tell which of the intervals between exceedances end a cluster."""
+    if not is_duration(run_length):
+        return np.diff(rows) > check_integer(run_length, "run_length", 0)
+    days = read_days(run_length, "run_length")
+    if timeline is None:
+        raise ValueError(f"run_length={run_length!r} is a length of time, but there are no dates.")
+    return _days_between(timeline, rows) > days + 1e-8
+
+
 @dataclass(frozen=True, repr=False)
 class Clusters(Table):
     """The result of `decluster`."""
@@ -108,7 +108,7 @@ def decluster(
     *,
     min_separation: Any = None,
     tail: str = "upper",
-    run_length: int | None = None,
+    run_length: Any = None,
 ) -> Clusters:
     """Keep the peak of each cluster of exceedances (Smith 1989, section 2).
 
@@ -125,8 +125,9 @@ def decluster(
         as "72h". For numeric times: a number in their units.
     tail : {"upper", "lower"}, default="upper"
         "lower" keeps the troughs below the threshold.
-    run_length : int, optional
-        In place of `min_separation`: a cluster ends after this many rows that do not exceed.
+    run_length : int, str or timedelta, optional
+        In place of `min_separation`: a cluster ends after this many rows that do not exceed or,
+        for dates, after a time such as "3D".
 
     Returns
     -------
@@ -149,15 +150,15 @@ def decluster(
         series.values, _read_levels(threshold, len(series.times))[series.order], sign
     )
     if run_length is not None:
-        apart = np.diff(rows) > check_integer(run_length, "run_length", 0)
+        apart = _runs_end(rows, run_length, series.timeline)
     elif series.timeline is None:
         separation = check_positive(min_separation, "With numeric times, min_separation")
         apart = np.diff(series.clock[rows]) >= separation * (1 - 1e-9)
     else:
-        # Daily values at local midnight are a day apart, also when daylight saving starts.
-        days = series.timeline.days
-        clock = days if (days % 1 == days[0] % 1).all() else series.clock
-        apart = np.diff(clock[rows]) >= read_days(min_separation) - 1e-8
+        apart = (
+            _days_between(series.timeline, rows)
+            >= read_days(min_separation, "min_separation") - 1e-8
+        )
     opens = np.r_[True, apart]
     peaks = rows[cluster_peaks(sign * series.values[rows], opens)]
     when = series.timeline.take(peaks).years() if series.timeline else series.clock[peaks]
@@ -170,7 +171,7 @@ def extremal_index(
     threshold: Any,
     *,
     method: str = "intervals",
-    run_length: int | None = None,
+    run_length: Any = None,
     tail: str = "upper",
 ) -> float:
     """Estimate the extremal index: the reciprocal of the mean size of a cluster.
@@ -183,8 +184,9 @@ def extremal_index(
         A value exceeds if it lies strictly beyond it.
     method : {"intervals", "runs"}, default="intervals"
         From the times between exceedances (Ferro and Segers 2003), or by counting clusters.
-    run_length : int, optional
-        For "runs": a cluster ends after this many rows that do not exceed.
+    run_length : int, str or timedelta, optional
+        For "runs": a cluster ends after this many rows that do not exceed or, for a pandas
+        Series with a date index, after a time such as "3D".
     tail : {"upper", "lower"}, default="upper"
         Which side of the threshold is extreme.
 
@@ -210,7 +212,7 @@ def extremal_index(
     warn_of_missing_codes(series, "values")
     rows = _exceedances(series, _read_levels(threshold, len(series)), tail_sign(tail))
     if method == "runs":
-        apart = np.diff(rows) > check_integer(run_length, "run_length", 0)
+        apart = _runs_end(rows, run_length, index_dates(values))
         return float((1 + apart.sum()) / len(rows))
     if len(rows) < 2:
         raise ValueError("The intervals estimator needs two exceedances or more; there is 1.")

@@ -10,8 +10,17 @@ from skextreme._utils.typing import Array
 
 # This many similar intervals in a row are a sampling rate, not a run of missing values.
 _SUSTAINED = 21
+# An interval nearer two steps than one has a row missing.
 _LONGEST_STEP = 1.5
-_LONGEST_HOLE_IN_SEASON = 15
+# Months, and clocks that slip, keep within this share of a step of its multiples.
+_JITTER = 0.15
+# By chance, 30% of irregular intervals would be that near a multiple.
+_ON_SCHEDULE = 0.6
+
+
+def _keeps_to(gaps: Array, step: float, jitter: float, share: float) -> bool:
+    multiples = gaps / step
+    return bool(np.mean(np.abs(multiples - np.round(multiples).clip(1)) < jitter) >= share)
 
 
 def typical_step(gaps: Array) -> float:
@@ -20,8 +29,12 @@ def typical_step(gaps: Array) -> float:
     if not gaps.size:
         return 1.0
     shortest = np.quantile(gaps, 0.1, method="lower")
-    regular = gaps[np.abs(gaps / shortest - 1) < 0.15]
-    return float(np.median(regular if len(regular) > len(gaps) / 4 else gaps))
+    regular = gaps[np.abs(gaps / shortest - 1) < _JITTER]
+    if len(regular) > len(gaps) / 4:
+        return float(np.median(regular))
+    # Most rows may be absent from a schedule, as in a table of wet days in a dry place.
+    shortest = np.quantile(gaps, 0.01, method="lower")
+    return float(shortest if _keeps_to(gaps, shortest, 0.01, 0.99) else np.median(gaps))
 
 
 def describe_step(days: float) -> str:
@@ -40,6 +53,8 @@ class Sampling:
     durations: Array
     broken: Array
     change: str | None
+    #: Whether the rows keep to multiples of the step. If not, the step is the median interval.
+    regular: bool
 
 
 def read_sampling(instants: Array) -> Sampling:
@@ -59,32 +74,11 @@ def read_sampling(instants: Array) -> Sampling:
                 rates = sorted([step, float(np.median(gaps[other]))])
                 change = " and ".join(f"every {describe_step(rate)}" for rate in rates)
     broken = gaps > _LONGEST_STEP * steps[:-1]
-    return Sampling(step, np.r_[np.where(broken, steps[:-1], gaps), steps[-1]], broken, change)
+    durations = np.r_[np.where(broken, steps[:-1], gaps), steps[-1]]
+    regular = not gaps.size or _keeps_to(gaps, step, _JITTER, _ON_SCHEDULE)
+    return Sampling(step, durations, broken, change, regular)
 
 
 def day_of_year(timeline: Timeline) -> Array:
     """Return the position in the year, in 365 parts."""
     return np.minimum(timeline.years() % 1 * 365 + 1e-6, 364).astype(int)
-
-
-def rows_per_year(timeline: Timeline, sampling: Sampling) -> float:
-    """Return the rows of a year with nothing missing: the season's length over the step."""
-    step = (
-        sampling.step if sampling.broken.all() else sampling.durations[:-1][~sampling.broken].mean()
-    )
-    if step > _LONGEST_HOLE_IN_SEASON:
-        return float(len(np.unique(timeline.months() % 12)) * timeline.year_length / 12 / step)
-    years, parts = timeline.years().astype(int), day_of_year(timeline)
-    counts = np.bincount(parts, minlength=365)
-    observed = np.flatnonzero(counts > counts.max() / 5)
-    holes = np.diff(observed, append=observed[0] + 365) - 1
-    if holes.max() <= _LONGEST_HOLE_IN_SEASON or np.ptp(timeline.days) < 365:
-        return timeline.year_length / step
-    # Leap years blur the season's ends by a day, so measure it in each year instead.
-    season_year = years - (parts < (observed[holes.argmax()] + holes.max() // 2) % 365)
-    starts = np.flatnonzero(np.diff(season_year, prepend=-np.inf))
-    ends = np.r_[starts[1:], len(years)] - 1
-    lengths = timeline.days[ends] - timeline.days[starts] + step
-    rough = 365 - holes[holes > _LONGEST_HOLE_IN_SEASON].sum()
-    whole = lengths[np.abs(lengths - rough) <= 2 + step]
-    return float((np.median(whole) if whole.size else rough) / step)

@@ -227,7 +227,10 @@ class MeanVarianceGEV(_FromMeanAndVariance):
         """Fit to the daily series."""
         training, timeline, values = self._read_season(X, y)
         observed = self._maxima(timeline, values)
-        if self.block != "year" and len(read_season(self.months, self.start_month)) > 4:
+        if (
+            not is_option(self.block, "year")
+            and len(read_season(self.months, self.start_month)) > 4
+        ):
             warn(
                 "Blocks shorter than a year are given one law, which ignores the seasons. Name "
                 "one season with months=."
@@ -243,6 +246,7 @@ class MeanVarianceGEV(_FromMeanAndVariance):
             shape_prior=self.shape_prior,
             tail=self.tail,
             blocks_per_year=plan.blocks_per_year,
+            resolution=0,
         )
         inner = self.reduced_.fit(
             moment_trend.times[:, None], self._reduced_maxima
@@ -285,7 +289,7 @@ class MeanVarianceGPD(_FromMeanAndVariance):
         As in `MeanVarianceGEV`.
     threshold : "auto" or float, default="auto"
         On the reduced scale: standard deviations from the mean, negative for ``tail="lower"``.
-    run_length : "auto" or int, default="auto"
+    run_length : "auto", int, str or timedelta, default="auto"
         As in `GPDRegressor`.
 
     Attributes
@@ -353,7 +357,11 @@ class MeanVarianceGPD(_FromMeanAndVariance):
         middles = np.bincount(block, days) / np.bincount(block)
         self._reduced_series = (_as_dates(np.c_[days, middles[block]]), reduced)
         self.reduced_ = GPDRegressor(
-            self.threshold, run_length=self.run_length, shape_prior=self.shape_prior, tail=self.tail
+            self.threshold,
+            run_length=self.run_length,
+            shape_prior=self.shape_prior,
+            tail=self.tail,
+            resolution=0,
         )
         inner = self.reduced_.fit(*self._reduced_series)._get_likelihood_fit()
         self.threshold_ = self.reduced_.threshold_

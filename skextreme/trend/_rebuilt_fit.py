@@ -125,6 +125,13 @@ class RebuiltFit(Fit):
 
         return rebuilt, n_failed
 
+    def at_higher_threshold(self) -> "RebuiltFit | None":
+        """Scale back the reduced law's own."""
+        inner = self.inner.at_higher_threshold()
+        if not isinstance(inner, LikelihoodFit):
+            return None
+        return RebuiltFit(inner, self.moment_trend, self.events, self.training).under(self.scenario)
+
     def shuffle(self, options: Resampling) -> Sample:
         """Draw reduced samples under the K hypothesis, by permuting the blocks.
 

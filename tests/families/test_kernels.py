@@ -1,5 +1,7 @@
 """The kernels' values and derivatives."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -56,7 +58,7 @@ def test_other_derivatives(family, point):
 def test_derivatives_beyond_the_end_point():
     point = np.array([-0.5, -0.7, -0.4])
     assert_derivatives(exponent_measure, Y, point)
-    assert_derivatives(soft_end, Y, point, [np.full((1, 4), 0.3)])
+    assert_derivatives(partial(soft_end, extreme), Y, point, [np.full((1, 4), 0.3)])
 
 
 def test_a_shape_that_passes_through_zero_along_the_rows():

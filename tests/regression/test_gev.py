@@ -116,7 +116,7 @@ def test_samples_that_trip_other_optimisers(case):
         with pytest.warns(ConvergenceWarning, match="mean nothing"):
             assert model.parameter_bands(None)["scale"].lower == 0
         return
-    model = GEVRegressor().fit(None, case["y"])
+    model = GEVRegressor(resolution=0).fit(None, case["y"])
     law = model.predict_distribution(None)
     found = [law.location[0], law.scale[0], law.shape[0], model.log_likelihood_]
     assert_allclose(found, list(case["expect"].values()), rtol=2e-6)

@@ -106,6 +106,12 @@ def _regressors():
     yield "assumed daily", sx.GPDRegressor(2.0).fit(None, DAILY), None
     yield "changed after fit", sx.GEVRegressor().fit(X, Y).set_params(location="smooth"), AT
     yield "unconverged", sx.GEVRegressor().fit(None, np.minimum(Y, 10.5)), None
+    yield "whole degrees", sx.GEVRegressor().fit(X, Y.round()), AT
+    yield "rounded peaks", sx.GPDRegressor(sx.QuantileThreshold(0.4), **ROWS).fit(X, Y.round()), AT
+    yield "rounded local", sx.LocalLikelihoodGEV(6.0).fit(X, Y.round()), AT
+    winter = DAYS.astype("datetime64[M]").astype(int) % 12 < 3
+    kept = ~winter | (np.datetime64("2006") < DAYS)
+    yield "uneven seasons", sx.GPDRegressor(2.5).fit(DAYS[kept], (DAILY + 2 * winter)[kept]), None
     on_days = {
         "automatic threshold": sx.GPDRegressor(),
         "declustered": sx.GPDRegressor(1.8, run_length=2),

@@ -22,7 +22,10 @@ pytestmark = [
 ]
 
 # Where a new fit rightly differs from the first release's. Its pickles give the old answers.
-CORRECTED = {"thresholds": "its diagnostic fits stopped 2e-5 short of their maxima"}
+CORRECTED = {
+    "thresholds": "the automatic threshold stays in the tail",
+    "automatic threshold": "it stays in the tail, and its interval allows for the choice",
+}
 
 
 def load(path):

@@ -6,21 +6,28 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._families.family import Family
 from skextreme._families.predictors import LOCATION, LOG_SCALE, SHAPE, bounded_exp
+from skextreme._families.rounded import Cell
 from skextreme._input.options import check_periods
+from skextreme._input.rounding import read_rounding, with_repeats
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.resampling import Resampling, repeat_by_weight
 from skextreme._model.residuals import finite_residuals
 from skextreme._model.sample import Sample, refuse_constant, refuse_too_short
 from skextreme._model.schemes.scheme import Scheme, Smoother, Units
-from skextreme._solver.likelihood import Rows
+from skextreme._solver.likelihood import Predictor, Rows
 from skextreme._storage.format import record
+from skextreme._utils.averages import mean_size, weighted_mean
 from skextreme._utils.moving_blocks import moving_blocks
 from skextreme._utils.typing import Array
 from skextreme.distributions._base import Distribution
 
+# A step under this share of the mean absolute deviation adds less than 0.3% to the scale.
+_COARSE_SHARE = 0.3
 
-def block_sample(values: Array, weights: Array | None) -> Sample:
+
+def block_sample(values: Array, weights: Array | None, resolution: Any) -> Sample:
     """Make a sample from (block,) or NaN-padded (block, rank) values, upper tail extreme."""
     table = -np.sort(-values.reshape(len(values), -1), axis=1)
     refuse_too_short(len(table) if weights is None else weights.sum(), len(table))
@@ -31,12 +38,39 @@ def block_sample(values: Array, weights: Array | None) -> Sample:
         weight = (present * (1.0 if weights is None else weights[:, None])).reshape(1, -1)
     rows = np.repeat(np.arange(len(table)), table.shape[1])
     filled = np.where(present, table, table[:, :1])
-    return Sample(rows[None], filled.reshape(1, -1), weight, table.shape[1])
+    sample = Sample(rows[None], filled.reshape(1, -1), weight, table.shape[1])
+    counts = None if weight is None else weight[0, present.ravel()]
+    return with_rounding(sample, resolution, with_repeats(table[present], counts))
 
 
-def ranked_exposure(weight: Array) -> Array:
-    """Return the exposure for (..., rank) weights: a block's sits on the last value that it has."""
-    return -np.diff(weight, axis=-1, append=0)
+def with_rounding(sample: Sample, resolution: Any, ordered: Array) -> Sample:
+    """Read `resolution`, given the sample's values in order."""
+    rounding = read_rounding(resolution, ordered)
+    if rounding is None:
+        return sample
+    weight = None if sample.weight is None else sample.weights()
+    spread = mean_size(sample.values - weighted_mean(sample.values, weight), weight)
+    return replace(sample, rounding=rounding.judged_by(spread, _COARSE_SHARE))
+
+
+def ranked_rows(
+    family: Family,
+    y: Array,
+    predictors: Sequence[Predictor],
+    weight: Array,
+    order: int,
+    cell: Cell | None,
+) -> Rows:
+    """Return the likelihood of the r largest: a block's exposure sits on its last value."""
+    ranked = np.broadcast_to(weight, (len(weight), y.shape[1])).reshape(len(weight), -1, order)
+    exposure = -np.diff(ranked, axis=2, append=0)
+    if cell is not None:
+        values = y.reshape(len(y), -1, order)
+        last = np.where(ranked > 0, values, np.inf).min(axis=2, keepdims=True)
+        tied = (values - last <= cell.above.reshape(len(cell.above), -1, 1)) & (ranked > 0)
+        cell = cell._replace(ties=np.repeat(tied.sum(axis=2), order, axis=1).astype(float))
+    rows = family.rows(y, predictors, weight, cell)
+    return replace(rows, exposure=exposure.reshape(len(exposure), -1))
 
 
 @record("blocks", "family", "sign", "blocks_per_year")
@@ -50,13 +84,13 @@ class Blocks(Scheme):
         weight = None if sample.weight is None else sample.weights()
         y, centre, spread = self.family.standardise(sample.values, weight, None)
         units = Units(centre, spread)
-        rows = self.family.rows(
-            y, smoother.at_rows(sample.rows, self.family.indices, units), weight
-        )
-        if sample.order > 1:
-            ranked = sample.weights().reshape(-1, y.shape[1] // sample.order, sample.order)
-            rows = replace(rows, exposure=ranked_exposure(ranked).reshape(len(ranked), -1))
-        return [rows], units
+        predictors = smoother.at_rows(sample.rows, self.family.indices, units)
+        cell = self.cell(sample, None, spread)
+        if sample.order == 1:
+            return [self.family.rows(y, predictors, weight, cell)], units
+        return [
+            ranked_rows(self.family, y, predictors, sample.weights(), sample.order, cell)
+        ], units
 
     def start(self, groups: Sequence[Rows], size: int, attempt: int, ridge: Array) -> Array:
         """Return the family's own start."""
@@ -85,7 +119,7 @@ class Blocks(Scheme):
         return replace(
             sample,
             rows=sample.rows[:, own],
-            values=self.expand(h.reshape(size, -1), predictors),
+            values=sample.rounded(self.expand(h.reshape(size, -1), predictors)),
             weight=None if (weight == 1).all() else weight,
         )
 
@@ -97,7 +131,15 @@ class Blocks(Scheme):
 
     def period_intensity(self, periods: Any) -> Array:
         """Return the intensity at which a year's maximum exceeds with probability 1 / period."""
-        return np.log(-np.log1p(-1 / check_periods(periods)))
+        years = check_periods(periods, shortest=0)
+        if (years <= 1).any():
+            raise ValueError(
+                "A return period must be a finite number of years greater than 1 for a block "
+                "model, where a year's extreme exceeds its level with probability 1 / period; got "
+                f"{periods!r}. For the level that several blocks a year exceed, use "
+                "horizon_level(model, X, expected_exceedances=...)."
+            )
+        return np.log(-np.log1p(-1 / years))
 
     def row_chance(self, intensity: Array, sample: Sample) -> Array:
         """Return the chance that one block exceeds."""

@@ -12,6 +12,7 @@ from skextreme._families.poisson import poisson_rows
 from skextreme._families.predictors import LOG_RATE, LOG_SCALE, SHAPE, bounded_exp
 from skextreme._input.covariates import Covariates
 from skextreme._input.options import check_periods
+from skextreme._input.rounding import join_roundings
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.resampling import Resampling, repeat_by_weight
 from skextreme._model.residuals import finite_residuals
@@ -32,6 +33,12 @@ def peaks_sample(found: list[FoundPeaks], values: Array, watched: Array) -> Samp
     """Make a sample from each series' peaks, given (series, row) values and weights."""
     series = np.repeat(np.arange(len(found)), [len(peaks.rows) for peaks in found])
     rows = np.concatenate([peaks.rows for peaks in found])
+    n_peaks = np.bincount(series, watched[series, rows], len(found))[:, None]
+    balanced = any(peaks.balance is not None for peaks in found)
+    if balanced:
+        watched = np.array(
+            [w * (1.0 if p.balance is None else p.balance) for w, p in zip(watched, found)]
+        )
     columns = (rows, values[series, rows], watched[series, rows].astype(float))
     rows, peak_values, weight = pad_series(series, len(found), *columns)
     counts = np.array([[p.rows_per_year, p.n_exceedances, p.run_length] for p in found])
@@ -41,8 +48,10 @@ def peaks_sample(found: list[FoundPeaks], values: Array, watched: Array) -> Samp
         None if (weight == 1).all() else weight,
         watched=watched,
         row_years=1 / counts[:, :1],
-        cluster_size=counts[:, 1:2] / np.maximum(weight.sum(axis=1, keepdims=True), 1e-300),
+        cluster_size=counts[:, 1:2] / np.maximum(n_peaks, 1e-300),
         run_length=counts[:, 2:],
+        rounding=join_roundings([peaks.rounding for peaks in found]),
+        n_peaks=n_peaks if balanced else None,
     )
 
 
@@ -81,7 +90,8 @@ class Peaks(Scheme):
         arrivals = poisson_rows(
             counts.reshape(len(sample), -1), log_rate, pooled_exposure(sample, pools)
         )
-        return [self.family.rows(y, predictors, weight), arrivals], units
+        cell = self.cell(sample, threshold, spread)
+        return [self.family.rows(y, predictors, weight, cell), arrivals], units
 
     def start(self, groups: Sequence[Rows], size: int, attempt: int, ridge: Array) -> Array:
         """Return the family's own start, with the mean rate."""
@@ -120,10 +130,13 @@ class Peaks(Scheme):
             excess = pool[drawn][used]
         if fit.uses_covariates:
             predictors = predictors[:, rows]
-        base = self.reduce(threshold[0, rows if threshold.shape[1] > 1 else 0], predictors)
-        values = self.expand(base + excess, predictors)
-        series = np.nonzero(used)[0]
-        rows, values, weight = pad_series(series, size, rows, values, np.ones(len(rows)))
+        levels = threshold[0, rows if threshold.shape[1] > 1 else 0]
+        values = self.expand(self.reduce(levels, predictors) + excess, predictors)
+        values = sample.rounded(values[None])[0]
+        # A fine step leaves the threshold where it is, so a value may be rounded back to it.
+        kept = ~(values <= levels)
+        columns = (rows[kept], values[kept], np.ones(kept.sum()))
+        rows, values, weight = pad_series(np.nonzero(used)[0][kept], size, *columns)
         return replace(sample, rows=rows, values=values, weight=weight)
 
     def uniform_residuals(self, reduced: Array, sample: Sample) -> Array:

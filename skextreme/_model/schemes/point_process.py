@@ -35,11 +35,13 @@ class PointProcess(Peaks):
         """Return the peaks' intensities, and the expected count over each pool's threshold."""
         weight = None if sample.weight is None else sample.weights()
         thresholds, pools = smoother.thresholds, smoother.pools
-        spread = mean_size(sample.values - sample.at_rows(thresholds), weight)
+        at_peaks = sample.at_rows(thresholds)
+        spread = mean_size(sample.values - at_peaks, weight)
         centre = weighted_mean(sample.values, weight)
         units = Units(centre, spread)
         predictors = smoother.at_rows(sample.rows, self.family.indices, units)
-        peaks = self.family.rows((sample.values - centre) / spread, predictors, weight)
+        cell = self.cell(sample, at_peaks, spread)
+        peaks = self.family.rows((sample.values - centre) / spread, predictors, weight, cell)
         levels = thresholds[:, pools.first_rows] if thresholds.shape[1] > 1 else thresholds
         watched = Rows(
             exponent_measure,

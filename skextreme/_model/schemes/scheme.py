@@ -16,6 +16,7 @@ from skextreme._families.predictors import (
     SHAPE,
     bounded_exp,
 )
+from skextreme._families.rounded import Cell
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
 from skextreme._solver.likelihood import Predictor, Rows
@@ -124,6 +125,11 @@ class Scheme(ABC):
         """The parameters that users see, with the predictor behind each."""
         names = [*self.family.parameters, *["rate"] * (LOG_RATE in self.exposure_predictors)]
         return {name: PARAMETERS.index(name) for name in names}
+
+    def cell(self, sample: Sample, threshold: Array | None, spread: Array) -> Cell | None:
+        """Return the standardised intervals of a coarsely rounded sample."""
+        reach = sample.reach(threshold)
+        return None if reach is None else self.family.cell(sample.values, *reach, spread)
 
     def reduce(self, values: Array, predictors: Array) -> Array:
         """Return reduced values."""

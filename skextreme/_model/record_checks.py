@@ -1,0 +1,187 @@
+"""Signs, once a model is fitted, that its record is not what the model takes it for.
+
+Each check gives every series the chance that a sound record would look as odd.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc, gammainc, ndtr
+
+from skextreme._families.lmoments import lmoments
+from skextreme._families.predictors import LOCATION, LOG_SCALE, bounded_exp
+from skextreme._input.rounding import tie_tolerance
+from skextreme._model.fit import LikelihoodFit
+from skextreme._model.residuals import reduced_residuals, uniform_residuals
+from skextreme._peaks.drift import drift
+from skextreme._utils.reduced import reduce
+from skextreme._utils.typing import Array
+
+# A check speaks below this chance, so that together they pass over 99% of sound records.
+_ALARM = 1e-3
+# Fewer values cannot show what is usual among them.
+_FEWEST_VALUES = 15
+# Up to this many outliers are sought at each end, since one can hide another.
+_MOST_OUTLIERS = 3
+# Only an end this many times further from the median than the next values is looked into.
+_FAR_OUT = 3
+# The tail that an outlier is held against is fitted to the upper half, up to so many values.
+_TAIL_VALUES = 100
+# That tail's shape is raised by this many standard errors, and is never light: a real record may
+# hold one storm of another kind, which is no error.
+_SHAPE_MARGIN, _LIGHTEST_SHAPE = 2.0, 0.25
+# Ties at the top are held against those among this many distinct values below it.
+_NEIGHBOURS = 15
+# A yearly cycle that explains less of the residuals' variance leaves the levels as they are.
+_IMMATERIAL_CYCLE = 0.05
+# The drift is the largest of about five departures.
+_DRIFT_TESTS = 5
+
+
+class Finding(NamedTuple):
+    """A warning about one series. Its `strength` is how many sound records give one as odd."""
+
+    series: int
+    message: str
+    strength: float
+
+
+def _gap_chance(below: Array, gap: float, n_above: int) -> float:
+    """Return the chance of a gap this wide over some sorted values, with so many above it."""
+    tail = below[-min(len(below) // 2, _TAIL_VALUES) - 1 :]
+    mean, spread, _ = lmoments((tail[1:] - tail[0])[None], None)[0][:, 0]
+    if not spread > 0:
+        return 1.0
+    shape = max(2 - mean / spread + _SHAPE_MARGIN / np.sqrt(len(tail)), _LIGHTEST_SHAPE)
+    # The scale at the gap's foot, of a GPD with that shape and this median.
+    scale = shape * (np.median(tail - tail[0]) / (2**shape - 1) + tail[-1] - tail[0])
+    return float(np.exp(-n_above * reduce(np.array(gap / scale), np.array(shape))))
+
+
+def _outlier_chance(values: Array) -> tuple[float, int]:
+    """Return the least chance of a gap at either end of sorted values, and the place beyond it."""
+    n, found = len(values), []
+    for side, ordered in ((1, values), (-1, -values[::-1])):
+        for k in range(1, min(_MOST_OUTLIERS, n // _FEWEST_VALUES) + 1):
+            gap = ordered[-k] - ordered[-k - 1]
+            if gap > ordered[-k - 1] - ordered[n // 2]:
+                found.append((_gap_chance(ordered[:-k], gap, k), n - k if side > 0 else k - 1))
+    return min(found, default=(1.0, 0))
+
+
+def _outliers(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Finding]:
+    series = np.arange(len(ordered))
+    ranks = np.c_[0 * counts, counts // 2, counts - 1]
+    low, middle, high = ordered[series[:, None], ranks].T
+    inner_low = ordered[series, np.minimum(_MOST_OUTLIERS, counts - 1)]
+    inner_high = ordered[series, np.maximum(counts - 1 - _MOST_OUTLIERS, 0)]
+    reach = np.maximum(inner_high - middle, middle - inner_low)
+    suspects = (counts >= _FEWEST_VALUES) & (
+        np.maximum(high - middle, middle - low) > _FAR_OUT * reach
+    )
+    findings = []
+    for index in np.flatnonzero(suspects).tolist():
+        chance, place = _outlier_chance(ordered[index, : counts[index]])
+        if chance < _ALARM and fit.uses_covariates and fit.converged[index]:
+            # A covariate may explain it.
+            single = fit.series(index)
+            predictors, live = single.fitted(), single.sample.weights()[0] > 0
+            z = (single.sample.values - predictors[LOCATION]) / bounded_exp(predictors[LOG_SCALE])
+            chance = max(chance, _outlier_chance(np.sort(z[0, live]))[0])
+        if chance < _ALARM:
+            message = (
+                f"The value {fit.scheme.sign * ordered[index, place]:g} lies far outside the other "
+                f"extremes, whose median is {fit.scheme.sign * middle[index]:g}, and it steers the "
+                "fit. Check it: if it is an error, correct it or drop its row. If it is real, it "
+                "is an event of another kind, and one law does not describe both."
+            )
+            findings.append(Finding(index, message, 1 / max(chance, 1e-300)))
+    return findings
+
+
+def _ceilings(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Finding]:
+    series, tolerance = np.arange(len(ordered)), tie_tolerance(ordered)[:, 0]
+    top = ordered[series, counts - 1]
+    # A fit that failed has already named its cause.
+    suspects = (counts >= _FEWEST_VALUES) & fit.converged
+    suspects &= top - ordered[series, (counts - 3).clip(0)] <= tolerance
+    findings = []
+    for index in np.flatnonzero(suspects).tolist():
+        values = ordered[index, : counts[index]]
+        ends = np.flatnonzero(np.diff(values, prepend=-np.inf, append=np.inf) > tolerance[index])
+        *others, n_tied = np.diff(ends)[-_NEIGHBOURS - 1 :]
+        # A value's repeats are taken to be Poisson, with the mean that its neighbours show.
+        repeats = (sum(others) - len(others) + 0.5) / max(len(others), 1)
+        chance = float(gammainc(n_tied - 1, repeats))
+        if chance < _ALARM:
+            cause, remedy = "a gauge at the end of its range", "Find their true values"
+            if top[index] == 0 and fit.scheme.sign < 0:
+                cause = "a river that runs dry"
+                remedy = "Their share is the chance of zero: fit the others alone"
+            message = (
+                f"{n_tied} extremes tie at {fit.scheme.sign * top[index] + 0:g}, the most extreme "
+                f"value, as from {cause}. The fit takes them for the tail's end, so its levels "
+                f"and limits mean little. {remedy}, or use a longer window or another gauge."
+            )
+            findings.append(Finding(index, message, 1 / max(chance, 1e-300)))
+    return findings
+
+
+def _findings(chances: Array, converged: Array, message: str) -> list[Finding]:
+    odd = np.flatnonzero((chances < _ALARM) & converged).tolist()
+    return [Finding(index, message, 1 / max(chances[index], 1e-300)) for index in odd]
+
+
+def check_values(fit: LikelihoodFit, ordered: Array | None = None) -> list[Finding]:
+    """Look for gross outliers and for ties at a ceiling, given the sample's values in order."""
+    ordered = fit.sample.ordered() if ordered is None else ordered
+    counts = np.full(len(ordered), ordered.shape[1])
+    if fit.sample.weight is not None:
+        counts -= np.isnan(ordered).sum(axis=1)
+    with np.errstate(all="ignore"):
+        return _outliers(fit, ordered, counts) + _ceilings(fit, ordered, counts)
+
+
+def check_seasons(fit: LikelihoodFit, years: Array | None) -> list[Finding]:
+    """Look for a yearly cycle that the terms leave in blocks shorter than a year.
+
+    Without the rows' decimal `years`, they are taken to follow each other.
+    """
+    sample, per_year = fit.sample, fit.scheme.blocks_per_year
+    if per_year < 2:
+        return []
+    firsts = slice(None, None, sample.order)
+    rows = sample.rows[0, firsts]
+    angles = 2 * np.pi * np.outer(rows / per_year if years is None else years[rows], [1, 2])
+    waves = np.c_[np.cos(angles), np.sin(angles)]
+    basis, sizes, _ = np.linalg.svd(waves - waves.mean(axis=0), full_matrices=False)
+    basis = basis[:, sizes > 0.01 * np.sqrt(len(rows))]
+    live = sample.weights()[:, firsts] > 0
+    centred = np.where(live, uniform_residuals(fit)[:, firsts] - 0.5, 0.0)
+    with np.errstate(all="ignore"):
+        explained = ((centred @ basis) ** 2).sum(axis=1) / (centred**2).sum(axis=1)
+    chances = chdtrc(max(basis.shape[1], 1), len(rows) * explained)
+    message = (
+        "The blocks' extremes follow the seasons, but the model gives every block of the year one "
+        "law, so its levels can be far out. Use annual maxima, or give the location and scale "
+        "seasonal terms such as Fourier(0, 1, 2) and ask horizon_level about a whole year."
+    )
+    return _findings(np.where(explained > _IMMATERIAL_CYCLE, chances, 1), fit.converged, message)
+
+
+def check_threshold(fit: LikelihoodFit, free_shape: bool) -> list[Finding]:
+    """Look for a shape that drifts above a threshold that the user gave."""
+    departure = drift(reduced_residuals(fit), fit.sample.weights(), free_shape)
+    message = (
+        "The highest peaks leave the law fitted to them all: the shape drifts above this "
+        "threshold, which biases the levels. Use a more extreme threshold, or threshold='auto'; "
+        "select_threshold shows the drift."
+    )
+    return _findings(2 * _DRIFT_TESTS * ndtr(-departure), fit.converged, message)
+
+
+def beyond_chance(findings: list[Finding], n_series: int) -> list[Finding]:
+    """Keep the findings that so many sound series would not give."""
+    if len(findings) > max(10 * _ALARM * n_series, 2):
+        return findings
+    return [finding for finding in findings if finding.strength * _ALARM > n_series]
