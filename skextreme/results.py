@@ -10,8 +10,10 @@ from skextreme._utils.table import Summary
 from skextreme.density._compare import Ranking
 from skextreme.density._tail import TailDensity
 from skextreme.inference._moment_trends import TrendComparison
+from skextreme.inference._poisson import MonthlyRates, PoissonTest
 from skextreme.inference._results import (
     ExceedanceCount,
+    ExceedanceProbability,
     HorizonLevel,
     ProbabilityRatio,
     ReturnLevels,
@@ -32,8 +34,11 @@ __all__ = [
     "Clusters",
     "Decomposition",
     "ExceedanceCount",
+    "ExceedanceProbability",
     "HorizonLevel",
     "LocalProbabilities",
+    "MonthlyRates",
+    "PoissonTest",
     "ProbabilityRatio",
     "Ranking",
     "ReturnLevels",

@@ -8,7 +8,8 @@ import sys
 from pathlib import Path
 
 import numpy as np
-from scipy.stats import multivariate_normal
+from scipy.signal import fftconvolve
+from scipy.stats import lognorm, multivariate_normal, norm, pareto
 from sklearn.neighbors import KernelDensity
 
 from skextreme import TransformationKDE
@@ -22,6 +23,7 @@ MIXTURES = {
     "skewed": [(0.6, 0, 1), (0.4, 1, 0.5)],
     "bimodal": [(0.5, -1.2, 0.7), (0.5, 1.2, 0.7)],
 }
+LOSSES = {"lognormal": lognorm(1), "Pareto of index 1.3": pareto(1.3)}
 CHOOSE = """
 library(ks)
 one <- dim(X)[3] == 1
@@ -58,6 +60,18 @@ def squared_error(X, H, mixture):
     return own - 2 * cross + true
 
 
+def errors_on_losses(x, law, *bandwidths):
+    """Return the integrated squared error at each bandwidth, and then the least at any."""
+    edges = np.linspace(-3, 30, 33_001)
+    step, counts = edges[1] - edges[0], np.histogram(x, edges)[0] / len(x)
+    truth, offsets = np.diff(law.cdf(edges)) / step, step * np.arange(-3000, 3001)
+
+    def error(h):
+        return step * np.sum((fftconvolve(counts, norm.pdf(offsets, 0, h), "same") - truth) ** 2)
+
+    return [*map(error, bandwidths), min(map(error, np.geomspace(0.01, 0.5, 40)))]
+
+
 def ours(selector, X):
     return TransformationKDE(selector, transformation="identity").fit(X)
 
@@ -75,6 +89,16 @@ if options.replicates and not options.quick:
                 for selector, theirs in run_r(CHOOSE, X=samples).items()
             ]
             row(name, d, *ratios)
+    header(
+        "losses", "smoothed CV's error over the least: ours", "ks's", "median bandwidth over ks's"
+    )
+    for name, law in LOSSES.items():
+        samples = law.rvs((options.replicates, 2000, 1), random_state=rng)
+        theirs = np.sqrt(run_r(CHOOSE, X=samples)["scv"])
+        mine = np.sqrt([ours("scv", X).bandwidth_.item() for X in samples])
+        errors = [errors_on_losses(X[:, 0], law, *pair) for X, *pair in zip(samples, mine, theirs)]
+        own, of_ks, least = np.sum(errors, axis=0)
+        row(name, own / least, of_ks / least, np.median(mine / theirs))
 if not options.quick:
     header("dimension", "points", "selector", "ours, ms", "ks, ms", "times faster")
     for d in (1, 2):

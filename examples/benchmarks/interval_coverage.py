@@ -5,7 +5,6 @@ A cell reads: coverage (share lying wholly above the truth / wholly below it), i
 
 import sys
 import warnings
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +12,12 @@ import numpy as np
 from skextreme import (
     BatchRegressor,
     GPDRegressor,
-    LocalLikelihoodGEV,
-    SplineGEVRegressor,
     return_levels,
 )
 from skextreme.distributions import GEV, GPD
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, replicate, row
+from _tools import arguments, header, row
 
 
 def describe(lower, upper, truth):
@@ -38,15 +35,6 @@ def compare_methods(labels, batch, last, truth):
             *[float(np.median(upper - lower))] * (method == "auto"),
         ]
     row(*labels, *cells, int((~good).sum()))
-
-
-def along_curve(model, n, shape, rng):
-    x = np.linspace(0, 1, n)
-    truth, rows = GEV(x + np.sin(2 * np.pi * x), 1, shape), np.linspace(0, n - 1, 15).astype(int)
-    model.fit(x[:, None], truth.rvs(random_state=rng))
-    result = return_levels(model, x[rows, None], 100, confidence=0.95, random_state=rng)
-    limits = [result.lower[:, 0], result.upper[:, 0], truth.return_level(100)[rows]]
-    return np.where(model.converged_, limits, np.nan)
 
 
 options = arguments(__doc__, replicates=2000)
@@ -80,21 +68,3 @@ for shape in shapes:
     compare_methods(
         ("GPD", "about 100", shape), batch, None, GPD(0, 1, shape, rate=2).return_level(100)
     )
-
-header("model", "n", "shape", "default, over the curve", "unconverged")
-for model, sizes, share in [
-    (SplineGEVRegressor(), (100, 300), 10),
-    (LocalLikelihoodGEV(), (100,), 20),
-]:
-    for n in (50,) if options.quick else sizes:
-        for shape in shapes:
-            count = max(options.replicates // share, 1)
-            results = replicate(partial(along_curve, model, n, shape), options, replicates=count)
-            good = ~np.isnan(results).any(axis=(1, 2))
-            row(
-                type(model).__name__,
-                n,
-                shape,
-                describe(*results[good].transpose(1, 0, 2)),
-                int((~good).sum()),
-            )

@@ -45,7 +45,8 @@ def pvalue(slope, test, rng):
     return test(X, y, n_resamples=19, random_state=rng).pvalue
 
 
-options = arguments(__doc__, replicates=2000)
+options = arguments(__doc__, replicates=2000, rows="only the tests whose names hold this")
 header("test", "rejected")
 for name, (slope, test) in TESTS.items():
-    row(name, f"{np.mean(replicate(partial(pvalue, slope, test), options) <= 0.05):.1%}")
+    if (options.rows or "") in name:
+        row(name, f"{np.mean(replicate(partial(pvalue, slope, test), options) <= 0.05):.1%}")

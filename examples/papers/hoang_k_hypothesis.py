@@ -19,6 +19,7 @@ from _tools import arguments, header, replicate, row
 DAYS = np.arange("1961", "2021", dtype="datetime64[D]")
 DAYS = DAYS[np.isin(DAYS.astype("datetime64[M]").astype(int) % 12, [5, 6, 7])]
 PROGRESS = np.repeat(np.linspace(0, 1, 60), 92)
+YEARS = np.array([2020.5, 2050.5])
 SUMMER = {"months": (6, 7, 8)}
 
 
@@ -26,13 +27,10 @@ def summers(count, rng):
     return lfilter([0.51**0.5], [1, -0.7], rng.normal(size=(count, 122)))[:, 30:]
 
 
-def simulate(rng, tail_trend=0.0):
+def simulate(rng, tail_trend=0.0, rise=1):
     z = summers(60, rng).ravel()
-    return (
-        25
-        + 6 * PROGRESS
-        + (3 + 0.6 * PROGRESS) * (z + tail_trend * PROGRESS * np.maximum(z - 1.8, 0))
-    )
+    stretched = z + tail_trend * PROGRESS * np.maximum(z - 1.8, 0)
+    return 25 + 6 * rise * PROGRESS + (3 + 0.6 * rise * PROGRESS) * stretched
 
 
 def pvalue(model, tail_trend, rng):
@@ -41,39 +39,36 @@ def pvalue(model, tail_trend, rng):
     ).pvalue
 
 
-def last_year(rng):
-    y = simulate(rng)
+def levels(rise, rng):
+    """Return (model, year, estimate and limits), for the last year and for 30 years on."""
+    y = simulate(rng, rise=rise)
     annual = block_maxima(DAYS, y, **SUMMER)
     models = [
+        GEVRegressor().fit(annual.X, annual.y),
         GEVRegressor(scale="linear").fit(annual.X, annual.y),
         MeanVarianceGEV(**SUMMER).fit(DAYS, y),
     ]
-    results = [return_levels(model, [[2020.5]], 100, confidence=0.95) for model in models]
-    return [
-        [r.level.item(), r.lower.item(), r.upper.item()] if m.converged_ else [np.nan] * 3
-        for r, m in zip(results, models)
-    ]
+    results = [return_levels(model, YEARS[:, None], 100, confidence=0.95) for model in models]
+    return [np.c_[r.level, r.lower, r.upper] for r in results]
 
 
-options = arguments(__doc__, replicates=1000)
+options = arguments(__doc__, replicates=1000, part="only the 'tests' or the 'levels'")
 header("model", "the tail's own trend", "replicates", "rejected at 5%")
 gev, gpd = MeanVarianceGEV(**SUMMER), MeanVarianceGPD(threshold=1.5, **SUMMER)
 for model, trend, share in [(gev, 0.0, 1), (gev, 1.0, 10), (gev, 2.0, 10), (gpd, 0.0, 5)]:
+    if options.part == "levels":
+        break
     count = max(options.replicates // share, 1)
     rejected = replicate(partial(pvalue, model, trend), options, replicates=count) <= 0.05
     row(type(model).__name__, f"stretched by {trend:.0%}", count, f"{rejected.mean():.1%}")
 
-truth = 31 + 3.6 * np.quantile(
-    summers(100 * options.replicates, np.random.default_rng(1)).max(axis=1), 0.99
-)
-results = replicate(last_year, options, replicates=max(options.replicates // 5, 2))
-results = results[~np.isnan(results).any(axis=(1, 2))] - truth
-header("model", "RMSE of the last year's 100-year level", "ratio", "95% interval's coverage")
-errors = np.sqrt(np.mean(results[..., 0] ** 2, axis=0))
-for k, name in enumerate(["GEVRegressor, linear location and scale", "MeanVarianceGEV"]):
-    row(
-        name,
-        errors[k],
-        errors[k] / errors[0],
-        f"{np.mean((results[:, k, 1] < 0) & (results[:, k, 2] > 0)):.1%}",
-    )
+reduced = np.quantile(summers(100 * options.replicates, np.random.default_rng(1)).max(axis=1), 0.99)
+header("climate", "model", "RMSE, last year", "30 years on", "coverage, last year", "30 years on")
+for climate, rise in () if options.part == "tests" else (("steady", 0), ("warming", 1)):
+    progress = rise * (YEARS - 1961.5) / 59
+    truth = 25 + 6 * progress + (3 + 0.6 * progress) * reduced
+    runs = replicate(partial(levels, rise), options, replicates=max(options.replicates // 5, 2))
+    names = ["GEV, linear location", "GEV, linear location and scale", "MeanVarianceGEV"]
+    for name, (error, lower, upper) in zip(names, (runs - truth[:, None]).transpose(1, 3, 0, 2)):
+        covered = np.mean((lower < 0) & (upper > 0), axis=0)
+        row(climate, name, *np.sqrt(np.mean(error**2, axis=0)), *(f"{v:.1%}" for v in covered))

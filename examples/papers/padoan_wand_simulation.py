@@ -1,4 +1,7 @@
-"""The simulation of Padoan and Wand (2008, section 3): our means (sd) beside their Table 1."""
+"""The simulation of Padoan and Wand (2008, section 3): our means (sd) beside their Table 1.
+
+The location's error is set against that of R's mgcv on the first 100 samples.
+"""
 
 import sys
 from functools import partial
@@ -10,7 +13,7 @@ from skextreme import SplineGEVRegressor
 from skextreme.datasets import make_padoan_wand
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, replicate, row
+from _tools import arguments, header, replicate, row, run_r
 
 PUBLISHED = {
     (0.6, 0.4, 500): ("0.611 (0.029)", "0.398 (0.040)"),
@@ -20,6 +23,19 @@ PUBLISHED = {
     (0.5, -0.4, 500): ("0.500 (0.018)", "-0.397 (0.027)"),
     (0.5, -0.4, 100): ("0.509 (0.055)", "-0.406 (0.085)"),
 }
+MGCV = """
+library(mgcv)
+result <- list(location = t(sapply(seq_len(nrow(Y)), function(i) tryCatch(
+  gam(list(y ~ s(x, bs = "cr", k = 20), ~1, ~1), family = gevlss, data = data.frame(x = X[i, ], y = Y[i, ]),
+      method = "REML")$fitted.values[, 1], error = function(e) rep(NA, ncol(Y))))))
+"""
+COMPARED = 100
+
+
+def over_mgcv(errors, x, y, truth):
+    """Return our location's RMSE over mgcv's, on the samples that it could fit."""
+    theirs = np.mean((run_r(MGCV, X=x, Y=y)["location"] - truth) ** 2, axis=1)
+    return np.sqrt(errors[np.isfinite(theirs)].mean() / np.nanmean(theirs))
 
 
 def one_fit(scale, shape, n, rng):
@@ -27,13 +43,25 @@ def one_fit(scale, shape, n, rng):
     model = SplineGEVRegressor().fit(data.X, data.y)
     law = model.predict_distribution(data.X)
     error = np.mean((law.location - data.distribution.location) ** 2)
-    return law.scale[0], law.shape[0], error, not model.converged_
+    figures = [law.scale[0], law.shape[0], error, not model.converged_]
+    return np.r_[figures, data.X[:, 0], data.y, data.distribution.location]
 
 
 options = arguments(__doc__, replicates=500)
-header("scale, shape", "n", "scale", "theirs", "shape", "theirs", "location RMSE", "failed")
+header(
+    "scale, shape",
+    "n",
+    "scale",
+    "theirs",
+    "shape",
+    "theirs",
+    "location RMSE",
+    "over mgcv's",
+    "failed",
+)
 for (scale, shape, n), theirs in PUBLISHED.items():
-    scales, shapes, errors, failed = replicate(partial(one_fit, scale, shape, n), options).T
+    runs = replicate(partial(one_fit, scale, shape, n), options)
+    (scales, shapes, errors, failed), samples = runs.T[:4], np.split(runs[:COMPARED, 4:], 3, axis=1)
     ours = [f"{values.mean():.3f} ({values.std():.3f})" for values in (scales, shapes)]
     row(
         f"{scale}, {shape}",
@@ -43,5 +71,6 @@ for (scale, shape, n), theirs in PUBLISHED.items():
         ours[1],
         theirs[1],
         errors.mean() ** 0.5,
+        "" if options.quick else over_mgcv(errors[:COMPARED], *samples),
         int(failed.sum()),
     )

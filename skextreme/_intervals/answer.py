@@ -34,6 +34,7 @@ _HIGHER_THRESHOLD_REACH = 0.85
 # A light tail, as of temperatures, passes for one with an end point, and its intervals are then
 # too short at any threshold. So that interval is stretched as the shape falls below zero.
 _STRETCH_BY_SHAPE = ((-0.25, 0.0), (1.4, 1.0))
+_SIDES = np.reshape([-1, 1], (2, 1, 1, 1))
 
 
 @dataclass(frozen=True)
@@ -127,10 +128,12 @@ def _percentiles(
     size, tail = options.resampling.n_resamples, (1 - (options.confidence or 0)) / 2
     check_size(4 * size * (1 if question.pointwise else len(covariates)), "The simulated models")
     parts = []
-    for _, chunk in _row_chunks(covariates, size) if question.pointwise else [(None, covariates)]:
+    whole = [(slice(None), covariates)]
+    for rows, chunk in _row_chunks(covariates, size) if question.pointwise else whole:
+        settings = question.part(rows=rows).settings
         predictors = question.grouped(draws(chunk))
         pieces = np.array_split(predictors, 1 + predictors.size // WORKING_ELEMENTS, axis=1)
-        values = np.concatenate([question.value(p, question.settings) for p in pieces if p.size])
+        values = np.concatenate([question.value(p, settings) for p in pieces if p.size])
         values = np.exp(values) if question.logged else values
         # An undefined draw, such as a ratio of 0/0, counts against both limits.
         undefined = np.isnan(values)
@@ -155,14 +158,21 @@ def _by_draws(
         else:
             seed = int(resampling.rng.integers(2**63))
             draws = partial(_normal_draws, single, resampling.n_resamples, seed)
-        spread[:, index] = _percentiles(draws, covariates, question, options)
+        own = question.part(slice(index, index + 1))
+        spread[:, index] = _percentiles(draws, covariates, own, options)
     report_failures(n_failed, resampling.n_resamples * max(fit.converged.sum(), 1))
     return Answer(value, spread, options.method, n_failed)
 
 
 def _by_profile(
-    fit: Fit, covariates: Covariates, question: Question, critical: float, method: str
-) -> tuple[Array, Array]:
+    fit: Fit,
+    covariates: Covariates,
+    question: Question,
+    critical: float,
+    method: str,
+    value: Array,
+    std_error: Array,
+) -> Array:
     problem = fit.profile_problem()
     if problem is None:
         raise ValueError(
@@ -170,11 +180,23 @@ def _by_profile(
             "this model use 'auto', 'delta', 'simulation' or 'bootstrap'."
         )
     cost = 4 * problem.coef.size
-    pieces = [c for _, c in _row_chunks(covariates, cost)] if question.pointwise else [covariates]
+    if problem.other_errors is not None:
+        cost += _cost_of_factor(fit, covariates)
+    pieces = _row_chunks(covariates, cost) if question.pointwise else [(slice(None), covariates)]
     modified = method == "modified-profile"
-    parts = [profile_limits(fit, problem, c, question, critical, modified) for c in pieces]
-    limits, errors = zip(*parts)
-    return np.concatenate(limits, axis=2), np.concatenate(errors, axis=1)
+    parts = [
+        profile_limits(fit, problem, chunk, question.part(rows=rows), critical, modified)
+        for rows, chunk in pieces
+    ]
+    limits, profiled = (np.concatenate(arrays, axis=-2) for arrays in zip(*parts))
+    if problem.other_errors is None:
+        # What the profile holds fixed, such as a kernel rate, adds in quadrature.
+        extra = np.where(std_error > (1 + 1e-6) * profiled, std_error**2 - profiled**2, 0.0)
+        reach = np.maximum(_SIDES * (limits - value), 0)
+        limits = limits + _SIDES * np.nan_to_num(np.sqrt(reach**2 + critical**2 * extra) - reach)
+    limits = np.where(np.isnan(limits), _SIDES * np.inf, limits)
+    # At a low confidence, r* may move the whole interval off the estimate.
+    return _SIDES * np.maximum(_SIDES * limits, _SIDES * value)
 
 
 def _answer(
@@ -186,26 +208,21 @@ def _answer(
     if options.confidence is None:
         return Answer(natural)
     method = fit.default_method if options.method == "auto" else options.method
-    if options.method == "auto" and method != "bootstrap" and np.isinf(value[fit.converged]).any():
+    if options.method == "auto" and method == "delta" and np.isinf(value[fit.converged]).any():
         # A level beyond the estimated end point has no gradient to follow.
-        method = "simulation"
+        method = "modified-profile"
     if method in ("simulation", "bootstrap"):
         return _by_draws(fit, covariates, question, replace(options, method=method), natural)
 
     critical = -ndtri((1 - options.confidence) / 2)
     gradient = question.gradient(predictors, question.settings, value)
     std_error = _delta_error(fit, covariates, question, gradient)
-    sides = np.reshape([-1, 1], (2, 1, 1, 1))
-    if method == "delta":
-        limits = value + sides * critical * std_error
-    else:
-        limits, profiled = _by_profile(fit, covariates, question, critical, method)
-        # What the profile holds fixed (the smoothing, local errors, a trend) adds in quadrature.
-        extra = np.where(std_error > (1 + 1e-6) * profiled, std_error**2 - profiled**2, 0.0)
-        reach = np.maximum(sides * (limits - value), 0)
-        limits = limits + sides * np.nan_to_num(np.sqrt(reach**2 + critical**2 * extra) - reach)
     unknown = ~np.isfinite(value) | np.isnan(std_error)
-    limits = np.where(unknown, sides * np.inf, limits)
+    if method == "delta":
+        limits = np.where(unknown, _SIDES * np.inf, value + _SIDES * critical * std_error)
+    else:
+        limits = _by_profile(fit, covariates, question, critical, method, value, std_error)
+        limits = np.where(np.isnan(value), _SIDES * np.inf, limits)
     if question.logged:
         std_error, limits = std_error * natural, np.exp(limits)
     return Answer(natural, np.array([np.where(unknown, np.inf, std_error), *limits]), method)
@@ -230,7 +247,8 @@ def _allow_for_threshold(
     forward: Any = np.log if question.logged else np.asarray
     predictors = question.grouped(fit.predictors(covariates))
     stretch = np.interp(predictors[SHAPE].mean(axis=-1), *_STRETCH_BY_SHAPE)
-    others = forward(check.value) + stretch * (forward(check.spread[1:]) - forward(check.value))
+    centre, others = forward(check.value), forward(check.spread[1:])
+    others = np.where(np.isfinite(centre), centre + stretch * (others - centre), others)
     # The highest peaks say nothing of milder levels, so their say grows from none at their own.
     log_intensity = question.log_intensity(predictors, forward(result.value))
     log_rate = np.log(higher.sample.counts() / higher.sample.exposure().sum(axis=1))
@@ -247,8 +265,9 @@ def answer(
 ) -> Answer:
     """Answer a question; a series whose fit did not converge gets unbounded limits."""
     n_rows = len(covariates)
-    check_size(4 * len(fit.converged) * n_rows * len(question.settings), "This question")
-    repeated = question.pointwise and not fit.uses_covariates
+    check_size(4 * len(fit.converged) * n_rows * question.settings.shape[-1], "This question")
+    same_settings = question.settings.ndim == 1 or question.settings.shape[1] == 1
+    repeated = question.pointwise and same_settings and not fit.uses_covariates
     with np.errstate(all="ignore"):
         result = _allow_for_threshold(
             fit, covariates.take(np.arange(1)) if repeated else covariates, question, options

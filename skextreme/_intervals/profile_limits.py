@@ -1,11 +1,14 @@
 """Profile-likelihood limits, plain or with Barndorff-Nielsen's r* correction."""
 
+from typing import Any
+
 import numpy as np
 
 from skextreme._input.covariates import Covariates
 from skextreme._intervals.profile_path import STIFFNESS, ProfilePath
 from skextreme._intervals.questions import Question
-from skextreme._model.fit import Fit, ProfileProblem
+from skextreme._model.fit import Fit
+from skextreme._model.profile_problem import ProfileProblem
 from skextreme._utils.chunks import chunks
 from skextreme._utils.typing import Array
 
@@ -22,12 +25,14 @@ _NEAREST = 0.03
 def _walk(path: ProfilePath, target: Array, modified: bool) -> Array:
     """Return the position at which each path's statistic equals its target."""
     n_paths = len(target)
-    found, coef = np.copysign(np.inf, target), path.best.copy()
+    found, coef = np.copysign(np.inf, target), path.start.copy()
     below, above = np.full(n_paths, -np.inf), np.full(n_paths, np.inf)
     last_anchor, last_correction = np.zeros(n_paths), np.zeros(n_paths)
     measured = np.zeros(n_paths, bool)
-    path.anchor = target * (1 + 1 / STIFFNESS)
-    active = np.flatnonzero(np.isfinite(path.std_error) & (path.std_error > 0))
+    path.anchor = target * np.where(path.displaced, _NEAREST, 1 + 1 / STIFFNESS)
+    # Beyond an infinite estimate there is nowhere to go.
+    onward = np.sign(target) * path.estimate < np.inf
+    active = np.flatnonzero(onward & np.isfinite(path.origin + path.unit) & (path.unit > 0))
     for _ in range(_MAX_STEPS):
         if not active.size:
             break
@@ -42,6 +47,12 @@ def _walk(path: ProfilePath, target: Array, modified: bool) -> Array:
         drift = (correction - last_correction[active]) / (anchor - last_anchor[active])
         rate = point["root_rate"] + np.where(measured[active], np.nan_to_num(drift), 0)
         step = miss / np.fmax(rate, np.fmax(point["root_rate"] / 10, 1e-6))
+        # A path may pass a second maximum that is as high as the first.
+        step = np.where(point["root"] == 0, miss, step)
+
+        # A displaced path may lose its way at the end point, inside a value that it has ruled out.
+        ruled_out = good & path.displaced[active] & (miss * target[active] < 0)
+        found[active[ruled_out]] = point["position"][ruled_out]
 
         # A failed move went too far from the last point reached.
         short = np.where(good, miss > 0, anchor < last_anchor[active])
@@ -73,6 +84,17 @@ def _walk(path: ProfilePath, target: Array, modified: bool) -> Array:
     return found
 
 
+def _with_bias(
+    question: Question, predictors: Array, bias: Array, settings: Array, sides: Array
+) -> Array:
+    """Move (4, path, row) predictors by each source of bias that points the path's way."""
+    value, moved = question.value(predictors, settings), predictors
+    for source in np.moveaxis(bias, -1, 0):
+        change = question.value(predictors + source, settings) - value
+        moved = moved + source * (sides * change > 0)[:, None]
+    return moved
+
+
 def profile_limits(
     fit: Fit,
     problem: ProfileProblem,
@@ -81,25 +103,29 @@ def profile_limits(
     critical: float,
     modified: bool,
 ) -> tuple[Array, Array]:
-    """Return the limits (2, series, group, setting) and the standard errors that they rest on."""
-    predictors = question.grouped(fit.predictors(covariates))[:, :, :, 0]
-    jacobian = question.grouped(problem.jacobian(covariates), axis=2)[:, :, :, 0]
-    shape = (2, *predictors.shape[1:3], len(question.settings))
+    """Return the limits (2, series, group, setting) and the likelihood's own standard errors."""
+    predictors = question.grouped((problem.predictors or fit.predictors)(covariates))[:, :, :, 0]
+    jacobian, errors, bias = (
+        None if per_row is None else question.grouped(per_row(covariates), axis=2)[:, :, :, 0]
+        for per_row in (problem.jacobian, problem.other_errors, problem.bias)
+    )
+    assert jacobian is not None
+    shape = (2, *predictors.shape[1:3], question.settings.shape[-1])
     limits, std_error = np.full(shape, np.nan), np.full(shape, np.nan)
     wanted = np.flatnonzero(np.broadcast_to(fit.converged[:, None, None], shape))
     n_coef = problem.coef.shape[1]
     for part in chunks(len(wanted), 4 * (predictors.shape[-1] + n_coef) * n_coef):
         index = np.unravel_index(wanted[part], shape)
-        side, series, group, setting = index
-        path = ProfilePath(
-            problem,
-            question,
-            series,
-            question.settings[setting],
-            predictors[:, series, group],
-            jacobian[:, series, group],
-        )
-        values = path.value_at(_walk(path, critical * (2.0 * side - 1), modified))
-        limits[index] = np.where(path.std_error == 0, path.estimate, values)
+        sides, series = 2.0 * index[0] - 1, index[1]
+        own: Any = (slice(None), series, index[2])
+        settings, start = np.broadcast_to(question.settings, shape)[index], predictors[own]
+        if bias is not None:
+            start = _with_bias(question, start, bias[own], settings, sides)
+        own_errors = None if errors is None else errors[own]
+        path = ProfilePath(problem, question, series, settings, start, jacobian[own], own_errors)
+        values = path.value_at(_walk(path, critical * sides, modified))
+        # Where no likely model moves the question, its limit is the estimate.
+        unmoved = (path.unit == 0) | np.isinf(path.origin)
+        limits[index] = np.where(unmoved, path.estimate, values)
         std_error[index] = path.std_error
     return limits, std_error[0]

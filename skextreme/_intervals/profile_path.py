@@ -10,7 +10,7 @@ import numpy as np
 
 from skextreme._intervals.questions import Question
 from skextreme._intervals.tangent import canonical_parameter
-from skextreme._model.fit import ProfileProblem
+from skextreme._model.profile_problem import ProfileProblem
 from skextreme._solver.linalg import inverse
 from skextreme._solver.newton import Maxima, maximize
 from skextreme._utils.typing import Array
@@ -24,6 +24,13 @@ _COMPRESSION = 0.4
 _NUDGE = 1e-5
 # The wall stands this far inside the lowest shape, where the likelihood is still smooth.
 _WALL_MARGIN = 0.05
+# Near an end point, a log probability's standard error grows without bound, and is no measure of
+# its interval. Its positions then take this unit...
+_LARGEST_LOG_UNIT = 3.0
+# ...and past this standard error, its path starts from further inside the support.
+_AT_THE_END_POINT = 100.0
+# The moves, in standard errors, that are tried to get there.
+_MOVES_INSIDE = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6)
 
 
 @dataclass(frozen=True)
@@ -40,8 +47,9 @@ class _ShapeWall:
 class ProfilePath:
     """A batch of profiles, each for one series, one group of rows and one setting.
 
-    Positions along a path are in standard errors from the estimate, compressed by asinh so
-    that a limit thousands of standard errors out is a few steps away.
+    Positions along a path are in standard errors from its `start`, compressed by asinh so that
+    a limit thousands of standard errors out is a few steps away. The start is the maximum, unless
+    the question is infinite there: such a path is `displaced`.
     """
 
     def __init__(
@@ -52,6 +60,7 @@ class ProfilePath:
         setting: Array,
         predictors: Array,
         jacobian: Array,
+        other_errors: Array | None = None,
     ) -> None:
         self.question, self.series, self.setting = question, series, setting
         self.predictors, self.jacobian = predictors, jacobian
@@ -61,21 +70,77 @@ class ProfilePath:
             wall = (problem.shape_position, _ShapeWall(problem.lowest_shape + _WALL_MARGIN))
             self.likelihood = replace(self.likelihood, priors=[*self.likelihood.priors, wall])
         self.best = problem.coef[series]
+        if problem.origin is not None:
+            move = self.best - problem.origin[series]
+            self.predictors = predictors + np.einsum("akrp,kp->akr", jacobian, move)
         self.top, _, information = self.likelihood(self.best, series)
         self.log_determinant = np.linalg.slogdet(information)[1]
-        covariance = inverse(information)
         self.nudges = _NUDGE / np.sqrt(np.einsum("pii->pi", information))
-        self.estimate = question.value(predictors, setting)
-        slope = np.einsum(
-            "akr,akrp->kp", question.gradient(predictors, setting, self.estimate), jacobian
-        )
-        self.std_error = np.sqrt(np.einsum("ki,kij,kj->k", slope, covariance, slope))
+        covariance = inverse(information)
+        self.estimate, _, self.std_error = self._linearised(self.best, covariance)
+        self.start, self.displaced = self.best, np.zeros(len(series), bool)
+        inward = question.toward_support(self.predictors, setting)
+        if inward is not None:
+            self._displace(inward, covariance)
+        self.origin, gradient, self.unit = self._linearised(self.start, covariance)
+        if other_errors is not None:
+            self.unit = np.hypot(self.unit, self._add_error(other_errors, gradient))
+        if inward is not None:
+            self.unit = np.minimum(self.unit, _LARGEST_LOG_UNIT)
         self.anchor = np.zeros(len(series))
         self._canonical_at_best: tuple[Array, Array] | None = None
 
-    def value_at(self, position: Array) -> Array:
+    def _linearised(self, coef: Array, covariance: Array) -> tuple[Array, Array, Array]:
+        """Return the question's value, its gradient in the predictors and its standard error."""
+        moved = self.predictors + np.einsum("akrp,kp->akr", self.jacobian, coef - self.best)
+        value = self.question.value(moved, self.setting)
+        gradient = self.question.gradient(moved, self.setting, value)
+        slope = np.einsum("akr,akrp->kp", gradient, self.jacobian)
+        return value, gradient, np.sqrt(np.einsum("ki,kij,kj->k", slope, covariance, slope))
+
+    def _displace(self, inward: Array, covariance: Array) -> None:
+        """Start the paths at an end point from a likely place where their question is finite."""
+        todo = ~np.isfinite(self.estimate) | (self.std_error > _AT_THE_END_POINT)
+        self.displaced, self.start = todo.copy(), self.best.copy()
+        slope = np.einsum("akr,akrp->kp", inward, self.jacobian)
+        direction = np.einsum("kij,kj->ki", covariance, slope)
+        direction /= np.sqrt(np.einsum("ki,ki->k", direction, slope))[:, None]
+        for size in _MOVES_INSIDE:
+            if not todo.any():
+                break
+            trial = self.best + size * np.nan_to_num(direction)
+            value, _, std_error = self._linearised(trial, covariance)
+            usable = todo & np.isfinite(value + self.likelihood(trial, self.series)[0])
+            self.start[usable] = trial[usable]
+            todo &= ~(usable & (std_error < _AT_THE_END_POINT / 10))
+
+    def _add_error(self, factor: Array, gradient: Array) -> Array:
+        """Add a standard normal coefficient for further errors, and return their effect's size.
+
+        It moves the predictors in the way that those errors most cheaply move the question.
+        """
+        effects = np.nan_to_num(np.einsum("akr,akrq->kq", gradient, factor))
+        size = np.linalg.norm(effects, axis=1)
+        column = np.einsum("akrq,kq->akr", factor, effects / np.maximum(size, 1e-300)[:, None])
+        self.jacobian = np.concatenate([self.jacobian, column[..., None]], axis=3)
+
+        def widened(array: Array, value: float = 0.0) -> Array:
+            return np.concatenate([array, np.full((*array.shape[:-1], 1), value)], axis=-1)
+
+        penalty, tilt = self.likelihood.penalty, self.likelihood.tilt
+        self.likelihood = replace(
+            self.likelihood,
+            penalty=widened(np.zeros_like(self.best[:1]) if penalty is None else penalty, 1),
+            tilt=None if tilt is None else widened(tilt),
+        )
+        self.best, self.start = widened(self.best), widened(self.start)
+        self.nudges, self.step_limit = widened(self.nudges, _NUDGE), widened(self.step_limit, 2)
+        return size
+
+    def value_at(self, position: Array, paths: Array | slice = slice(None)) -> Array:
         """Convert positions to values of the question."""
-        return self.estimate + self.std_error * np.sinh(_COMPRESSION * position) / _COMPRESSION
+        distance = np.sinh(_COMPRESSION * position) / _COMPRESSION
+        return self.origin[paths] + self.unit[paths] * distance
 
     def _position(self, coef: Array, paths: Array) -> tuple[Array, Array, Array]:
         """Return the position, its gradient, and its Hessian by differences of the gradient."""
@@ -88,9 +153,9 @@ class ProfilePath:
         nudged[:, 1:] = moved[:, None] + (jacobian * nudges[:, None, :]).transpose(0, 3, 1, 2)
         value = self.question.value(nudged, setting)
         gradient = self.question.gradient(nudged, setting, value)
-        scaled = _COMPRESSION * (value - self.estimate[paths]) / self.std_error[paths]
+        scaled = _COMPRESSION * (value - self.origin[paths]) / self.unit[paths]
         slopes = (gradient.transpose(0, 2, 1, 3) @ jacobian).sum(axis=0)
-        slopes /= (self.std_error[paths] * np.hypot(1, scaled)).T[:, :, None]
+        slopes /= (self.unit[paths] * np.hypot(1, scaled)).T[:, :, None]
         hessian = (slopes[:, 1:] - slopes[:, :1]) / nudges[:, :, None]
         position = np.arcsinh(scaled[0]) / _COMPRESSION
         return position, slopes[:, 0], (hessian + hessian.transpose(0, 2, 1)) / 2
@@ -118,7 +183,8 @@ class ProfilePath:
         position, slope, _ = self._position(reached.coef, paths)
         force = STIFFNESS * (self.anchor[paths] - position)
         drop = self.top[paths] - reached.value - force**2 / (2 * STIFFNESS)
-        root = np.sign(position) * np.sqrt(2 * np.maximum(drop, 0))
+        side = np.sign(self.value_at(position, paths) - self.estimate[paths])
+        root = side * np.sqrt(2 * np.maximum(drop, 0))
         give = np.einsum("ki,kij,kj->k", slope, inverse(reached.information), slope)
         point = {
             "position": position,

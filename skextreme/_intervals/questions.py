@@ -5,19 +5,25 @@ question sees one row at a time; the others see all the rows of X, as one span o
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
 
 from skextreme._families.predictors import LOG_RATE, LOG_SCALE, PARAMETERS, SHAPE
 from skextreme._model.schemes.scheme import Scheme
-from skextreme._utils.typing import Array
+from skextreme._utils.typing import Array, Self
+
+# Levels with log yearly intensities between these are clear of both end points.
+_WELL_INSIDE = (-10.0, 5.0)
 
 
 @dataclass(frozen=True)
 class Question(ABC):
-    """A function of the predictors, asked at each of several `settings`."""
+    """A function of the predictors, asked at each of several `settings`.
+
+    They are (setting,), or (series or 1, row or 1, setting) where each has its own.
+    """
 
     scheme: Scheme
     settings: Array
@@ -39,6 +45,18 @@ class Question(ABC):
     @abstractmethod
     def log_intensity(self, predictors: Array, value: Array) -> Array:
         """Return the log yearly intensity of the level concerned: how far into the tail it is."""
+
+    def part(self, series: slice = slice(None), rows: slice = slice(None)) -> Self:
+        """Return the question for some series and rows."""
+        settings = self.settings
+        if settings.ndim == 1:
+            return self
+        settings = settings[series] if len(settings) > 1 else settings
+        return replace(self, settings=settings[:, rows] if settings.shape[1] > 1 else settings)
+
+    def toward_support(self, predictors: Array, setting: Array) -> Array | None:
+        """Return a gradient that brings a level back between the end points, if one is asked of."""
+        return None
 
     def grouped(self, per_row: Array, axis: int = -1) -> Array:
         """Split a row axis into (group, setting, row of the group)."""
@@ -105,8 +123,36 @@ def _intensity_gradient(
     return np.where(np.isfinite(log_intensity) & (weight != 0), gradient, 0.0)
 
 
+class _AboutALevel(Question):
+    """A question whose setting is a level, which may lie beyond an end point."""
+
+    logged: ClassVar[bool] = True
+
+    def toward_support(self, predictors: Array, setting: Array) -> Array | None:
+        """Raise the far levels of the rows where it is too high, and likewise where too low."""
+        log_intensity = self.scheme.log_intensity(setting[..., None], predictors)
+        far = np.clip(log_intensity, *_WELL_INSIDE)
+        return np.sign(far - log_intensity) * self.scheme.level_gradient(far, predictors)
+
+
+class LogIntensity(_AboutALevel):
+    """The log yearly intensity of the level in the setting."""
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return the log intensity."""
+        return self.scheme.log_intensity(setting, predictors[..., 0])
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives."""
+        return _intensity_gradient(self.scheme, value[..., None], predictors, np.ones(1))
+
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return the value."""
+        return value
+
+
 @dataclass(frozen=True)
-class LogCount(Question):
+class LogCount(_AboutALevel):
     """The log of the expected number of exceedances, over a span, of the level in the setting.
 
     With `blocks`, it counts the blocks that exceed; without, it sums the yearly intensity.
@@ -115,7 +161,6 @@ class LogCount(Question):
     duration: Array
     blocks: bool
     pointwise: ClassVar[bool] = False
-    logged: ClassVar[bool] = True
 
     def _shares(self, predictors: Array, level: Array) -> tuple[Array, Array, Array]:
         """Return each row's log intensity, its count, and the count's slope in the former."""
@@ -146,6 +191,9 @@ class HorizonLevel(LogCount):
     """The level whose log count over a span is the setting."""
 
     logged: ClassVar[bool] = False
+
+    def toward_support(self, predictors: Array, setting: Array) -> None:
+        """Return nothing: a level is always inside."""
 
     def value(self, predictors: Array, setting: Array) -> Array:
         """Solve for the level, by false position between the rows' own levels."""
@@ -186,11 +234,10 @@ class HorizonLevel(LogCount):
         return self.settings - np.log(self.duration.sum())
 
 
-class LogProbabilityRatio(Question):
+class LogProbabilityRatio(_AboutALevel):
     """The log of the second row's yearly chance of the level in the setting, over the first's."""
 
     pointwise: ClassVar[bool] = False
-    logged: ClassVar[bool] = True
 
     def value(self, predictors: Array, setting: Array) -> Array:
         """Return the log ratio."""

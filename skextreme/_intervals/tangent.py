@@ -3,6 +3,7 @@
 import numpy as np
 
 from skextreme._solver.likelihood import Likelihood
+from skextreme._solver.linalg import add_diagonal
 from skextreme._utils.typing import Array
 
 
@@ -25,4 +26,8 @@ def canonical_parameter(
                         jacobian[part, left.coef_slice, right.coef_slice] += left.gram(
                             right, move * change, ones
                         )
+    if likelihood.penalty is not None:
+        # A coefficient that only a penalty acts on is the mean of one more normal observation.
+        parameter += likelihood.penalty * coef
+        add_diagonal(jacobian, likelihood.penalty)
     return parameter, jacobian

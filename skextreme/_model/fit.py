@@ -2,34 +2,20 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from skextreme._input.covariates import Covariates
+from skextreme._model.profile_problem import ProfileProblem
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
 from skextreme._model.schemes.scheme import Scheme
 from skextreme._model.simulation import map_simulations
-from skextreme._solver.likelihood import Likelihood
 from skextreme._utils.typing import Array, Self
 
 # Covariates -> predictors of many plausible models, as (4, model, row)
 Draws = Callable[[Covariates], Array]
-
-
-@dataclass(frozen=True)
-class ProfileProblem:
-    """A likelihood to profile: its maximum, and how predictors move with its coefficients."""
-
-    likelihood: Likelihood
-    coef: Array
-    step_limit: Array
-    jacobian: Callable[[Covariates], Array]
-    #: Where the shape's intercept is among the coefficients, if it is free.
-    shape_position: int | None
-    lowest_shape: float
 
 
 class Fit(ABC):

@@ -4,7 +4,7 @@ Every array has a leading series axis, of length 1 when all series share it.
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -32,8 +32,8 @@ def pick(array: Any, series: Array, rows: slice = slice(None)) -> Any:
 class Predictor:
     """One parameter of a family: an offset plus columns times a slice of the coefficients.
 
-    `columns` is (series, coefficient, row); None stands for an intercept alone. An empty slice
-    makes the parameter a fixed offset, shaped (series, row).
+    `columns` is (series, coefficient, row); None stands for an intercept alone. `offset` is
+    (series, row). With an empty slice, it is the whole parameter.
     """
 
     coef_slice: slice
@@ -59,11 +59,20 @@ class Predictor:
             assert self.offset is not None
             return self.offset
         own = coef[:, self.coef_slice]
+        if self.columns is not None:
+            shared = len(self.columns) == 1
+            own = own @ self.columns[0] if shared else (own[:, None, :] @ self.columns)[:, 0]
+        return own if self.offset is None else own + self.offset
+
+    def holding(self, coef: Array, kept: Array) -> "Predictor":
+        """Return it in the `kept` coefficients alone, with the others held at `coef`."""
+        first, last = np.searchsorted(kept, [self.coef_slice.start, self.coef_slice.stop]).tolist()
         if self.columns is None:
-            return own
-        if len(self.columns) == 1:
-            return own @ self.columns[0]
-        return (own[:, None, :] @ self.columns)[:, 0]
+            return replace(self, coef_slice=slice(first, last))
+        held = coef.copy()
+        held[:, kept] = 0
+        columns = self.columns[:, kept[first:last] - self.coef_slice.start]
+        return Predictor(slice(first, last), columns if last - first > 1 else None, self(held))
 
     def project(self, values: Array, ones: Array) -> Array:
         """Sum values over the rows, against each column."""
@@ -137,11 +146,22 @@ class Rows:
 
 @dataclass
 class Likelihood:
-    """A sum over groups of rows, less a diagonal quadratic penalty, plus priors."""
+    """A sum over groups of rows, less a diagonal quadratic penalty, plus priors and a tilt."""
 
     groups: Sequence[Rows]
     penalty: Array | None = None
     priors: Sequence[tuple[int, Prior]] = field(default_factory=tuple)
+    #: The (series, coefficient) slopes of a linear term.
+    tilt: Array | None = None
+
+    def holding(self, coef: Array, kept: Array) -> "Likelihood":
+        """Return the likelihood of some unpenalised coefficients, intercepts included."""
+        groups = [
+            replace(rows, predictors=[p.holding(coef, kept) for p in rows.predictors])
+            for rows in self.groups
+        ]
+        priors = [(int(np.searchsorted(kept, at)), prior) for at, prior in self.priors]
+        return Likelihood(groups, None, priors)
 
     def of_data(self, coef: Array, series: Array) -> tuple[Array, Array, Array]:
         """Return the value, gradient and information of the data alone."""
@@ -174,6 +194,10 @@ class Likelihood:
             value -= np.einsum("pi,pi->p", penalty * coef, coef) / 2
             gradient -= penalty * coef
             add_diagonal(information, penalty)
+        if self.tilt is not None:
+            tilt = pick(self.tilt, series)
+            value += (tilt * coef).sum(axis=1)
+            gradient += tilt
         for position, prior in self.priors:
             log_density, slope, curvature = prior(coef[:, position])
             value += log_density

@@ -44,7 +44,8 @@ def inverse_root(matrices: Array, floor: float = 1e-14) -> Array:
     matrices = np.where(np.isfinite(matrices), matrices, 0.0)
     diagonal = np.abs(np.einsum("pii->pi", matrices))
     units = 1 / np.sqrt(np.where(diagonal > 1e-300, diagonal, 1.0))
-    scaled = np.clip(matrices * units[:, :, None] * units[:, None, :], -1e150, 1e150)
+    # A definite matrix is now within 1, and LAPACK can fail on one that is wildly beyond.
+    scaled = np.clip(matrices * units[:, :, None] * units[:, None, :], -1e8, 1e8)
     values, vectors = np.linalg.eigh(scaled)
     return units[:, :, None] * vectors / np.sqrt(np.maximum(np.abs(values), floor))[:, None, :]
 
@@ -53,6 +54,11 @@ def inverse(matrices: Array) -> Array:
     """Invert, never failing on a singular matrix."""
     root = inverse_root(matrices)
     return root @ root.transpose(0, 2, 1)
+
+
+def made_definite(matrices: Array) -> Array:
+    """Make each matrix's eigenvalues positive."""
+    return inverse(inverse(matrices))
 
 
 def ascent_step(information: Array, gradient: Array) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""Priors on the shape, as log densities with two derivatives."""
+"""Priors on single coefficients, as log densities with two derivatives."""
 
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -13,8 +13,8 @@ from skextreme._utils.typing import Array
 class Prior(Protocol):
     """Return the log density up to a constant, its slope and minus its curvature."""
 
-    def __call__(self, shape: Array) -> tuple[Array, Array, Array]:
-        """Evaluate at each shape."""
+    def __call__(self, value: Array, /) -> tuple[Array, Array, Array]:
+        """Evaluate at each value of the coefficient."""
 
 
 @record("normal prior", "mean", "sd")
@@ -40,6 +40,19 @@ class GeophysicalPrior:
         below, above = 0.5 + shape, 0.5 - shape
         value = 8 * np.log(below) + 5 * np.log(above)
         return value, 8 / below - 5 / above, 8 / below**2 + 5 / above**2
+
+
+@dataclass(frozen=True)
+class StudentPrior:
+    """Student's t on four degrees of freedom: it holds a small effect, and lets a clear one go."""
+
+    scale: float
+
+    def __call__(self, value: Array) -> tuple[Array, Array, Array]:
+        """Evaluate at each value."""
+        base = 4 * self.scale**2
+        total = base + value**2
+        return -2.5 * np.log(total / base), -5 * value / total, 5 * (base - value**2) / total**2
 
 
 def read_prior(shape_prior: Any) -> Prior | None:

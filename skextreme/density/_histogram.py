@@ -25,6 +25,9 @@ class HistogramDensity(Density):
     ----------
     bin_width : "normal-scale", float or array-like of shape (n_features,), default="normal-scale"
         "normal-scale" is Scott's (2015) rule.
+    threshold : float or array-like of shape (n_features,), optional
+        Apply that rule to the rows above this point in every column, so that the bins suit the
+        tail. All the rows are still counted.
 
     Attributes
     ----------
@@ -41,18 +44,31 @@ class HistogramDensity(Density):
     _stored = ("_cells", "_shares")
     _derived = ("_keys",)
 
-    def __init__(self, bin_width: Any = "normal-scale") -> None:
+    def __init__(self, bin_width: Any = "normal-scale", *, threshold: Any = None) -> None:
         self.bin_width = bin_width
+        self.threshold = threshold
+
+    def _normal_scale(self, points: Array, weights: Array) -> Array:
+        d = points.shape[1]
+        if self.threshold is not None:
+            corner = as_floats(self.threshold, "threshold").ravel()
+            if corner.size not in (1, d):
+                raise ValueError(f"threshold has {corner.size} numbers, but X has {d} columns.")
+            weights = weights * (points > corner).all(axis=1)
+            if weights.sum() <= 1 or not np.ptp(points[weights > 0], axis=0).all():
+                raise ValueError(
+                    f"Too few distinct rows lie above threshold={self.threshold!r} to set the bins."
+                )
+        n = weights.sum()
+        sd = np.sqrt(weights @ (points - weights @ points / n) ** 2 / (n - 1))
+        return 2 * 3 ** (1 / (d + 2)) * np.pi ** (d / (2 * d + 4)) * sd * n ** (-1 / (d + 2))
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Count the rows of X. A weight of 2 is the row twice; y is ignored."""
         points, weights = self._read_training(X, sample_weight)
         n, d = weights.sum(), points.shape[1]
         if is_option(self.bin_width, "normal-scale"):
-            sd = np.sqrt(weights @ (points - weights @ points / n) ** 2 / (n - 1))
-            self.bin_width_ = (
-                2 * 3 ** (1 / (d + 2)) * np.pi ** (d / (2 * d + 4)) * sd * n ** (-1 / (d + 2))
-            )
+            self.bin_width_ = self._normal_scale(points, weights)
         else:
             widths = as_floats(self.bin_width, "bin_width, if not 'normal-scale',").ravel()
             if widths.size not in (1, d) or not ((widths > 0) & (widths < np.inf)).all():

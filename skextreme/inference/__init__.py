@@ -4,14 +4,18 @@ from skextreme._storage.format import publish
 from skextreme.inference._goodness import goodness_of_fit
 from skextreme.inference._likelihood_ratio import change_point_test, likelihood_ratio_test
 from skextreme.inference._moment_trends import compare_trends, trend_link_test
+from skextreme.inference._poisson import poisson_test
 from skextreme.inference._stationarity import stationarity_test
+from skextreme.inference._trend_bands import trend_bands
 
 __all__ = [
     "change_point_test",
     "compare_trends",
     "goodness_of_fit",
     "likelihood_ratio_test",
+    "poisson_test",
     "stationarity_test",
+    "trend_bands",
     "trend_link_test",
 ]
 publish(globals())

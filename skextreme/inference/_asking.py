@@ -46,11 +46,6 @@ class Inquiry:
         for message in fits.level_warnings:
             warn(message)
 
-    def predictors(self) -> Array:
-        """Return (predictor, fitted series, row)."""
-        parts = [fit.predictors(covariates) for fit, covariates in self.parts]
-        return np.concatenate(parts or [np.empty((4, 0, len(self.covariates)))], axis=1)
-
     def by_series(self, values: Array) -> Array:
         """Turn (fitted series, ...) into (series, ...), with NaN for a batch's failed ones."""
         if self.slots is None:
@@ -79,15 +74,20 @@ class Inquiry:
     def ask(self, question: Question, options: IntervalOptions) -> Answer:
         """Answer for the fitted series."""
         n_groups = len(self.covariates) if question.pointwise else 1
-        check_size(len(self.converged) * n_groups * len(question.settings), "The result")
+        n_settings = question.settings.shape[-1]
+        check_size(len(self.converged) * n_groups * n_settings, "The result")
         if not self.parts:
-            empty = np.empty((4, 0, n_groups, len(question.settings)))
+            empty = np.empty((4, 0, n_groups, n_settings))
             return Answer(empty[0], None if options.confidence is None else empty[1:])
         if len(self.parts) == 1:
             return answer(*self.parts[0], question, options)
         resampling = options.resampling
         parallel = Parallel(n_jobs=resampling.n_jobs, verbose=10 * resampling.verbose)
-        answers = parallel(delayed(answer)(*part, question, options.fork()) for part in self.parts)
+        ends = np.cumsum([0, *(len(fit.converged) for fit, _ in self.parts)])
+        answers = parallel(
+            delayed(answer)(*part, question.part(slice(first, last)), options.fork())
+            for part, first, last in zip(self.parts, ends, ends[1:])
+        )
         spread = None
         if options.confidence is not None:
             spread = np.concatenate([part.spread for part in answers], axis=1)
@@ -118,6 +118,10 @@ class Inquiry:
             fields = [shape(self.by_series(array)) for array in (result.spread[0], *limits)]
         described = (options.confidence, result.method, result.n_failed, axes)
         return (*fields, *described, shape(self.by_series(value)))
+
+    def row_axis(self) -> dict[str, Array]:
+        """Return the labels of the rows."""
+        return self.covariates.labels() or {"": np.arange(len(self.covariates))}
 
     def series_axis(self) -> list[dict[str, Array]]:
         """Return the labels of a batch's series axis; nothing for a single series."""

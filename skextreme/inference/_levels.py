@@ -1,15 +1,16 @@
 """Return levels and yearly probabilities, row by row."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from skextreme._input.numbers import as_floats, refuse_not_finite
 from skextreme._intervals.answer import read_options
-from skextreme._intervals.questions import ReturnLevel
+from skextreme._intervals.questions import LogIntensity, ReturnLevel
 from skextreme._utils.typing import Array
 from skextreme.inference._asking import Inquiry
-from skextreme.inference._results import ReturnLevels
+from skextreme.inference._results import ExceedanceProbability, ReturnLevels
 
 
 def return_levels(
@@ -94,8 +95,7 @@ def return_levels(
     result = inquiry.ask(question, options)
     inquiry.check_levels(result.value)
     years = np.array(periods, dtype=float, ndmin=1)
-    rows = inquiry.covariates.labels() or {"": np.arange(len(inquiry.covariates))}
-    axes = [rows, *inquiry.series_axis(), {"period": years}]
+    axes = [inquiry.row_axis(), *inquiry.series_axis(), {"period": years}]
 
     def shape(values: Array) -> Array:
         return values[0] if inquiry.slots is None else values.transpose(1, 0, 2)
@@ -104,7 +104,15 @@ def return_levels(
     return ReturnLevels(*fields)
 
 
-def exceedance_probability(model: Any, X: Any, level: Any) -> Array:
+def exceedance_probability(
+    model: Any,
+    X: Any,
+    level: Any,
+    *,
+    confidence: float | None = None,
+    method: str = "auto",
+    **resampling: Any,
+) -> Any:
     """Return the probability that a level is exceeded at least once in a year.
 
     Parameters
@@ -116,11 +124,15 @@ def exceedance_probability(model: Any, X: Any, level: Any) -> Array:
     level : float or array-like
         One level, one for each row, or a 2-D array with a row for each row (or one for all) and
         a column for each level. For a batch it broadcasts against (n_rows, n_series).
+    confidence, method, **resampling
+        As in `return_levels`.
 
     Returns
     -------
-    ndarray
-        Of shape (n_rows,), (n_rows, n_levels) or, for a batch, (n_rows, n_series).
+    ndarray or ExceedanceProbability
+        Of shape (n_rows,), (n_rows, n_levels) or, for a batch, (n_rows, n_series). With a
+        `confidence`, a result that has ``probability``, ``std_error``, ``lower`` and ``upper``
+        of that shape.
 
     Examples
     --------
@@ -130,7 +142,7 @@ def exceedance_probability(model: Any, X: Any, level: Any) -> Array:
     >>> exceedance_probability(model, None, 4.688).round(3)
     array([0.01])
     """
-    levels = as_floats(level, "level")
+    options, levels = read_options(confidence, method, **resampling), as_floats(level, "level")
     inquiry = Inquiry(model, X)
     n_rows, single = len(inquiry.covariates), inquiry.slots is None
     try:
@@ -149,9 +161,24 @@ def exceedance_probability(model: Any, X: Any, level: Any) -> Array:
     refuse_not_finite(table if single else table[inquiry.converged], "level")
     table = inquiry.scheme.sign * table
     inquiry.check_levels(table)
-    predictors = inquiry.predictors()
-    with np.errstate(all="ignore"):
-        chances = -np.expm1(-np.exp(inquiry.scheme.log_intensity(table, predictors[..., None])))
-    if not single:
-        return inquiry.by_series(chances)[..., 0].T
-    return chances[0] if levels.ndim == 2 else chances.ravel()
+    intensity = inquiry.ask(LogIntensity(inquiry.scheme, table), options)
+    result = replace(intensity, value=-np.expm1(-intensity.value))
+
+    def shape(values: Array) -> Array:
+        if not single:
+            return values[..., 0].T
+        return values[0] if levels.ndim == 2 else values.ravel()
+
+    if intensity.spread is None:
+        return shape(inquiry.by_series(result.value))
+    with np.errstate(invalid="ignore"):
+        std_error = np.nan_to_num(
+            intensity.spread[0] * (1 - result.value), nan=np.inf, posinf=np.inf
+        )
+    result = replace(result, spread=np.array([std_error, *-np.expm1(-intensity.spread[1:])]))
+    axes = [inquiry.row_axis(), *inquiry.series_axis()]
+    if single and (table == table[:, :1]).all():
+        axes.append({"level": inquiry.scheme.sign * table[0, 0]})
+    elif single:
+        axes.append({"": np.arange(table.shape[2])})
+    return ExceedanceProbability(*inquiry.present(result, options, shape, axes, is_level=False))

@@ -1,5 +1,6 @@
 """Tests of one model against a richer one."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +10,7 @@ from scipy.stats import chi2
 from skextreme._input.options import check_choice, check_probability
 from skextreme._intervals.answer import read_resampling
 from skextreme._model.fit import LikelihoodFit
+from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
 from skextreme._model.simulation import map_simulations
 from skextreme._utils.typing import Array
@@ -17,6 +19,11 @@ from skextreme.inference._monte_carlo import fit_copy, likelihood_gain, simulate
 from skextreme.inference._results import TestResult
 from skextreme.inference._trends import break_candidates, with_trend
 from skextreme.terms import Linear, PiecewiseLinear
+
+# Bartlett's factor is about 1 + 10 / n for a GEV, and seldom twice as far from 1.
+_USUAL_EXCESS, _LONG_RECORD = 15, 1000
+# Enough to find it to 2% on a short record, in a fraction of a second.
+_BARTLETT_VALUES, _MOST_BARTLETT_SAMPLES = 400_000, 4000
 
 
 def _same_data(first: LikelihoodFit, second: LikelihoodFit) -> bool:
@@ -67,6 +74,25 @@ def _best_gain(null: LikelihoodFit, alternatives: list[LikelihoodFit], sample: S
     return np.fmax.reduce([likelihood_gain(refit, other.refit(sample)) for other in alternatives])
 
 
+def _bartlett_factor(
+    null: LikelihoodFit, alternative: LikelihoodFit, df: int, options: Resampling
+) -> float:
+    """Return the statistic's mean under the null, over that of its chi-squared law."""
+    count = null.sample.counts()[0]
+    if count > _LONG_RECORD:
+        return 1.0
+    options = replace(
+        options, n_resamples=int(min(_BARTLETT_VALUES / count, _MOST_BARTLETT_SAMPLES))
+    )
+    gains = np.concatenate(map_simulations(null, options, partial(_best_gain, null, [alternative])))
+    gains = gains[np.isfinite(gains)].clip(min=0) / df
+    if len(gains) < 2:
+        return 1.0
+    # The factor's excess falls as 1 / n, so on a long record the simulation is mostly noise.
+    plausible = (_USUAL_EXCESS / count) ** 2
+    return float(1 + (gains.mean() - 1) * plausible / (plausible + gains.var() / len(gains)))
+
+
 def likelihood_ratio_test(
     null: Any, alternative: Any, X: Any, y: Any, *, method: str = "auto", **resampling: Any
 ) -> TestResult:
@@ -79,16 +105,19 @@ def likelihood_ratio_test(
     X, y : array-like
         The data, as for `fit`.
     method : {"auto", "chi2", "simulation"}, default="auto"
-        "auto" uses the chi-squared law for parametric models without priors. Otherwise it
-        simulates from the null and refits both, smoothing included (Padoan and Wand 2008,
-        section 4); a local model keeps its bandwidth.
+        "chi2" is the plain chi-squared law, which rejects too often on short records. "auto" uses
+        it for parametric models without priors, after Bartlett's correction, which it finds from
+        simulations with a fixed seed. Otherwise "auto" is "simulation", which draws from the null
+        and refits both, smoothing included (Padoan and Wand 2008, section 4); a local model keeps
+        its bandwidth.
     **resampling
         ``n_resamples`` (999), ``random_state``, ``n_jobs`` and ``verbose``.
 
     Returns
     -------
     TestResult
-        ``statistic``, twice the gain in log likelihood, and ``pvalue``; ``df`` for "chi2".
+        ``statistic``, twice the gain in log likelihood, and ``pvalue``. For the chi-squared law,
+        ``df``, and the ``correction`` by which the statistic was divided.
 
     Examples
     --------
@@ -119,8 +148,11 @@ def likelihood_ratio_test(
         )
     if regular and method != "simulation":
         statistic = max(statistic, 0.0)
+        seeded = replace(options, rng=np.random.default_rng(0))
+        factor = _bartlett_factor(simple, rich, extra, seeded) if method == "auto" else 1.0
+        chance = float(chi2.sf(statistic / factor, extra))
         return TestResult(
-            "Likelihood-ratio test", statistic, float(chi2.sf(statistic, extra)), "chi2", df=extra
+            "Likelihood-ratio test", statistic, chance, "chi2", df=extra, correction=factor
         )
     simulated = map_simulations(simple, options, partial(_best_gain, simple, [rich]))
     pvalue, n_failed = simulated_pvalues(np.array(statistic), simulated)

@@ -32,7 +32,7 @@ _DEFAULT_SPAN = 0.5
 # Fewer blocks leave the smoother too little; more add cost and no power.
 _FEWEST_BLOCKS, _MOST_BLOCKS = 12, 100
 # A block lasts this many times the series' memory, so that block means are nearly independent.
-_MEMORIES_PER_BLOCK = 12
+MEMORIES_PER_BLOCK = 12
 
 
 def _smoother(times: Array, span: float) -> Array:
@@ -67,7 +67,7 @@ class BlockMoments:
         # A span chosen from the data would make its own bumps look significant.
         span: Any = getattr(getattr(final, "mean_", final), "span", None)
         analysis = NoiseAnalysis(points, values)
-        memory = max(analysis.dependence.inflation, 1) * _MEMORIES_PER_BLOCK
+        memory = max(analysis.dependence.inflation, 1) * MEMORIES_PER_BLOCK
         count = int(np.clip(len(values) / memory, _FEWEST_BLOCKS, _MOST_BLOCKS))
         if isinstance(final, SeasonalTrend):
             count = int(np.clip(np.ptp(points) / final.period + 0.5, _FEWEST_BLOCKS, count))

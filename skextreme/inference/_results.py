@@ -67,6 +67,14 @@ class ExceedanceCount(_Estimates):
 
 
 @dataclass(frozen=True, repr=False)
+class ExceedanceProbability(_Estimates):
+    """The result of `exceedance_probability`, when it is given a confidence."""
+
+    probability: Array
+    _name, _heading = "probability", "Yearly probabilities of exceedance"
+
+
+@dataclass(frozen=True, repr=False)
 class ProbabilityRatio(_Estimates):
     """The result of `probability_ratio`."""
 
@@ -88,6 +96,7 @@ class TestResult(Table):
     parts: dict[str, tuple[float, float]] = field(default_factory=dict)
     df: float | None = None
     change_point: float | None = None
+    correction: float = 1.0
 
     def _columns(self) -> dict[str, Any]:
         rows = dict(self.parts)
@@ -99,6 +108,7 @@ class TestResult(Table):
     def _title(self) -> str:
         notes = [self.method]
         notes += [f"{self.df:g} degrees of freedom"] if self.df is not None else []
+        notes += [f"Bartlett's factor {self.correction:.2f}"] if self.correction != 1 else []
         notes += [f"break at {self.change_point:g}"] if self.change_point is not None else []
         notes += [f"{self.n_failed} refits failed"] if self.n_failed else []
         return f"{self.name} ({'; '.join(notes)})"

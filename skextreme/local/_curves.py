@@ -10,6 +10,7 @@ from skextreme._solver.likelihood import pick
 from skextreme._solver.linalg import inverse
 from skextreme._solver.newton import Maxima, maximize
 from skextreme._solver.restarts import best_of_attempts
+from skextreme._solver.secant import Secant
 from skextreme._storage.format import record
 from skextreme._utils.chunks import chunks
 from skextreme._utils.typing import Array
@@ -114,7 +115,7 @@ class GlobalProfile:
         #: How coefficients follow the global parameters: (series, anchor, global, coefficient).
         self.drift = np.zeros((n_series, n_anchors, len(model.held), self.coef.shape[2]))
         self.drift[:, :, np.arange(len(model.held)), model.held] = 1
-        self._last = np.full((2, n_series, len(model.held)), np.nan)
+        self._secant = Secant(n_series, len(model.held), least_share=0.2)
         self._distance = np.full(n_series, np.inf)
         if model.held.size:
             self.windows = Windows(model, data, series, points, first.mass)
@@ -155,29 +156,16 @@ class GlobalProfile:
             value += log_density
             gradient[:, -1] += slope
             information[:, -1, -1] += curvature
-        information = self._with_secant(held, series, value, gradient, information)
+        known = np.isfinite(value)
+        distance = np.einsum("si,sij,sj->s", gradient, inverse(information), gradient)
+        self._distance[series[known]] = distance[known]
+        # Gauss-Newton omits some curvature.
+        information = self._secant(held, series, value, gradient, information)
         if self.model.family.parameters[-1] == "shape" and not self.model.is_local[-1]:
             # Narrow windows let the end point hug the data, and the shape run to -1: give up early.
             lost = good & (held[:, -1] < _RUNAWAY_SHAPE) & (gradient[:, -1] < -1e-3)
             self._distance[series[lost]], gradient[lost], information[lost] = np.inf, 0, 0
         return value, gradient, information
-
-    def _with_secant(
-        self, held: Array, series: Array, value: Array, gradient: Array, information: Array
-    ) -> Array:
-        """Add, by a BFGS update along the last move, the curvature that Gauss-Newton omits."""
-        move, change = held - self._last[0, series], self._last[1, series] - gradient
-        modelled = np.einsum("sij,sj->si", information, move)
-        seen, expected = (move * change).sum(axis=1), (move * modelled).sum(axis=1)
-        usable = (seen > 0.2 * expected) & (expected > 0) & (expected < 10)
-        update = np.einsum("si,sj,s->sij", change, change, 1 / seen)
-        update -= np.einsum("si,sj,s->sij", modelled, modelled, 1 / expected)
-        known = np.isfinite(value)
-        self._last[:, series[known]] = held[known], gradient[known]
-        self._distance[series[known]] = np.einsum(
-            "si,sij,sj->s", gradient, inverse(information), gradient
-        )[known]
-        return np.where(usable[:, None, None], information + update, information)
 
     def maximize(self) -> Array:
         """Move to the maximum, and return which series have one."""

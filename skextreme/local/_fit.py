@@ -6,30 +6,29 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._families.predictors import LOCATION, LOG_RATE, LOG_SCALE, SHAPE, STEP_LIMITS
+from skextreme._families.predictors import LOG_RATE
 from skextreme._families.rounded import Cell
 from skextreme._input.covariates import Covariates
-from skextreme._model.fit import LikelihoodFit, ProfileProblem
+from skextreme._model.fit import LikelihoodFit
 from skextreme._model.higher_threshold import highest_peaks
-from skextreme._model.residuals import finite_residuals
+from skextreme._model.profile_problem import ProfileProblem
 from skextreme._model.sample import Sample
 from skextreme._model.schemes.scheme import Scheme
 from skextreme._model.scoring import mean_logpdf
 from skextreme._model.threshold import Threshold
 from skextreme._smoothers.kernels import evaluate_curve
 from skextreme._smoothers.rate import KernelRate
-from skextreme._solver.likelihood import Likelihood, Predictor
-from skextreme._solver.newton import Maxima, maximize
 from skextreme._storage.format import record
-from skextreme._utils.averages import weighted_mean
 from skextreme._utils.typing import Array
 from skextreme.local._bandwidth import candidate_widths, choose_width
 from skextreme.local._curves import Curves, at_data, fit_curves, global_fit
-from skextreme.local._sandwich import Sandwich
+from skextreme.local._errors import LocalErrors, first_alone
 from skextreme.local._windows import LocalData, LocalFits, LocalModel, fit_points
 
 # With more, the level is nearly normal, and simulation is as good as the profile.
 _MANY_EXTREMES = 2000
+# The rougher fit's windows hold this many times the least weight.
+_FULL_WINDOWS = 4
 
 
 @record(
@@ -73,7 +72,7 @@ class LocalFit(LikelihoodFit):
             )
         cell = self.scheme.cell(sample, self._levels, self.spread)
         cell = cell and Cell(cell.below + np.zeros(y.shape), cell.above + np.zeros(y.shape))
-        self.data = LocalData(self._points(training)[sample.rows], y, sample.weights(), cell)
+        self.data = LocalData(self.points(training)[sample.rows], y, sample.weights(), cell)
 
     def rebuild(self) -> None:
         """Standardise the stored sample again."""
@@ -86,8 +85,8 @@ class LocalFit(LikelihoodFit):
     def _start(self) -> Curves:
         return global_fit(self.model, self.data)
 
-    def _points(self, covariates: Covariates) -> Array:
-        # Without covariates, every row lies at one point.
+    def points(self, covariates: Covariates) -> Array:
+        """Return the rows' points; without covariates, they all lie at one."""
         return covariates.values if self.uses_covariates else np.zeros((len(covariates), 1))
 
     def select_width(
@@ -120,7 +119,9 @@ class LocalFit(LikelihoodFit):
         self.model = self.model.with_width(widths[best])
         diameter = np.linalg.norm(self.model.extent / self.model.window.units)
         # Windows any emptier than this would make the rougher fit's own noise swamp the intervals.
-        filled = (3 * self.model.window.mass / self.data.weight.sum()) ** (1 / len(self.low))
+        filled = (_FULL_WINDOWS * first_alone(self.model).window.mass / self.data.weight.sum()) ** (
+            1 / len(self.low)
+        )
         rougher = max(
             min(widths[np.argmin(losses)], widths[best] / 2, diameter / 4), filled * diameter
         )
@@ -141,44 +142,23 @@ class LocalFit(LikelihoodFit):
         return "modified-profile" if short and self.profile_problem() is not None else "simulation"
 
     @cached_property
-    def _overall(self) -> tuple[Likelihood, Maxima]:
-        """The stationary fit of the standardised residuals."""
-        family, weight = self.model.family, self.data.weight
-        size, shape = len(family.parameters), weighted_mean(self.fitted()[SHAPE], weight)
-        predictors = [Predictor(slice(k, k + 1)) for k in range(size)]
-        rows = family.rows(family.expand(finite_residuals(self), shape), predictors, weight)
-        likelihood = Likelihood([rows], None, [(size - 1, prior) for _, prior in self.model.priors])
-        return likelihood, maximize(
-            likelihood, np.c_[np.zeros((1, size - 1)), shape], step_limit=STEP_LIMITS[SHAPE]
-        )
+    def _errors(self) -> LocalErrors:
+        return LocalErrors(self)
 
     def profile_problem(self) -> ProfileProblem | None:
-        """Return the likelihood of moving the curves as wholes, which holds a level's skewness.
+        """Return the likelihood of adding one polynomial to each curve."""
+        return self._errors.profile_problem
 
-        The curves' local errors are added to its limits in quadrature.
-        """
-        family = self.model.family
-        # Where the shape is all there is, or there is none, the level has no skewness to hold.
-        if not {"scale", "shape"} <= set(family.parameters) or not self.converged[0]:
-            return None
-        likelihood, found = self._overall
-        size = found.coef.shape[1]
-
-        def jacobian(covariates: Covariates) -> Array:
-            moves = np.tile(np.eye(4)[:, None, None, family.indices], (1, 1, len(covariates), 1))
-            moves[LOCATION] *= np.exp(self.predictors(covariates)[LOG_SCALE])[..., None]
-            return moves
-
-        if not found.converged[0]:
-            return None
-        limits = np.take(STEP_LIMITS, family.indices)
-        return ProfileProblem(
-            likelihood, found.coef, limits, jacobian, size - 1, family.lowest_shape
-        )
+    def covariance_factor(self, covariates: Covariates) -> Array:
+        """Return (4, 1, row, source)."""
+        if not self.converged[0]:
+            return np.zeros((4, 1, len(covariates), 1))
+        return self._errors.covariance_factor(covariates)
 
     @cached_property
-    def _rate(self) -> KernelRate:
-        sample, points = self.sample, self._points(self.training)
+    def rate(self) -> KernelRate:
+        """A threshold model's rate of peaks."""
+        sample, points = self.sample, self.points(self.training)
         return KernelRate(
             self.model.window, points, sample.exposure()[0], sample.rows, sample.weights()
         )
@@ -199,11 +179,11 @@ class LocalFit(LikelihoodFit):
         ).sum(axis=1)
         if self._levels is None:
             return value
-        return value + self._rate.gain(self._points(self.training), self.sample.rows)
+        return value + self.rate.gain(self.points(self.training), self.sample.rows)
 
-    def _inside(self, covariates: Covariates) -> tuple[Array, Array]:
+    def inside(self, covariates: Covariates) -> tuple[Array, Array]:
         """Return the nearest points within the data's range, and the offsets from there."""
-        points = self._points(covariates)
+        points = self.points(covariates)
         inside = points.clip(self.low, self.high) if self.uses_covariates else points
         return inside, points - inside
 
@@ -231,20 +211,20 @@ class LocalFit(LikelihoodFit):
         window, n_data = self.model.window, self.data.y.size
         if np.isinf(window.width):
             return np.full(len(covariates), np.inf)
-        inside = self._inside(covariates)[0]
+        inside = self.inside(covariates)[0]
         return evaluate_curve(
             lambda points: self.local_fits(points).widths, inside, window, n_data, 0
         )
 
-    def _own(self, inside: Array, offsets: Array) -> Array:
+    def own(self, inside: Array, offsets: Array) -> Array:
         """Return the family's own standardised parameters, as (parameter, series, row)."""
         coef = evaluate_curve(self._coefficients, inside, self.model.window, self.data.y.size, 1)
         return self.model.values(self.model.follow(coef, offsets))
 
     def predictors(self, covariates: Covariates) -> Array:
         """Return (4, series, row); beyond the data, the polynomial at the edge continues."""
-        model, (inside, offsets) = self.model, self._inside(covariates)
-        own = self._own(inside, offsets)
+        model, (inside, offsets) = self.model, self.inside(covariates)
+        own = self.own(inside, offsets)
         origin = (
             None if self.peak_threshold is None else self.peak_threshold.without_steps(covariates)
         )
@@ -253,11 +233,12 @@ class LocalFit(LikelihoodFit):
         rate = (
             np.log(self.scheme.blocks_per_year)
             if self._levels is None
-            else self._rate.log_rate(inside)
+            else self.rate.log_rate(inside)
         )
         return np.r_[predictors, np.broadcast_to(rate, predictors[:1].shape)]
 
-    def _own_at_data(self) -> Array:
+    def own_at_data(self) -> Array:
+        """Return the family's own standardised parameters at the extremes."""
         return self.model.values(
             at_data(self.model, self.data, self.curves.anchors, self.curves.coef)
         )
@@ -266,53 +247,14 @@ class LocalFit(LikelihoodFit):
         """Return the location, log scale and shape at the sample's own extremes."""
         with np.errstate(all="ignore"):
             return self.model.family.to_predictors(
-                self._own_at_data(), self.centre, self.spread, self._levels
+                self.own_at_data(), self.centre, self.spread, self._levels
             )
 
-    @cached_property
-    def _sandwich(self) -> Sandwich:
-        return Sandwich(self.model, self.data, self._own_at_data()[:, 0], self.curves.mass[0])
-
-    @cached_property
-    def _undersmoothed_fit(self) -> "LocalFit | None":
-        """A rougher fit that the data do not rule out, when they chose the bandwidth."""
-        if self.undersmoothed_width is None:
-            return None
-        model = self.model.with_width(self.undersmoothed_width)
-        rougher = LocalFit(
-            model, self.scheme, self.training, self.sample, self.peak_threshold
-        ).solve()
-        return rougher if rougher.converged[0] else None
-
-    def covariance_factor(self, covariates: Covariates) -> Array:
-        """Return (4, 1, row, source).
-
-        Cross-validation trades variance for bias, which a sandwich does not see. So the
-        difference from a rougher fit counts as one more source of error.
-        """
-        if not self.converged[0]:
-            return np.zeros((4, 1, len(covariates), 1))
-        family, (inside, offsets) = self.model.family, self._inside(covariates)
-        # Only a predictor that is the log of a parameter has a Jacobian that varies.
-        at_rows = np.empty((len(family.parameters), len(inside)))
-        if family.positive:
-            at_rows = self._own(inside, offsets)[:, 0]
-        own = np.einsum(
-            "api,piq->apq",
-            family.predictors_jacobian(at_rows, self.spread[0, 0]),
-            self._sandwich.covariance_factor(inside, offsets),
-        )
-        rate = (
-            np.zeros((len(inside), 0))
-            if self._levels is None
-            else self._rate.covariance_factor(inside)[0]
-        )
-        factor = np.zeros((4, 1, len(inside), own.shape[2] + rate.shape[1]))
-        factor[:3, 0, :, : own.shape[2]], factor[3, 0, :, own.shape[2] :] = own, rate
-        if self._undersmoothed_fit is None:
-            return factor
-        bias = self._undersmoothed_fit.predictors(covariates) - self.predictors(covariates)
-        return np.concatenate([factor, bias[..., None]], axis=3)
+    def refitted_as(self, model: LocalModel, y: Array) -> "LocalFit":
+        """Fit another model to exact, standardised values at the same points."""
+        other = LocalFit(model, self.scheme, self.training, self.sample, self.peak_threshold)
+        other.data = replace(self.data, y=y, cell=None)
+        return other.solve()
 
     def refit(self, sample: Sample) -> "LocalFit":
         """Fit other samples at the same bandwidth."""

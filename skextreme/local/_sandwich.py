@@ -1,4 +1,6 @@
-"""Sandwich errors of local estimates, as factor on independent sources."""
+"""Sandwich errors of local estimates, as a factor on independent sources."""
+
+from copy import copy
 
 import numpy as np
 
@@ -69,9 +71,16 @@ class Sandwich:
             total[-1, -1] += self.prior
         self.global_factor = np.einsum("gh,mhq->gmq", np.linalg.pinv(total), efficient @ self.noise)
 
-    def covariance_factor(self, points: Array, offsets: Array) -> Array:
-        """Return (point, parameter, source) for the fits at `points`, continued by `offsets`."""
-        model, window, local = self.model, self.model.window, np.array(self.model.is_local)
+    def with_mass(self, mass: float) -> "Sandwich":
+        """Return the same sources, for windows that must hold another weight."""
+        other = copy(self)
+        other.mass = mass
+        return other
+
+    def covariance_factor(self, points: Array, offsets: Array, width: float) -> Array:
+        """Return (point, parameter, source) for fits at `points`, continued by `offsets`."""
+        model = self.model.with_width(width)
+        window, local = model.window, np.array(self.model.is_local)
         n_points, n_local = len(points), int(local.sum())
         held = self.global_factor.reshape(len(model.held), self.noise[:, 0].size)
         result = np.empty((n_points, len(local), held.shape[1]))

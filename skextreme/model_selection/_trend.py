@@ -1,6 +1,8 @@
 """Choosing among parametric trends."""
 
 from dataclasses import dataclass
+from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,11 +17,9 @@ from skextreme._utils.table import Table
 from skextreme._utils.typing import Array
 from skextreme._utils.warnings import quietly, warn
 from skextreme.inference import change_point_test
-from skextreme.inference._trends import break_candidates, trend_settings, with_trend
-from skextreme.terms import Linear, PiecewiseLinear, Polynomial
+from skextreme.inference._trends import break_candidates
+from skextreme.model_selection._trend_candidates import TRIM, Variants
 
-# The usual share kept free of a break at each end, where one would only fit outliers.
-_TRIM = 0.15
 # Searching for a break gains about as much by chance as this many ordinary coefficients.
 _COST_OF_SEARCH = 1
 
@@ -29,7 +29,7 @@ class TrendSelection(Table):
     """The result of `select_trend`."""
 
     best_estimator: Any
-    best_terms: list[Any]
+    best_terms: Any
     best_index: int
     criterion: str
     trend: Array
@@ -60,14 +60,15 @@ def select_trend(
     y: Any,
     *,
     column: Any = 0,
-    parameter: str | None = None,
+    parameter: Any = None,
     max_degree: int = 3,
     breaks: Any = "auto",
     criterion: str = "bic",
     significance: float = 0.05,
     random_state: Any = 0,
+    max_breaks: int = 1,
 ) -> TrendSelection:
-    """Choose a polynomial or two-piece linear trend (Hoang 2010, 5.3.2.1 and 8.2.2.1).
+    """Choose polynomial or piecewise linear trends (Hoang 2010, 5.3.4.2 and 8.2.2.1).
 
     Intervals from the chosen model do not allow for the choice.
 
@@ -79,8 +80,10 @@ def select_trend(
         The data, as for `fit`.
     column : int or str, default=0
         The time column.
-    parameter : str, optional
-        Which parameter has the trend: by default the location or, for a GPD, the scale.
+    parameter : str or sequence of str, optional
+        Which parameter has the trend: by default the location or, for a GPD, the scale. Several,
+        such as ``("location", "scale")`` or ``("rate", "scale")``, are chosen jointly, from every
+        combination of their candidates.
     max_degree : int, default=3
         The highest polynomial.
     breaks : "auto", sequence of float or None, default="auto"
@@ -93,11 +96,14 @@ def select_trend(
         The level of those tests.
     random_state : int or Generator, default=0
         For the test of a break.
+    max_breaks : {1, 2}, default=1
+        2 adds the best line of three pieces.
 
     Returns
     -------
     TrendSelection
-        The fitted ``best_estimator`` and its ``best_terms``. It prints as a table of candidates.
+        The fitted ``best_estimator`` and its ``best_terms``, which for several parameters is a
+        dict by name. It prints as a table of candidates.
 
     Examples
     --------
@@ -110,30 +116,24 @@ def select_trend(
     """
     check_choice(criterion, "criterion", ("bic", "aic", "lrt"))
     check_probability(significance, "significance")
-    degrees = range(1, check_integer(max_degree, "max_degree", 0, 10) + 1)
-    candidates: list[list[Any]] = [
-        [],
-        *([Polynomial(column, k) if k > 1 else Linear(column)] for k in degrees),
-    ]
+    check_integer(max_degree, "max_degree", 0, 10)
+    check_choice(max_breaks, "max_breaks", (1, 2))
+    joint = isinstance(parameter, list | tuple)
+    parameters = list(dict.fromkeys(parameter)) if joint else [parameter]
+    if not parameters:
+        raise ValueError("parameter is empty: name the parameters that may have a trend.")
     with quietly():
         final, reaching = unwrap_as(ModelsOneSeries, clone(estimator).fit(X, y), X)
-        fits = [
-            with_trend(final, parameter, column, terms).fit(reaching, y) for terms in candidates
-        ]
-        searched = np.zeros(len(fits))
-        if breaks is not None:
-            corners = (
-                break_candidates(final._get_fit(), column, _TRIM)
-                if isinstance(breaks, str) and check_choice(breaks, "breaks", ["auto"])
-                else np.atleast_1d(breaks)
-            )
-            lines = [[PiecewiseLinear(column, [corner])] for corner in corners]
-            bent = [with_trend(final, parameter, column, terms).fit(reaching, y) for terms in lines]
-            best = max(
-                range(len(bent)), key=lambda k: (bent[k].converged_, bent[k].log_likelihood_)
-            )
-            candidates, fits = [*candidates, lines[best]], [*fits, bent[best]]
-            searched = np.r_[searched, _COST_OF_SEARCH * (len(corners) > 1)]
+        variants, corners = Variants(final, reaching, y, column), np.empty(0)
+        if isinstance(breaks, str) and check_choice(breaks, "breaks", ["auto"]):
+            corners = break_candidates(final._get_fit(), column, TRIM)
+        elif breaks is not None:
+            corners = np.unique(breaks)
+        options = [variants.trends(name, max_degree, corners, max_breaks) for name in parameters]
+        candidates = [dict(zip(parameters, trends)) for trends in product(*options)]
+        fits = [variants.fit(trends) for trends in candidates]
+    searched = np.array([sum(t.n_searched for t in trends.values()) for trends in candidates])
+    searched = _COST_OF_SEARCH * searched
     table = {
         name: np.array([getattr(fit, name + "_") for fit in fits])
         for name in ("edf", "log_likelihood", "aic", "bic", "converged")
@@ -152,23 +152,30 @@ def select_trend(
             f"{len(fits) - len(usable)} candidate trend(s) did not converge, and were passed over."
         )
 
+    @cache
+    def has_break(name: str | None) -> bool:
+        settings = {"column": column, "parameter": name, "random_state": random_state}
+        test = change_point_test(final, reaching, y, n_resamples=199, **settings)
+        return test.pvalue <= significance
+
     chosen = usable[0] if criterion == "lrt" else usable[np.argmin(table[criterion][usable])]
-    for k in usable[1:] if criterion == "lrt" else []:
+    in_turn = usable[np.argsort(table["edf"][usable], kind="stable")] if joint else usable
+    for k in in_turn[1:] if criterion == "lrt" else []:
         gain, extra = (table[name][k] - table[name][chosen] for name in ("log_likelihood", "edf"))
         favoured = chi2.sf(2 * gain, extra) < significance if extra > 0 else gain > 0
-        if favoured and searched[k]:
-            settings = {"column": column, "parameter": parameter, "random_state": random_state}
-            favoured = (
-                change_point_test(final, reaching, y, n_resamples=199, **settings).pvalue
-                <= significance
-            )
-        chosen = k if favoured else chosen
+        if favoured and all(has_break(n) for n, t in candidates[k].items() if t.n_searched):
+            chosen = k
 
     best_estimator = last = clone(estimator)
     while isinstance(last, Pipeline):
         last = last.steps[-1][1]
-    last.set_params(**trend_settings(final, parameter, column, candidates[chosen]))
-    names = np.array([repr(terms[0]) if terms else "constant" for terms in candidates])
+    last.set_params(**variants.settings(candidates[chosen]))
+    best = {name: trend.terms for name, trend in candidates[chosen].items()}
+    names = [
+        "; ".join(f"{name}: " * joint + str(trend) for name, trend in trends.items())
+        for trends in candidates
+    ]
+    best_terms = best if joint else best[parameter]
     return TrendSelection(
-        best_estimator.fit(X, y), candidates[chosen], int(chosen), criterion, names, **table
+        best_estimator.fit(X, y), best_terms, int(chosen), criterion, np.array(names), **table
     )

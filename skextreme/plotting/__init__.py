@@ -11,6 +11,7 @@ from skextreme.plotting._diagnostics import (
     GeneratorValidationDisplay,
     LocalProbabilityDisplay,
 )
+from skextreme.plotting._ranks import RankProbabilityDisplay
 from skextreme.plotting._return_level import ReturnLevelDisplay
 from skextreme.plotting._selection import CVCurveDisplay, SplitterDisplay, ThresholdDisplay
 from skextreme.plotting._tail import TailDensityDisplay
@@ -23,6 +24,7 @@ __all__ = [
     "LocalProbabilityDisplay",
     "ParameterDisplay",
     "PartialEffectDisplay",
+    "RankProbabilityDisplay",
     "ReturnLevelDisplay",
     "SplitterDisplay",
     "TailDensityDisplay",

@@ -85,6 +85,13 @@ def draw_band(
         ax.set_ylim(finite.min() - reach / 10, finite.max() + reach / 10)
 
 
+def draw_probabilities(ax: Any, expected: Array, observed: Array) -> None:
+    """Draw a probability plot."""
+    ax.plot(expected, observed, **POINTS)
+    ax.plot([0, 1], [0, 1], **GUIDE)
+    ax.set(xlabel="expected probability", ylabel="fitted probability")
+
+
 def thinned(x: Array, most: int = 120) -> Array:
     """Return rows that trace a curve of one covariate, without fitting at every one."""
     order = np.unique(x, return_index=True)[1]

@@ -10,15 +10,9 @@ from skextreme._estimators.protocol import ModelsOneSeries
 from skextreme._estimators.unwrap import unwrap_as
 from skextreme._utils.typing import Array
 from skextreme.local._base import LocalLikelihood
-from skextreme.plotting._base import GUIDE, POINTS, Display, horizontal
+from skextreme.plotting._base import GUIDE, POINTS, Display, draw_probabilities, horizontal
 from skextreme.plotting._return_level import own_residuals
 from skextreme.trend._generator import WeatherGenerator
-
-
-def _draw_probabilities(ax: Any, expected: Array, observed: Array) -> None:
-    ax.plot(expected, observed, **POINTS)
-    ax.plot([0, 1], [0, 1], **GUIDE)
-    ax.set(xlabel="expected probability", ylabel="fitted probability")
 
 
 class DiagnosticDisplay(Display):
@@ -77,7 +71,7 @@ class DiagnosticDisplay(Display):
         law, name = (stats.expon, "exponential") if self.exponential else (stats.gumbel_r, "Gumbel")
         ordered, ranks = np.sort(self.residuals), np.arange(1, len(self.residuals) + 1)
         expected, label = ranks / (len(ranks) + 1), f"residual ({name} scale)"
-        _draw_probabilities(axes[0], expected, law.cdf(ordered))
+        draw_probabilities(axes[0], expected, law.cdf(ordered))
         quantiles = law.ppf(expected)
         envelope = law.ppf(stats.beta.ppf([[0.025], [0.975]], ranks, ranks[::-1]))
         axes[1].fill_between(quantiles, *envelope, alpha=0.2, linewidth=0)
@@ -142,7 +136,7 @@ class LocalProbabilityDisplay(Display):
 
     def _draw(self, axes: Any) -> None:
         for ax, (title, points) in zip(axes, self.windows.items()):
-            _draw_probabilities(ax, points.expected, points.observed)
+            draw_probabilities(ax, points.expected, points.observed)
             ax.set_title(title)
 
 

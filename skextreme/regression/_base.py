@@ -53,7 +53,7 @@ class PenalisedRegressor(LikelihoodRegressor):
             raise ValueError("Every parameter is fixed, so there is nothing to fit.")
         if prior is not None and SHAPE in layout.fixed:
             raise ValueError("shape_prior has no effect on a fixed shape: drop one of the two.")
-        if check_choice(self.method, "method", ("mle", "lmoments")) == "lmoments":
+        if check_choice(self.method, "method", ("mle", "marginal", "lmoments")) == "lmoments":
             constant = all(layout.is_constant(index) for index in (LOG_SCALE, SHAPE, LOG_RATE))
             if not constant or LOG_SCALE in layout.fixed or layout.penalty_names or prior:
                 raise ValueError(
@@ -131,7 +131,7 @@ class PenalisedRegressor(LikelihoodRegressor):
             facts[name] = f"fixed at {getattr(self, name):g}"
         how = f" ({self.smoothing})" if isinstance(self.smoothing, str) else ""
         for name, value, diagonal in zip(layout.penalty_names, self.smoothing_, layout.penalties):
-            freedom = fit.degrees_of_freedom()[diagonal > 0].sum()
+            freedom = fit.degrees_of_freedom()[0, diagonal > 0].sum()
             facts[name] = f"smoothing {value:.4g}{how}, {freedom:.2f} edf of curvature"
         facts |= {"log likelihood": self.log_likelihood_, "edf": self.edf_}
         facts |= {"AIC": self.aic_, "BIC": self.bic_}

@@ -1,25 +1,27 @@
 """A penalised-likelihood model fitted to a batch of series."""
 
 from dataclasses import fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from skextreme._families.predictors import LOCATION, LOG_RATE, LOG_SCALE, PREDICTOR_NAMES, SHAPE
 from skextreme._input.covariates import Covariates
-from skextreme._model.fit import LikelihoodFit, ProfileProblem
+from skextreme._model.fit import LikelihoodFit
 from skextreme._model.higher_threshold import highest_peaks
+from skextreme._model.profile_problem import ProfileProblem
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
 from skextreme._model.simulation import map_simulations
 from skextreme._model.status import Status
 from skextreme._smoothers.rate import KernelRate
 from skextreme._solver.likelihood import Likelihood, pick
-from skextreme._solver.linalg import inverse, inverse_root, matrix_root
-from skextreme._solver.smoothing import smoothing_drift
+from skextreme._solver.linalg import inverse, inverse_root, made_definite, matrix_root
+from skextreme._solver.marginal import LEAST_SMOOTHING, MarginalSearch, smoothing_drift
 from skextreme._storage.format import record
 from skextreme._utils.typing import Array
+from skextreme.regression._curvature import given_the_curvature
 from skextreme.regression._model import Model
 from skextreme.regression._solve import Solution, solve
 
@@ -89,12 +91,31 @@ class RegressionFit(LikelihoodFit):
         with np.errstate(all="ignore"):
             return self.likelihood()(self.solution.coef, np.arange(len(self.sample)))[2]
 
+    def _marginal_information(self) -> Array:
+        """Return it with the marginal likelihood's own curvature in the outer coefficients."""
+        information, outer, layout = self.information(), self.model.outer, self.layout
+        if not outer.size:
+            return information
+        search = MarginalSearch(
+            self.likelihood(), layout.penalties, outer, self.solution.coef, layout.step_limit
+        )
+        with np.errstate(all="ignore"):
+            own = search.outer_information(np.log(self.solution.smoothing.clip(LEAST_SMOOTHING)))
+        rows = information[:, search.inner]
+        cross = rows[:, :, outer]
+        shared = cross.transpose(0, 2, 1) @ inverse(rows[:, :, search.inner]) @ cross
+        information[:, outer[:, None], outer] = made_definite(own) + shared
+        return information
+
     def degrees_of_freedom(self) -> Array:
-        """Return each coefficient's share of the first series' effective degrees of freedom."""
-        if not len(self.layout.penalties):
-            return np.ones(self.layout.size)
-        variances = np.diag(inverse(self.information())[0])
-        return np.clip(1 - variances * (self.solution.smoothing[0] @ self.layout.penalties), 0, 1)
+        """Return each (series, coefficient)'s share of the effective degrees of freedom."""
+        freedom = np.ones(self.solution.coef.shape)
+        if len(self.layout.penalties):
+            inner = np.setdiff1d(np.arange(self.layout.size), self.model.outer)
+            variances = np.einsum("sii->si", inverse(self.information()[:, inner][:, :, inner]))
+            penalty = self.solution.smoothing @ self.layout.penalties
+            freedom[:, inner] = np.clip(1 - variances * penalty[:, inner], 0, 1)
+        return freedom
 
     def coefficient_root(self) -> Array:
         """Return R (series, coefficient, source), with R @ R.T the coefficients' covariance."""
@@ -103,7 +124,7 @@ class RegressionFit(LikelihoodFit):
         if self.by_lmoments:
             root = np.array([self.series(k)._simulated_root() for k in range(len(self.sample))])
         else:
-            information, solution = self.information(), self.solution
+            information, solution = self._marginal_information(), self.solution
             root = inverse_root(information)
             if solution.smoothing.size and np.isfinite(solution.curvature).all():
                 parts = solution.smoothing[:, :, None] * self.layout.penalties
@@ -179,7 +200,10 @@ class RegressionFit(LikelihoodFit):
 
     def covariance_factor(self, covariates: Covariates) -> Array:
         """Return (4, series, row, source)."""
-        factor = self._jacobian(covariates) @ self.coefficient_root()
+        return self._factor(self.coefficient_root(), covariates)
+
+    def _factor(self, root: Array, covariates: Covariates) -> Array:
+        factor = self._jacobian(covariates) @ root
         if self._kernel_rate is None:
             return factor
         own = self._kernel_rate.covariance_factor(covariates.values)
@@ -231,7 +255,19 @@ class RegressionFit(LikelihoodFit):
         shape = self.layout.coef_slices[SHAPE].start if SHAPE in self.layout.designs else None
         coef, limit = self.solution.coef, self.layout.step_limit
         lowest = self.scheme.family.lowest_shape
-        return ProfileProblem(self.likelihood(), coef, limit, self._jacobian, shape, lowest)
+        problem = ProfileProblem(self.likelihood(), coef, limit, self._jacobian, shape, lowest)
+        if not self.model.outer.size:
+            drift = (
+                self.coefficient_root()[..., self.layout.size :]
+                if self.solution.smoothing.size
+                else None
+            )
+            if drift is None or not drift.size:
+                return problem
+            return replace(problem, other_errors=partial(self._factor, drift))
+        return given_the_curvature(
+            problem, self.model, self.solution, self.degrees_of_freedom(), self._factor
+        )
 
     def series(self, index: int) -> "RegressionFit":
         """Return the fit of one series."""

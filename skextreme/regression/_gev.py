@@ -29,9 +29,12 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
     location, scale, shape : str, float or list of terms
         "constant", "linear" (in every column), "smooth" (a spline of every column), a number to
         hold it fixed, or terms from `skextreme.terms`. The scale's terms act on its logarithm.
-    method : {"mle", "lmoments"}, default="mle"
-        With "lmoments" the location's terms are fitted by least squares, and the scale and shape
-        must be constant.
+    method : {"mle", "marginal", "lmoments"}, default="mle"
+        "mle" is the joint mode of the penalised likelihood. With "marginal" the scale and shape
+        maximise Laplace's approximation to the likelihood with the location and every curve
+        integrated out, which removes the bias that a wiggly location gives them (Padoan and Wand
+        2008, section 2.2). With "lmoments" the location's terms are fitted by least squares, and
+        the scale and shape must be constant.
     shape_prior : None, (mean, sd) or "geophysical", default=None
         A normal prior, or Martins and Stedinger's (2000) beta prior, on the average shape.
     smoothing : "auto", "cv", float or sequence of float, default="auto"
@@ -144,7 +147,8 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
 class SplineGEVRegressor(GEVRegressor):
     """A GEV law whose parameters follow penalised splines (Padoan and Wand 2008).
 
-    It is `GEVRegressor` with a smooth location by default, and has the same attributes.
+    It is `GEVRegressor` with a smooth location and ``method="marginal"`` by default, and has the
+    same attributes.
 
     Parameters
     ----------
@@ -152,7 +156,9 @@ class SplineGEVRegressor(GEVRegressor):
         As in `GEVRegressor`; "smooth" adds one spline for each column.
     n_knots : int, default=20
         The inner knots of each "smooth" spline.
-    smoothing, method, shape_prior, tail, return_period, blocks_per_year, resolution
+    method : {"marginal", "mle"}, default="marginal"
+        As in `GEVRegressor`. "mle" is the joint mode, which R's mgcv finds.
+    smoothing, shape_prior, tail, return_period, blocks_per_year, resolution
         As in `GEVRegressor`.
 
     Examples
@@ -173,7 +179,7 @@ class SplineGEVRegressor(GEVRegressor):
         shape: Any = "constant",
         n_knots: int = 20,
         smoothing: Any = "auto",
-        method: str = "mle",
+        method: str = "marginal",
         shape_prior: Any = None,
         tail: str = "upper",
         return_period: float | None = None,

@@ -59,6 +59,11 @@ class Layout:
         """Return the columns of X that these predictors read."""
         return sorted({p for k in indices if k in self.designs for p in self.designs[k].positions})
 
+    def unpenalised(self, indices: Any = range(4)) -> Array:
+        """Return the positions of these predictors' coefficients that no penalty acts on."""
+        own = np.concatenate([np.arange(self.size)[self.coef_slices[k]] for k in indices])
+        return own[self.penalties.sum(axis=0)[own] == 0]
+
     def is_constant(self, index: int) -> bool:
         """Tell whether a predictor is the same at every row."""
         return self.coef_slices[index].stop - self.coef_slices[index].start <= 1

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._families.predictors import SHAPE
+from skextreme._families.predictors import LOCATION, LOG_SCALE, SHAPE
 from skextreme._input.covariates import Covariates
 from skextreme._model.sample import Sample
 from skextreme._model.schemes.scheme import Pools, Scheme, Units
 from skextreme._model.threshold import Threshold
 from skextreme._smoothers.kernels import Window
 from skextreme._solver.likelihood import Likelihood, Predictor
-from skextreme._solver.priors import Prior
+from skextreme._solver.priors import Prior, StudentPrior
 from skextreme._storage.format import record
 from skextreme._utils.typing import Array
 from skextreme.regression._layout import Layout
@@ -22,6 +22,9 @@ from skextreme.regression._layout import Layout
 # A point process on more distinct rows than this merges those whose design columns agree to
 # within the width below. Taking their mean leaves an error of its square, about 1e-5, in the rate.
 _MANY_POOLS, _POOL_WIDTH = 2000, 0.01
+# The usual size of a smooth log scale's or shape's variation, as a root mean square over the rows.
+# Thirty maxima say almost nothing of either, and the 100-year level is exponential in both.
+_USUAL_VARIATION = {LOG_SCALE: 0.15, SHAPE: 0.03}
 
 
 def _pool_by(keys: list[Array], n_rows: int) -> Pools:
@@ -60,13 +63,42 @@ class Model:
         """Whether the likelihood alone sets the shape."""
         return SHAPE in self.layout.designs and self.prior is None and self.method != "lmoments"
 
+    @property
+    def outer(self) -> Array:
+        """The coefficients that maximise the marginal likelihood; it integrates out the rest."""
+        free = self.layout.unpenalised((LOG_SCALE, SHAPE))
+        return free if self.method == "marginal" else free[:0]
+
+    def _usual_variations(self) -> dict[int, float]:
+        """Return those of the smooth predictors that are held near a constant."""
+        smooth = set(self.layout.penalty_owners)
+        # The joint mode is held only where it goes wild, and is otherwise that of other software.
+        held = self.method == "marginal" or SHAPE in smooth or {LOCATION, LOG_SCALE} <= smooth
+        if not held or not isinstance(self.smoothing, str):
+            return {}
+        return {index: usual for index, usual in _USUAL_VARIATION.items() if index in smooth}
+
+    @property
+    def roughness_costs(self) -> Array:
+        """For each penalty, the rate of an exponential prior on ``smoothing ** -0.5``."""
+        layout, usual = self.layout, self._usual_variations()
+        costs = np.zeros(len(layout.penalties))
+        for k, (diagonal, owner) in enumerate(zip(layout.penalties, layout.penalty_owners)):
+            if owner in usual:
+                variances = layout.sizes[diagonal > 0] ** 2 / diagonal[diagonal > 0]
+                costs[k] = np.sqrt(variances.sum()) / usual[owner]
+        return costs
+
     def likelihood(self, sample: Sample) -> tuple[Likelihood, Units]:
         """Return the likelihood of the standardised sample, and what standardised it."""
         with np.errstate(all="ignore"):
             groups, units = self.scheme.likelihood_rows(sample, self)
         # The columns are centred, so the intercept is the shape's average over the rows.
         position = self.layout.coef_slices[SHAPE].start
-        priors = [] if self.prior is None else [(position, self.prior)]
+        priors: list[tuple[int, Prior]] = [] if self.prior is None else [(position, self.prior)]
+        for index, usual in self._usual_variations().items():
+            slopes = self.layout.unpenalised([index])[1:]
+            priors += [(k, StudentPrior(usual / self.layout.sizes[k])) for k in slopes]
         return Likelihood(groups, None, priors), units
 
     @cached_property

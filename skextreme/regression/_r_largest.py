@@ -33,7 +33,7 @@ class RLargestRegressor(GEVRegressor):
     ----------
     location, scale, shape, shape_prior, smoothing, tail, return_period, blocks_per_year, resolution
         As in `GEVRegressor`, whose attributes it also has.
-    method : {"mle"}, default="mle"
+    method : {"mle", "marginal"}, default="mle"
         L-moments apply only when r is 1.
 
     Examples

@@ -1,5 +1,6 @@
 """Fitting a model to a batch of series: starts, retries, smoothing, and the cause of a failure."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -8,10 +9,11 @@ import numpy as np
 from skextreme._families.predictors import LOCATION, LOG_SCALE, SHAPE
 from skextreme._families.starts import N_ATTEMPTS
 from skextreme._model.status import Status
+from skextreme._solver.cross_validation import by_cross_validation
 from skextreme._solver.likelihood import Likelihood, Rows, pick
+from skextreme._solver.marginal import LEAST_SMOOTHING, MarginalSearch
 from skextreme._solver.newton import Maxima, maximize
 from skextreme._solver.restarts import best_of_attempts
-from skextreme._solver.smoothing import SmoothingSearch
 from skextreme._storage.format import record
 from skextreme._utils.typing import Array
 from skextreme.regression._layout import Layout
@@ -57,57 +59,92 @@ def _moderate_ridge(layout: Layout, counts: Array) -> Array:
     return ridge
 
 
-def _first_maxima(model: Model, likelihood: Likelihood, counts: Array) -> tuple[Maxima, Array]:
-    """Maximise from one start after another until each series converges."""
-    layout, groups = model.layout, list(likelihood.groups)
-    automatic = isinstance(model.smoothing, str) and len(layout.penalties) > 0
-    ridge = _moderate_ridge(layout, counts)
-    smoothing = np.ones_like(ridge) * (1 if isinstance(model.smoothing, str) else model.smoothing)
-    plans = [(0, shift) for shift in _RESTART_SHIFTS] if len(layout.penalties) else []
-    plans += [(attempt, _RESTART_SHIFTS[-1]) for attempt in range(bool(plans), N_ATTEMPTS)]
-    thorough = (counts < _ROWS_PER_COEFFICIENT * layout.size) & (not len(layout.penalties))
+class _Climber:
+    """The search for each series' coefficients. It fills in `smoothing` and `curvature`."""
 
-    def climb(attempt: int, shift: float, todo: Array) -> Maxima:
-        own = _select(groups, todo)
-        stiffness = ridge[todo] * np.exp(shift)
-        start = model.scheme.start(own, layout.size, attempt, stiffness @ layout.penalties)
-        if automatic:
+    def __init__(self, model: Model, likelihood: Likelihood, counts: Array) -> None:
+        self.model, self.layout, self.likelihood = model, model.layout, replace(likelihood)
+        self.counts, self.ridge = counts, _moderate_ridge(model.layout, counts)
+        n_penalties = len(self.layout.penalties)
+        self.automatic = isinstance(model.smoothing, str) and n_penalties > 0
+        given = 1 if isinstance(model.smoothing, str) else model.smoothing
+        self.smoothing = np.ones_like(self.ridge) * given
+        self.curvature = np.full((len(counts), n_penalties, n_penalties), np.inf)
+
+    def _start(self, attempt: int, shift: float, todo: Array) -> Array:
+        """Return starting coefficients, and set the smoothing to start from if it is free."""
+        layout, own = self.layout, _select(list(self.likelihood.groups), todo)
+        stiffness = self.ridge[todo] * np.exp(shift)
+        start = self.model.scheme.start(own, layout.size, attempt, stiffness @ layout.penalties)
+        if self.automatic:
             variance = np.exp(2 * own[0].predictors[LOG_SCALE](start)[:, :1]).clip(1e-12, 1e12)
             of_location = np.equal(layout.penalty_owners, LOCATION)
-            smoothing[todo] = stiffness / np.where(of_location, variance, 1)
-        if len(layout.penalties):
-            likelihood.penalty = smoothing @ layout.penalties
-        return maximize(
-            likelihood, start, todo, step_limit=layout.step_limit, tolerance=1e-7, leap=True
-        )
+            self.smoothing[todo] = stiffness / np.where(of_location, variance, 1)
+        return start
 
-    attempts = [partial(climb, attempt, shift) for attempt, shift in plans]
-    return best_of_attempts(attempts, len(counts), thorough), smoothing
+    def _from_each_start(self, climb: Callable[[Array, Array], Maxima]) -> Maxima:
+        """Climb from one start after another until each series converges."""
+        penalised = len(self.layout.penalties) > 0
+        plans = [(0, shift) for shift in _RESTART_SHIFTS] if penalised else []
+        plans += [(attempt, _RESTART_SHIFTS[-1]) for attempt in range(penalised, N_ATTEMPTS)]
+        thorough = (self.counts < _ROWS_PER_COEFFICIENT * self.layout.size) & (not penalised)
 
+        def attempt(number: int, shift: float, todo: Array) -> Maxima:
+            return climb(self._start(number, shift, todo), todo)
 
-def _choose_smoothing(
-    model: Model, likelihood: Likelihood, maxima: Maxima, smoothing: Array
-) -> Array:
-    """Update `maxima` and `smoothing` in place, and return the marginal likelihood's curvature."""
-    series = np.flatnonzero(maxima.converged)
-    search = SmoothingSearch(
-        likelihood, model.layout.penalties, maxima.coef, model.layout.step_limit
-    )
-    start = np.log(smoothing[series])
-    curvature = np.zeros((*smoothing.shape, smoothing.shape[1]))
-    if not series.size:
-        return curvature
-    if model.smoothing == "cv":
-        chosen = search.by_cross_validation(start, series)
-        curvature[series] = search.marginal_likelihood(chosen, series)[2]
-    else:
-        found = search.by_marginal_likelihood(start, series)
-        chosen, curvature[series] = found.coef, found.information
-    final = search.fit(chosen, series)
-    final.n_iter += maxima.n_iter[series]
-    maxima.replace(series, final, final.converged)
-    smoothing[series[final.converged]] = np.exp(chosen[final.converged])
-    return curvature
+        attempts = [partial(attempt, *plan) for plan in plans]
+        return best_of_attempts(attempts, len(self.counts), thorough)
+
+    def _search(self, outer: Array, coef: Array) -> MarginalSearch:
+        layout = self.layout
+        return MarginalSearch(self.likelihood, layout.penalties, outer, coef, layout.step_limit)
+
+    def _to_joint_mode(self, start: Array, todo: Array) -> Maxima:
+        if len(self.layout.penalties):
+            self.likelihood.penalty = self.smoothing @ self.layout.penalties
+        limit = self.layout.step_limit
+        return maximize(self.likelihood, start, todo, step_limit=limit, tolerance=1e-7, leap=True)
+
+    def joint_mode(self) -> Maxima:
+        """Maximise the penalised likelihood, and choose its smoothing."""
+        maxima = self._from_each_start(self._to_joint_mode)
+        series = np.flatnonzero(maxima.converged)
+        if not self.automatic or not series.size:
+            return maxima
+        search, start = self._search(np.zeros(0, int), maxima.coef), np.log(self.smoothing[series])
+        if self.model.smoothing == "cv":
+            chosen = by_cross_validation(search, start, series)
+            self.curvature[series] = search(chosen, series)[2]
+        else:
+            found = search.maximize(start, series, choose=True, costs=self.model.roughness_costs)
+            chosen, self.curvature[series] = found.coef, found.information
+        final = search.fit(chosen, series)
+        final.n_iter += maxima.n_iter[series]
+        maxima.replace(series, final, final.converged)
+        self.smoothing[series[final.converged]] = np.exp(chosen[final.converged])
+        return maxima
+
+    def marginal_mode(self) -> Maxima:
+        """Maximise the marginal likelihood of the scale, the shape and the smoothing."""
+        if self.automatic and self.model.smoothing == "cv":
+            self.joint_mode()
+            self.automatic = False
+        outer, costs = self.model.outer, self.model.roughness_costs
+        coef = np.zeros((len(self.counts), self.layout.size))
+
+        def climb(start: Array, todo: Array) -> Maxima:
+            coef[todo] = start
+            search = self._search(outer, coef)
+            log_smoothing = np.log(np.maximum(self.smoothing[todo], LEAST_SMOOTHING))
+            found = search.maximize(log_smoothing, todo, choose=self.automatic, costs=costs)
+            final = search.fit(found.coef, todo)
+            if self.automatic:
+                self.smoothing[todo] = np.exp(found.coef[:, len(outer) :])
+                self.curvature[todo] = found.information[:, len(outer) :, len(outer) :]
+            converged = final.converged & found.converged
+            return replace(final, converged=converged, n_iter=found.n_iter)
+
+        return self._from_each_start(climb)
 
 
 def _diagnose(rows: Rows, coef: Array, converged: Array, lowest_shape: float) -> Array:
@@ -135,25 +172,21 @@ def _diagnose(rows: Rows, coef: Array, converged: Array, lowest_shape: float) ->
 
 def solve(model: Model, likelihood: Likelihood, counts: Array) -> Solution:
     """Fit every series of a likelihood."""
-    likelihood, layout = replace(likelihood), model.layout
-    n_series, n_penalties = len(counts), len(layout.penalties)
-    curvature = np.full((n_series, n_penalties, n_penalties), np.inf)
+    climber, layout, n_series = _Climber(model, likelihood, counts), model.layout, len(counts)
     with np.errstate(all="ignore"):
         if model.method == "lmoments":
             coef = model.scheme.match_lmoments(likelihood.groups, layout.size)
-            smoothing = np.empty((n_series, 0))
             converged = np.isfinite(coef.sum(axis=1))
             coef[~converged] = 0.0
             value = np.nan_to_num(likelihood.of_data(coef, np.arange(n_series))[0], nan=-np.inf)
             n_iter = np.ones(n_series, int)
         else:
-            maxima, smoothing = _first_maxima(model, likelihood, counts)
-            if n_penalties and isinstance(model.smoothing, str):
-                curvature = _choose_smoothing(model, likelihood, maxima, smoothing)
+            maxima = climber.marginal_mode() if model.outer.size else climber.joint_mode()
             coef, converged, n_iter = np.nan_to_num(maxima.coef), maxima.converged, maxima.n_iter
-            value = maxima.value + np.einsum("sp,sp->s", smoothing @ layout.penalties, coef**2) / 2
+            penalty = climber.smoothing @ layout.penalties
+            value = maxima.value + np.einsum("sp,sp->s", penalty, coef**2) / 2
             for position, prior in likelihood.priors:
                 value = value - prior(coef[:, position])[0]
             value[np.isnan(value)] = -np.inf
         status = _diagnose(likelihood.groups[0], coef, converged, model.scheme.family.lowest_shape)
-    return Solution(coef, value, status, n_iter, smoothing, curvature)
+    return Solution(coef, value, status, n_iter, climber.smoothing, climber.curvature)

@@ -16,7 +16,7 @@ PHASES = (np.arange(DAYS) + 0.5) / DAYS
 # A yearly and a half-yearly wave; more would fit noise in the lags' coefficients.
 _MAX_HARMONICS = 2
 # The states, in standard deviations, at which the volatility is tabulated and stored.
-_STATES = np.linspace(-8, 8, 1025)
+STATES = np.linspace(-8, 8, 1025)
 # The volatility's polynomial is held constant beyond this state, where data are scarce.
 _LAST_STATE = 2.75
 # Classes of yesterday's state, the outer ones holding about 4% of the days.
@@ -73,10 +73,10 @@ class PeriodicAutoregression:
         self.drift = _fit_drift(lagged, z[usable], self.day, orders, n_harmonics)
         self.order = self.drift.shape[1] - 1
         shocks = z[usable] - np.einsum("nk,kn->n", self.drift[self.day], lagged[: self.order + 1])
-        self.volatility = np.full((DAYS, len(_STATES)), shocks.std())
+        self.volatility = np.full((DAYS, len(STATES)), shocks.std())
         if bounds is not None:
             self._fit_volatility(shocks, lagged[1], n_harmonics, slope_constraint)
-        self.innovations = shocks / self.volatility[self.day, self._state_index(lagged[1])].clip(
+        self.innovations = shocks / self.volatility[self.day, self.state_index(lagged[1])].clip(
             min=0.05
         )
         self.pools = self._pool(lagged[1] * (bounds is not None))
@@ -101,11 +101,12 @@ class PeriodicAutoregression:
         return pools
 
     @staticmethod
-    def _state_index(state: Array) -> Array:
+    def state_index(state: Array) -> Array:
+        """Return the nearest of the tabulated states."""
         return (
-            ((state - _STATES[0]) / (_STATES[1] - _STATES[0]) + 0.5)
+            ((state - STATES[0]) / (STATES[1] - STATES[0]) + 0.5)
             .astype(int)
-            .clip(0, len(_STATES) - 1)
+            .clip(0, len(STATES) - 1)
         )
 
     def _taper(self, variance: Array, slope_constraint: bool) -> Array:
@@ -120,7 +121,7 @@ class PeriodicAutoregression:
                 # Hoang's eq. 10.16: this slope gives a diffusion's extremes the fitted shape.
                 pull = np.abs(limit * (1 - self.drift[:, 1:].sum(axis=1)))
                 length = variance / (2 * pull / (1 - 1 / shape))[:, None]
-            taper *= -np.expm1(-np.maximum(side * (limit[:, None] - _STATES), 0) / length)
+            taper *= -np.expm1(-np.maximum(side * (limit[:, None] - STATES), 0) / length)
         return taper
 
     def _fit_volatility(
@@ -128,8 +129,8 @@ class PeriodicAutoregression:
     ) -> None:
         """Fit the log variance as a seasonal quadratic in the state, under the taper."""
         waves = with_constant(PHASES, 1.0, n_harmonics)
-        powers = (_STATES.clip(-_LAST_STATE, _LAST_STATE) / 2) ** np.arange(3)[:, None]
-        index = self._state_index(state)
+        powers = (STATES.clip(-_LAST_STATE, _LAST_STATE) / 2) ** np.arange(3)[:, None]
+        index = self.state_index(state)
         columns = (waves[:, None, self.day] * powers[:, index]).reshape(1, -1, len(shocks))
         coef, variance = np.zeros((1, columns.shape[1])), self.volatility**2
         for _ in range(3 if slope_constraint else 1):
@@ -151,8 +152,8 @@ class PeriodicAutoregression:
             if self.bounds is None
             else self.bounds.limits
         )
-        pool_start = np.searchsorted(_CLASS_EDGES, _STATES * (self.bounds is not None)) * _POOL_SIZE
-        per_state, size = 1 / (_STATES[1] - _STATES[0]), max(_CHUNK_ELEMENTS // n_paths, 1)
+        pool_start = np.searchsorted(_CLASS_EDGES, STATES * (self.bounds is not None)) * _POOL_SIZE
+        per_state, size = 1 / (STATES[1] - STATES[0]), max(_CHUNK_ELEMENTS // n_paths, 1)
         for first in range(0, len(day), size):
             days = day[first : first + size]
             noise: Array
@@ -161,7 +162,7 @@ class PeriodicAutoregression:
             else:
                 noise = rng.standard_normal((len(days), n_paths))
             for step, (today, shock) in enumerate(zip(days.tolist(), noise), start=first + order):
-                index = (z[step - 1] * per_state + (len(_STATES) / 2)).astype(np.intp)
+                index = (z[step - 1] * per_state + (len(STATES) / 2)).astype(np.intp)
                 if empirical:
                     shock = self.pools[today * 12 // DAYS].take(
                         pool_start.take(index, mode="clip") + shock

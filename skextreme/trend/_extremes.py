@@ -27,6 +27,7 @@ from skextreme.trend._mean_variance import MeanVarianceTrend, MomentRegressor
 from skextreme.trend._moment_trend import MomentTrend
 from skextreme.trend._rebuilt_fit import Events, RebuiltFit
 from skextreme.trend._seasonal import SeasonalTrend, time_column
+from skextreme.trend._suitability import check_reducible
 
 # Two lines and a three-parameter law need at least this many.
 _FEWEST_BLOCKS = 8
@@ -85,7 +86,8 @@ class _FromMeanAndVariance(ExtremesRegressor):
             self.trend_, season, x[block >= 0], values[block >= 0], block[block >= 0]
         )
         mean, std = moment_trend.in_record(x)
-        self.breaks_ = dict(zip(("mean", "std"), moment_trend.breaks))
+        check_reducible(values, (values - mean) / std)
+        self.breaks_ = dict(zip(("mean", "std"), moment_trend.corners))
         return moment_trend, (values - mean) / std, block
 
     def _get_fit(self) -> RebuiltFit:
@@ -165,8 +167,9 @@ class MeanVarianceGEV(_FromMeanAndVariance):
     scenario : array-like of shape (n, 3) or callable, optional
         Columns of year, mean and standard deviation, or a function of the years that returns the
         last two. Its changes since the end of the record are applied to the fitted m and s, so a
-        climate model's bias cancels. Without it, the second piece of a two-piece line continues.
-        It can be changed by `set_params` without a refit.
+        climate model's bias cancels. It can be changed by `set_params` without a refit. Without
+        it, the mean continues along a line, which has a break only if a test finds one. The
+        deviation does so only if its slope is over two standard errors.
     shape_prior, tail, return_period
         As in `GEVRegressor`.
 
@@ -177,7 +180,8 @@ class MeanVarianceGEV(_FromMeanAndVariance):
     reduced_ : GEVRegressor
         The stationary law of the reduced series' maxima.
     breaks_ : dict
-        The year at which the two-piece line of the "mean", and of the "std", bends.
+        The year at which the best two-piece line of the "mean", and of the "std", bends. It is
+        used only if it passes the test: `summary` shows where each continued line starts.
     converged_ : bool
         Whether the reduced law's fit reached an interior maximum.
 

@@ -16,6 +16,7 @@ from skextreme._input.options import (
     is_option,
     make_rng,
 )
+from skextreme._input.rounding import read_rounding
 from skextreme._storage.format import Storable
 from skextreme._utils.chunks import WORKING_ELEMENTS, chunk_sizes
 from skextreme._utils.typing import Array, Self
@@ -25,7 +26,9 @@ from skextreme.series._block_plan import plan_blocks
 from skextreme.series._sampling import day_of_year
 from skextreme.terms import Fourier
 from skextreme.trend._autoregression import DAYS, PHASES, Bounds, PeriodicAutoregression
+from skextreme.trend._calibration import calibrate, fit_shifts
 from skextreme.trend._seasonal import SeasonalTrend, time_column
+from skextreme.trend._suitability import check_reducible
 from skextreme.trend._validation import Validation, residual_tests, series_statistics
 
 # Weather has no memory of its own beyond about ten days.
@@ -69,7 +72,9 @@ class WeatherGenerator(Storable, BaseEstimator):
     The reduced series of a `SeasonalTrend` follows a periodic autoregression. Its volatility
     depends on the season and on yesterday's value, and vanishes at the end points of GEV laws
     fitted to the monthly extremes; a side with no end point stays open (Hoang 2010, chapters 10
-    and 11). Outside the record, the trends are held at their nearest value.
+    and 11). With the default volatility and innovations, each month's simulated values are then
+    brought to the observed quantiles. Outside the record, the trends are held at their nearest
+    value.
 
     Parameters
     ----------
@@ -105,7 +110,8 @@ class WeatherGenerator(Storable, BaseEstimator):
     (365, 100)
     """
 
-    _stored = ("_process", "_training", "_years")
+    _stored = ("_process", "_training", "_years", "_shifts")
+    _shifts: Array | None = None
 
     def __init__(
         self,
@@ -157,11 +163,14 @@ class WeatherGenerator(Storable, BaseEstimator):
             years, values
         )
         z = self.trend_.standardize(years, values)
+        check_reducible(values, z)
         bounds = _fit_bounds(timeline, z, day) if bounded else None
         orders = range(1 if is_option(self.order, "aic") else most, most + 1)
         self._process = PeriodicAutoregression(
             z, day, usable, orders, bounds, self.slope_constraint
         )
+        calibrated = bounded and self.innovations == "empirical"
+        self._shifts = fit_shifts(self._process, z, day) if calibrated else None
         self._training, self._years = covariates.take(np.arange(1)), (years[0, 0], years[-1, 0])
         self.order_, self.residuals_ = self._process.order, self._process.innovations
         self.bounds_ = np.tile([-np.inf, np.inf], (DAYS, 1)) if bounds is None else bounds.limits.T
@@ -183,6 +192,8 @@ class WeatherGenerator(Storable, BaseEstimator):
         days = np.repeat(wanted - ends, lead) + np.arange(ends[-1] + 1)
         day = day_of_year(Timeline(days, days, timeline.calendar))
         paths = self._process.simulate(day, n_draws, rng, self.innovations == "empirical")
+        if self._shifts is not None:
+            calibrate(paths, day, self._shifts, self.bounds_.T)
         rows = ends[index]
         paths = paths[rows[0] :] if (np.diff(rows) == 1).all() else paths[rows]
         mean, std = self._moments(timeline)
@@ -207,8 +218,9 @@ class WeatherGenerator(Storable, BaseEstimator):
     ) -> Validation:
         """Set the series' moments, autocorrelation, extremes and spells beside simulated ones.
 
-        Spells are runs beyond the series' 5% and 95% quantiles. Even a perfect generator leaves
-        about one statistic in twenty outside its 95% range.
+        The simulations are rounded as the series was. Spells are runs beyond its 5% and 95%
+        quantiles. Even a perfect generator leaves about one statistic in twenty outside its 95%
+        range.
         """
         check_is_fitted(self, "bounds_")
         covariates, values, _ = read_training(clone(self), X, y)
@@ -219,10 +231,10 @@ class WeatherGenerator(Storable, BaseEstimator):
         counts = chunk_sizes(
             check_integer(n_draws, "n_draws", 2), len(values), 10 * WORKING_ELEMENTS
         )
-        parts = [
-            series_statistics(timeline, self._sample(timeline, count, rng), *context)
-            for count in counts
-        ]
+        rounding = read_rounding("auto", np.sort(values)[None])
+        paths = (self._sample(timeline, count, rng) for count in counts)
+        recorded = paths if rounding is None else map(rounding.round, paths)
+        parts = [series_statistics(timeline, chunk, *context) for chunk in recorded]
         simulated = np.concatenate([list(part.values()) for part in parts], axis=1)
         lower, median, upper = np.quantile(simulated, [tail, 0.5, 1 - tail], axis=1)
         actual = np.ravel(list(observed.values()))

@@ -62,6 +62,8 @@ class VarianceCurve:
 class MomentRegressor(Storable, RegressorMixin, BaseEstimator):
     """A regressor that predicts the mean and the standard deviation of each row."""
 
+    mean_: Any
+    _std: VarianceCurve
     _training: Covariates
     _stored: ClassVar[tuple[str, ...]] = ("_training", "_std")
 
@@ -72,6 +74,10 @@ class MomentRegressor(Storable, RegressorMixin, BaseEstimator):
 
     def _moments(self, points: Array) -> tuple[Array, Array]:
         raise NotImplementedError
+
+    def _trends(self, points: Array) -> tuple[Array, Array]:
+        """Return the mean and the standard deviation without any seasonal cycle."""
+        return np.ravel(self.mean_.predict(points)), self._std(points)
 
     def _points(self, X: Any) -> Array:
         check_is_fitted(self, "variance_")
@@ -147,7 +153,7 @@ class MeanVarianceTrend(MomentRegressor):
         return self
 
     def _moments(self, points: Array) -> tuple[Array, Array]:
-        return np.ravel(self.mean_.predict(points)), self._std(points)
+        return self._trends(points)
 
     def _slow_moments(self, points: Array, season: Array) -> tuple[Array, Array]:
         """Return the mean and standard deviation with any seasonal cycle held at `season`."""

@@ -1,8 +1,9 @@
 """The slow mean and standard deviation of a season: in the record, beyond it, and their errors."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import fdtri
 from sklearn.base import clone
 
 from skextreme._input.numbers import as_floats, refuse_not_finite
@@ -15,6 +16,13 @@ from skextreme._utils.warnings import quietly
 
 # The trends' errors are interpolated between this many times, several to each window.
 _N_NODES = 80
+# Each corner is tested at this level. The search over them makes that about 1%.
+_BREAK_LEVEL = 0.003
+# A short record cannot show a higher correlation between years apart from a trend.
+_MOST_CORRELATION = 0.8
+# The deviation's slope is multiplied many times in a far level, and is seldom more than noise.
+# It continues only beyond this many standard errors, and then shrunk (Breiman's garrote).
+_DEVIATION_EVIDENCE = 2.0
 
 
 def _smoother_matrix(regressor: Any, times: Array, at: Array) -> Array:
@@ -29,27 +37,59 @@ def _smoother_matrix(regressor: Any, times: Array, at: Array) -> Array:
     return np.column_stack([fit.predict(at[:, None]) for fit in fits])
 
 
-def second_slope(times: Array, values: Array) -> tuple[float, Array]:
-    """Fit a continuous two-piece line; return its break, and the weights that give its last slope.
+def _least_squares(columns: list[Array], values: Array) -> tuple[float, Array, Array]:
+    """Return the squared error, the residuals, and the weights that give the last coefficient."""
+    design = np.column_stack([np.ones(len(values)), *columns])
+    solver = np.linalg.pinv(design)
+    residuals = values - design @ (solver @ values)
+    return float(residuals @ residuals), residuals, solver[-1]
+
+
+def _long_run_variance(residuals: Array, n_coefficients: int) -> float:
+    """Return the residuals' variance, inflated if one year resembles the next."""
+    squares = max(float(residuals @ residuals), 1e-300)
+    correlation = np.clip(residuals[1:] @ residuals[:-1] / squares, 0, _MOST_CORRELATION)
+    return squares / (len(residuals) - n_coefficients) * (1 + correlation) / (1 - correlation)
+
+
+class Slope(NamedTuple):
+    """The slope of a line's last piece, which is `weights @ values`, and where that starts."""
+
+    start: float
+    weights: Array
+    variance: float
+    #: The best place for a break, whether or not it passed the test.
+    corner: float
+    #: What a break that fell short of the test would add, discounted as it fell shorter.
+    withheld: float = 0.0
+
+
+def last_slope(times: Array, values: Array) -> Slope:
+    """Fit a line, with a break if the data show one.
 
     Each piece holds at least a fifth of the blocks, and the last at least ten years.
     """
-    best: tuple[float, float, Array] = (
-        np.inf,
-        float(times[0]),
-        np.linalg.pinv(np.c_[np.ones(len(times)), times - times[0]])[1],
-    )
+    straight, residuals, weights = _least_squares([times - times[0]], values)
+    first, variance = float(times[0]), _long_run_variance(residuals, 2) * (weights @ weights)
+    line = Slope(first, weights, variance, first)
     edge = max(len(times) // 5, 3)
-    candidates = times[edge:-edge][times[edge:-edge] <= times[-1] - 10]
-    for corner in candidates[:: len(candidates) // 100 + 1]:
-        design = np.c_[
-            np.ones(len(times)), np.minimum(times - corner, 0), np.maximum(times - corner, 0)
-        ]
-        solver = np.linalg.pinv(design)
-        error = float(np.sum((values - design @ (solver @ values)) ** 2))
-        if error < best[0]:
-            best = (error, float(corner), solver[2])
-    return best[1], best[2]
+    corners = times[edge:-edge][times[edge:-edge] <= times[-1] - 10]
+    corners = corners[:: len(corners) // 100 + 1]
+    if not len(corners):
+        return line
+    bent = [
+        _least_squares([np.minimum(times - c, 0), np.maximum(times - c, 0)], values)
+        for c in corners
+    ]
+    best = int(np.argmin([error for error, _, _ in bent]))
+    error, residuals, weights = bent[best]
+    variance = _long_run_variance(residuals, 4)
+    evidence = (straight - error) / (variance * fdtri(1, len(times) - 4, 1 - _BREAK_LEVEL))
+    corner = float(corners[best])
+    if evidence > 1:
+        return Slope(corner, weights, variance * (weights @ weights), corner)
+    withheld = evidence**2 * float((weights - line.weights) @ values)
+    return line._replace(corner=corner, withheld=withheld)
 
 
 def read_scenario(scenario: Any, years: Array) -> Array:
@@ -89,6 +129,7 @@ def read_scenario(scenario: Any, years: Array) -> Array:
     "breaks",
     "slopes",
     "slope_responses",
+    "withheld_slopes",
 )
 class MomentTrend:
     """A fitted trend, held at the season of the extremes.
@@ -96,6 +137,9 @@ class MomentTrend:
     Errors come from block means: `noise` has each block's mean residual, in standard deviations,
     and half the relative excess of its mean square. Both trends are linear in those.
     """
+
+    #: The parts of the two slopes that are not continued. Intervals still reach for them.
+    withheld_slopes = np.zeros(2)
 
     def __init__(self, trend: Any, season: Array, x: Array, y: Array, block: Array) -> None:
         self.trend, self.season, self.start, self.end = trend, season, x.min(), x.max()
@@ -122,8 +166,14 @@ class MomentTrend:
         self.responses = (matrices - own.mean(axis=1, keepdims=True))[:, :_N_NODES]
         self.responses[0] *= spread
         blockwise = (level + shifts, spread * np.sqrt(squares))
-        self.breaks, slopes = zip(*(second_slope(self.times, values) for values in blockwise))
+        self.breaks, slopes, variances, self.corners, withheld = zip(
+            *(last_slope(self.times, v) for v in blockwise)
+        )
         self.slopes = np.array([weights @ values for weights, values in zip(slopes, blockwise)])
+        noise = _DEVIATION_EVIDENCE**2 * variances[1]
+        shrinkage = np.r_[0, self.slopes[1] * noise / max(self.slopes[1] ** 2, noise, 1e-300)]
+        self.slopes -= shrinkage
+        self.withheld_slopes = withheld + shrinkage
         self.slope_responses = np.array(slopes) * spread
 
     def in_record(self, years: Array) -> Array:

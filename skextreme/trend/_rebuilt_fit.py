@@ -2,13 +2,15 @@
 
 from copy import copy
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from skextreme._families.predictors import LOCATION, LOG_SCALE
 from skextreme._input.covariates import Covariates
-from skextreme._model.fit import Draws, Fit, LikelihoodFit, ProfileProblem
+from skextreme._model.fit import Draws, Fit, LikelihoodFit
+from skextreme._model.profile_problem import ProfileProblem
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample, pad_series
 from skextreme._storage.format import record
@@ -85,22 +87,32 @@ class RebuiltFit(Fit):
         ]
         return stretched
 
-    def _trend_factor(self, covariates: Covariates) -> tuple[Array, Array]:
+    def _of_moments(self, mean: Array, log_std: Array, std: Array) -> Array:
+        """Turn (row, source) changes in the mean and log deviation into those of the predictors."""
+        location = self.inner.predictors(Covariates.none(1))[LOCATION, 0, 0]
+        changes = np.zeros((4, 1, *mean.shape))
+        changes[LOCATION] = self.scheme.sign * mean + location * std[:, None] * log_std
+        changes[LOG_SCALE] = log_std
+        return changes
+
+    def _trend_errors(self, covariates: Covariates) -> Array:
         years = covariates.values[:, 0]
         std = self.moment_trend.moments(years, self.scenario)[1]
-        return self.moment_trend.covariance_factor(years, std, self.scenario is None), std
+        mean, log_std = self.moment_trend.covariance_factor(years, std, self.scenario is None)
+        return self._of_moments(mean, log_std, std)
+
+    def _withheld_trend(self, covariates: Covariates) -> Array:
+        """Return what continuing the unproven parts of the slopes would add."""
+        trend, years = self.moment_trend, covariates.values[:, 0]
+        std = trend.moments(years, self.scenario)[1]
+        ahead = np.maximum(years - trend.end, 0) * (self.scenario is None)
+        of_mean, of_std = np.diag(trend.withheld_slopes)[:, None] * ahead[:, None]
+        return self._of_moments(of_mean, of_std / std[:, None], std)
 
     def covariance_factor(self, covariates: Covariates) -> Array:
         """Return the reduced law's sources of error, then the trends'."""
-        (mean, log_std), std = self._trend_factor(covariates)
-        location = self.inner.predictors(Covariates.none(1))[LOCATION, 0, 0]
-        trends = np.zeros((4, 1, *mean.shape))
-        trends[LOCATION] = self.scheme.sign * mean + location * std[:, None] * log_std
-        trends[LOG_SCALE] = log_std
-        return np.concatenate(
-            [self._stretch(self.inner.covariance_factor(Covariates.none(1)), covariates), trends],
-            axis=3,
-        )
+        reduced = self._stretch(self.inner.covariance_factor(Covariates.none(1)), covariates)
+        return np.concatenate([reduced, self._trend_errors(covariates)], axis=3)
 
     def profile_problem(self) -> ProfileProblem | None:
         """Return the reduced law's likelihood."""
@@ -108,7 +120,10 @@ class RebuiltFit(Fit):
         if problem is None:
             return None
         jacobian = problem.jacobian(Covariates.none(1))
-        return replace(problem, jacobian=lambda covariates: self._stretch(jacobian, covariates))
+        stretched = partial(self._stretch, jacobian)
+        return replace(
+            problem, jacobian=stretched, other_errors=self._trend_errors, bias=self._withheld_trend
+        )
 
     def resample(self, options: Resampling) -> tuple[Draws, int]:
         """Refit the reduced law, and resample whole blocks of residuals for the trends."""

@@ -345,3 +345,12 @@ def test_bivariate_fits_at_and_past_the_edge(rng):
 def test_bad_input(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_a_histograms_width_from_the_tail_is_scotts_rule_there(rng):
+    x = rng.lognormal(size=(2000, 1))
+    tail = x[x > 4]
+    model = HistogramDensity(threshold=4).fit(x)
+    assert_allclose(model.bin_width_, 3.49 * tail.std(ddof=1) * len(tail) ** (-1 / 3), rtol=1e-3)
+    with pytest.raises(ValueError, match="Too few distinct rows"):
+        HistogramDensity(threshold=x.max()).fit(x)

@@ -31,6 +31,7 @@ def test_the_likelihood_ratio_against_evd(england):
         make_pipeline(sx.DecimalYear(), GEVRegressor()),
         england.X,
         england.y,
+        method="chi2",
     )
     statistic = 2 * (243.060053 - 239.61253)
     assert_allclose(

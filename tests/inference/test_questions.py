@@ -217,7 +217,7 @@ def test_probabilities_and_their_shapes():
 def test_a_level_beyond_the_end_point_still_has_an_upper_limit(annual):
     model = GEVRegressor().fit(annual.X, annual.y)
     result = exceedance_count(model, [[1955]], 45.6, confidence=0.95, random_state=0)
-    assert result.count == result.lower == 0 < result.upper and result.method == "simulation"
+    assert result.count == result.lower == 0 < result.upper
     with pytest.warns(DataWarning, match="unbounded"):
         assert np.isinf(
             probability_ratio(model, [[2015]], [[1955]], 45.6, confidence=0.9, random_state=0).ratio

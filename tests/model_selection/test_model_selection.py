@@ -234,3 +234,20 @@ def test_select_trend_for_a_rate(rng):
     assert found.best_terms == [Linear(0)]
     with pytest.raises(TypeError, match="no terms to vary"):
         select_trend(sx.LocalLikelihoodGaussian(1.0), x[:99, None], y[:99])
+
+
+@pytest.mark.parametrize("criterion", ["bic", "lrt"])
+def test_trends_in_the_location_and_scale_are_chosen_jointly(criterion, rng):
+    x = np.linspace(0, 1, 400)
+    y = 8 * (x - 0.5) ** 2 + np.exp(1.5 * x - 1) * rng.gumbel(size=400)
+    settings = {"parameter": ("location", "scale"), "breaks": None, "max_degree": 2}
+    chosen = select_trend(sx.GEVRegressor(), x[:, None], y, criterion=criterion, **settings)
+    assert chosen.best_terms == {"location": [Polynomial(0, 2)], "scale": [Linear(0)]}
+    assert len(chosen.trend) == 9
+
+
+def test_a_line_of_three_pieces_is_found(rng):
+    x = np.linspace(0, 1, 200)
+    y = np.interp(x, [0, 0.35, 0.65, 1], [0, 0, 6, 0]) + 0.3 * rng.gumbel(size=200)
+    (term,) = select_trend(sx.GEVRegressor(), x[:, None], y, max_breaks=2).best_terms
+    assert_allclose(term.breaks, [0.35, 0.65], atol=0.03)

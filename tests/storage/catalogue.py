@@ -53,6 +53,7 @@ def _regressors():
         "cyclic": sx.GEVRegressor([Linear(0), Spline(0, 5, period=2)], smoothing=1),
         "spline": sx.SplineGEVRegressor(n_knots=6, method="mle"),
         "spline by cv": sx.SplineGEVRegressor(n_knots=4, smoothing="cv", method="mle"),
+        "marginal": sx.SplineGEVRegressor(scale="smooth", n_knots=4),
         "gpd": sx.GPDRegressor(11, scale="linear", rate="linear", **ROWS),
         "gpd by lmoments": sx.GPDRegressor(11, method="lmoments", **ROWS),
         "gpd kernel rate": sx.GPDRegressor(sx.QuantileThreshold(0.4), rate="kernel", **ROWS),

@@ -25,6 +25,19 @@ pytestmark = [
 CORRECTED = {
     "thresholds": "the automatic threshold stays in the tail",
     "automatic threshold": "it stays in the tail, and its interval allows for the choice",
+    "mean-variance gev": "an untested break is not continued",
+    "generator": "each month is brought to the observed quantiles",
+    "validation": "it is of that generator",
+    "test": "the chi-squared law has Bartlett's correction",
+}
+# Answers that are worked out when asked, and that were wrong in format 1 for old and new fits.
+CORRECTED_ANSWERS = {
+    "local gev": ["default interval"],
+    "local gev by cv": ["default interval", "delta interval"],
+    "local gpd": ["default interval"],
+    "local on a grid": ["default interval"],
+    "mean-variance gev": ["default interval"],
+    "mean-variance gpd": ["default interval"],
 }
 
 
@@ -37,11 +50,21 @@ def built():
     return catalogue.build()
 
 
+def load_release(path):
+    """Return the pinned entries, keeping only the estimates of the intervals since corrected."""
+    entries = load(path)
+    for name, questions in CORRECTED_ANSWERS.items() if "format-1" in path.name else ():
+        answers = entries[name]["answers"]
+        answers |= {question: answers[question][:1] for question in questions}
+    return entries
+
+
 def assert_same_answers(found, recorded, name, rtol=1e-8):
     for question, expected in recorded.items():
         label = f"{name}: {question}"
         if np.asarray(expected).dtype.kind == "f":
-            np.testing.assert_allclose(found[question], expected, rtol, 1e-12, err_msg=label)
+            actual = found[question][: len(expected)] if "interval" in question else found[question]
+            np.testing.assert_allclose(actual, expected, rtol, 1e-12, err_msg=label)
         else:
             np.testing.assert_array_equal(found[question], expected, label)
 
@@ -62,7 +85,7 @@ OWN_PRIVATE_NAMES = set(re.findall(r"(?:self\.|def |class )(_[A-Za-z]\w*)", SOUR
 @pytest.mark.parametrize("path", sorted(catalogue.FOLDER.iterdir()), ids=lambda path: path.name)
 @pytest.mark.parametrize("when", ["before", "after"])
 def test_every_pinned_pickle_opens_and_gives_its_answers(path, when, built):
-    for name, pinned in load(path).items():
+    for name, pinned in load_release(path).items():
         item, at = pickle.loads(pinned[when]), built[name][1]
         if when == "after":
             # What was opened can be stored again.
@@ -71,7 +94,7 @@ def test_every_pinned_pickle_opens_and_gives_its_answers(path, when, built):
 
 
 def test_new_fits_give_the_first_releases_answers(built):
-    for name, pinned in load(catalogue.FOLDER / "format-1.pickle.xz").items():
+    for name, pinned in load_release(catalogue.FOLDER / "format-1.pickle.xz").items():
         if name in CORRECTED:
             continue
         if name == "cyclic":

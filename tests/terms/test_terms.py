@@ -8,8 +8,8 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 from skextreme import DataWarning, GEVRegressor, SplineGEVRegressor
+from skextreme._solver.cross_validation import leave_one_out
 from skextreme._solver.newton import Maxima
-from skextreme._solver.smoothing import SmoothingSearch, leave_one_out
 from skextreme.datasets import make_hoang_gev, make_padoan_wand
 from skextreme.model_selection import PartitionedCV
 from skextreme.terms import Factor, Fourier, Linear, PiecewiseLinear, Polynomial, Spline, Tensor
@@ -70,7 +70,7 @@ def test_the_penalty_is_the_integrated_squared_curvature(period, rng):
 
 
 def test_central_england_against_mgcv(england):
-    model = SplineGEVRegressor().fit(england.X, england.y)
+    model = SplineGEVRegressor(method="mle").fit(england.X, england.y)
     law = model.predict_distribution(np.c_[[1878, 1900, 1925, 1950, 1975, 1991, 2006]])
     location = [19.7199322, 19.9968073, 20.4572731, 20.4739332, 20.2189421, 20.9661092, 22.047723]
     assert_allclose(law.location, location, atol=0.5 * 0.262)
@@ -80,32 +80,15 @@ def test_central_england_against_mgcv(england):
 
 
 def test_badajoz_against_mgcv(annual):
-    model = SplineGEVRegressor().fit(annual.X, annual.y)
+    model = SplineGEVRegressor(method="mle").fit(annual.X, annual.y)
     band = model.parameter_bands(np.c_[[1955, 1985, 2015]])["location"]
     assert_allclose(band.estimate, [40.0941091, 40.6513763, 41.2086624], atol=1e-3)
     assert_allclose(band.std_error, [0.377554283, 0.20553275, 0.369621142], rtol=0.01)
 
 
-def test_the_marginal_likelihoods_gradient():
-    fit = SplineGEVRegressor(scale="smooth", smoothing=[0.1, 3]).fit(WIGGLY.X, WIGGLY.y)._fit
-    search = SmoothingSearch(
-        fit.likelihood(), fit.layout.penalties, fit.solution.coef, fit.layout.step_limit
-    )
-    at, series = np.log([[0.1, 3]]), np.zeros(1, int)
-    numeric = [
-        (
-            search.marginal_likelihood(at + step, series)[0]
-            - search.marginal_likelihood(at - step, series)[0]
-        )
-        / 0.02
-        for step in 0.01 * np.eye(2)
-    ]
-    assert_allclose(search.marginal_likelihood(at, series)[1][0], np.ravel(numeric), atol=2e-3)
-
-
 def test_approximate_leave_one_out_is_near_real_refits():
     X, y = WIGGLY.X[::3], WIGGLY.y[::3]
-    model = SplineGEVRegressor(smoothing=0.3, shape=0.01).fit(X, y)
+    model = SplineGEVRegressor(smoothing=0.3, shape=0.01, method="mle").fit(X, y)
     refits = [clone(model).fit(X, y, np.arange(100) != k).score(X[[k]], y[[k]]) for k in range(100)]
     fit = model._fit
     maxima = Maxima(fit.solution.coef, None, fit.information(), None, None)
@@ -167,12 +150,12 @@ def test_tensors_and_curves_by_level_find_interactions():
 
 def test_a_spline_of_two_values_is_a_line():
     X = B.to_numpy(float)[:, None]
-    assert_allclose(SplineGEVRegressor().fit(X, NOISE).coef_, GEVRegressor().fit(X, NOISE).coef_)
+    assert_allclose(GEVRegressor("smooth").fit(X, NOISE).coef_, GEVRegressor().fit(X, NOISE).coef_)
 
 
 def test_collinear_columns_warn_and_still_fit():
     with pytest.warns(DataWarning, match="collinear"):
-        model = GEVRegressor([Spline(0), Linear(1), Linear(2)]).fit(
+        model = SplineGEVRegressor([Spline(0), Linear(1), Linear(2)]).fit(
             np.c_[YEAR, 2 * YEAR, 0 * YEAR], NOISE
         )
     assert_allclose(

@@ -244,7 +244,8 @@ def test_simulated_days_respect_the_bounds_and_any_dates(badajoz, annual):
 
 
 def test_a_heavy_tail_is_left_open(rng):
-    generator = WeatherGenerator(order=1).fit(DAYS[:5000], rng.pareto(5, 5000))
+    with pytest.warns(sx.DataWarning, match="skewness"):
+        generator = WeatherGenerator(order=1).fit(DAYS[:5000], rng.pareto(5, 5000))
     assert (
         np.isposinf(generator.bounds_[:, 1]).all()
         and np.isfinite(generator.sample(DAYS[:99], 9, rng)).all()

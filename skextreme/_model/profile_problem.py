@@ -1,0 +1,54 @@
+"""What a fit hands over to have its likelihood profiled."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from skextreme._input.covariates import Covariates
+from skextreme._solver.likelihood import Likelihood
+from skextreme._solver.newton import maximize
+from skextreme._utils.typing import Array
+
+# Covariates -> (4, series, row, coefficient or source)
+PerRow = Callable[[Covariates], Array]
+# The share of a tilt that is kept, and a further one on the shape. Only short records need any.
+_TILTS = ((1, 0), (1, 2), (1, 4), (1, 8), (0.5, 0), (0, 0), (1, 16), (1, 32))
+
+
+@dataclass(frozen=True)
+class ProfileProblem:
+    """A likelihood to profile: its maximum, and how predictors move with its coefficients."""
+
+    likelihood: Likelihood
+    coef: Array
+    step_limit: Array
+    jacobian: PerRow
+    #: Where the shape's intercept is among the coefficients, if it is free.
+    shape_position: int | None
+    lowest_shape: float
+    #: The coefficients that give the predictors, if they are not the maximum.
+    origin: Array | None = None
+    #: A factor of the normal errors that the likelihood knows nothing of, to be profiled with it.
+    #: Without one, what `covariance_factor` has beyond the profile is added in quadrature.
+    other_errors: PerRow | None = None
+    #: How far off the predictors may be. Each source moves the limit on its own side.
+    bias: PerRow | None = None
+    #: The (4, series, row) predictors at `origin`, if they are not the fit's own.
+    predictors: PerRow | None = None
+
+    def recentred(self, tilt: Array) -> "ProfileProblem":
+        """Tilt the likelihood, and move from `coef` to its maximum.
+
+        Where there is none, as when the shape would run to its limit, other tilts are tried.
+        """
+        likelihood, coef = replace(self.likelihood, tilt=tilt.copy()), self.coef.copy()
+        assert likelihood.tilt is not None
+        todo, is_shape = np.arange(len(coef)), np.arange(coef.shape[1]) == self.shape_position
+        for share, further in _TILTS:
+            likelihood.tilt[todo] = share * tilt[todo] + further * is_shape
+            found = maximize(likelihood, coef[todo], todo, step_limit=self.step_limit, max_iter=30)
+            coef[todo[found.converged]] = found.coef[found.converged]
+            if not (todo := todo[~found.converged]).size:
+                break
+        return replace(self, likelihood=likelihood, coef=coef, origin=self.coef)

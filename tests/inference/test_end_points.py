@@ -1,0 +1,69 @@
+"""Limits for probabilities, counts and ratios, on both sides of the fitted end point."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import optimize, stats
+
+import skextreme as sx
+
+Y = stats.genextreme(0.25, 30, 2).rvs(30, random_state=20)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return sx.GEVRegressor().fit(None, Y)
+
+
+def test_a_probabilitys_limits_invert_the_levels(model):
+    periods = np.array([5, 100, 1000])
+    uppers = sx.return_levels(model, None, periods, confidence=0.95).upper
+    found = sx.exceedance_probability(model, None, uppers, confidence=0.95)
+    assert found.probability[0, -1] == 0
+    assert_allclose(found.upper[0], 1 / periods, rtol=0.02)
+
+
+def test_the_upper_limit_beyond_the_end_point_against_scipy(model):
+    level = model.predict_distribution(None).ppf(1).item() + 0.5
+    limit = sx.exceedance_probability(model, None, level, confidence=0.95, method="profile").upper
+
+    def cost(point):
+        scale, c = np.exp(point[0]), point[1]
+        location = level - stats.genextreme.isf(limit.item(), c, scale=scale)
+        return -stats.genextreme.logpdf(Y, c, location, scale).sum()
+
+    least = optimize.minimize(cost, [0.7, 0.2], method="Nelder-Mead").fun
+    assert_allclose(2 * (model.log_likelihood_ + least), stats.chi2.ppf(0.95, 1), rtol=0.01)
+
+
+def test_a_counts_limit_falls_smoothly_through_the_end_point(model):
+    levels = model.predict_distribution(None).ppf(1).item() + np.linspace(-0.3, 0.3, 7)
+    uppers = [sx.exceedance_count(model, None, level, confidence=0.95).upper for level in levels]
+    steps = np.diff(np.log(uppers))
+    assert_allclose(steps, steps.mean(), rtol=0.25)
+    assert steps.max() < 0
+
+
+def test_a_ratio_in_central_england_against_an_independent_profile(local_data):
+    daily = local_data("central_england_daily")
+    annual = sx.block_maxima(daily.date, daily.tmax, min_coverage=0.5)
+    model = sx.GEVRegressor().fit(annual.X, annual.y)
+    settings = {"confidence": 0.95, "method": "profile"}
+    with pytest.warns(sx.DataWarning):
+        ratios = [sx.probability_ratio(model, [[2020]], [[1900]], v, **settings) for v in (35, 36)]
+    assert_allclose(np.ravel([ratio.lower for ratio in ratios]), [4.64, 6.34], rtol=0.03)
+
+
+def test_without_a_confidence_a_probability_is_an_array(model):
+    plain = sx.exceedance_probability(model, None, [[33, 34]])
+    result = sx.exceedance_probability(model, None, [[33, 34]], confidence=0.9)
+    assert type(plain) is np.ndarray
+    assert_allclose(result.probability, plain)
+    assert result.to_frame()["level"].tolist() == [33, 34]
+
+
+def test_a_batch_gives_each_series_own_limits(model):
+    batch = sx.BatchRegressor().fit(None, np.c_[Y, Y + 1])
+    found = sx.exceedance_probability(batch, None, [34, 35], confidence=0.9)
+    single = sx.exceedance_probability(model, None, 34, confidence=0.9)
+    assert_allclose(found.upper[0], single.upper.item(), rtol=1e-3)

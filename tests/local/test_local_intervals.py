@@ -1,0 +1,30 @@
+"""The intervals of local fits on short records."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import skextreme as sx
+from skextreme.datasets import load_venice
+
+VENICE = load_venice()
+YEARS, ENDS = VENICE.year[:, None], [[1931], [1956], [1981]]
+
+
+@pytest.mark.parametrize("method", ["auto", "profile", "delta"])
+@pytest.mark.parametrize("local", [("location",), ("location", "scale")])
+def test_an_infinite_bandwidth_gives_the_linear_models_interval(method, local):
+    models = sx.LocalLikelihoodGEV(np.inf, local=local), sx.GEVRegressor()
+    models[1].set_params(**dict.fromkeys(local, "linear"))
+    found, expected = (
+        sx.return_levels(m.fit(YEARS, VENICE.r1), ENDS, 100, confidence=0.95, method=method)
+        for m in models
+    )
+    assert_allclose([found.lower, found.upper], [expected.lower, expected.upper], rtol=1e-3)
+
+
+def test_limits_at_the_ends_of_the_record_are_not_absurd():
+    model = sx.LocalLikelihoodGEV().fit(YEARS, VENICE.r1)
+    levels = sx.return_levels(model, ENDS, 100, confidence=0.95)
+    assert (levels.lower[:, 0] > model.predict(ENDS)).all()
+    assert levels.lower[-1] > np.median(VENICE.r1)
