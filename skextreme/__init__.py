@@ -9,8 +9,10 @@ from skextreme._storage.format import publish
 from skextreme._utils.warnings import DataWarning
 from skextreme.batch._regressor import BatchRegressor
 from skextreme.density import TransformationKDE
-from skextreme.inference._horizon import exceedance_count, horizon_level, probability_ratio
-from skextreme.inference._levels import exceedance_probability, return_levels
+from skextreme.inference._change import level_change, probability_ratio
+from skextreme.inference._horizon import exceedance_count, horizon_level
+from skextreme.inference._levels import return_levels
+from skextreme.inference._rarity import exceedance_probability, return_periods
 from skextreme.local._regressors import (
     LocalLikelihoodGaussian,
     LocalLikelihoodGEV,
@@ -59,8 +61,10 @@ __all__ = [
     "exceedance_probability",
     "extremal_index",
     "horizon_level",
+    "level_change",
     "probability_ratio",
     "return_levels",
+    "return_periods",
 ]
 publish(globals())
 first_release.install()

@@ -1,44 +1,80 @@
-"""Scorers for ``scoring=``. Higher is better, and each works through a Pipeline."""
+"""Scorers for ``scoring=``. Higher is better.
+
+Each works through Pipelines and other wrappers, and asks metadata routing for `sample_weight`
+unless told otherwise by its `set_score_request`.
+"""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from skextreme._estimators.protocol import AnswersQuestions, Forecast, ModelsOneSeries
-from skextreme._estimators.unwrap import unwrap, unwrap_as
-from skextreme._input.numbers import read_weights
+from skextreme._estimators.protocol import AnswersQuestions, ModelsOneSeries
+from skextreme._estimators.scorer import Scorer
+from skextreme._estimators.unwrap import target_of, unwrap, unwrap_as
+from skextreme._input.numbers import as_floats, read_weights
 from skextreme._input.options import check_positive
-from skextreme._storage.callables import MadeBy
+from skextreme._model.target import Target
 from skextreme._utils.reduced import unit_quadrature
 from skextreme._utils.typing import Array
-from skextreme.distributions._base import Distribution
 
 __all__ = ["crps_scorer", "log_likelihood_scorer", "pinball_scorer", "quadratic_scorer"]
 
 
-def _forecast(estimator: Any, X: Any, y: Any) -> Forecast:
-    final, X = unwrap_as(ModelsOneSeries, estimator, X)
-    return final._forecast(X, y)
+class _HeldOut:
+    """Held-out rows and their laws. `z` has their values on each law's standard scale."""
+
+    def __init__(self, estimator: Any, X: Any, y: Any) -> None:
+        self.final, X = unwrap_as(ModelsOneSeries, estimator, X, transformed=True)
+        self.target = target_of(estimator)
+        self.law, self.values, self.chance = self.final._forecast(X, _to_model(self.target, y))
+        self.z = self.law._standardise(self.values)
+
+    def quantile(self, chance: Array, beyond: bool) -> Array:
+        """Return standard quantiles, short of the infinite ones."""
+        return self.law._quantile(chance.clip(1e-300, 1 - 1e-16), beyond)
+
+    def distance(self, first: Array, second: Array) -> Array:
+        """Return how far apart two standard values are, in the units of y."""
+        if not self.target:
+            return self.law.scale * np.minimum(np.abs(first - second), 1e200)
+        ends = [self.target.to_user(self.law._restore(z)) for z in (first, second)]
+        return np.minimum(np.abs(ends[0] - ends[1]), 1e200)
+
+    def density(self, values: Array) -> Array:
+        """Return the density, in the units of y, at the model's own values."""
+        return self.law.pdf(values) / np.abs(self.target.slope(values))
+
+    def squared_density_integral(self) -> Array:
+        """Return the mean of that density."""
+        if not self.target:
+            return self.law._squared_density_integral()
+        nodes, _, weights = unit_quadrature()
+        values = (self.law._restore(self.quantile(q + 0 * self.z, True)) for q in nodes)
+        return np.nansum([weight * self.density(v) for weight, v in zip(weights, values)], axis=0)
+
+    def crps(self, z: Array) -> Array:
+        """Integrate the pinball loss over all quantiles, on either side of the observation's."""
+        total = np.zeros(len(z))
+        with np.errstate(all="ignore"):
+            for beyond in (False, True):
+                mass = self.law._probability(z, beyond)
+                for node, weight in zip(*unit_quadrature()[::2]):
+                    miss = self.distance(self.quantile(mass * node, beyond), z)
+                    total += np.nan_to_num(2 * weight * mass**2 * node * miss)
+        return total
+
+
+def _to_model(target: Target, y: Any) -> Any:
+    return target.to_model(as_floats(y, "y")) if target else y
 
 
 def _mean(scores: Array, sample_weight: Any) -> float:
     return float(np.average(scores, weights=read_weights(sample_weight, len(scores))))
 
 
-def _standard_crps(distribution: Distribution, z: Array) -> Array:
-    """Integrate the pinball loss over all quantiles, on either side of the observation's."""
-    total = np.zeros(len(z))
-    with np.errstate(all="ignore"):
-        for beyond in (False, True):
-            mass = distribution._probability(z, beyond)
-            for node, weight in zip(*unit_quadrature()[::2]):
-                chance = mass * node
-                miss = np.abs(distribution._quantile(chance.clip(1e-300, 1 - 1e-16), beyond) - z)
-                total += 2 * weight * mass * chance * np.minimum(miss, 1e200)
-    return total
-
-
+@Scorer
 def log_likelihood_scorer(
     estimator: Any, X: Any, y: Any = None, sample_weight: Any = None
 ) -> float:
@@ -54,7 +90,7 @@ def log_likelihood_scorer(
     Returns
     -------
     float
-        The estimator's own `score`.
+        The estimator's own `score`; under a transformed target, as a density of y itself.
 
     Examples
     --------
@@ -65,12 +101,18 @@ def log_likelihood_scorer(
     >>> round(log_likelihood_scorer(GEVRegressor().fit(None, y), None, y) * len(y), 3)
     4.339
     """
-    final, X = unwrap(estimator, X)
+    (final, reaching), target = unwrap(estimator, X, transformed=True), target_of(estimator)
     if not hasattr(final, "score_samples"):
-        unwrap_as(AnswersQuestions, final, X)
-    return final.score(X, y, sample_weight=sample_weight)
+        unwrap_as(AnswersQuestions, final, reaching)
+    score = final.score(reaching, _to_model(target, y), sample_weight=sample_weight)
+    if not target:
+        return score
+    rows = _HeldOut(estimator, X, y)
+    stretch = np.log(np.abs(target.slope(rows.values)))
+    return score - _mean(stretch if rows.chance is None else stretch * (rows.z > 0), sample_weight)
 
 
+@Scorer
 def crps_scorer(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
     """Score by minus the mean continuous ranked probability score, in the units of y.
 
@@ -97,16 +139,15 @@ def crps_scorer(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> fl
     >>> round(crps_scorer(GEVRegressor().fit(None, y), None, y), 2)
     -0.13
     """
-    distribution, values, chance = _forecast(estimator, X, y)
-    z = distribution._standardise(values)
-    if chance is None:
-        return -_mean(distribution.scale * _standard_crps(distribution, z), sample_weight)
-    z = np.maximum(z, 0)
-    loss = chance * _standard_crps(distribution, z) + (1 - chance) * z
-    loss -= chance * (1 - chance) * _standard_crps(distribution, 0 * z)
-    return -_mean(distribution.scale * loss, sample_weight)
+    rows = _HeldOut(estimator, X, y)
+    if (chance := rows.chance) is None:
+        return -_mean(rows.crps(rows.z), sample_weight)
+    z = np.maximum(rows.z, 0)
+    loss = chance * rows.crps(z) + (1 - chance) * rows.distance(z, 0 * z)
+    return -_mean(loss - chance * (1 - chance) * rows.crps(0 * z), sample_weight)
 
 
+@Scorer
 def quadratic_scorer(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
     """Score by twice the density less its squared integral: minus Hall and Tajvidi's criterion.
 
@@ -134,24 +175,20 @@ def quadratic_scorer(estimator: Any, X: Any, y: Any, sample_weight: Any = None) 
     >>> round(quadratic_scorer(GEVRegressor().fit(None, y), None, y), 1)
     1.2
     """
-    distribution, values, chance = _forecast(estimator, X, y)
-    scores = 2 * distribution.pdf(values) - distribution._squared_density_integral()
-    return _mean(
-        scores if chance is None else scores * (distribution._standardise(values) > 0),
-        sample_weight,
-    )
+    rows = _HeldOut(estimator, X, y)
+    with np.errstate(all="ignore"):
+        scores = 2 * rows.density(rows.values) - rows.squared_density_integral()
+    return _mean(scores if rows.chance is None else scores * (rows.z > 0), sample_weight)
 
 
 def _pinball(period: float, estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> float:
-    final, X = unwrap_as(ModelsOneSeries, estimator, X)
-    distribution, values, chance = final._forecast(X, y)
-    fit, z = final._get_fit(), distribution._standardise(values)
+    rows = _HeldOut(estimator, X, y)
+    fit = rows.final._get_fit()
     rare = np.ravel(fit.scheme.row_chance(np.exp(fit.scheme.period_intensity(period)), fit.sample))
     with np.errstate(all="ignore"):
-        miss = z - distribution._quantile(
-            rare if chance is None else np.minimum(rare / chance, 1), True
-        )
-    return -_mean(distribution.scale * np.maximum((1 - rare) * miss, -rare * miss), sample_weight)
+        level = rows.quantile(rare if rows.chance is None else rare / rows.chance, True)
+    loss = np.where(rows.z > level, 1 - rare, rare) * rows.distance(rows.z, level)
+    return -_mean(loss, sample_weight)
 
 
 def pinball_scorer(period: float) -> Callable[..., float]:
@@ -176,4 +213,5 @@ def pinball_scorer(period: float) -> Callable[..., float]:
     >>> round(pinball_scorer(10)(GEVRegressor().fit(None, y), None, y), 2)
     -0.05
     """
-    return MadeBy(pinball_scorer, _pinball, check_positive(period, "The return period"))
+    years = check_positive(period, "The return period")
+    return Scorer(partial(_pinball, years), pinball_scorer, years)

@@ -26,8 +26,9 @@ PUBLISHED = {
 MGCV = """
 library(mgcv)
 result <- list(location = t(sapply(seq_len(nrow(Y)), function(i) tryCatch(
-  gam(list(y ~ s(x, bs = "cr", k = 20), ~1, ~1), family = gevlss, data = data.frame(x = X[i, ], y = Y[i, ]),
-      method = "REML")$fitted.values[, 1], error = function(e) rep(NA, ncol(Y))))))
+  gam(list(y ~ s(x, bs = "cr", k = 20), ~1, ~1), family = gevlss, method = "REML",
+      data = data.frame(x = X[i, ], y = Y[i, ]))$fitted.values[, 1],
+  error = function(e) rep(NA, ncol(Y))))))
 """
 COMPARED = 100
 

@@ -7,13 +7,14 @@ other private attribute of theirs.
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from skextreme._input.covariates import Covariates
 from skextreme._model.fit import Fit, LikelihoodFit
 from skextreme._model.record_checks import Finding
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
+from skextreme._model.target import Target
 from skextreme._utils.typing import Array, Self
 from skextreme.distributions._base import Distribution
 
@@ -31,6 +32,12 @@ class FitsAtRows:
     level_warnings: tuple[str, ...] = ()
     slots: Array | None = None
     labels: Array | None = None
+    #: For a batch of wrapped estimators, how each part's target was transformed.
+    targets: list[Target] | None = None
+    #: Whether these are only some of the user's series, so that their trouble is no mistake.
+    partial: bool = False
+    #: Whether a batch with no fit at all was of a threshold model.
+    of_peaks: bool = False
 
 
 class Forecast(NamedTuple):
@@ -63,6 +70,9 @@ class AnswersQuestions(ABC):
 
 class ModelsOneSeries(AnswersQuestions):
     """A regressor of one series' extremes, which can also be scored, tested and drawn."""
+
+    #: The names of the parameters that its fit will have.
+    _parameter_names: ClassVar[tuple[str, ...]] = ("location", "scale", "shape")
 
     @abstractmethod
     def _get_fit(self) -> Fit:

@@ -13,6 +13,17 @@ MODEL_CALENDARS = {
     "all_leap": [31, 29, *_COMMON_YEAR[2:]],
     "360_day": [30] * 12,
 }
+#: October 1582, in which the "mixed" calendar turns from Julian to Gregorian by skipping ten days.
+REFORM_MONTH, SKIPPED_DAYS = 12 * 1582 + 9, 10
+# The Julian 1 January 1970 fell this many days after the Gregorian one.
+_JULIAN_LAG = 13
+
+
+def _julian_start(months: Array) -> Array:
+    """Return the starts of months counted from January 1970."""
+    # Each leap day is passed in a March, first in 1972.
+    leap_days = (months + 22) // 48
+    return month_start(months + 12 * 1970, "noleap") + leap_days + _JULIAN_LAG
 
 
 def month_start(months: Array, calendar: str = "standard") -> Array:
@@ -20,6 +31,11 @@ def month_start(months: Array, calendar: str = "standard") -> Array:
     months = np.asarray(months) - 12 * 1970
     if calendar == "standard":
         return months.astype("datetime64[M]").astype("datetime64[D]").astype(float)
+    if calendar == "julian":
+        return _julian_start(months)
+    if calendar == "mixed":
+        gregorian = month_start(months + 12 * 1970)
+        return np.where(months + 12 * 1970 > REFORM_MONTH, gregorian, _julian_start(months))
     starts = np.cumsum([0.0, *MODEL_CALENDARS[calendar]])
     return months // 12 * starts[-1] + starts[months % 12]
 
@@ -45,7 +61,7 @@ class Timeline:
     @property
     def year_length(self) -> float:
         """The mean number of days in a year."""
-        return 365.25 if self.calendar == "standard" else sum(MODEL_CALENDARS[self.calendar])
+        return sum(MODEL_CALENDARS.get(self.calendar, [365.25]))
 
     def take(self, rows: Array) -> "Timeline":
         """Select rows."""

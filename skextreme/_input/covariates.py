@@ -10,6 +10,7 @@ from sklearn.utils.validation import validate_data
 
 from skextreme._input.calendar import Timeline
 from skextreme._input.dates import read_dates
+from skextreme._input.frames import column_names, frame_columns, is_categorical, is_frame
 from skextreme._input.missing import is_missing
 from skextreme._input.numbers import (
     as_floats,
@@ -28,7 +29,7 @@ from skextreme._utils.warnings import warn
 _SMALLEST_TIMESTAMP = 1e14
 
 
-@record("covariates", "values", "names", "levels", "timeline", "date_column")
+@record("covariates", "values", "names", "levels", "timeline", "date_column", "categorical")
 @dataclass(frozen=True)
 class Covariates:
     """Covariates as floats, with what is needed to read more of the same kind."""
@@ -38,6 +39,8 @@ class Covariates:
     levels: dict[int, tuple[str, ...]] = field(default_factory=dict)
     timeline: Timeline | None = None
     date_column: int | None = None
+    #: The columns of numbers whose type declares them factors.
+    categorical: tuple[int, ...] = ()
 
     @classmethod
     def none(cls, n_rows: int) -> "Covariates":
@@ -69,7 +72,15 @@ class Covariates:
                 f"Column {self.names[position]!r} holds text such as "
                 f"{self.levels[position][0]!r}, but {who} needs numbers or dates."
             )
+        for position in self.categorical:
+            raise ValueError(
+                f"Column {self.names[position]!r} is categorical, but {who} needs numbers or dates."
+            )
         return self.values
+
+    def is_factor(self, position: int) -> bool:
+        """Tell whether a column holds labels, whether they are text or numbers."""
+        return position in self.levels or position in self.categorical
 
     def labels(self) -> dict[str, Array]:
         """Return the columns as the user would want them printed."""
@@ -82,9 +93,9 @@ class Covariates:
         }
 
 
-def is_frame(X: Any) -> bool:
-    """Recognise a pandas or polars DataFrame."""
-    return hasattr(X, "columns") and hasattr(X, "shape")
+def _text_names(frame: Any) -> list[str] | None:
+    names = list(column_names(frame))
+    return names if all(isinstance(name, str) for name in names) else None
 
 
 def split_columns(X: Any) -> tuple[list[Any], list[str] | None]:
@@ -92,10 +103,7 @@ def split_columns(X: Any) -> tuple[list[Any], list[str] | None]:
     refuse_sparse(X, "X")
     if is_frame(X):
         shape = X.shape
-        by_position = X.iloc if hasattr(X, "iloc") else X
-        columns = [by_position[:, position] for position in range(shape[1])]
-        named = all(isinstance(name, str) for name in X.columns)
-        names = list(X.columns) if named else None
+        columns, names = frame_columns(X), _text_names(X)
     else:
         array = X if np.ma.isMaskedArray(X) else np.asarray(X)
         shape, names = array.shape, None
@@ -122,6 +130,8 @@ def _holds_labels(column: Any) -> bool:
     values = np.asarray(column)
     if values.dtype.kind not in "OUS":
         return False
+    if is_categorical(column):
+        return not all(is_missing(v) or looks_like_number(str(v)) for v in set(values.tolist()))
     distinct = {value for value in values.tolist() if isinstance(value, str) and value.strip()}
     # One stray word among numbers is a flaw in the numbers, not a factor.
     return bool(distinct) and not any(map(looks_like_number, distinct))
@@ -159,16 +169,18 @@ def read_covariates(X: Any, like: Covariates | None = None) -> Covariates:
         else:
             values[:, position] = as_floats(column, f"Column {name!r} of X")
     refuse_not_finite(values, "X")
-    return Covariates(values, tuple(names), levels, timeline, date_column)
+    categorical = tuple(k for k, column in enumerate(columns) if is_categorical(column))
+    if like is not None and like.names:
+        categorical = like.categorical
+    return Covariates(values, tuple(names), levels, timeline, date_column, categorical)
 
 
 def check_columns(estimator: Any, X: Any, *, reset: bool) -> None:
     """Set or check scikit-learn's `n_features_in_` and `feature_names_in_`."""
     if not is_frame(X):
         X = np.empty((1, len(split_columns(X)[0])))
-    elif not hasattr(X, "iloc") and all(isinstance(name, str) for name in X.columns):
-        # Old scikit-learn cannot see the names of a recent polars frame, and would let swaps pass.
-        names = list(X.columns)
+    elif not hasattr(X, "iloc") and (names := _text_names(X)):
+        # Old scikit-learn cannot see the names of other frames, and would let swaps pass.
         if reset:
             estimator.feature_names_in_ = np.array(names, dtype=object)
             estimator.n_features_in_ = len(names)
@@ -245,15 +257,6 @@ def read_training(
 def looks_standardised(column: Array) -> bool:
     """Recognise the output of a StandardScaler."""
     return bool(abs(column.mean()) < 1e-6 and abs(column.std() - 1) < 1e-6)
-
-
-def take_rows(X: Any, rows: Array) -> Any:
-    """Select rows of the user's own X, keeping its type."""
-    if X is None:
-        return None
-    return (
-        X.iloc[rows] if hasattr(X, "iloc") else (X if hasattr(X, "shape") else np.asarray(X))[rows]
-    )
 
 
 def drop_weightless(

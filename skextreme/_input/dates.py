@@ -1,13 +1,20 @@
 """Dates as people have them: NumPy, pandas, polars, cftime, Python objects and text."""
 
 import datetime as dt
+import importlib
 import re
 import sys
 from typing import Any
 
 import numpy as np
 
-from skextreme._input.calendar import MODEL_CALENDARS, Timeline, month_start
+from skextreme._input.calendar import (
+    MODEL_CALENDARS,
+    REFORM_MONTH,
+    SKIPPED_DAYS,
+    Timeline,
+    month_start,
+)
 from skextreme._input.missing import is_missing
 from skextreme._utils.typing import Array
 
@@ -32,11 +39,17 @@ def _days(stamps: Any, name: str) -> Array:
     return stamps.astype("datetime64[us]", copy=False).view(np.int64) / 86_400e6
 
 
+def _calendar_of(date: Any, months: Array) -> str:
+    """Return our name for it: "standard" is Gregorian at all dates, which cftime's is not."""
+    name = getattr(date, "calendar", None)
+    if name in ("standard", "gregorian") and months.min() <= REFORM_MONTH:
+        return "mixed"
+    return name if name in (*MODEL_CALENDARS, "julian") else "standard"
+
+
 def _from_objects(values: Array, name: str) -> Timeline:
     _refuse_missing(np.array([is_missing(value) for value in values]), name)
     days, offsets = np.empty(len(values)), np.zeros(len(values))
-    calendar = getattr(values[0], "calendar", "standard")
-    calendar = calendar if calendar in MODEL_CALENDARS else "standard"
     if hasattr(values[0], "to_timestamp"):
         values = np.array([value.to_timestamp() for value in values], dtype=object)
     if isinstance(values[0], np.datetime64):
@@ -53,6 +66,9 @@ def _from_objects(values: Array, name: str) -> Timeline:
             days[row] += (seconds + value.microsecond / 1e6) / 86400
         if getattr(value, "tzinfo", None) is not None:
             offsets[row] = value.utcoffset().total_seconds() / 86400
+    calendar = _calendar_of(values[0], months)
+    if calendar == "mixed":
+        days -= SKIPPED_DAYS * ((months == REFORM_MONTH) & (days > SKIPPED_DAYS))
     days += month_start(months, calendar)
     return Timeline(days, days - offsets, calendar)
 
@@ -105,8 +121,13 @@ def _from_library(column: Any, name: str) -> Timeline | None:
         local = column.dt.replace_time_zone(None).to_numpy()
         return Timeline(_days(local, name), _days(column.to_numpy(), name))
     if getattr(dtype, "tz", None) is not None:
-        index = sys.modules["pandas"].DatetimeIndex(column)
+        # xarray gives up its zone to anything but its own index.
+        zoned = column.to_index() if hasattr(column, "to_index") else column
+        index = sys.modules["pandas"].DatetimeIndex(zoned)
         return Timeline(_days(index.tz_localize(None), name), _days(index.tz_convert(None), name))
+    if getattr(getattr(column, "type", None), "tz", None):
+        local = importlib.import_module("pyarrow.compute").local_timestamp(column)
+        return Timeline(_days(local, name), _days(column, name))
     if type(dtype).__name__ == "PeriodDtype":
         days = _days(sys.modules["pandas"].PeriodIndex(column).to_timestamp(), name)
         return Timeline(days, days)

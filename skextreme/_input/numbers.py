@@ -1,5 +1,6 @@
 """Numbers as people have them: lists, masks, nullable types, text and missing-value codes."""
 
+import datetime as dt
 import re
 from typing import Any
 
@@ -38,9 +39,18 @@ def looks_like_number(text: str) -> bool:
     return True
 
 
+def _in_years(durations: Any) -> Any:
+    unit = np.datetime_data(durations.dtype)[0]
+    if unit in ("Y", "M"):
+        return durations / np.timedelta64(12, "M")
+    return durations / np.timedelta64(1, "D") / 365.25
+
+
 def _parse(value: Any, name: str) -> float:
     if is_missing(value):
         return np.nan
+    if isinstance(value, dt.timedelta | np.timedelta64):
+        return _in_years(np.timedelta64(value, "us") if isinstance(value, dt.timedelta) else value)
     try:
         return float(value)
     except ValueError:
@@ -58,7 +68,10 @@ def _parse(value: Any, name: str) -> float:
 
 
 def as_floats(values: Any, name: str) -> Array:
-    """Return a float array with NaN for whatever is missing. It may share memory."""
+    """Return a float array with NaN for whatever is missing. It may share memory.
+
+    Lengths of time are read in years.
+    """
     refuse_sparse(values, name)
     array = np.asarray(values)
     kind = array.dtype.kind
@@ -71,6 +84,8 @@ def as_floats(values: Any, name: str) -> Array:
     if kind in "OUS":
         floats = np.array([_parse(value, name) for value in array.ravel()], dtype=float)
         floats = floats.reshape(array.shape)
+    elif kind == "m":
+        floats = np.asarray(_in_years(array))
     else:
         floats = array.astype(float, copy=False)
     if np.ma.isMaskedArray(values):
@@ -101,7 +116,8 @@ def refuse_not_finite(values: Array, name: str) -> None:
     )
 
 
-def _is_code(values: Array) -> Array:
+def is_missing_code(values: Array) -> Array:
+    """Mark the values that files commonly use for "missing"."""
     # The tolerance covers codes that passed through float32.
     return (np.abs(values[..., None] / _MISSING_CODES - 1) < 1e-6).any(axis=-1)
 
@@ -113,7 +129,7 @@ def warn_of_missing_codes(values: Array, name: str) -> None:
     rest, codes = values, []
     while True:
         ends = np.array([np.fmin.reduce(rest, axis=None), np.fmax.reduce(rest, axis=None)])
-        found = ends[_is_code(ends)]
+        found = ends[is_missing_code(ends)]
         if not found.size:
             break
         codes.append(found[0])

@@ -1,6 +1,7 @@
 """Estimates and intervals for a question, by any method."""
 
 from collections.abc import Iterator
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -46,8 +47,8 @@ class IntervalOptions:
     resampling: Resampling
 
     def fork(self) -> "IntervalOptions":
-        """Return options for one of several parallel tasks, with its own random numbers."""
-        rng = np.random.default_rng(self.resampling.rng.integers(2**63))
+        """Return options for one of several parallel tasks, with a copy of the random numbers."""
+        rng = deepcopy(self.resampling.rng)
         return replace(
             self, resampling=replace(self.resampling, rng=rng, n_jobs=None, verbose=False)
         )
@@ -147,7 +148,10 @@ def _by_draws(
     fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions, value: Array
 ) -> Answer:
     spread, n_failed, resampling = np.full((3, *value.shape), np.nan), 0, options.resampling
+    start = resampling.rng.bit_generator.state
     for index in np.flatnonzero(fit.converged).tolist():
+        # Every series gets the random numbers that it would get alone, whatever the chunks.
+        resampling.rng.bit_generator.state = start
         single = fit.series(index)
         if options.method == "bootstrap":
             draws, failed = single.resample(resampling)
@@ -235,15 +239,14 @@ def _allow_for_threshold(
 
     A threshold that is too low biases the answer, and no test can show that it is high enough.
     """
-    result = _answer(fit, covariates, question, options)
-    if result.spread is None or (higher := fit.at_higher_threshold()) is None:
-        return result
-    assert options.confidence is not None
+    if options.confidence is None or (higher := fit.at_higher_threshold()) is None:
+        return _answer(fit, covariates, question, options)
     critical = _HIGHER_THRESHOLD_REACH * ndtri((1 + options.confidence) / 2)
-    narrower = replace(options, confidence=float(2 * ndtr(critical) - 1))
+    narrower = replace(options.fork(), confidence=float(2 * ndtr(critical) - 1))
+    result = _answer(fit, covariates, question, options)
     with quietly():
         check = _answer(higher, covariates, question, narrower)
-    assert check.spread is not None
+    assert result.spread is not None and check.spread is not None
     forward: Any = np.log if question.logged else np.asarray
     predictors = question.grouped(fit.predictors(covariates))
     stretch = np.interp(predictors[SHAPE].mean(axis=-1), *_STRETCH_BY_SHAPE)

@@ -12,6 +12,7 @@ import numpy as np
 
 from skextreme._families.predictors import LOG_RATE, LOG_SCALE, PARAMETERS, SHAPE
 from skextreme._model.schemes.scheme import Scheme
+from skextreme._model.target import Target
 from skextreme._utils.typing import Array, Self
 
 # Levels with log yearly intensities between these are clear of both end points.
@@ -255,3 +256,42 @@ class LogProbabilityRatio(_AboutALevel):
     def log_intensity(self, predictors: Array, value: Array) -> Array:
         """Return that in the climate where the level is commoner."""
         return self.scheme.log_intensity(self.settings[..., None], predictors).max(axis=-1)
+
+
+@dataclass(frozen=True)
+class LevelChange(Question):
+    """The second row's level less the first's, in the user's units; the setting is as a level's.
+
+    `targets` has one transformation for each series, or none.
+    """
+
+    relative: bool
+    targets: tuple[Target, ...]
+    pointwise: ClassVar[bool] = False
+
+    def part(self, series: slice = slice(None), rows: slice = slice(None)) -> Self:
+        """Return the question for some series."""
+        return replace(self, targets=self.targets[series])
+
+    def _levels(self, predictors: Array, setting: Array) -> tuple[Array, Array]:
+        """Return both rows' levels, and their derivatives in the fit's own levels."""
+        target, sign = next(iter(self.targets), Target()), self.scheme.sign
+        own = sign * self.scheme.level(setting[..., None], predictors)
+        return target.to_user(own), sign * target.slope(own)
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return the change."""
+        before, after = np.moveaxis(self._levels(predictors, setting)[0], -1, 0)
+        return np.where(before > 0, after / before - 1, np.nan) if self.relative else after - before
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives."""
+        levels, slopes = self._levels(predictors, setting)
+        weight = np.array([-1.0, 1.0]) * slopes
+        if self.relative:
+            weight = weight * levels[..., ::-1] / levels[..., :1] ** 2
+        return weight * self.scheme.level_gradient(setting[..., None], predictors)
+
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return the setting."""
+        return self.settings

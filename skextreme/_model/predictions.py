@@ -15,10 +15,10 @@ from skextreme.distributions._base import Distribution
 _SMALLEST_CHANCE = 1e-12
 
 
-def check_levels_beyond_threshold(levels: Array, threshold: Array) -> None:
+def check_levels_beyond_threshold(levels: Array, threshold: Array, *, refuse: bool = True) -> None:
     """Refuse or warn of levels (row, question) that lie where a threshold model says nothing."""
     inside = levels < threshold - 1e-12 * np.abs(threshold)
-    if inside.all(axis=0).any():
+    if refuse and inside.all(axis=0).any():
         raise ValueError(
             "A level asked for lies inside the threshold, where the model says nothing: the "
             "return period is shorter than the time between clusters, or the level is too mild. "

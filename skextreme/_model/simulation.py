@@ -2,16 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.utils.parallel import Parallel, delayed
 
 from skextreme._input.options import check_size
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
 from skextreme._utils.chunks import WORKING_ELEMENTS, chunk_sizes
+from skextreme._utils.parallel import run_tasks
 from skextreme._utils.warnings import warn
 
 if TYPE_CHECKING:
@@ -45,8 +46,8 @@ def map_simulations(
     ]
     if len(batches) == 1:
         return [_work_on_batch(fit, batches[0], work)]
-    parallel = Parallel(n_jobs=options.n_jobs, verbose=10 * options.verbose)
-    return parallel(delayed(_work_on_batch)(fit, batch, work) for batch in batches)
+    tasks = (partial(_work_on_batch, fit, batch, work) for batch in batches)
+    return list(run_tasks(tasks, options.n_jobs, options.verbose))
 
 
 def report_failures(n_failed: int, n_resamples: int) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import median_filter, uniform_filter1d
 
 from skextreme._input.calendar import Timeline
+from skextreme._peaks.thinning import read_thinning
 from skextreme._utils.typing import Array
 from skextreme.series._sampling import Sampling, day_of_year
 
@@ -107,6 +108,9 @@ def read_exposure(timeline: Timeline, sampling: Sampling, values: Array) -> Expo
     always = _season_length(timeline, step, coverage) / step
     on_duty, schedule = _share_on_duty(timeline, step)
     per_year = float(always * on_duty)
+
+    if thinned := read_thinning(timeline.instants, sampling.step, per_year):
+        return Exposure(thinned[0], thinned[1:], coverage)
 
     steps = np.diff(timeline.instants) / step
     steps = steps[steps < _LONGEST_DRY_SPELL]

@@ -57,10 +57,13 @@ class FoundPeaks:
     searched: tuple[Stretch, int] | None = None
 
 
-def _warn_of_duplicates(series: Stretch, n_times: int) -> None:
-    """Warn of repeated times, unless they are the members of an ensemble."""
+def _warn_of_duplicates(series: Stretch, n_times: int, step: float) -> None:
+    """Warn of repeated times, unless they are the members of an ensemble, or a resample."""
     assert series.timeline is not None
     n_repeats, instants = len(series.values) - n_times, series.timeline.instants
+    # A bootstrap's repeats make up for the rows that it leaves out.
+    if n_repeats > n_times / 4 and abs(np.ptp(instants) / step / len(instants) - 1) < 0.1:
+        return
     high = series.values >= np.quantile(series.values, 0.99)
     copies = 1 - len(np.unique(instants[high] + 1j * series.values[high])) / high.sum()
     # Members cover much the same times, and their extremes differ.
@@ -99,7 +102,7 @@ def _in_time_order(
     positions = np.r_[0, np.cumsum(np.where(np.diff(member), NEW_MEMBER, steps))]
     series = Stretch(order, values[order], positions, timeline, max(1 / sampling.step, 1))
     if member[-1]:
-        _warn_of_duplicates(series, len(distinct.days))
+        _warn_of_duplicates(series, len(distinct.days), sampling.step)
     return series, exposure or read_exposure(distinct, sampling, values), sampling.step
 
 

@@ -9,22 +9,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import effective_n_jobs
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin, clone
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
 
 from skextreme._estimators.protocol import AnswersQuestions, FitsArrays, FitsAtRows
-from skextreme._estimators.unwrap import unwrap_as
+from skextreme._estimators.unwrap import layers, refittable, target_of, unwrap_as
 from skextreme._input.covariates import (
     Covariates,
     check_same_length,
     read_fit_covariates,
     read_new_covariates,
-    take_rows,
 )
 from skextreme._input.dates import index_dates
+from skextreme._input.frames import column_names, take_rows
 from skextreme._input.numbers import as_floats, warn_of_missing_codes
 from skextreme._input.options import check_integer, check_size
 from skextreme._model.predictions import point_predictions, row_scores
@@ -32,6 +31,7 @@ from skextreme._model.record_checks import beyond_chance
 from skextreme._model.status import LABELS, Status
 from skextreme._storage.format import Storable
 from skextreme._utils.chunks import chunk_length
+from skextreme._utils.parallel import run_tasks
 from skextreme._utils.typing import Array, Self
 from skextreme._utils.warnings import DataWarning, quietly, warn
 from skextreme.batch._work import Chunk, fit_each, fit_stacked
@@ -39,6 +39,7 @@ from skextreme.regression._gev import GEVRegressor
 
 # Small enough to share out among workers evenly, large enough to hide the cost of a task.
 _CHUNK_ELEMENTS, _ESTIMATORS_PER_CHUNK = 250_000, 16
+_OWN_CODE = ("skextreme", "sklearn")
 
 
 class Report(NamedTuple):
@@ -58,6 +59,12 @@ def _read_table(Y: Any) -> tuple[Array, bool]:
             f"Y must have shape (n_rows, n_series) and not be empty; got {table.shape}."
         )
     return table.reshape(len(table), -1), table.ndim == 1
+
+
+def _overrides_methods(estimator: Any) -> bool:
+    """Tell whether a subclass has public methods of its own, which arrays would pass by."""
+    outside = [c for c in type(estimator).__mro__ if c.__module__.split(".")[0] not in _OWN_CODE]
+    return any(vars(kind).keys() & {"fit", "predict", "score"} for kind in outside)
 
 
 def _with_progress(chunks: Iterator[Chunk], n_series: int) -> Iterator[Chunk]:
@@ -110,6 +117,8 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
         *("_training", "_template", "_names", "_one_series", "_level_warnings"),
         *("_stacked", "_models", "_slots"),
     )
+    #: Set by a grid on the batch of one chunk, in which every series may well be awkward.
+    _partial = False
 
     def __init__(
         self,
@@ -129,6 +138,9 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
         tags.regressor_tags.poor_score = True
         tags.target_tags.multi_output = True
         return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "status_")
 
     def fit(self, X: Any, Y: Any) -> Self:
         """Fit to Y of shape (n_rows, n_series), in which NaN is missing. X may be None."""
@@ -151,15 +163,18 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
 
     def _fit_and_report(self, X: Any, Y: Any) -> Report:
         """Fit, and return what `fit` would warn of."""
+        # A failed fit must leave nothing of the last one.
+        for name in [n for n in vars(self) if n.endswith("_") or n in self._stored]:
+            delattr(self, name)
         table, self._one_series = _read_table(Y)
         self._training = read_fit_covariates(self, X, len(table))
         if not np.ma.isMaskedArray(table):
             warn_of_missing_codes(table, "Y")
-        self._template = GEVRegressor() if self.estimator is None else clone(self.estimator)
-        self._names = getattr(Y, "columns", None)
+        self._template = GEVRegressor() if self.estimator is None else refittable(self.estimator)
+        self._names = column_names(Y)
         fitter = None
         self._level_warnings: tuple[str, ...] = ()
-        if isinstance(self._template, FitsArrays):
+        if isinstance(self._template, FitsArrays) and not _overrides_methods(self._template):
             fitter, self._level_warnings = self._template._prepare_arrays(self._training, Y)
         self._stacked, n_series = fitter is not None, table.shape[1]
         size = chunk_length(len(table), _CHUNK_ELEMENTS) if fitter else _ESTIMATORS_PER_CHUNK
@@ -169,10 +184,8 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
         work = (
             partial(fit_stacked, fitter) if fitter else partial(fit_each, self._template, X, index)
         )
-        # Chunks are small enough to send as they are; memory maps would cost more.
-        chunks = Parallel(n_jobs=self.n_jobs, return_as="generator", max_nbytes=None)(
-            delayed(work)(table[:, first : first + size]) for first in range(0, n_series, size)
-        )
+        tasks = (partial(work, table[:, k : k + size]) for k in range(0, n_series, size))
+        chunks = run_tasks(tasks, self.n_jobs)
         return self._gather(
             list(_with_progress(chunks, n_series) if self.verbose else chunks), size
         )
@@ -184,7 +197,8 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
         }
         failed = np.flatnonzero(codes == Status.FAILED).tolist()
         # One message from every series is a mistake in the call, not in the data.
-        if len(failed) > 1 and codes.all() and len({str(errors[slot]) for slot in failed}) == 1:
+        alike = len({str(errors[slot]) for slot in failed}) == 1
+        if len(failed) > 1 and codes.all() and alike and not self._partial:
             raise errors[failed[0]]
         self._models = [model for chunk in chunks for model in chunk.models]
         self._slots = np.concatenate([k * size + chunk.slots for k, chunk in enumerate(chunks)])
@@ -211,15 +225,21 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
 
     def _get_fits(self, X: Any) -> FitsAtRows:
         covariates, level_warnings = self._read(X), self._level_warnings
+        targets = None
         if self._stacked or not self._models:
             parts = [(fit, covariates) for fit in self._models]
         else:
-            (first, rows), *others = (unwrap_as(AnswersQuestions, m, X) for m in self._models)
+            (first, rows), *others = (
+                unwrap_as(AnswersQuestions, m, X, transformed=True) for m in self._models
+            )
+            targets = [target_of(model) for model in self._models]
             fits = first._get_fits(rows)
             covariates, level_warnings = fits.covariates, fits.level_warnings
             with quietly():
                 parts = fits.parts + [final._get_fits(rows).parts[0] for final, rows in others]
-        return FitsAtRows(parts, covariates, level_warnings, self._slots, self._series_labels())
+        of_peaks = hasattr(layers(self._template)[-1], "threshold")
+        series = (self._slots, self._series_labels(), targets, self._partial, of_peaks)
+        return FitsAtRows(parts, covariates, level_warnings, *series)
 
     def _series_labels(self) -> Array:
         return np.arange(len(self.status_)) if self._names is None else np.asarray(self._names)

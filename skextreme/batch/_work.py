@@ -9,7 +9,7 @@ from sklearn.base import clone
 
 from skextreme._estimators.protocol import ArrayFitter
 from skextreme._estimators.unwrap import unwrap
-from skextreme._input.covariates import take_rows
+from skextreme._input.frames import take_rows
 from skextreme._input.numbers import as_floats
 from skextreme._model.record_checks import Finding
 from skextreme._model.sample import FEWEST_EXTREMES
@@ -87,7 +87,7 @@ def fit_each(estimator: Any, X: Any, index: Any, columns: Array) -> Chunk:
                 chunk.errors[int(slot)] = error
                 continue
         chunk.warnings_given += [message for message, kind in given if kind is DataWarning]
-        final = unwrap(model, None)[0]
+        final = unwrap(model, None, transformed=True)[0]
         if getattr(final, "converged_", True):
             chunk.models.append(model)
             chunk.log_likelihood[slot] = getattr(final, "log_likelihood_", np.nan)

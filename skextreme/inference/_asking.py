@@ -1,14 +1,18 @@
 """Putting one question to every series of a model, and shaping the answer for the user."""
 
 from collections.abc import Callable
+from copy import copy
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
-from sklearn.utils.parallel import Parallel, delayed
 
 from skextreme._estimators.protocol import AnswersQuestions
-from skextreme._estimators.unwrap import unwrap_as
+from skextreme._estimators.unwrap import target_of, unwrap_as
 from skextreme._families.gev import GEVFamily
+from skextreme._families.gpd import GPDFamily
+from skextreme._input.covariates import Covariates
 from skextreme._input.options import check_size
 from skextreme._intervals.answer import (
     Answer,
@@ -24,6 +28,8 @@ from skextreme._model.predictions import (
     mildest_level,
 )
 from skextreme._model.schemes.blocks import Blocks
+from skextreme._model.schemes.peaks import Peaks
+from skextreme._utils.parallel import run_tasks
 from skextreme._utils.typing import Array
 from skextreme._utils.warnings import warn
 
@@ -32,14 +38,20 @@ class Inquiry:
     """A fitted model, which may hold many series, and the rows that it is asked about."""
 
     def __init__(self, model: Any, X: Any) -> None:
-        estimator, X = unwrap_as(AnswersQuestions, model, X)
+        estimator, X = unwrap_as(AnswersQuestions, model, X, transformed=True)
         fits = estimator._get_fits(X)
         self.parts, self.covariates = fits.parts, fits.covariates
         #: For a batch, the label of every series, and where each fitted one goes among them.
         self.labels, self.slots = fits.labels, fits.slots
         self.n_series = 1 if self.labels is None else len(self.labels)
         # A batch in which no series could be fitted still answers, with NaN.
-        self.scheme = self.parts[0][0].scheme if self.parts else Blocks(GEVFamily(), 1.0)
+        stand_in = Peaks(GPDFamily(), 1.0) if fits.of_peaks else Blocks(GEVFamily(), 1.0)
+        self.scheme = self.parts[0][0].scheme if self.parts else stand_in
+        self._partial, outer = fits.partial, target_of(model)
+        if outer and self.slots is not None:
+            raise TypeError("Put the TransformedTargetRegressor inside the BatchRegressor.")
+        #: How each series' target was transformed; empty if none was.
+        self.targets = [target for target in fits.targets or [outer] if target]
         self.converged = np.concatenate([np.zeros(0, bool), *(f.converged for f, _ in self.parts)])
         if self.slots is None and not self.converged[0]:
             warn_of_unconverged_model()
@@ -54,9 +66,29 @@ class Inquiry:
         spread[self.slots[self.converged]] = values[self.converged]
         return spread
 
+    def to_model(self, levels: Array) -> Array:
+        """Return the user's levels as the fits see them, if need be one set for each series."""
+        if not self.targets:
+            return self.scheme.sign * levels
+        each = np.broadcast_to(levels, np.broadcast_shapes(levels.shape, (len(self.targets), 1, 1)))
+        return self.scheme.sign * np.array([t.to_model(v) for t, v in zip(self.targets, each)])
+
+    def _to_user(self, result: Answer) -> Answer:
+        """Return levels and their limits in the user's sign and units."""
+        value, spread = self.scheme.sign * result.value, result.spread
+        if spread is not None and self.scheme.sign < 0:
+            spread = np.array([spread[0], -spread[2], -spread[1]])
+        for k, target in enumerate(self.targets):
+            value[k], own = target.levels_to_user(
+                value[k], None if spread is None else spread[:, k]
+            )
+            if spread is not None:
+                spread[:, k] = own
+        return replace(result, value=value, spread=spread)
+
     def check_levels(self, levels: Array) -> None:
         """Check (fitted series, row or 1, question) levels against the threshold, if any."""
-        if not self.scheme.counts_clusters:
+        if not self.scheme.counts_clusters or not self.parts:
             return
         shape = (len(self.covariates), 1)
         thresholds = [
@@ -68,7 +100,8 @@ class Inquiry:
         levels, threshold = np.broadcast_arrays(levels, np.concatenate(thresholds))
         if self.converged.any():
             check_levels_beyond_threshold(
-                *(a[self.converged].reshape(-1, a.shape[-1]) for a in (levels, threshold))
+                *(a[self.converged].reshape(-1, a.shape[-1]) for a in (levels, threshold)),
+                refuse=not self._partial,
             )
 
     def ask(self, question: Question, options: IntervalOptions) -> Answer:
@@ -82,12 +115,14 @@ class Inquiry:
         if len(self.parts) == 1:
             return answer(*self.parts[0], question, options)
         resampling = options.resampling
-        parallel = Parallel(n_jobs=resampling.n_jobs, verbose=10 * resampling.verbose)
         ends = np.cumsum([0, *(len(fit.converged) for fit, _ in self.parts)])
-        answers = parallel(
-            delayed(answer)(*part, question.part(slice(first, last)), options.fork())
+        tasks = (
+            partial(answer, *part, question.part(slice(first, last)), options.fork())
             for part, first, last in zip(self.parts, ends, ends[1:])
         )
+        answers = list(run_tasks(tasks, resampling.n_jobs, resampling.verbose))
+        # The tasks had copies of the generator, and the next question must get other numbers.
+        resampling.rng.random()
         spread = None
         if options.confidence is not None:
             spread = np.concatenate([part.spread for part in answers], axis=1)
@@ -104,20 +139,34 @@ class Inquiry:
         is_level: bool = True,
     ) -> tuple[Any, ...]:
         """Return the fields of a result: those that all have, then the estimate itself."""
-        if is_level:
+        if is_level and not self.targets:
             fits = [fit for fit, _ in self.parts]
             ends = np.cumsum([len(fit.converged) for fit in fits], dtype=int)
             check_levels_above_zero(fits, np.split(result.value, ends))
-        mirrored = is_level and self.scheme.sign < 0
-        value = -result.value if mirrored else result.value
+        result = self._to_user(result) if is_level else result
         fields: list[Any] = [None] * 3
         if result.spread is not None:
-            limits = -result.spread[:0:-1] if mirrored else result.spread[1:]
-            if self.converged.any():
-                warn_if_unbounded(limits[:, self.converged])
-            fields = [shape(self.by_series(array)) for array in (result.spread[0], *limits)]
+            warn_if_unbounded(result.spread[1:, self.converged])
+            fields = [shape(self.by_series(array)) for array in result.spread]
         described = (options.confidence, result.method, result.n_failed, axes)
-        return (*fields, *described, shape(self.by_series(value)))
+        return (*fields, *described, shape(self.by_series(result.value)))
+
+    def against(self, reference: "Inquiry", row: int = 0) -> "Inquiry":
+        """Return the inquiry into two climates: the reference's, and then one row's."""
+        pair = copy(self)
+        pair.covariates = Covariates.none(2)
+        pair.parts = [
+            (
+                fit,
+                replace(
+                    rows,
+                    values=np.array([other.values[row % len(other)], rows.values[row]]),
+                    timeline=None,
+                ),
+            )
+            for (fit, rows), (_, other) in zip(self.parts, reference.parts)
+        ]
+        return pair
 
     def row_axis(self) -> dict[str, Array]:
         """Return the labels of the rows."""

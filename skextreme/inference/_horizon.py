@@ -1,19 +1,15 @@
-"""Questions about a span of time, or about two climates."""
+"""Questions about a span of time."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from skextreme._estimators.protocol import AnswersQuestions
-from skextreme._estimators.unwrap import unwrap_as
-from skextreme._input.covariates import Covariates
-from skextreme._input.numbers import as_floats
+from skextreme._input.numbers import as_floats, refuse_not_finite
 from skextreme._intervals import questions
 from skextreme._intervals.answer import Answer, IntervalOptions, read_options
 from skextreme._utils.typing import Array
 from skextreme.inference._asking import Inquiry
-from skextreme.inference._results import ExceedanceCount, HorizonLevel, ProbabilityRatio
+from skextreme.inference._results import ExceedanceCount, HorizonLevel
 
 
 def _read_settings(values: Any, name: str, low: float = -np.inf, high: float = np.inf) -> Array:
@@ -28,6 +24,20 @@ def _read_settings(values: Any, name: str, low: float = -np.inf, high: float = n
     return settings
 
 
+def read_levels(inquiry: Inquiry, level: Any) -> tuple[Array, Array]:
+    """Return labels for the levels, and the levels as a question's checked settings."""
+    levels = as_floats(level, "level")
+    if inquiry.slots is not None and levels.ndim == 2 and len(levels) == inquiry.n_series:
+        own = levels[inquiry.slots]
+        refuse_not_finite(own[inquiry.converged], "level")
+        levels, settings = np.arange(levels.shape[1]), inquiry.to_model(own[:, None])
+    else:
+        levels = _read_settings(level, "level")
+        settings = inquiry.to_model(np.atleast_1d(levels))
+    inquiry.check_levels(settings)
+    return levels, settings
+
+
 def _read_duration(duration: Any, n_rows: int) -> Array:
     years = _read_settings(duration, "duration", 0)
     if years.size not in (1, n_rows):
@@ -35,7 +45,7 @@ def _read_duration(duration: Any, n_rows: int) -> Array:
     return np.broadcast_to(years, n_rows)
 
 
-def _present(
+def present_by_setting(
     inquiry: Inquiry,
     result: Answer,
     options: IntervalOptions,
@@ -76,7 +86,7 @@ def exceedance_count(
     X : array-like of shape (n_rows, n_features) or None
         The rows together make up the span: future years, or the days of one year.
     level : float or sequence of float
-        The level or levels.
+        The level or levels. For a batch, an array (n_series, n_levels) gives each series its own.
     duration : float or array-like of shape (n_rows,), default=1.0
         The years that each row lasts.
     confidence, method, **resampling
@@ -96,15 +106,15 @@ def exceedance_count(
     >>> round(exceedance_count(model, None, 4.688, duration=50).count, 2)
     0.5
     """
-    options, levels = read_options(confidence, method, **resampling), _read_settings(level, "level")
-    inquiry = Inquiry(model, X)
+    options, inquiry = read_options(confidence, method, **resampling), Inquiry(model, X)
     scheme, years = inquiry.scheme, _read_duration(duration, len(inquiry.covariates))
-    settings = scheme.sign * np.atleast_1d(levels)
-    inquiry.check_levels(settings)
+    levels, settings = read_levels(inquiry, level)
     result = inquiry.ask(
         questions.LogCount(scheme, settings, years, not scheme.counts_clusters), options
     )
-    return ExceedanceCount(*_present(inquiry, result, options, "level", levels, is_level=False))
+    return ExceedanceCount(
+        *present_by_setting(inquiry, result, options, "level", levels, is_level=False)
+    )
 
 
 def horizon_level(
@@ -169,61 +179,4 @@ def horizon_level(
         questions.HorizonLevel(scheme, np.log(np.atleast_1d(counts)), years, blocks), options
     )
     inquiry.check_levels(result.value)
-    return HorizonLevel(*_present(inquiry, result, options, name, given, is_level=True))
-
-
-def probability_ratio(
-    model: Any,
-    X: Any,
-    reference: Any,
-    level: Any,
-    *,
-    confidence: float | None = None,
-    method: str = "auto",
-    **resampling: Any,
-) -> ProbabilityRatio:
-    """Return how many times more likely a level is, in a year, in one climate than in another.
-
-    Parameters
-    ----------
-    model : fitted estimator, Pipeline or search
-        Any model of extremes, or a `BatchRegressor`.
-    X, reference : array-like of shape (1, n_features)
-        The climate of interest, and the one to compare it with.
-    level : float or sequence of float
-        The level or levels.
-    confidence, method, **resampling
-        As in `return_levels`.
-
-    Returns
-    -------
-    ProbabilityRatio
-        ``ratio``, ``std_error``, ``lower`` and ``upper``. The ratio is infinite where the level
-        lies beyond the reference climate's end point.
-
-    Examples
-    --------
-    >>> from skextreme import GEVRegressor, probability_ratio
-    >>> from skextreme.datasets import load_venice
-    >>> venice = load_venice()
-    >>> model = GEVRegressor().fit(venice.year[:, None], venice.r1)
-    >>> round(probability_ratio(model, [[1981]], [[1931]], 150).ratio, 1)
-    7.4
-    """
-    options, levels = read_options(confidence, method, **resampling), _read_settings(level, "level")
-    inquiry = Inquiry(model, X)
-    final, reference = unwrap_as(AnswersQuestions, model, reference)
-    others = final._get_fits(reference).parts
-    if any(len(rows) != 1 for _, rows in [*inquiry.parts, *others]):
-        raise ValueError("X and reference must have one row each: the two climates to compare.")
-    inquiry.covariates = Covariates.none(2)
-    inquiry.parts = [
-        (fit, replace(rows, values=np.r_[other.values, rows.values], timeline=None))
-        for (fit, rows), (_, other) in zip(inquiry.parts, others)
-    ]
-    settings = inquiry.scheme.sign * np.atleast_1d(levels)
-    inquiry.check_levels(settings)
-    result = inquiry.ask(questions.LogProbabilityRatio(inquiry.scheme, settings), options)
-    if inquiry.slots is None and np.isnan(result.value).any():
-        raise ValueError("The level lies beyond the end point in both climates: the ratio is 0/0.")
-    return ProbabilityRatio(*_present(inquiry, result, options, "level", levels, is_level=False))
+    return HorizonLevel(*present_by_setting(inquiry, result, options, name, given, is_level=True))

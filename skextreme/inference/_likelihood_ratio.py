@@ -210,7 +210,7 @@ def change_point_test(
     if check_probability(trim, "trim") >= 0.5:
         raise ValueError(f"trim must be under 0.5; got {trim!r}.")
     with quietly():
-        final, X = fit_copy(model, X, y)
+        final, X = fit_copy(model, X, y, transformed=False)
     straight = with_trend(final, parameter, column, [Linear(column)])
     line = fit_copy(straight, X, y)[0]._get_likelihood_fit()
     corners = break_candidates(line, column, trim)

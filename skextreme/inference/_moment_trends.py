@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
-from skextreme._estimators.unwrap import unwrap
+from skextreme._estimators.unwrap import refittable, unwrap
 from skextreme._input.calendar import Timeline
 from skextreme._input.covariates import read_covariates
 from skextreme._input.numbers import read_response
@@ -47,7 +46,7 @@ class BlockMoments:
 
     def __init__(self, model: Any, X: Any, y: Any) -> None:
         with quietly():
-            final, X = unwrap(clone(model).fit(X, y), X)
+            final, X = unwrap(refittable(model).fit(X, y), X)
         points, values = read_covariates(X).values, read_response(y)
         if points.shape[1] != 1:
             raise ValueError(

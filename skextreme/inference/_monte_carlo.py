@@ -3,18 +3,19 @@
 from typing import Any
 
 import numpy as np
-from sklearn.base import clone
 
 from skextreme._estimators.protocol import ModelsOneSeries
-from skextreme._estimators.unwrap import unwrap_as
+from skextreme._estimators.unwrap import refittable, unwrap_as
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.simulation import report_failures
 from skextreme._utils.typing import Array
 
 
-def fit_copy(model: Any, X: Any, y: Any) -> tuple[ModelsOneSeries, Any]:
+def fit_copy(
+    model: Any, X: Any, y: Any, *, transformed: bool = True
+) -> tuple[ModelsOneSeries, Any]:
     """Fit a clone; return its final estimator, and X as it reaches that estimator."""
-    final, X = unwrap_as(ModelsOneSeries, clone(model).fit(X, y), X)
+    final, X = unwrap_as(ModelsOneSeries, refittable(model).fit(X, y), X, transformed=transformed)
     if not final._get_fit().converged[0]:
         raise ValueError(f"The fit of {final!r} did not converge, so it cannot be tested.")
     return final, X

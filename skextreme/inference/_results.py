@@ -75,6 +75,23 @@ class ExceedanceProbability(_Estimates):
 
 
 @dataclass(frozen=True, repr=False)
+class ReturnPeriods(_Estimates):
+    """The result of `return_periods`."""
+
+    period: Array
+    _name, _heading = "period", "Return periods"
+
+
+@dataclass(frozen=True, repr=False)
+class LevelChange(_Estimates):
+    """The result of `level_change`."""
+
+    change: Array
+    periods: Array
+    _name, _heading = "change", "Change in return levels"
+
+
+@dataclass(frozen=True, repr=False)
 class ProbabilityRatio(_Estimates):
     """The result of `probability_ratio`."""
 

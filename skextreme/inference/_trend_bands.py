@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skextreme._estimators.unwrap import unwrap
+from skextreme._estimators.unwrap import refittable, unwrap
 from skextreme._input.covariates import read_covariates
 from skextreme._input.numbers import read_response
 from skextreme._input.options import (
@@ -90,7 +90,7 @@ def trend_bands(
     True
     """
     tail, rng = (1 - check_probability(confidence, "confidence")) / 2, make_rng(random_state)
-    fitted = clone(model).fit(X, y)
+    fitted = refittable(model).fit(X, y)
     (final, X), values = unwrap(fitted, X), read_response(y)
     covariates = read_covariates(X)
     if not isinstance(final, MeanVarianceTrend | SeasonalTrend) or len(covariates.names) != 1:

@@ -152,6 +152,7 @@ class LocalLikelihoodGaussian(_LocalBlocks):
     (array([4.]), array([1.3]))
     """
 
+    _parameter_names = ("location", "scale")
     _family = NormalFamily()
 
     def __init__(
@@ -206,6 +207,7 @@ class LocalLikelihoodGPD(_LocalPeaks):
     array([3., 4.])
     """
 
+    _parameter_names = ("scale", "shape", "rate")
     _family = GPDFamily()
 
     def __init__(
@@ -265,6 +267,7 @@ class LocalLikelihoodPareto(_LocalPeaks):
     array([0.4, 0.6])
     """
 
+    _parameter_names = ("shape", "rate")
     _family = ParetoFamily()
 
     def __init__(

@@ -10,12 +10,14 @@ from skextreme.model_selection._splitters import (
 )
 from skextreme.model_selection._threshold import select_threshold
 from skextreme.model_selection._trend import select_trend
+from skextreme.model_selection._whole_years import WholeYearsCV
 
 __all__ = [
     "BlockBootstrapCV",
     "ModifiedCV",
     "ModifiedPartitionedCV",
     "PartitionedCV",
+    "WholeYearsCV",
     "largest_local_optimum",
     "rescaled_bandwidth",
     "select_threshold",

@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 from scipy.stats import chi2
-from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 
 from skextreme._estimators.protocol import ModelsOneSeries
-from skextreme._estimators.unwrap import unwrap_as
+from skextreme._estimators.unwrap import refittable, unwrap_as
 from skextreme._input.options import check_choice, check_integer, check_probability
 from skextreme._utils.table import Table
 from skextreme._utils.typing import Array
@@ -123,7 +122,7 @@ def select_trend(
     if not parameters:
         raise ValueError("parameter is empty: name the parameters that may have a trend.")
     with quietly():
-        final, reaching = unwrap_as(ModelsOneSeries, clone(estimator).fit(X, y), X)
+        final, reaching = unwrap_as(ModelsOneSeries, refittable(estimator).fit(X, y), X)
         variants, corners = Variants(final, reaching, y, column), np.empty(0)
         if isinstance(breaks, str) and check_choice(breaks, "breaks", ["auto"]):
             corners = break_candidates(final._get_fit(), column, TRIM)
@@ -166,7 +165,7 @@ def select_trend(
         if favoured and all(has_break(n) for n, t in candidates[k].items() if t.n_searched):
             chosen = k
 
-    best_estimator = last = clone(estimator)
+    best_estimator = last = refittable(estimator)
     while isinstance(last, Pipeline):
         last = last.steps[-1][1]
     last.set_params(**variants.settings(candidates[chosen]))

@@ -9,9 +9,16 @@ from skextreme._input.covariates import read_covariates
 from skextreme._storage.format import Storable
 from skextreme._utils.table import require
 from skextreme._utils.typing import Array
+from skextreme.plotting._style import restyle
 
 POINTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 3, "color": "0.25"}
-GUIDE: dict[str, Any] = {"color": "0.6", "linewidth": 1, "linestyle": "--", "zorder": 0}
+GUIDE: dict[str, Any] = {
+    "color": "0.6",
+    "linewidth": 1,
+    "linestyle": "--",
+    "zorder": 0,
+    "gid": "guide",
+}
 
 
 class Display(Storable, ABC):
@@ -28,23 +35,52 @@ class Display(Storable, ABC):
     @abstractmethod
     def _draw(self, axes: Any) -> None: ...
 
-    def plot(self, ax: Any = None) -> Any:
-        """Draw on `ax`, which for several panels is a sequence of axes, or on a new figure."""
+    def plot(self, ax: Any = None, *, name: str | None = None, **style: Any) -> Any:
+        """Draw the picture, over anything that the axes already hold.
+
+        Parameters
+        ----------
+        ax : Axes or sequence of Axes, optional
+            One for each panel, or one whose place the panels take. By default, a new figure's.
+        name : str, optional
+            The model's name in the legend.
+        **style
+            Properties of its curves or, in a panel with none, its points: ``color="red"``.
+
+        Returns
+        -------
+        self
+            With ``ax_`` and ``figure_``.
+        """
         pyplot, (n_rows, n_columns) = require("matplotlib.pyplot", "plot"), self._grid()
         if ax is None:
             size = (self._panel_size[0] * n_columns, self._panel_size[1] * n_rows)
             ax = pyplot.subplots(n_rows, n_columns, figsize=size, layout="constrained")[1]
         elif np.ndim(ax) == 0 and n_rows * n_columns > 1:
-            # One axes for several panels: they take over its place.
-            cells = ax.get_subplotspec().subgridspec(n_rows, n_columns)
-            ax.set_axis_off()
-            ax = [ax.figure.add_subplot(cell) for cell in cells]
+            ax = _panels_in_place_of(ax, n_rows, n_columns)
         axes = np.ravel(ax)
         if len(axes) != n_rows * n_columns:
             raise ValueError(f"This picture needs {n_rows * n_columns} axes; got {len(axes)}.")
+        earlier = {artist for panel in axes for artist in panel.get_children()}
         self._draw(axes)
+        for panel in axes if name is not None or style else ():
+            restyle(panel, [a for a in panel.get_children() if a not in earlier], name, style)
         self.ax_, self.figure_ = axes[0] if len(axes) == 1 else axes, axes[0].figure
         return self
+
+
+def _panels_in_place_of(ax: Any, n_rows: int, n_columns: int) -> list[Any]:
+    """Divide one axes into panels, or return those into which it was divided before."""
+    label = f"panel of {id(ax)}"
+    if panels := [a for a in [*ax.figure.axes, *ax.child_axes] if a.get_label() == label]:
+        return panels
+    ax.set_axis_off()
+    if ax.get_subplotspec() is not None:
+        cells = ax.get_subplotspec().subgridspec(n_rows, n_columns)
+        return [ax.figure.add_subplot(cell, label=label) for cell in cells]
+    width, height = 1 / n_columns, 1 / n_rows
+    corners = [(k * width, j * height) for j in reversed(range(n_rows)) for k in range(n_columns)]
+    return [ax.inset_axes([*at, 0.8 * width, 0.8 * height], label=label) for at in corners]
 
 
 def name_of(values: Any, default: str) -> str:
@@ -80,6 +116,7 @@ def draw_band(
         color=line.get_color(),
         alpha=0.2,
         linewidth=0,
+        gid="band",
     )
     if np.isinf(limits).any():
         ax.set_ylim(finite.min() - reach / 10, finite.max() + reach / 10)

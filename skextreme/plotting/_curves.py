@@ -9,12 +9,13 @@ from scipy.special import ndtri
 from skextreme._estimators.protocol import ModelsOneSeries
 from skextreme._estimators.regressor import ExtremesRegressor
 from skextreme._estimators.unwrap import unwrap_as
-from skextreme._input.covariates import take_rows
+from skextreme._input.frames import take_rows
 from skextreme._input.numbers import as_floats
 from skextreme._input.options import check_choice, check_probability
 from skextreme._utils.typing import Array
 from skextreme.inference._levels import return_levels
 from skextreme.plotting._base import GUIDE, POINTS, Display, draw_band, horizontal, name_of, thinned
+from skextreme.plotting._style import take_settings
 
 _MOST_ROWS = 800
 
@@ -62,14 +63,17 @@ class LevelTrendDisplay(Display):
         column: Any = 0,
         confidence: float | None = 0.95,
         ax: Any = None,
-        **intervals: Any,
+        name: str | None = None,
+        **style: Any,
     ) -> "LevelTrendDisplay":
         """Draw the levels at the rows of X (800 at most) against one column, and y if given."""
         rows, x, label = _traced(X, column)
-        levels = return_levels(estimator, rows, periods, confidence=confidence, **intervals)
+        levels = return_levels(
+            estimator, rows, periods, confidence=confidence, **take_settings(style)
+        )
         observed = None if y is None else (horizontal(X, column)[0], as_floats(y, "y"))
         return cls(x=x, levels=levels, observed=observed, labels=(label, name_of(y, "level"))).plot(
-            ax
+            ax, name=name, **style
         )
 
     def _draw(self, axes: Any) -> None:
@@ -118,12 +122,22 @@ class ParameterDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Any, *, column: Any = 0, confidence: float = 0.95, ax: Any = None
+        cls,
+        estimator: Any,
+        X: Any,
+        *,
+        column: Any = 0,
+        confidence: float = 0.95,
+        ax: Any = None,
+        name: str | None = None,
+        **style: Any,
     ) -> "ParameterDisplay":
         """Draw the parameters at the rows of X (800 at most) against one column."""
         rows, x, label = _traced(X, column)
-        final, rows = unwrap_as(ExtremesRegressor, estimator, rows)
-        return cls(x=x, bands=final.parameter_bands(rows, confidence), label=label).plot(ax)
+        final, rows = unwrap_as(ExtremesRegressor, estimator, rows, transformed=True)
+        return cls(x=x, bands=final.parameter_bands(rows, confidence), label=label).plot(
+            ax, name=name, **style
+        )
 
     def _grid(self) -> tuple[int, int]:
         return len(self.bands), 1
@@ -170,13 +184,15 @@ class PartialEffectDisplay(Display):
         columns: Any = None,
         confidence: float = 0.95,
         ax: Any = None,
+        name: str | None = None,
+        **style: Any,
     ) -> "PartialEffectDisplay":
         """Draw a panel for each column that reaches the model, by default of the location."""
-        final, reaching = unwrap_as(ModelsOneSeries, estimator, X)
+        final, reaching = unwrap_as(ModelsOneSeries, estimator, X, transformed=True)
         ((fit, covariates),) = final._get_fits(reaching).parts
         parameters = fit.scheme.parameters
         critical = ndtri((1 + check_probability(confidence, "confidence")) / 2)
-        name = check_choice(parameter or next(iter(parameters)), "parameter", parameters)
+        shown = check_choice(parameter or next(iter(parameters)), "parameter", parameters)
         if not covariates.names:
             raise ValueError("Partial effects need covariates, but X is None.")
         typical, effects = np.quantile(covariates.values, 0.5, axis=0, method="nearest"), {}
@@ -187,17 +203,17 @@ class PartialEffectDisplay(Display):
             varied = replace(
                 rows, values=np.where(np.arange(len(typical)) == position, rows.values, typical)
             )
-            effect = fit.predictors(varied)[parameters[name], 0] * (
-                fit.scheme.sign if name == "location" else 1
+            effect = fit.predictors(varied)[parameters[shown], 0] * (
+                fit.scheme.sign if shown == "location" else 1
             )
-            factor = fit.covariance_factor(varied)[parameters[name], 0]
+            factor = fit.covariance_factor(varied)[parameters[shown], 0]
             effect = effect - effect.mean()
             margin = critical * np.linalg.norm(factor - factor.mean(axis=0), axis=1)
             column, x = list(rows.labels().items())[position]
             effects[column] = (x, effect, effect - margin, effect + margin)
         return cls(
-            effects=effects, label="effect on " + "log " * (name in ("scale", "rate")) + name
-        ).plot(ax)
+            effects=effects, label="effect on " + "log " * (shown in ("scale", "rate")) + shown
+        ).plot(ax, name=name, **style)
 
     def _grid(self) -> tuple[int, int]:
         return 1, len(self.effects)

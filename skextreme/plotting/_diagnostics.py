@@ -12,6 +12,7 @@ from skextreme._utils.typing import Array
 from skextreme.local._base import LocalLikelihood
 from skextreme.plotting._base import GUIDE, POINTS, Display, draw_probabilities, horizontal
 from skextreme.plotting._return_level import own_residuals
+from skextreme.plotting._style import take_settings
 from skextreme.trend._generator import WeatherGenerator
 
 
@@ -44,10 +45,18 @@ class DiagnosticDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Any = None, y: Any = None, *, column: Any = 0, ax: Any = None
+        cls,
+        estimator: Any,
+        X: Any = None,
+        y: Any = None,
+        *,
+        column: Any = 0,
+        ax: Any = None,
+        name: str | None = None,
+        **style: Any,
     ) -> "DiagnosticDisplay":
         """Check the extremes that were fitted. X, the training X, only labels the last panel."""
-        final = unwrap_as(ModelsOneSeries, estimator, None)[0]
+        final = unwrap_as(ModelsOneSeries, estimator, None, transformed=True)[0]
         residuals, rows = own_residuals(final)
         training = final._get_likelihood_fit().training
         x, label = rows, "row"
@@ -62,7 +71,7 @@ class DiagnosticDisplay(Display):
             x=x,
             label=label,
             exponential=final._get_fit().scheme.counts_clusters,
-        ).plot(ax)
+        ).plot(ax, name=name, **style)
 
     def _grid(self) -> tuple[int, int]:
         return 2, 2
@@ -112,10 +121,17 @@ class LocalProbabilityDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, *, at: Any = None, width: float | None = None, ax: Any = None
+        cls,
+        estimator: Any,
+        *,
+        at: Any = None,
+        width: float | None = None,
+        ax: Any = None,
+        name: str | None = None,
+        **style: Any,
     ) -> "LocalProbabilityDisplay":
         """Draw a panel for each point, in the units that reach the model; by default three."""
-        final = unwrap_as(LocalLikelihood, estimator, None)[0]
+        final = unwrap_as(LocalLikelihood, estimator, None, transformed=True)[0]
         check_is_fitted(final)
         training = final._get_fit().training
         points = (
@@ -129,7 +145,7 @@ class LocalProbabilityDisplay(Display):
             ): final.local_probabilities(point, width)
             for point in points.reshape(-1, len(training.names))
         }
-        return cls(windows=windows).plot(ax)
+        return cls(windows=windows).plot(ax, name=name, **style)
 
     def _grid(self) -> tuple[int, int]:
         return 1, len(self.windows)
@@ -165,11 +181,19 @@ class GeneratorValidationDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Any, y: Any, *, ax: Any = None, **settings: Any
+        cls,
+        estimator: Any,
+        X: Any,
+        y: Any,
+        *,
+        ax: Any = None,
+        name: str | None = None,
+        **style: Any,
     ) -> "GeneratorValidationDisplay":
-        """Validate on X and y; further arguments go to `WeatherGenerator.validate`."""
+        """Validate on X and y; further arguments go to the `validate` method or `plot`."""
         final, X = unwrap_as(WeatherGenerator, estimator, X)
-        return cls(report=final.validate(X, y, **settings)).plot(ax)
+        report = final.validate(X, y, **take_settings(style, final.validate))
+        return cls(report=report).plot(ax, name=name, **style)
 
     def _draw(self, axes: Any) -> None:
         ax, report = axes[0], self.report

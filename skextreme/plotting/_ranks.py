@@ -73,10 +73,16 @@ class RankProbabilityDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, *, ranks: Any = None, ax: Any = None
+        cls,
+        estimator: Any,
+        *,
+        ranks: Any = None,
+        ax: Any = None,
+        name: str | None = None,
+        **style: Any,
     ) -> "RankProbabilityDisplay":
         """Draw a panel for each of the `ranks`, where 1 is the largest; by default up to four."""
-        fit = unwrap_as(ModelsOneSeries, estimator, None)[0]._get_likelihood_fit()
+        fit = unwrap_as(ModelsOneSeries, estimator, None, transformed=True)[0]._get_likelihood_fit()
         of_peaks = fit.scheme.counts_clusters
         if ranks is None:
             ranks = (
@@ -88,7 +94,7 @@ class RankProbabilityDisplay(Display):
             counts = -np.sort(-expected_above(fit, check_integer(rank, "Each of the ranks")))
             seen, expected = np.isfinite(counts), np.arange(1, len(counts) + 1) / (len(counts) + 1)
             probabilities[rank] = expected[seen], gammaincc(rank, counts[seen])
-        return cls(probabilities=probabilities).plot(ax)
+        return cls(probabilities=probabilities).plot(ax, name=name, **style)
 
     def _grid(self) -> tuple[int, int]:
         return 1, len(self.probabilities)

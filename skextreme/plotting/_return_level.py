@@ -5,13 +5,15 @@ from typing import Any
 import numpy as np
 
 from skextreme._estimators.protocol import ModelsOneSeries
-from skextreme._estimators.unwrap import unwrap_as
-from skextreme._input.covariates import read_covariates, take_rows
+from skextreme._estimators.unwrap import target_of, unwrap_as
+from skextreme._input.covariates import read_covariates
+from skextreme._input.frames import take_rows
 from skextreme._model.resampling import repeat_by_weight
 from skextreme._model.residuals import reduced_residuals
 from skextreme._utils.typing import Array
 from skextreme.inference._levels import return_levels
 from skextreme.plotting._base import POINTS, Display, draw_band, name_of
+from skextreme.plotting._style import take_settings
 
 
 def own_residuals(final: ModelsOneSeries) -> tuple[Array, Array]:
@@ -60,13 +62,14 @@ class ReturnLevelDisplay(Display):
         periods: Any = None,
         confidence: float | None = 0.95,
         ax: Any = None,
-        **intervals: Any,
+        name: str | None = None,
+        **style: Any,
     ) -> "ReturnLevelDisplay":
         """Draw the climate of the last row of X, with the training extremes.
 
-        `y` only lends its name to the axis. Further arguments go to `return_levels`.
+        `y` only lends its name to the axis. Further arguments go to `return_levels` or `plot`.
         """
-        final, reaching = unwrap_as(ModelsOneSeries, estimator, X)
+        final, reaching = unwrap_as(ModelsOneSeries, estimator, X, transformed=True)
         ((fit, rows),) = final._get_fits(reaching).parts
         rows = rows.take(np.array([-1]))
         scheme, predictors, threshold = fit.scheme, fit.predictors(rows)[:, 0], fit.threshold(rows)
@@ -82,21 +85,23 @@ class ReturnLevelDisplay(Display):
         if periods is None:
             periods = np.geomspace(1.001 * shortest, max(1000, 2 * observed_periods[0]), 40)
         last = None if X is None else take_rows(X, np.array([-1]))
-        levels = return_levels(estimator, last, periods, confidence=confidence, **intervals)
+        levels = return_levels(
+            estimator, last, periods, confidence=confidence, **take_settings(style)
+        )
         where = read_covariates(last).labels() if fit.uses_covariates else {}
         climate = ", ".join(
             f"{name} = " * hasattr(X, "columns")
             + (f"{value[0]:.6g}" if value.dtype.kind == "f" else str(value[0]))
             for name, value in where.items()
         )
-        observed = scheme.sign * scheme.expand(residuals, predictors)
+        observed = target_of(estimator).to_user(scheme.sign * scheme.expand(residuals, predictors))
         return cls(
             levels=levels,
             observed_periods=observed_periods,
             observed=observed,
             label=name_of(y, "return level"),
             climate=climate,
-        ).plot(ax)
+        ).plot(ax, name=name, **style)
 
     def _draw(self, axes: Any) -> None:
         ax, levels = axes[0], self.levels

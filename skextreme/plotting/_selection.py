@@ -11,6 +11,7 @@ from skextreme._utils.table import require
 from skextreme._utils.typing import Array
 from skextreme.model_selection import select_threshold
 from skextreme.plotting._base import Display, draw_band, name_of
+from skextreme.plotting._style import take_settings
 
 
 def _search_curve(search: Any, param: str | None) -> dict[str, Any]:
@@ -65,27 +66,33 @@ class CVCurveDisplay(Display):
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, *, param: str | None = None, ax: Any = None
+        cls,
+        estimator: Any,
+        *,
+        param: str | None = None,
+        ax: Any = None,
+        name: str | None = None,
+        **style: Any,
     ) -> "CVCurveDisplay":
         """Draw an estimator's own selection, or a fitted search's curve in `param`."""
         if hasattr(estimator, "best_params_"):
-            return cls(**_search_curve(estimator, param)).plot(ax)
-        final = unwrap(estimator, None)[0]
+            return cls(**_search_curve(estimator, param)).plot(ax, name=name, **style)
+        final = unwrap(estimator, None, transformed=True)[0]
         results = getattr(final, "cv_results_", {})
         if not len(results.get("criterion", ())):
             raise ValueError(
                 "This estimator has no cross-validation curve: fit it with a selector, not a "
                 "number."
             )
-        name = "span" if "span" in results else "bandwidth"
-        values = np.reshape(results[name], (len(results[name]), -1))[:, 0]
-        chosen = np.ravel(getattr(final, name + "_"))[0]
+        tuned = "span" if "span" in results else "bandwidth"
+        values = np.reshape(results[tuned], (len(results[tuned]), -1))[:, 0]
+        chosen = np.ravel(getattr(final, tuned + "_"))[0]
         return cls(
             values=values,
             scores=results["criterion"],
             chosen=chosen,
-            labels=(name, "criterion (lower is better)"),
-        ).plot(ax)
+            labels=(tuned, "criterion (lower is better)"),
+        ).plot(ax, name=name, **style)
 
     def _draw(self, axes: Any) -> None:
         ax, order, finite = axes[0], np.argsort(self.values), self.values[np.isfinite(self.values)]
@@ -93,7 +100,11 @@ class CVCurveDisplay(Display):
         far = 2 * finite.max()
         ax.plot(np.minimum(self.values, far)[order], self.scores[order], marker="o", markersize=4)
         ax.axvline(
-            min(self.chosen, far), color="C3", linestyle="--", label=f"chosen: {self.chosen:.3g}"
+            min(self.chosen, far),
+            color="C3",
+            linestyle="--",
+            gid="guide",
+            label=f"chosen: {self.chosen:.3g}",
         )
         ax.set(
             xscale="log" if finite.min() > 0 else "linear",
@@ -139,6 +150,8 @@ class SplitterDisplay(Display):
         max_splits: int = 30,
         max_rows: int = 200,
         ax: Any = None,
+        name: str | None = None,
+        **style: Any,
     ) -> "SplitterDisplay":
         """Draw the first splits and rows of any scikit-learn splitter."""
         cv = cv.resolve(X, y, groups) if hasattr(cv, "resolve") else cv
@@ -147,7 +160,7 @@ class SplitterDisplay(Display):
         for line, pair in zip(roles, splits):
             for role, rows in enumerate(pair, start=1):
                 line[rows[rows < max_rows]] = role
-        return cls(roles=roles, title=repr(cv)).plot(ax)
+        return cls(roles=roles, title=repr(cv)).plot(ax, name=name, **style)
 
     def _draw(self, axes: Any) -> None:
         ax, shades = axes[0], {"unused": "0.93", "training": "C0", "test": "C1"}
@@ -188,14 +201,25 @@ class ThresholdDisplay(Display):
     label: str
 
     @classmethod
-    def from_data(cls, y: Any, *, ax: Any = None, **settings: Any) -> "ThresholdDisplay":
-        """Draw for a whole series; further arguments go to `select_threshold`."""
-        selection = select_threshold(y, **settings)
-        return cls(selection=selection, chosen=selection.threshold, label=name_of(y, "y")).plot(ax)
+    def from_data(
+        cls, y: Any, *, ax: Any = None, name: str | None = None, **style: Any
+    ) -> "ThresholdDisplay":
+        """Draw for a whole series; further arguments go to `select_threshold` or `plot`."""
+        selection = select_threshold(y, **take_settings(style, select_threshold))
+        return cls(selection=selection, chosen=selection.threshold, label=name_of(y, "y")).plot(
+            ax, name=name, **style
+        )
 
     @classmethod
     def from_estimator(
-        cls, estimator: Any, X: Any, y: Any, *, ax: Any = None
+        cls,
+        estimator: Any,
+        X: Any,
+        y: Any,
+        *,
+        ax: Any = None,
+        name: str | None = None,
+        **style: Any,
     ) -> "ThresholdDisplay":
         """Draw with a fitted threshold model's tail and declustering, and mark its threshold."""
         final = unwrap(estimator, None)[0]
@@ -206,7 +230,9 @@ class ThresholdDisplay(Display):
         selection = select_threshold(
             y, times=times, **{name: getattr(final, name) for name in shared}
         )
-        return cls(selection=selection, chosen=final.threshold_, label=name_of(y, "y")).plot(ax)
+        return cls(selection=selection, chosen=final.threshold_, label=name_of(y, "y")).plot(
+            ax, name=name, **style
+        )
 
     def _grid(self) -> tuple[int, int]:
         return 2, 2
@@ -223,5 +249,5 @@ class ThresholdDisplay(Display):
                 (values - margin)[shown],
                 (values + margin)[shown],
             )
-            ax.axvline(self.chosen, color="C3", linestyle="--")
+            ax.axvline(self.chosen, color="C3", linestyle="--", gid="guide")
             ax.set(xlabel=f"threshold of {self.label}", ylabel=name.replace("_", " "))

@@ -48,6 +48,8 @@ class TailDensityDisplay(Display):
         *,
         shares: Any = (0.25, 0.5, 0.75, 0.95),
         ax: Any = None,
+        name: str | None = None,
+        **style: Any,
     ) -> "TailDensityDisplay":
         """Draw the tail with the rows of X in it; contours enclose the `shares` of its mass."""
         final, X = unwrap_as(Density, estimator, X)
@@ -72,7 +74,7 @@ class TailDensityDisplay(Display):
             contours=contours,
             labels=covariates.names,
             probability=tail.probability,
-        ).plot(ax)
+        ).plot(ax, name=name, **style)
 
     def _draw(self, axes: Any) -> None:
         ax = axes[0]

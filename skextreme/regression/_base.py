@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from skextreme._estimators.nested_terms import HasTerms
 from skextreme._estimators.regressor import LikelihoodRegressor
 from skextreme._families.family import Family
 from skextreme._families.predictors import LOCATION, LOG_RATE, LOG_SCALE, PARAMETERS, SHAPE
@@ -37,7 +38,7 @@ def _read_smoothing(smoothing: Any, layout: Layout) -> Any:
     return np.resize(np.minimum(values, _LARGEST_SMOOTHING), len(layout.penalty_names))
 
 
-class PenalisedRegressor(LikelihoodRegressor):
+class PenalisedRegressor(LikelihoodRegressor, HasTerms):
     """A regressor whose parameters are sums of terms."""
 
     _family: ClassVar[Family]

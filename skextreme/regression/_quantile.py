@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.base import RegressorMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import mean_pinball_loss
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skextreme._estimators.nested_terms import HasTerms
 from skextreme._input.covariates import drop_weightless, read_new_covariates, read_training
 from skextreme._input.options import check_probability
 from skextreme._solver.likelihood import Likelihood, Predictor, Rows
@@ -23,7 +24,7 @@ from skextreme.terms._design import Design, read_terms
 _WIDTHS = (1.0, 0.2, 0.04, 0.01)
 
 
-class QuantileThreshold(Storable, RegressorMixin, BaseEstimator):
+class QuantileThreshold(Storable, RegressorMixin, HasTerms):
     """A quantile of y that follows the covariates, for use as a moving threshold.
 
     Parameters

@@ -106,6 +106,7 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
     array([106.3])
     """
 
+    _parameter_names = ("scale", "shape", "rate")
     _family = GPDFamily()
 
     def __init__(

@@ -75,7 +75,8 @@ class BlockPlan:
         if not usable.any():
             raise ValueError(
                 f"No block has values for min_coverage={min_coverage:g} of its time. If the "
-                "series covers one season only, name it with months=; otherwise lower min_coverage."
+                "series covers one season only, name it with months=; otherwise lower "
+                "min_coverage. In a cross-validation, keep blocks whole with WholeYearsCV."
             )
         short = self.labels[~usable.all(axis=1)]
         if short.size:

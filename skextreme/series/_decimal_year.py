@@ -7,8 +7,9 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skextreme._input.covariates import check_columns, is_frame, split_columns
+from skextreme._input.covariates import check_columns, split_columns
 from skextreme._input.dates import read_dates
+from skextreme._input.frames import is_frame, with_columns
 from skextreme._input.numbers import as_floats
 from skextreme._storage.format import Storable
 from skextreme._utils.typing import Self
@@ -23,12 +24,7 @@ def dates_to_years(X: Any) -> Any:
         return np.column_stack(
             [years[k] if k in years else as_floats(c, "X") for k, c in enumerate(columns)]
         )
-    if not hasattr(X, "isetitem"):
-        return X.with_columns([type(columns[k])(X.columns[k], years[k]) for k in years])
-    frame = X.copy()
-    for position, column in years.items():
-        frame.isetitem(position, column)
-    return frame
+    return with_columns(X, years)
 
 
 class DecimalYear(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimator):

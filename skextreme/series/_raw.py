@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from skextreme._input.calendar import Timeline
-from skextreme._input.covariates import is_frame
 from skextreme._input.dates import index_dates, read_dates
+from skextreme._input.frames import frame_columns, is_frame
 from skextreme._input.numbers import (
     as_floats,
     refuse_infinite,
@@ -52,7 +52,7 @@ def read_times(times: Any) -> tuple[Any, Timeline | None, Array]:
     if isinstance(times, Timeline):
         return times.days, times, times.instants
     if np.ndim(times) == 2 and np.shape(times)[1] == 1:
-        times = getattr(times, "iloc", times)[:, 0] if is_frame(times) else np.asarray(times)[:, 0]
+        times = frame_columns(times)[0] if is_frame(times) else np.asarray(times)[:, 0]
     if np.ndim(times) != 1:
         raise ValueError(f"times must be one-dimensional; got shape {np.shape(times)}.")
     if len(times) == 0:

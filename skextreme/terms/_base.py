@@ -1,13 +1,14 @@
 """A term is a recipe; its basis is that recipe fitted to the training covariates."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 
 from skextreme._input.covariates import Covariates, looks_standardised
 from skextreme._storage.format import Storable
-from skextreme._utils.typing import Array
+from skextreme._utils.typing import Array, Self
 from skextreme._utils.warnings import warn
 from skextreme.terms._columns import ByLevel, Columns, Indicators
 
@@ -102,6 +103,23 @@ class Term(Storable, ABC):
     def _build(self, covariates: Covariates) -> Basis:
         basis, by = self._basis(covariates), vars(self).get("by")
         return basis if by is None else _repeat_by_level(basis, covariates, by)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """Return the term's arguments by name; `deep` is there for scikit-learn."""
+        return {item.name: getattr(self, item.name) for item in fields(self)}
+
+    def _with_params(self, **params: Any) -> Self:
+        for name in params.keys() - self.get_params().keys():
+            raise ValueError(f"{self!r} has no parameter {name!r}, only {list(self.get_params())}.")
+        return replace(self, **params)
+
+    def set_params(self, **params: Any) -> Self:
+        """Change some arguments, after checking them."""
+        vars(self).update(vars(self._with_params(**params)))
+        return self
+
+    def __sklearn_clone__(self) -> Self:
+        return replace(self)
 
     def __repr__(self) -> str:
         first, *rest = fields(self)

@@ -24,7 +24,7 @@ def read_terms(spec: Any, name: str, covariates: Covariates, n_knots: int = 20) 
         positions = range(0 if spec == "constant" else len(covariates.names))
         return [
             Factor(k)
-            if k in covariates.levels
+            if covariates.is_factor(k)
             else (Linear(k) if spec == "linear" else Spline(k, n_knots))
             for k in positions
         ]

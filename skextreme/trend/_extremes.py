@@ -35,6 +35,9 @@ _FEWEST_BLOCKS = 8
 _NEAR_MISS = 0.3
 # Extremes per unit of smoothing in the stationarity test: about three degrees of freedom a curve.
 _EXTREMES_PER_SMOOTHING = 25
+# A bootstrap keeps about 63% of the rows; a file with every row twice, half of them.
+_RESAMPLED_SHARE = (0.55, 0.75)
+_WHOLE_YEARS = "In a cross-validation, split this model's rows with WholeYearsCV."
 
 
 def _as_dates(days: Array) -> Array:
@@ -59,7 +62,14 @@ class _FromMeanAndVariance(ExtremesRegressor):
         years = time_column(covariates, type(self).__name__)
         dates = covariates.timeline
         series = read_series(years if dates is None else dates.instants, values)
+        if _RESAMPLED_SHARE[0] < len(series.values) / len(values) < _RESAMPLED_SHARE[1]:
+            raise ValueError(f"Many rows are repeats, as in a bootstrap. {_WHOLE_YEARS}")
         timeline = Timeline.from_years(series.clock) if dates is None else dates.take(series.order)
+        if (step := np.median(np.diff(timeline.instants, append=np.inf))) > 1.5:
+            self._level_warnings = (
+                f"The rows are {step:.3g} days apart, so the levels are those of such rows alone, "
+                f"not of every day. {_WHOLE_YEARS}",
+            )
         season = np.flatnonzero(
             np.isin(timeline.months() % 12, read_season(self.months, self.start_month) % 12)
         )
@@ -274,8 +284,11 @@ class MeanVarianceGEV(_FromMeanAndVariance):
         """Return the maxima of a daily series; values that are maxima already pass through."""
         covariates, values = super()._observations(X, y)
         years = covariates.values[:, 0]
-        if len(years) < 3 or np.median(np.diff(np.sort(years))) > 0.01:
+        steps, block = np.diff(np.unique(years)), np.diff(self._fit.moment_trend.times).min()
+        if len(steps) < 2 or np.median(steps) > block / 2:
             return covariates, values
+        if np.median(steps) > 0.01:
+            raise ValueError(f"The rows are neither every day nor one a block. {_WHOLE_YEARS}")
         with quietly():
             maxima = self._maxima(covariates.timeline or Timeline.from_years(years), values)
         return Covariates(maxima.X, covariates.names), maxima.y
@@ -315,6 +328,7 @@ class MeanVarianceGPD(_FromMeanAndVariance):
     array([44., 45.])
     """
 
+    _parameter_names = ("scale", "shape", "rate")
     _stored = ("_reduced_series",)
 
     def __init__(

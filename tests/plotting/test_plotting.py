@@ -121,3 +121,20 @@ def test_without_matplotlib_the_error_says_how_to_get_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="pip install matplotlib"):
         plotting.ParameterDisplay.from_estimator(TREND, X)
+
+
+@pytest.mark.parametrize("free_axes", [False, True])
+@pytest.mark.parametrize("kind", ["ReturnLevel", "LevelTrend", "Parameter", "Diagnostic"])
+def test_two_named_models_overlay_on_any_axes(kind, free_axes, annual):
+    figure, display = plt.figure(), getattr(plotting, f"{kind}Display")
+    ax = figure.add_axes((0.1, 0.1, 0.8, 0.8)) if free_axes else figure.add_subplot()
+    shown = []
+    for location, color in (("constant", "red"), ("linear", "blue")):
+        model = sx.GEVRegressor(location).fit(annual.X, annual.y)
+        shown.append(
+            display.from_estimator(model, annual.X[::20], ax=ax, name=location, color=color)
+        )
+    first, second = (np.ravel(each.ax_)[0] for each in shown)
+    assert first is second
+    named = {line.get_label().split(",")[0]: line.get_color() for line in first.lines}
+    assert (named["constant"], named["linear"]) == ("red", "blue")

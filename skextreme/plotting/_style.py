@@ -1,0 +1,33 @@
+"""A name and a style of the user's, for what a display has just drawn."""
+
+import inspect
+from typing import Any
+
+from skextreme.inference._levels import return_levels
+
+
+def take_settings(keywords: dict[str, Any], function: Any = return_levels) -> dict[str, Any]:
+    """Remove and return the keywords that are a function's; the rest are a style."""
+    names = inspect.signature(function).parameters
+    return {name: keywords.pop(name) for name in list(keywords) if name in names}
+
+
+def restyle(ax: Any, artists: list[Any], name: str | None, style: dict[str, Any]) -> None:
+    """Apply both to the new curves, or else to the new points, contours or image."""
+    lines = [a for a in artists if a in ax.lines and a.get_gid() != "guide"]
+    bands = [a for a in artists if a.get_gid() == "band"]
+    shapes = [a for a in artists if a in ax.collections or a in ax.images]
+    main = [line for line in lines if line.get_linestyle() != "None"] or lines or shapes[-1:]
+    for artist in main:
+        artist.set(**style)
+    for line, band in zip(main, bands):
+        band.set_color(line.get_color())
+    if name is None or not main:
+        return
+    if main[0] not in lines:
+        ax.set_title(name)
+        return
+    for artist in main:
+        label = artist.get_label()
+        artist.set_label(name if len(main) == 1 or label.startswith("_") else f"{name}, {label}")
+    ax.legend()

@@ -1,0 +1,65 @@
+"""A batch's answer to each question, as one (series, row, setting, quantity) array."""
+
+from typing import Any
+
+import numpy as np
+
+from skextreme._families.predictors import LOCATION
+from skextreme._intervals.answer import read_options
+from skextreme._intervals.questions import Parameter
+from skextreme._utils.typing import Array
+from skextreme.inference import _change, _horizon
+from skextreme.inference._asking import Inquiry
+
+LIMITS = ["std_error", "lower", "upper"]
+
+
+def _stacked(result: Any, name: str) -> Array:
+    if isinstance(result, np.ndarray):
+        return result[..., None]
+    return np.stack(
+        [getattr(result, n) for n in [name, *(LIMITS if result.confidence else [])]], -1
+    )
+
+
+def by_periods(
+    function: Any, name: str, periods: Array, settings: dict[str, Any], batch: Any, *X: Any
+) -> Array:
+    """Answer a question about return periods."""
+    return _stacked(function(batch, *X, periods, **settings), name).transpose(1, 0, 2, 3)
+
+
+def by_levels(
+    function: Any, name: str, levels: Any, settings: dict[str, Any], batch: Any, X: Any, *own: Array
+) -> Array:
+    """Answer a question about the shared levels, or about each series' own."""
+    answers = [_stacked(function(batch, X, level, **settings), name) for level in own or levels]
+    return np.stack(answers, axis=2).transpose(1, 0, 2, 3)
+
+
+def ratios(
+    levels: Any, settings: dict[str, Any], batch: Any, X: Any, reference: Any, *own: Array
+) -> Array:
+    """Return the ratios of probabilities."""
+    result = _change.probability_ratio(
+        batch, X, reference, own[0][:, None] if own else levels, **settings
+    )
+    return _stacked(result, "ratio")[:, None]
+
+
+def horizon_levels(settings: dict[str, Any], batch: Any, X: Any) -> Array:
+    """Return the levels over a span."""
+    return _stacked(_horizon.horizon_level(batch, X, **settings), "level")[:, None]
+
+
+def parameter_values(names: tuple[str, ...], settings: dict[str, Any], batch: Any, X: Any) -> Array:
+    """Return each parameter, followed by any limits."""
+    options, inquiry, fields = read_options(**{"method": "delta"} | settings), Inquiry(batch, X), []
+    for name in names:
+        index = inquiry.scheme.parameters[name] if inquiry.parts else LOCATION
+        result = inquiry.ask(Parameter(inquiry.scheme, np.zeros(1), index), options)
+        own = [result.value, *([] if result.spread is None else result.spread)]
+        if name == "location" and inquiry.scheme.sign < 0:
+            own = [-own[0], *own[1:2], *(-limit for limit in own[:1:-1])]
+        fields += [inquiry.by_series(array) for array in own]
+    return np.stack(fields, axis=-1)
