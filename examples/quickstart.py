@@ -3,7 +3,7 @@
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
-from skextreme import DecimalYear, LocalLikelihoodGEV, block_maxima, return_levels
+from skextreme import DecimalYear, LocalLikelihoodGEV, block_maxima, level_change, return_levels
 from skextreme.datasets import load_badajoz
 from skextreme.metrics import crps_scorer
 from skextreme.model_selection import ModifiedPartitionedCV
@@ -25,8 +25,11 @@ print(f"Bandwidth: {search.best_params_['locallikelihoodgev__bandwidth']} years\
 
 levels = return_levels(search, [[1955], [1985], [2015]], [10, 50, 100], confidence=0.95)
 print(levels, end="\n\n")
-for period, change in zip(levels.periods, levels.level[-1] - levels.level[0]):
-    print(f"The {period:.0f}-year level moved by {change:+.1f} °C from 1955 to 2015.")
+moved = level_change(search, [[2015]], [[1955]], 100, confidence=0.95)
+print(
+    f"The 100-year level moved by {moved.change.item():+.1f} °C from 1955 to 2015 "
+    f"(95% interval: {moved.lower.item():+.1f} to {moved.upper.item():+.1f})."
+)
 
 try:
     picture = LevelTrendDisplay.from_estimator(search, annual.X, annual.y)

@@ -22,7 +22,7 @@ sys.path.append(str(Path(__file__).parents[1]))
 from _tools import arguments, header, replicate, row
 
 X = np.linspace(0, 1, 100)[:, None]
-LINE, SPLINE = GEVRegressor(), SplineGEVRegressor(n_knots=8)
+LINE, SPLINE = GEVRegressor(), SplineGEVRegressor(n_knots=8, method="mle")
 TESTS = {
     "likelihood ratio, constant against line": (
         0,

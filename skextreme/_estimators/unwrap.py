@@ -32,8 +32,9 @@ def _warn_of_scaled_dates(step: Any, X: Any) -> None:
     elif isinstance(step, ColumnTransformer):
         columns, names = split_columns(X)
         for _, part, chosen in step.transformers_:
-            for position in _positions(chosen, names, len(columns)):
-                _warn_if_ticks(part[0] if isinstance(part, Pipeline) else part, [columns[position]])
+            first = part[0] if isinstance(part, Pipeline) else part
+            if hasattr(first, "scale_"):
+                _warn_if_ticks(first, [columns[k] for k in _positions(chosen, names, len(columns))])
     elif hasattr(step, "scale_"):
         _warn_if_ticks(step, split_columns(X)[0])
 
@@ -53,7 +54,7 @@ def _positions(chosen: Any, names: list[str] | None, n_columns: int) -> list[int
 
 
 def _warn_if_ticks(scaler: Any, columns: list[Any]) -> None:
-    if getattr(scaler, "scale_", None) is None:
+    if scaler.scale_ is None:
         return
     has_dates = any(read_dates(column[:1], "X") for column in columns)
     centre = getattr(scaler, "mean_", None)

@@ -1,4 +1,7 @@
-"""Every estimator against scikit-learn's own checks."""
+"""Every estimator against scikit-learn's own checks.
+
+The default smooth models take minutes, and are in examples/benchmarks/estimator_checks.py.
+"""
 
 import pickle
 
@@ -21,7 +24,9 @@ GENERAL = [
     # With a free shape, the weight check's three distinct values have no maximum to agree on.
     sx.SplineGEVRegressor([Spline(0, 3)], shape=-0.1, smoothing=10),
     sx.RLargestRegressor(),
+    sx.GPDRegressor(),
     sx.GPDRegressor(**LOW),
+    sx.PointProcessRegressor(),
     sx.PointProcessRegressor(**LOW, location="constant", shape=0),
     sx.QuantileThreshold(),
     sx.LocalLikelihoodGEV(np.inf, degree=0),
