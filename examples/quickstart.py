@@ -25,6 +25,10 @@ print(f"Bandwidth: {search.best_params_['locallikelihoodgev__bandwidth']} years\
 
 levels = return_levels(search, [[1955], [1985], [2015]], [10, 50, 100], confidence=0.95)
 print(levels, end="\n\n")
+# A fitted level ignores its own error, and so is exceeded too often. Design with this one.
+design = return_levels(search, [[2015]], 100, predictive=True).level.item()
+print(f"Predictive 100-year level of 2015: {design:.1f} °C (fitted: {levels.level[-1, -1]:.1f}).")
+
 moved = level_change(search, [[2015]], [[1955]], 100, confidence=0.95)
 print(
     f"The 100-year level moved by {moved.change.item():+.1f} °C from 1955 to 2015 "

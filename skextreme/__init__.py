@@ -12,6 +12,7 @@ from skextreme.density import TransformationKDE
 from skextreme.inference._change import level_change, probability_ratio
 from skextreme.inference._horizon import exceedance_count, horizon_level
 from skextreme.inference._levels import return_levels
+from skextreme.inference._posterior import posterior
 from skextreme.inference._rarity import exceedance_probability, return_periods
 from skextreme.local._regressors import (
     LocalLikelihoodGaussian,
@@ -62,6 +63,7 @@ __all__ = [
     "extremal_index",
     "horizon_level",
     "level_change",
+    "posterior",
     "probability_ratio",
     "return_levels",
     "return_periods",

@@ -11,6 +11,7 @@ from skextreme.density._compare import Ranking
 from skextreme.density._tail import TailDensity
 from skextreme.inference._moment_trends import TrendComparison
 from skextreme.inference._poisson import MonthlyRates, PoissonTest
+from skextreme.inference._posterior import Posterior
 from skextreme.inference._results import (
     ExceedanceCount,
     ExceedanceProbability,
@@ -42,6 +43,7 @@ __all__ = [
     "LocalProbabilities",
     "MonthlyRates",
     "PoissonTest",
+    "Posterior",
     "ProbabilityRatio",
     "Ranking",
     "ReturnLevels",

@@ -67,6 +67,10 @@ class AnswersQuestions(ABC):
     def _get_fits(self, X: Any) -> FitsAtRows:
         """Read X, with any warning about it."""
 
+    def _all_fits(self) -> tuple[list[Fit], Array | None, int]:
+        """Return the fits with no rows in mind, a batch's slots, and the number of series."""
+        return [fit for fit, _ in self._get_fits(None).parts], None, 1
+
 
 class ModelsOneSeries(AnswersQuestions):
     """A regressor of one series' extremes, which can also be scored, tested and drawn."""
@@ -77,6 +81,9 @@ class ModelsOneSeries(AnswersQuestions):
     @abstractmethod
     def _get_fit(self) -> Fit:
         """Return the fit, in the units of the data."""
+
+    def _all_fits(self) -> tuple[list[Fit], Array | None, int]:
+        return [self._get_fit()], None, 1
 
     @abstractmethod
     def _get_likelihood_fit(self) -> LikelihoodFit:
@@ -108,6 +115,7 @@ class FitsArrays(ABC):
     """A regressor that can fit many series at once, without a clone for each."""
 
     return_period: float | None
+    predictive: bool
 
     @abstractmethod
     def _prepare_arrays(

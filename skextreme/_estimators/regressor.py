@@ -12,11 +12,13 @@ from skextreme._estimators.protocol import FitsAtRows, Forecast, ModelsOneSeries
 from skextreme._families.rounded import spread_over_cells
 from skextreme._input.covariates import Covariates, check_same_length, read_new_covariates
 from skextreme._input.numbers import read_response, read_weights
-from skextreme._input.options import check_integer, check_positive, is_number, is_option
+from skextreme._input.options import check_flag, check_integer, check_positive, is_number, is_option
 from skextreme._intervals import bands
 from skextreme._intervals.answer import read_options
+from skextreme._intervals.predictive import point_predictions
 from skextreme._model.fit import Fit, LikelihoodFit
-from skextreme._model.predictions import exceedance_chance, point_predictions, row_scores
+from skextreme._model.posterior import predictive_scores
+from skextreme._model.predictions import exceedance_chance, row_scores
 from skextreme._model.record_checks import check_seasons, check_values
 from skextreme._model.simulation import map_simulations
 from skextreme._storage.format import Storable
@@ -29,6 +31,7 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
     """A regressor whose `fit` stores a `Fit`."""
 
     return_period: float | None
+    predictive: bool = False
     _fit: Fit
     #: Warnings about the length of a year, which matter only once a level is asked for.
     _level_warnings: tuple[str, ...] = ()
@@ -50,6 +53,7 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
         self._check_return_period()
 
     def _check_return_period(self) -> None:
+        check_flag(self.predictive, "predictive")
         if self.return_period is not None:
             if not is_number(self.return_period):
                 raise ValueError(
@@ -126,7 +130,9 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
         if self.return_period is not None:
             for message in self._level_warnings:
                 warn(message)
-        return point_predictions(self._get_fit(), covariates, self.return_period)[0]
+        return point_predictions(self._get_fit(), covariates, self.return_period, self.predictive)[
+            0
+        ]
 
     def predict_distribution(self, X: Any) -> Distribution:
         """Return the law of a block's extreme, or of an exceedance, with one entry per row."""
@@ -146,10 +152,12 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the mean log density, with a finite penalty outside the support.
 
-        Threshold models score every row: whether it exceeds and, if it does, its value.
+        Threshold models score every row: whether it exceeds and, if it does, its value. With
+        `predictive`, the density is averaged over the posterior.
         """
         covariates, values = self._observations(X, y)
-        scores = row_scores(self._get_fit(), covariates, values)[0]
+        scorer = predictive_scores if self.predictive else row_scores
+        scores = scorer(self._get_fit(), covariates, values[None])[0]
         return float(np.average(scores, weights=read_weights(sample_weight, len(values))))
 
     def residuals(self, X: Any, y: Any) -> Array:

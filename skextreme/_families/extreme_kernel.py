@@ -168,3 +168,23 @@ def exponent_measure(
 ) -> Pointwise:
     """Minus the expected count over the threshold y, which may lie above the upper end point."""
     return _contributions(y, predictors, np.zeros((1, 1)), exposure, True)
+
+
+def extreme_value(
+    y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+) -> Array:
+    """Return the value of `extreme` without its derivatives, at a fifth of the cost."""
+    location, log_scale, shape = predictors
+    # This near zero the law is Gumbel's to rounding, and log1p keeps every digit.
+    shape = np.where(shape > -1, np.where(np.abs(shape) < 1e-100, 1e-100, shape), np.nan)
+    h = np.log1p((y - location) * (shape * np.exp(-log_scale)))
+    h *= -1 / shape
+    value = (1 + shape) * h
+    value -= log_scale
+    if weight is not None:
+        value *= weight
+    if exposure is None:
+        value -= np.exp(h, out=h)
+    elif exposure.any():
+        value -= exposure * np.exp(h, out=h)
+    return value if weight is None else np.where(weight > 0, value, 0.0)

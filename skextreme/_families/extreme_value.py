@@ -8,7 +8,7 @@ import numpy as np
 from skextreme._families import extreme_kernel
 from skextreme._families.family import Family
 from skextreme._families.soft_end import soft_end
-from skextreme._solver.pointwise import LogDensity, Pointwise
+from skextreme._solver.pointwise import LogDensity, Pointwise, with_quick_value
 from skextreme._utils import reduced
 from skextreme._utils.typing import Array
 
@@ -18,6 +18,7 @@ class ExtremeValueFamily(Family):
 
     lowest_shape = -1.0
 
+    @with_quick_value(extreme_kernel.extreme_value)
     def log_density(
         self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
     ) -> Pointwise:

@@ -84,3 +84,10 @@ def make_rng(random_state: Any) -> np.random.Generator:
     if isinstance(random_state, np.random.RandomState):
         random_state = random_state.randint(2**31, size=4)
     return np.random.default_rng(random_state)
+
+
+def check_flag(value: Any, name: str) -> bool:
+    """Refuse anything but True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)

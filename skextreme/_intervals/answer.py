@@ -14,11 +14,13 @@ from skextreme._families.predictors import SHAPE
 from skextreme._input.covariates import Covariates
 from skextreme._input.options import (
     check_choice,
+    check_flag,
     check_integer,
     check_probability,
     check_size,
     make_rng,
 )
+from skextreme._intervals.predictive import credible_spread, predictive_value
 from skextreme._intervals.profile_limits import profile_limits
 from skextreme._intervals.questions import Question
 from skextreme._model.fit import Draws, Fit
@@ -28,7 +30,7 @@ from skextreme._utils.chunks import WORKING_ELEMENTS, chunks
 from skextreme._utils.typing import Array
 from skextreme._utils.warnings import quietly, warn
 
-METHODS = ("auto", "delta", "profile", "modified-profile", "simulation", "bootstrap")
+METHODS = ("auto", "delta", "profile", "modified-profile", "simulation", "bootstrap", "posterior")
 # The highest peaks' interval reaches this share of the standard errors asked for: 90% for 95%.
 # In examples/benchmarks/realistic_records.py, less loses coverage and more only adds width.
 _HIGHER_THRESHOLD_REACH = 0.85
@@ -45,6 +47,8 @@ class IntervalOptions:
     confidence: float | None
     method: str
     resampling: Resampling
+    #: Whether the estimate is averaged over the posterior.
+    predictive: bool = False
 
     def fork(self) -> "IntervalOptions":
         """Return options for one of several parallel tasks, with a copy of the random numbers."""
@@ -72,14 +76,18 @@ def read_resampling(
     )
 
 
-def read_options(confidence: Any, method: Any, **resampling: Any) -> IntervalOptions:
+def read_options(
+    confidence: Any, method: Any, predictive: Any = False, /, **resampling: Any
+) -> IntervalOptions:
     """Check the interval arguments."""
     check_choice(method, "method", METHODS)
     if confidence is not None:
         confidence = check_probability(confidence, "confidence")
     if resampling.get("resampling", "parametric") != "parametric" and method != "bootstrap":
         raise ValueError("resampling applies to method='bootstrap' only.")
-    return IntervalOptions(confidence, method, read_resampling(**resampling))
+    return IntervalOptions(
+        confidence, method, read_resampling(**resampling), check_flag(predictive, "predictive")
+    )
 
 
 @dataclass(frozen=True)
@@ -217,6 +225,10 @@ def _answer(
         method = "modified-profile"
     if method in ("simulation", "bootstrap"):
         return _by_draws(fit, covariates, question, replace(options, method=method), natural)
+    if method == "posterior":
+        return Answer(
+            natural, credible_spread(fit, covariates, question, options.confidence), method
+        )
 
     critical = -ndtri((1 - options.confidence) / 2)
     gradient = question.gradient(predictors, question.settings, value)
@@ -271,10 +283,13 @@ def answer(
     check_size(4 * len(fit.converged) * n_rows * question.settings.shape[-1], "This question")
     same_settings = question.settings.ndim == 1 or question.settings.shape[1] == 1
     repeated = question.pointwise and same_settings and not fit.uses_covariates
+    rows = covariates.take(np.arange(1)) if repeated else covariates
     with np.errstate(all="ignore"):
-        result = _allow_for_threshold(
-            fit, covariates.take(np.arange(1)) if repeated else covariates, question, options
-        )
+        result = _allow_for_threshold(fit, rows, question, options)
+    if options.predictive:
+        result = replace(result, value=predictive_value(fit, rows, question))
+    if result.spread is not None and (options.predictive or result.method == "posterior"):
+        result.spread[1:] = _SIDES * np.fmax(_SIDES * result.spread[1:], _SIDES * result.value)
     if result.spread is not None:
         result.spread[:, ~fit.converged] = np.reshape([np.inf, -np.inf, np.inf], (3, 1, 1, 1))
         if question.logged:

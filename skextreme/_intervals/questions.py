@@ -5,7 +5,7 @@ question sees one row at a time; the others see all the rows of X, as one span o
 """
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
 import numpy as np
@@ -28,7 +28,12 @@ class Question(ABC):
 
     scheme: Scheme
     settings: Array
+    #: Whether a predictive answer averages the chance of any exceedance, and not their number.
+    #: By default it does so for block models.
+    at_least_once: bool | None = field(default=None, kw_only=True)
     pointwise: ClassVar[bool] = True
+    #: Whether the value is a level, and the setting the log of a count.
+    is_level: ClassVar[bool] = False
 
     @property
     def logged(self) -> bool:
@@ -46,6 +51,10 @@ class Question(ABC):
     @abstractmethod
     def log_intensity(self, predictors: Array, value: Array) -> Array:
         """Return the log yearly intensity of the level concerned: how far into the tail it is."""
+
+    def log_count(self, predictors: Array, level: Array) -> Array:
+        """Return the log of the exceedances that a level expects: in a year, unless over a span."""
+        return self.scheme.log_intensity(level, predictors[..., 0])
 
     def part(self, series: slice = slice(None), rows: slice = slice(None)) -> Self:
         """Return the question for some series and rows."""
@@ -69,6 +78,8 @@ class Question(ABC):
 
 class ReturnLevel(Question):
     """The level whose log yearly intensity is the setting."""
+
+    is_level: ClassVar[bool] = True
 
     def value(self, predictors: Array, setting: Array) -> Array:
         """Return the level."""
@@ -173,9 +184,13 @@ class LogCount(_AboutALevel):
         counts = -self.duration * self.scheme.blocks_per_year * np.expm1(-per_block)
         return log_intensity, counts, np.nan_to_num(yearly * np.exp(-per_block))
 
+    def log_count(self, predictors: Array, level: Array) -> Array:
+        """Return that over the span."""
+        return np.log(self._shares(predictors, level)[1].sum(axis=-1))
+
     def value(self, predictors: Array, setting: Array) -> Array:
         """Return the log count."""
-        return np.log(self._shares(predictors, setting)[1].sum(axis=-1))
+        return self.log_count(predictors, setting)
 
     def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
         """Return its derivatives."""
@@ -192,6 +207,7 @@ class HorizonLevel(LogCount):
     """The level whose log count over a span is the setting."""
 
     logged: ClassVar[bool] = False
+    is_level: ClassVar[bool] = True
 
     def toward_support(self, predictors: Array, setting: Array) -> None:
         """Return nothing: a level is always inside."""
@@ -205,7 +221,7 @@ class HorizonLevel(LogCount):
         low, high = own_levels.min(axis=-1), own_levels.max(axis=-1)
 
         def miss(level: Array) -> Array:
-            return np.clip(LogCount.value(self, predictors, level) - setting, -30, 30)
+            return np.clip(self.log_count(predictors, level) - setting, -30, 30)
 
         miss_low, miss_high = miss(low), miss(high)
         level, last = low, np.zeros(low.shape, bool)

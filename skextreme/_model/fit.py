@@ -52,6 +52,14 @@ class Fit(ABC):
         """Return the likelihood to profile, if there is one."""
         return None
 
+    def posterior_problem(self) -> ProfileProblem | None:
+        """Return the density to sample, and how its coefficients move the predictors."""
+        return self.profile_problem()
+
+    def coefficients(self, series: int) -> tuple[list[str], Array, Array] | None:
+        """Return the names, and the matrix and shift that give the user's coefficients, if any."""
+        return None
+
     def never_negative(self) -> Array:
         """Tell which series' extremes are known to have no negative value among them."""
         return np.zeros(len(self.converged), bool)

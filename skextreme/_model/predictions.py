@@ -52,16 +52,16 @@ def check_levels_above_zero(fits: list[Fit], levels: list[Array]) -> None:
             return
 
 
-def fit_distribution(fit: Fit, covariates: Covariates) -> Distribution:
-    """Return the law at each row, with parameters shaped (series, row)."""
-    return fit.scheme.distribution(fit.predictors(covariates), fit.threshold(covariates))
+def fit_distribution(
+    fit: Fit, covariates: Covariates, predictors: Array | None = None
+) -> Distribution:
+    """Return the law at each row, with parameters shaped (series, row) or like `predictors`."""
+    predictors = fit.predictors(covariates) if predictors is None else predictors
+    return fit.scheme.distribution(predictors, fit.threshold(covariates))
 
 
-def point_predictions(fit: Fit, covariates: Covariates, period: float | None) -> Array:
-    """Return (series, row): the medians, or one return period's levels."""
-    if period is None:
-        return fit_distribution(fit, covariates).ppf(0.5)
-    levels = fit.scheme.level(fit.scheme.period_intensity(period), fit.predictors(covariates))
+def checked_levels(fit: Fit, covariates: Covariates, levels: Array) -> Array:
+    """Return (series, row) levels in the user's sign, after any warning about them."""
     check_levels_above_zero([fit], [levels])
     threshold = mildest_level(fit, covariates)
     if threshold is not None and fit.converged.any():
@@ -76,9 +76,11 @@ def exceedance_chance(fit: Fit, distribution: Any) -> Array:
     return np.clip(chance, _SMALLEST_CHANCE, 1 - _SMALLEST_CHANCE)
 
 
-def row_scores(fit: Fit, covariates: Covariates, values: Array) -> Array:
+def row_scores(
+    fit: Fit, covariates: Covariates, values: Array, predictors: Array | None = None
+) -> Array:
     """Return the finite log density of (series, row) values."""
-    distribution = fit_distribution(fit, covariates)
+    distribution = fit_distribution(fit, covariates, predictors)
     scores = finite_logpdf(distribution, values, fit.sample.half_width)
     if not fit.scheme.counts_clusters:
         return scores

@@ -13,6 +13,7 @@ import numpy as np
 from skextreme._solver.linalg import add_diagonal
 from skextreme._solver.pointwise import LogDensity, Pointwise, Tangent
 from skextreme._solver.priors import Prior
+from skextreme._utils.chunks import chunks
 from skextreme._utils.typing import Array
 
 # Rows times problems evaluated at once: a dozen such arrays fit in a second-level cache.
@@ -143,6 +144,13 @@ class Rows:
         values = [predictor(coef) for predictor in self.predictors]
         return self.log_density(self.y, values, self.weight, self.exposure)
 
+    def values(self, coef: Array) -> Array:
+        """Return the log density alone."""
+        quick = getattr(self.log_density, "quick_value", None)
+        if quick is None:
+            return self.pointwise(coef).value
+        return quick(self.y, [p(coef) for p in self.predictors], self.weight, self.exposure)
+
 
 @dataclass
 class Likelihood:
@@ -162,6 +170,21 @@ class Likelihood:
         ]
         priors = [(int(np.searchsorted(kept, at)), prior) for at, prior in self.priors]
         return Likelihood(groups, None, priors)
+
+    def values(self, coef: Array, series: int) -> Array:
+        """Return one series' penalised value at many coefficients; -inf where there is none."""
+        total, own = np.zeros(len(coef)), np.array([series])
+        for group in self.groups:
+            rows = group.select(own)
+            for part in chunks(len(coef), rows.y.shape[1], PIECE):
+                total[part] += rows.values(coef[part]).sum(axis=1)
+        if self.penalty is not None:
+            total -= coef**2 @ pick(self.penalty, own)[0] / 2
+        if self.tilt is not None:
+            total += coef @ pick(self.tilt, own)[0]
+        for position, prior in self.priors:
+            total += prior(coef[:, position])[0]
+        return np.where(np.isfinite(total), total, -np.inf)
 
     def of_data(self, coef: Array, series: Array) -> tuple[Array, Array, Array]:
         """Return the value, gradient and information of the data alone."""

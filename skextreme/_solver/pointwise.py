@@ -1,7 +1,7 @@
 """What the solver needs from a likelihood: its value and derivatives at each row."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 from skextreme._utils.typing import Array
 
@@ -20,6 +20,17 @@ class Pointwise(NamedTuple):
 
 # (y, predictors, weight, exposure); a weight or exposure of None counts each row once.
 LogDensity = Callable[[Array, Sequence[Array], Array | None, Array | None], Pointwise]
+_Density = TypeVar("_Density")
+
+
+def with_quick_value(value: Callable[..., Array]) -> Callable[[_Density], _Density]:
+    """Attach to a log density a function that gives its value alone, for samplers."""
+
+    def attach(log_density: Any) -> Any:
+        log_density.quick_value = value
+        return log_density
+
+    return attach
 
 
 class Tangent(NamedTuple):

@@ -26,7 +26,10 @@ from skextreme._input.dates import index_dates
 from skextreme._input.frames import column_names, take_rows
 from skextreme._input.numbers import as_floats, warn_of_missing_codes
 from skextreme._input.options import check_integer, check_size
-from skextreme._model.predictions import point_predictions, row_scores
+from skextreme._intervals.predictive import point_predictions
+from skextreme._model.fit import Fit
+from skextreme._model.posterior import predictive_scores
+from skextreme._model.predictions import row_scores
 from skextreme._model.record_checks import beyond_chance
 from skextreme._model.status import LABELS, Status
 from skextreme._storage.format import Storable
@@ -241,6 +244,14 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
         series = (self._slots, self._series_labels(), targets, self._partial, of_peaks)
         return FitsAtRows(parts, covariates, level_warnings, *series)
 
+    def _all_fits(self) -> tuple[list[Fit], Array | None, int]:
+        check_is_fitted(self)
+        fits = self._models
+        if not self._stacked:
+            finals = (unwrap_as(AnswersQuestions, m, None, transformed=True)[0] for m in fits)
+            fits = [final._all_fits()[0][0] for final in finals]
+        return fits, self._slots, len(self.status_)
+
     def _series_labels(self) -> Array:
         return np.arange(len(self.status_)) if self._names is None else np.asarray(self._names)
 
@@ -256,7 +267,10 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
             if period is not None:
                 for message in self._level_warnings:
                     warn(message)
-            parts = [point_predictions(fit, covariates, period) for fit in self._models]
+            parts = [
+                point_predictions(fit, covariates, period, self._template.predictive)
+                for fit in self._models
+            ]
         predictions[self._slots] = np.concatenate([predictions[:0], *parts])
         predictions[~self.converged_] = np.nan
         return predictions[0] if self._one_series else predictions.T
@@ -276,7 +290,8 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
         scores = np.zeros(len(table))
         for model, slots in self._slots_by_model():
             if self._stacked:
-                rows = row_scores(model, covariates, np.nan_to_num(table[slots]))
+                scorer = predictive_scores if self._template.predictive else row_scores
+                rows = scorer(model, covariates, np.nan_to_num(table[slots]))
                 scores[slots] = (rows * weights[slots]).sum(axis=1) / weights[slots].sum(
                     axis=1
                 ).clip(1e-300)

@@ -73,6 +73,7 @@ def exceedance_count(
     duration: Any = 1.0,
     confidence: float | None = None,
     method: str = "auto",
+    predictive: bool = False,
     **resampling: Any,
 ) -> ExceedanceCount:
     """Return the expected number of exceedances of a level over a span (Smith 1989, eq. 4.3).
@@ -89,7 +90,7 @@ def exceedance_count(
         The level or levels. For a batch, an array (n_series, n_levels) gives each series its own.
     duration : float or array-like of shape (n_rows,), default=1.0
         The years that each row lasts.
-    confidence, method, **resampling
+    confidence, method, predictive, **resampling
         As in `return_levels`.
 
     Returns
@@ -106,15 +107,17 @@ def exceedance_count(
     >>> round(exceedance_count(model, None, 4.688, duration=50).count, 2)
     0.5
     """
-    options, inquiry = read_options(confidence, method, **resampling), Inquiry(model, X)
+    options, inquiry = read_options(confidence, method, predictive, **resampling), Inquiry(model, X)
     scheme, years = inquiry.scheme, _read_duration(duration, len(inquiry.covariates))
     levels, settings = read_levels(inquiry, level)
     result = inquiry.ask(
-        questions.LogCount(scheme, settings, years, not scheme.counts_clusters), options
+        questions.LogCount(
+            scheme, settings, years, not scheme.counts_clusters, at_least_once=False
+        ),
+        options,
     )
-    return ExceedanceCount(
-        *present_by_setting(inquiry, result, options, "level", levels, is_level=False)
-    )
+    fields = present_by_setting(inquiry, result, options, "level", levels, is_level=False)
+    return ExceedanceCount(*fields, predictive=predictive)
 
 
 def horizon_level(
@@ -126,6 +129,7 @@ def horizon_level(
     duration: Any = 1.0,
     confidence: float | None = None,
     method: str = "auto",
+    predictive: bool = False,
     **resampling: Any,
 ) -> HorizonLevel:
     """Return the level to design for over a span of changing climate.
@@ -140,10 +144,11 @@ def horizon_level(
         Find the level exceeded this often, on average, over the span (Hoang 2010, 8.2.2.2).
     risk : float or sequence of float, optional
         Or find the level with this probability of being exceeded at least once: the design life
-        level of Rootzén and Katz (2013). Give exactly one of the two.
+        level of Rootzén and Katz (2013). Give exactly one of the two. With `predictive`, all the
+        years share each draw of the parameters.
     duration : float or array-like of shape (n_rows,), default=1.0
         The years that each row lasts.
-    confidence, method, **resampling
+    confidence, method, predictive, **resampling
         As in `return_levels`.
 
     Returns
@@ -164,7 +169,7 @@ def horizon_level(
     """
     if (expected_exceedances is None) == (risk is None):
         raise ValueError("Give exactly one of expected_exceedances and risk.")
-    options, inquiry = read_options(confidence, method, **resampling), Inquiry(model, X)
+    options, inquiry = read_options(confidence, method, predictive, **resampling), Inquiry(model, X)
     scheme, years = inquiry.scheme, _read_duration(duration, len(inquiry.covariates))
     blocks = risk is None and not scheme.counts_clusters
     if risk is None:
@@ -176,7 +181,11 @@ def horizon_level(
         name, given = "risk", _read_settings(risk, "risk", 0, 1)
         counts = -np.log1p(-given)
     result = inquiry.ask(
-        questions.HorizonLevel(scheme, np.log(np.atleast_1d(counts)), years, blocks), options
+        questions.HorizonLevel(
+            scheme, np.log(np.atleast_1d(counts)), years, blocks, at_least_once=risk is not None
+        ),
+        options,
     )
     inquiry.check_levels(result.value)
-    return HorizonLevel(*present_by_setting(inquiry, result, options, name, given, is_level=True))
+    fields = present_by_setting(inquiry, result, options, name, given, is_level=True)
+    return HorizonLevel(*fields, predictive=predictive)

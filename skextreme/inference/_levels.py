@@ -32,6 +32,7 @@ def return_levels(
     resampling: str = "parametric",
     block_length: int = 1,
     verbose: bool = False,
+    predictive: bool = False,
 ) -> ReturnLevels:
     """Return the levels for some return periods, in the climate of each row of X.
 
@@ -48,10 +49,11 @@ def return_levels(
         In years.
     confidence : float, optional
         The intervals' coverage, such as 0.95. Without it there are no intervals.
-    method : {"auto", "delta", "profile", "modified-profile", "simulation", "bootstrap"}
+    method : str, default="auto"
+        "auto", "delta", "profile", "modified-profile", "simulation", "bootstrap" or "posterior".
         "auto" is the best calibrated one for the model: usually "modified-profile", the profile
         likelihood with the r* correction. "simulation" draws the parameters from their normal
-        approximation; "bootstrap" refits. Both take percentiles.
+        approximation; "bootstrap" refits. Both take percentiles. "posterior" gives credible limits.
     n_resamples : int, default=999
         The draws of "simulation" and "bootstrap".
     random_state : int or Generator, optional
@@ -64,6 +66,10 @@ def return_levels(
         Resample residuals in runs of this length, to keep their dependence.
     verbose : bool, default=False
         Show the progress of large jobs.
+    predictive : bool, default=False
+        Give the level whose chance of being exceeded, averaged over the posterior, is that of the
+        period. The fitted level ignores the parameters' error, and is exceeded too often. It needs
+        no seed. Any limits remain those of the true level.
 
     Returns
     -------
@@ -86,6 +92,7 @@ def return_levels(
     options = read_options(
         confidence,
         method,
+        predictive,
         n_resamples=n_resamples,
         random_state=random_state,
         n_jobs=n_jobs,
@@ -104,4 +111,4 @@ def return_levels(
         return values[0] if inquiry.slots is None else values.transpose(1, 0, 2)
 
     fields: Any = (*inquiry.present(result, options, shape, axes), years)
-    return ReturnLevels(*fields)
+    return ReturnLevels(*fields, predictive=predictive)

@@ -71,6 +71,7 @@ def exceedance_probability(
     *,
     confidence: float | None = None,
     method: str = "auto",
+    predictive: bool = False,
     **resampling: Any,
 ) -> Any:
     """Return the probability that a level is exceeded at least once in a year.
@@ -84,7 +85,7 @@ def exceedance_probability(
     level : float or array-like
         One level, one for each row, or a 2-D array with a row for each row (or one for all) and
         a column for each level. For a batch it broadcasts against (n_rows, n_series).
-    confidence, method, **resampling
+    confidence, method, predictive, **resampling
         As in `return_levels`.
 
     Returns
@@ -102,10 +103,15 @@ def exceedance_probability(
     >>> exceedance_probability(model, None, 4.688).round(3)
     array([0.01])
     """
-    options, inquiry = read_options(confidence, method, **resampling), _Rarity(model, X, level)
-    result = _as_probability(inquiry.ask(inquiry.question, options))
+    options, inquiry = (
+        read_options(confidence, method, predictive, **resampling),
+        _Rarity(model, X, level),
+    )
+    result = _as_probability(inquiry.ask(replace(inquiry.question, at_least_once=True), options))
     fields = inquiry.present(result, options, inquiry.shape, inquiry.axes, is_level=False)
-    return fields[-1] if confidence is None else ExceedanceProbability(*fields)
+    if confidence is None:
+        return fields[-1]
+    return ExceedanceProbability(*fields, predictive=predictive)
 
 
 def return_periods(
@@ -115,6 +121,7 @@ def return_periods(
     *,
     confidence: float | None = None,
     method: str = "auto",
+    predictive: bool = False,
     **resampling: Any,
 ) -> ReturnPeriods:
     """Return the return period of a level in each row's climate: `return_levels` inverted.
@@ -123,7 +130,7 @@ def return_periods(
     ----------
     model, X, level
         As in `exceedance_probability`.
-    confidence, method, **resampling
+    confidence, method, predictive, **resampling
         As in `return_levels`.
 
     Returns
@@ -140,7 +147,11 @@ def return_periods(
     >>> return_periods(model, None, 4.688).period.round()
     array([100.])
     """
-    options, inquiry = read_options(confidence, method, **resampling), _Rarity(model, X, level)
+    options, inquiry = (
+        read_options(confidence, method, predictive, **resampling),
+        _Rarity(model, X, level),
+    )
     yearly = inquiry.ask(inquiry.question, options)
     result = _reciprocal(yearly if inquiry.scheme.counts_clusters else _as_probability(yearly))
-    return ReturnPeriods(*inquiry.present(result, options, inquiry.shape, inquiry.axes, False))
+    fields = inquiry.present(result, options, inquiry.shape, inquiry.axes, is_level=False)
+    return ReturnPeriods(*fields, predictive=predictive)

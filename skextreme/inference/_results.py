@@ -21,6 +21,7 @@ class _Estimates(Table):
     n_failed: int
     #: One table of labels for each axis of the estimates.
     _axes: list[dict[str, Array]]
+    predictive: bool = field(default=False, kw_only=True)
 
     _stored = ("_axes",)
     _name = ""
@@ -35,10 +36,11 @@ class _Estimates(Table):
         return columns | {name: np.ravel(getattr(self, name)) for name in names}
 
     def _title(self) -> str:
+        heading = self._heading + " (predictive)" * self.predictive
         if self.confidence is None:
-            return self._heading
+            return heading
         failed = f"; {self.n_failed} refits failed" if self.n_failed else ""
-        return f"{self._heading} with {100 * self.confidence:g}% intervals ({self.method}{failed})"
+        return f"{heading} with {100 * self.confidence:g}% intervals ({self.method}{failed})"
 
 
 @dataclass(frozen=True, repr=False)

@@ -76,6 +76,8 @@ class LocalLikelihoodGEV(_LocalBlocks):
         The candidates. By default they run from the narrowest that the data can fill, to the
         data's range; include inf to let the global fit compete. With several columns they are in
         each column's standard deviations.
+    predictive : bool, default=False
+        As in `GEVRegressor`.
 
     Attributes
     ----------
@@ -116,6 +118,7 @@ class LocalLikelihoodGEV(_LocalBlocks):
         bandwidth_grid: Any = None,
         blocks_per_year: float = 1,
         resolution: Any = "auto",
+        predictive: bool = False,
     ) -> None:
         self.bandwidth = bandwidth
         self.degree = degree
@@ -128,6 +131,7 @@ class LocalLikelihoodGEV(_LocalBlocks):
         self.bandwidth_grid = bandwidth_grid
         self.blocks_per_year = blocks_per_year
         self.resolution = resolution
+        self.predictive = predictive
 
 
 class LocalLikelihoodGaussian(_LocalBlocks):
@@ -194,6 +198,8 @@ class LocalLikelihoodGPD(_LocalPeaks):
         Which of "scale" and "shape" vary.
     bandwidth, degree, kernel, shape_prior, tail, return_period, rule, bandwidth_grid
         As in `LocalLikelihoodGEV`, whose attributes it also has.
+    predictive : bool, default=False
+        As in `GEVRegressor`.
 
     Examples
     --------
@@ -226,6 +232,7 @@ class LocalLikelihoodGPD(_LocalPeaks):
         observations_per_year: Any = "auto",
         run_length: Any = "auto",
         resolution: Any = "auto",
+        predictive: bool = False,
     ) -> None:
         self.threshold = threshold
         self.bandwidth = bandwidth
@@ -240,6 +247,7 @@ class LocalLikelihoodGPD(_LocalPeaks):
         self.observations_per_year = observations_per_year
         self.run_length = run_length
         self.resolution = resolution
+        self.predictive = predictive
 
 
 class LocalLikelihoodPareto(_LocalPeaks):

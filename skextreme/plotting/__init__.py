@@ -11,6 +11,7 @@ from skextreme.plotting._diagnostics import (
     GeneratorValidationDisplay,
     LocalProbabilityDisplay,
 )
+from skextreme.plotting._posterior import PosteriorDisplay
 from skextreme.plotting._ranks import RankProbabilityDisplay
 from skextreme.plotting._return_level import ReturnLevelDisplay
 from skextreme.plotting._selection import CVCurveDisplay, SplitterDisplay, ThresholdDisplay
@@ -24,6 +25,7 @@ __all__ = [
     "LocalProbabilityDisplay",
     "ParameterDisplay",
     "PartialEffectDisplay",
+    "PosteriorDisplay",
     "RankProbabilityDisplay",
     "ReturnLevelDisplay",
     "SplitterDisplay",

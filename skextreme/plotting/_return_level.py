@@ -33,6 +33,8 @@ class ReturnLevelDisplay(Display):
     ----------
     levels : ReturnLevels
         The curve.
+    predictive_levels : ReturnLevels or None
+        The predictive curve, if it was asked for.
     observed_periods, observed : ndarray
         The points.
 
@@ -47,6 +49,7 @@ class ReturnLevelDisplay(Display):
     """
 
     levels: Any
+    predictive_levels: Any = None
     observed_periods: Array
     observed: Array
     label: str
@@ -61,13 +64,15 @@ class ReturnLevelDisplay(Display):
         *,
         periods: Any = None,
         confidence: float | None = 0.95,
+        predictive: bool = False,
         ax: Any = None,
         name: str | None = None,
         **style: Any,
     ) -> "ReturnLevelDisplay":
         """Draw the climate of the last row of X, with the training extremes.
 
-        `y` only lends its name to the axis. Further arguments go to `return_levels` or `plot`.
+        `y` only lends its name to the axis, and `predictive` adds the predictive levels.
+        Further arguments go to `return_levels` or `plot`.
         """
         final, reaching = unwrap_as(ModelsOneSeries, estimator, X, transformed=True)
         ((fit, rows),) = final._get_fits(reaching).parts
@@ -88,6 +93,7 @@ class ReturnLevelDisplay(Display):
         levels = return_levels(
             estimator, last, periods, confidence=confidence, **take_settings(style)
         )
+        averaged = return_levels(estimator, last, periods, predictive=True) if predictive else None
         where = read_covariates(last).labels() if fit.uses_covariates else {}
         climate = ", ".join(
             f"{name} = " * hasattr(X, "columns")
@@ -97,6 +103,7 @@ class ReturnLevelDisplay(Display):
         observed = target_of(estimator).to_user(scheme.sign * scheme.expand(residuals, predictors))
         return cls(
             levels=levels,
+            predictive_levels=averaged,
             observed_periods=observed_periods,
             observed=observed,
             label=name_of(y, "return level"),
@@ -108,6 +115,9 @@ class ReturnLevelDisplay(Display):
         limits = (None, None) if levels.lower is None else (levels.lower[0], levels.upper[0])
         band = "" if levels.lower is None else f", with {100 * levels.confidence:g}% band"
         draw_band(ax, levels.periods, levels.level[0], *limits, label="model" + band)
+        if self.predictive_levels is not None:
+            style = {"color": ax.lines[-1].get_color(), "linestyle": ":", "label": "predictive"}
+            ax.plot(levels.periods, self.predictive_levels.level[0], **style)
         ax.plot(
             self.observed_periods,
             self.observed,

@@ -248,14 +248,35 @@ class RegressionFit(LikelihoodFit):
         """Return the threshold of a threshold model."""
         return None if self.model.threshold is None else self.model.threshold(covariates)
 
+    def _whole_problem(self) -> ProfileProblem:
+        shape = self.layout.coef_slices[SHAPE].start if SHAPE in self.layout.designs else None
+        coef, limit = self.solution.coef, self.layout.step_limit
+        lowest = self.scheme.family.lowest_shape
+        return ProfileProblem(self.likelihood(), coef, limit, self._jacobian, shape, lowest)
+
+    def posterior_problem(self) -> ProfileProblem | None:
+        """Return the penalised likelihood at the smoothing chosen, and a kernel rate's errors."""
+        if self.by_lmoments:
+            return None
+        no_sources = np.zeros((len(self.sample), self.layout.size, 0))
+        of_rate = None if self._kernel_rate is None else partial(self._factor, no_sources)
+        return replace(self._whole_problem(), other_errors=of_rate)
+
+    def coefficients(self, series: int) -> tuple[list[str], Array, Array]:
+        """Return those of every predictor but a kernel rate."""
+        units = (
+            self.centre[series % len(self.centre), 0],
+            self.spread[series % len(self.spread), 0],
+        )
+        return self.layout.report(
+            range(3 if self.model.rate_window else 4), self.scheme.sign, *units
+        )
+
     def profile_problem(self) -> ProfileProblem | None:
         """Return the likelihood to profile; L-moment fits have none."""
         if self.by_lmoments:
             return None
-        shape = self.layout.coef_slices[SHAPE].start if SHAPE in self.layout.designs else None
-        coef, limit = self.solution.coef, self.layout.step_limit
-        lowest = self.scheme.family.lowest_shape
-        problem = ProfileProblem(self.likelihood(), coef, limit, self._jacobian, shape, lowest)
+        problem = self._whole_problem()
         if not self.model.outer.size:
             drift = (
                 self.coefficient_root()[..., self.layout.size :]

@@ -49,6 +49,9 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
     resolution : "auto" or float, default="auto"
         The step to which y was rounded, or 0 for none. A step that you give makes each value an
         interval. "auto" finds the step from the ties, and does the same if it is coarse.
+    predictive : bool, default=False
+        Average the level that `predict` gives for `return_period`, and the density of `score`, over
+        the posterior: see `skextreme.return_levels`.
 
     Attributes
     ----------
@@ -89,6 +92,7 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         return_period: float | None = None,
         blocks_per_year: float = 1,
         resolution: Any = "auto",
+        predictive: bool = False,
     ) -> None:
         self.location = location
         self.scale = scale
@@ -100,6 +104,7 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         self.return_period = return_period
         self.blocks_per_year = blocks_per_year
         self.resolution = resolution
+        self.predictive = predictive
 
     def _model(self, covariates: Covariates, weights: Array | None, n_knots: int = 20) -> Model:
         sign = tail_sign(self.tail)
@@ -160,6 +165,8 @@ class SplineGEVRegressor(GEVRegressor):
         As in `GEVRegressor`. "mle" is the joint mode, which R's mgcv finds.
     smoothing, shape_prior, tail, return_period, blocks_per_year, resolution
         As in `GEVRegressor`.
+    predictive : bool, default=False
+        As in `GEVRegressor`.
 
     Examples
     --------
@@ -185,6 +192,7 @@ class SplineGEVRegressor(GEVRegressor):
         return_period: float | None = None,
         blocks_per_year: float = 1,
         resolution: Any = "auto",
+        predictive: bool = False,
     ) -> None:
         super().__init__(
             location,
@@ -197,6 +205,7 @@ class SplineGEVRegressor(GEVRegressor):
             return_period=return_period,
             blocks_per_year=blocks_per_year,
             resolution=resolution,
+            predictive=predictive,
         )
         self.n_knots = n_knots
 

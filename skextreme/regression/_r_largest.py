@@ -35,6 +35,8 @@ class RLargestRegressor(GEVRegressor):
         As in `GEVRegressor`, whose attributes it also has.
     method : {"mle", "marginal"}, default="mle"
         L-moments apply only when r is 1.
+    predictive : bool, default=False
+        As in `GEVRegressor`.
 
     Examples
     --------

@@ -83,6 +83,8 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
         does.
     method, shape_prior, smoothing, tail, return_period, resolution
         As in `GEVRegressor`.
+    predictive : bool, default=False
+        As in `GEVRegressor`.
 
     Attributes
     ----------
@@ -124,6 +126,7 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
         tail: str = "upper",
         return_period: float | None = None,
         resolution: Any = "auto",
+        predictive: bool = False,
     ) -> None:
         self.threshold = threshold
         self.scale = scale
@@ -137,6 +140,7 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
         self.tail = tail
         self.return_period = return_period
         self.resolution = resolution
+        self.predictive = predictive
 
     def _model(self, covariates: Covariates, weights: Array | None, threshold: Threshold) -> Model:
         scheme = Peaks(self._family, tail_sign(self.tail))
@@ -198,6 +202,8 @@ class PointProcessRegressor(_ThresholdRegressor):
         As in `GPDRegressor`, whose attributes it has, but for those of the rate.
     location, scale, shape, method, shape_prior, smoothing, tail, return_period, resolution
         As in `GEVRegressor`.
+    predictive : bool, default=False
+        As in `GEVRegressor`.
 
     Examples
     --------
@@ -225,6 +231,7 @@ class PointProcessRegressor(_ThresholdRegressor):
         tail: str = "upper",
         return_period: float | None = None,
         resolution: Any = "auto",
+        predictive: bool = False,
     ) -> None:
         self.threshold = threshold
         self.location = location
@@ -238,6 +245,7 @@ class PointProcessRegressor(_ThresholdRegressor):
         self.tail = tail
         self.return_period = return_period
         self.resolution = resolution
+        self.predictive = predictive
 
     def _model(self, covariates: Covariates, weights: Array | None, threshold: Threshold) -> Model:
         scheme = PointProcess(self._family, tail_sign(self.tail))

@@ -54,7 +54,9 @@ def horizon_levels(settings: dict[str, Any], batch: Any, X: Any) -> Array:
 
 def parameter_values(names: tuple[str, ...], settings: dict[str, Any], batch: Any, X: Any) -> Array:
     """Return each parameter, followed by any limits."""
-    options, inquiry, fields = read_options(**{"method": "delta"} | settings), Inquiry(batch, X), []
+    confidence, method = settings["confidence"], settings.get("method", "delta")
+    others = {key: value for key, value in settings.items() if key not in ("confidence", "method")}
+    options, inquiry, fields = read_options(confidence, method, **others), Inquiry(batch, X), []
     for name in names:
         index = inquiry.scheme.parameters[name] if inquiry.parts else LOCATION
         result = inquiry.ask(Parameter(inquiry.scheme, np.zeros(1), index), options)

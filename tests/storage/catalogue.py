@@ -54,6 +54,7 @@ def _regressors():
         "spline": sx.SplineGEVRegressor(n_knots=6, method="mle"),
         "spline by cv": sx.SplineGEVRegressor(n_knots=4, smoothing="cv", method="mle"),
         "marginal": sx.SplineGEVRegressor(scale="smooth", n_knots=4),
+        "predictive": sx.GEVRegressor(return_period=50, predictive=True),
         "gpd": sx.GPDRegressor(11, scale="linear", rate="linear", **ROWS),
         "gpd by lmoments": sx.GPDRegressor(11, method="lmoments", **ROWS),
         "gpd kernel rate": sx.GPDRegressor(sx.QuantileThreshold(0.4), rate="kernel", **ROWS),
@@ -152,6 +153,15 @@ def _results(fitted):
         "horizon": sx.horizon_level(gev, AT, risk=0.1, confidence=0.9),
         "count": sx.exceedance_count(gev, AT, 14, confidence=0.9),
         "ratio": sx.probability_ratio(gev, AT[1:], AT[:1], 14, confidence=0.9),
+        "change": sx.level_change(gev, AT[1:], AT[:1], 50, confidence=0.9),
+        "periods": sx.return_periods(gev, AT, 14, confidence=0.9),
+        "chances": sx.exceedance_probability(gev, AT, 14, confidence=0.9, predictive=True),
+        "posterior": sx.posterior(gev, 20, random_state=0),
+        "poisson": inference.poisson_test(sx.GPDRegressor(2.0), DAYS, DAILY, random_state=0),
+        "grid with own covariates": grids.fit(
+            sx.GEVRegressor(), cells, X=cells.fillna(9) ** 0 * cells.time + [0, 1]
+        ),
+        "whole years": model_selection.WholeYearsCV(3, forward=True),
         "bands": gev.parameter_bands(AT),
         "band": gev.parameter_bands(AT)["scale"],
         "summary": gev.summary(),

@@ -34,6 +34,7 @@ CORRECTED = {
 CORRECTED_ANSWERS = {
     "local gev": ["default interval"],
     "local gev by cv": ["default interval", "delta interval"],
+    "batch of clones": ["default interval"],
     "local gpd": ["default interval"],
     "local on a grid": ["default interval"],
     "mean-variance gev": ["default interval"],
@@ -135,7 +136,7 @@ def test_a_new_pickle_names_nothing_private(built):
         # A grid holds the user's DataArray, whose attributes are xarray's affair.
         foreign = (
             private_names(pickle.dumps(xarray.DataArray([0], {"x": [0]})))
-            if name == "grid"
+            if name.startswith("grid")
             else set()
         )
         assert (name, private_names(pickle.dumps(item)) - foreign) == (name, set())

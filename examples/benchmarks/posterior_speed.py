@@ -1,0 +1,47 @@
+"""The posterior against pyextremes' Markov chains, and a batch's predictive levels."""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import skextreme as sx
+from skextreme.distributions import GEV
+
+sys.path.append(str(Path(__file__).parents[1]))
+from _tools import arguments, header, peak_megabytes, row, seconds
+
+
+def by_pyextremes(y):
+    """Return the effective draws of its default fit, and the seconds that it takes."""
+    import emcee
+    from pyextremes import EVA
+
+    analysis = EVA.from_extremes(pd.Series(y, pd.date_range("1961", periods=len(y), freq="YS")))
+    time = seconds(lambda: analysis.fit_model("Emcee", distribution="genextreme"), 1)
+    chain = analysis.model.trace.transpose(1, 0, 2)
+    return chain[..., 0].size / emcee.autocorr.integrated_time(chain, tol=0).max(), time
+
+
+options = arguments(__doc__)
+table = GEV(30, 2, 0.1).rvs((60, 20 if options.quick else 2000), np.random.default_rng(0))
+if not options.quick:
+
+    def draw():
+        return sx.posterior(sx.GEVRegressor().fit(None, table[:, 0]), random_state=0)
+
+    header("sampler", "effective draws", "seconds", "a second")
+    for name, (size, time) in {
+        "ours": (draw().effective_size, seconds(draw)),
+        "pyextremes": by_pyextremes(table[:, 0]),
+    }.items():
+        row(name, round(size), time, round(size / time))
+
+header("60 maxima", "fit, µs", "predictive level, µs", "in fits", "its peak MB")
+for name, X in {"stationary": None, "linear trend": np.arange(60)[:, None]}.items():
+    batch = sx.BatchRegressor(sx.GEVRegressor(return_period=100, predictive=True))
+    fit = seconds(lambda batch=batch, X=X: batch.fit(X, table)) / table.shape[1]
+    level = seconds(lambda batch=batch: batch.predict([[59]]), 1) / table.shape[1]
+    peak = peak_megabytes(lambda batch=batch: batch.predict([[59]]))
+    row(name, 1e6 * fit, round(1e6 * level), round(level / fit), peak)
