@@ -105,4 +105,4 @@ for kind, n, shape in product(("stationary", "trend", "GPD"), sizes, (-0.2, 0.0,
 if importlib.util.find_spec("fitdistcp") and not options.quick:
     header("n", "shape", *(f"fitdistcp: {name}" for name in names[:2]))
     for n, shape in product(sizes, (-0.2, 0.0, 0.2)):
-        row(n, shape, *with_errors(by_fitdistcp(n, shape, options.replicates // 3, rng)))
+        row(n, shape, *with_errors(by_fitdistcp(n, shape, options.replicates // 5, rng)))

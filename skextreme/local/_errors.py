@@ -32,6 +32,8 @@ _PROBES = 40
 _NUDGE = 0.02
 # Beyond this a curve passes through its row, and first-order allowances mean nothing.
 _MOST_LEVERAGE = 0.6
+# A rougher location that takes this much off the log scale has passed through a run of ties.
+_COLLAPSED = 1.0
 
 
 def first_alone(model: LocalModel) -> LocalModel:
@@ -84,7 +86,11 @@ class LocalErrors:
         location = self._roughened(self.curves, rougher.own_at_data())[0]
         others = replace(model, is_local=(False, *model.is_local[1:]))
         backfitted = self.fit.refitted_as(others, self.fit.data.y - location)
-        return backfitted if backfitted.converged[0] else None
+        if not backfitted.converged[0]:
+            return None
+        scale = self.family.parameters.index("scale")
+        shrinkage = (self.curves[scale] - backfitted.own_at_data()[scale]).max()
+        return backfitted if shrinkage < _COLLAPSED else None
 
     def _roughened(self, own: Array, of_rougher: Array) -> Array:
         """Return the parameters that the rougher fit's stand for."""

@@ -205,7 +205,7 @@ def test_lengths_of_time_are_years_and_nat_is_missing(kind):
     ages = (1461 * np.arange(60)).astype("timedelta64[D]").astype(kind)[:, None]
     expected = sx.GEVRegressor().fit(4 * (X - 1961), Y).coef_
     assert_allclose(sx.GEVRegressor().fit(ages, Y).coef_, expected, rtol=1e-6)
-    ages[3] = np.timedelta64("NaT", "D")
+    ages[3] = pd.NaT if kind is object else np.array("NaT", kind)
     with pytest.raises(ValueError, match="NaN in 1 place"):
         sx.GEVRegressor().fit(ages, Y)
 

@@ -186,7 +186,8 @@ def stamped_at_ends():
     }
     coords = {"time": ("time", ends, {"bounds": "time_bnds"}), "lat": lat, "crs": 0}
     dataset = xr.Dataset(variables, coords)
-    dataset.time.encoding["units"] = "days since 2001-01-01"
+    for name in ("time", "time_bnds"):
+        dataset[name].encoding.update(units="days since 2001-01-01", dtype="int32")
     return dataset
 
 

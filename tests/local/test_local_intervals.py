@@ -28,3 +28,11 @@ def test_limits_at_the_ends_of_the_record_are_not_absurd():
     levels = sx.return_levels(model, ENDS, 100, confidence=0.95)
     assert (levels.lower[:, 0] > model.predict(ENDS)).all()
     assert levels.lower[-1] > np.median(VENICE.r1)
+
+
+def test_ties_at_the_edge_do_not_collapse_the_interval(local_data):
+    record = local_data("colorado_annual_max").query("station == 47")
+    model = sx.LocalLikelihoodGEV().fit(record[["year"]], record.prcp_mm)
+    first = record[["year"]][:1]
+    levels = sx.return_levels(model, first, 100, confidence=0.95)
+    assert model.predict(first) < levels.lower < levels.level < levels.upper
