@@ -1,6 +1,7 @@
 """scikit-learn's estimator checks on the default smooth models, which are too slow for the tests.
 
 The checks fit up to ten columns, and these models choose a smoothing for all of them each time.
+Two checks draw values around zero, for which a Pareto law rightly refuses its threshold.
 """
 
 import sys

@@ -36,7 +36,7 @@ def by_rule(X, y, **settings):
 def on_a_curve(n, scale, shape, rng):
     data = make_padoan_wand(n, scale=scale, shape=shape, random_state=rng)
     models = [
-        SplineGEVRegressor().fit(data.X, data.y),
+        SplineGEVRegressor(method="mle").fit(data.X, data.y),
         *by_rule(data.X, data.y, local=("location",)),
     ]
     errors = [m.predict_distribution(data.X).location - data.distribution.location for m in models]

@@ -173,11 +173,16 @@ def exponent_measure(
 def extreme_value(
     y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
 ) -> Array:
-    """Return the value of `extreme` without its derivatives, at a fifth of the cost."""
+    """Return the value of `extreme` alone, in single precision: enough for a sampler's weights."""
     location, log_scale, shape = predictors
-    # This near zero the law is Gumbel's to rounding, and log1p keeps every digit.
-    shape = np.where(shape > -1, np.where(np.abs(shape) < 1e-100, 1e-100, shape), np.nan)
-    h = np.log1p((y - location) * (shape * np.exp(-log_scale)))
+    # This near zero the law is Gumbel's to rounding.
+    shape = np.where(shape > -1, np.where(np.abs(shape) < 1e-15, 1e-15, shape), np.nan)
+    y, location, log_scale, shape = (a.astype(np.float32) for a in (y, location, log_scale, shape))
+    x = (y - location) * (shape * np.exp(-log_scale))
+    # log1p, from the logarithm, which is several times quicker, and what rounding took from 1 + x.
+    t = 1 + x
+    h = np.log(t)
+    h -= (t - 1 - x) / t
     h *= -1 / shape
     value = (1 + shape) * h
     value -= log_scale

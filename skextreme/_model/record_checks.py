@@ -47,8 +47,11 @@ class Finding(NamedTuple):
 
 
 def _gap_chance(below: Array, gap: float, n_above: int) -> float:
-    """Return the chance of a gap this wide over some sorted values, with so many above it."""
+    """Return the chance of a gap this wide over sorted values, or 1 if it is plainly usual."""
     tail = below[-min(len(below) // 2, _TAIL_VALUES) - 1 :]
+    # Even the lightest tail gives most gaps a fair chance, which spares a batch their fits.
+    if gap < (tail[-1] - tail[0]) * (_ALARM ** (-_LIGHTEST_SHAPE / n_above) - 1):
+        return 1.0
     mean, spread, _ = lmoments((tail[1:] - tail[0])[None], None)[0][:, 0]
     if not spread > 0:
         return 1.0

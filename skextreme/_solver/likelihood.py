@@ -176,8 +176,8 @@ class Likelihood:
         total, own = np.zeros(len(coef)), np.array([series])
         for group in self.groups:
             rows = group.select(own)
-            for part in chunks(len(coef), rows.y.shape[1], PIECE):
-                total[part] += rows.values(coef[part]).sum(axis=1)
+            for part in chunks(len(coef), rows.y.shape[1], 3 * PIECE):
+                total[part] += rows.values(coef[part]).sum(axis=1, dtype=float)
         if self.penalty is not None:
             total -= coef**2 @ pick(self.penalty, own)[0] / 2
         if self.tilt is not None:

@@ -113,14 +113,14 @@ def test_poor_draws_are_never_silent(monkeypatch):
 
 
 @given(st.floats(-0.9, 0.9), st.sampled_from([0, 1, 2]))
-def test_the_quick_value_is_the_kernels(shape, kind):
+def test_the_quick_value_is_the_kernels_in_single_precision(shape, kind):
     ranked = sx.RLargestRegressor().fit(X, np.c_[Y, VENICE.r2], np.arange(51) % 3)
     fit = (TREND, PEAKS, ranked)[kind]._fit
     coef = fit.solution.coef.copy()
     coef[0, fit.layout.coef_slices[2]] = shape
     with np.errstate(all="ignore"):
         full, quick = fit.likelihood()(coef, np.zeros(1, int))[0], fit.likelihood().values(coef, 0)
-    assert_allclose(quick, np.nan_to_num(full, nan=-np.inf, neginf=-np.inf))
+    assert_allclose(quick, np.nan_to_num(full, nan=-np.inf, neginf=-np.inf), rtol=1e-4)
 
 
 def test_every_predictive_answer_against_the_draws_by_scipy():

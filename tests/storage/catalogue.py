@@ -54,7 +54,7 @@ def _regressors():
         "spline": sx.SplineGEVRegressor(n_knots=6, method="mle"),
         "spline by cv": sx.SplineGEVRegressor(n_knots=4, smoothing="cv", method="mle"),
         "marginal": sx.SplineGEVRegressor(scale="smooth", n_knots=4),
-        "predictive": sx.GEVRegressor(return_period=50, predictive=True),
+        "predictive": sx.GEVRegressor(predictive=True),
         "gpd": sx.GPDRegressor(11, scale="linear", rate="linear", **ROWS),
         "gpd by lmoments": sx.GPDRegressor(11, method="lmoments", **ROWS),
         "gpd kernel rate": sx.GPDRegressor(sx.QuantileThreshold(0.4), rate="kernel", **ROWS),
