@@ -90,7 +90,12 @@ class _Climber:
         thorough = (self.counts < _ROWS_PER_COEFFICIENT * self.layout.size) & (not penalised)
 
         def attempt(number: int, shift: float, todo: Array) -> Maxima:
-            return climb(self._start(number, shift, todo), todo)
+            found = climb(self._start(number, shift, todo), todo)
+            if LOG_SCALE in self.layout.designs:
+                # Rounded values have a flat likelihood there, which must not end the search.
+                log_scale = found.coef[:, self.layout.coef_slices[LOG_SCALE].start]
+                found.converged &= log_scale >= _SMALLEST_LOG_SCALE
+            return found
 
         attempts = [partial(attempt, *plan) for plan in plans]
         return best_of_attempts(attempts, len(self.counts), thorough)

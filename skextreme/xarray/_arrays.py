@@ -35,8 +35,10 @@ def with_whole_series(data: Any, dims: Sequence[Hashable]) -> Any:
 
 def flat_values(variable: Any) -> Any:
     """Return the values in one dimension; zoned times stay zoned."""
-    if getattr(variable.dtype, "tz", None) is not None:
-        return variable.to_index()
+    # Old xarray calls zoned times objects, and only their index knows better.
+    may_be_zoned = variable.ndim == 1 and variable.dtype.kind in "OM" and variable.chunks is None
+    if may_be_zoned and getattr(index := variable.to_index(), "tz", None) is not None:
+        return index
     return variable.values.ravel()
 
 
