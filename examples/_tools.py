@@ -12,7 +12,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 
-def arguments(description, replicates=None, **paths):
+def arguments(description, replicates=None, quick_replicates=2, **paths):
     """Parse the options that every script has, and any paths to data that it needs."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("--quick", action="store_true", help="a tiny run, without other packages")
@@ -23,7 +23,7 @@ def arguments(description, replicates=None, **paths):
         parser.add_argument(name, nargs="?", help=text)
     parsed = parser.parse_args()
     if parsed.quick:
-        parsed.replicates = 2
+        parsed.replicates = quick_replicates
     return parsed
 
 
@@ -38,6 +38,12 @@ def replicate(function, options, seed=0, replicates=None):
     """Call `function(rng)` once for each replicate, each with a stream of its own."""
     seeds = np.random.SeedSequence(seed).spawn(replicates or options.replicates)
     return np.array(Parallel(n_jobs=options.jobs)(delayed(_silently)(function, s) for s in seeds))
+
+
+def coverage(lower, upper, truth):
+    """Describe, in percent, the intervals that hold the truth, lie above it and lie below it."""
+    above, below = 100 * np.mean(lower > truth), 100 * np.mean(upper < truth)
+    return f"{100 - above - below:.1f} ({above:.1f} / {below:.1f})"
 
 
 def seconds(function, repeats=5):

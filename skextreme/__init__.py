@@ -4,6 +4,7 @@ import importlib
 from types import ModuleType
 
 from skextreme import results as results
+from skextreme._input.bounds import censored
 from skextreme._storage import first_release
 from skextreme._storage.format import publish
 from skextreme._utils.warnings import DataWarning
@@ -20,6 +21,7 @@ from skextreme.local._regressors import (
     LocalLikelihoodGPD,
     LocalLikelihoodPareto,
 )
+from skextreme.regression._block_maxima import BlockMaximaRegressor
 from skextreme.regression._gev import GEVRegressor, SplineGEVRegressor
 from skextreme.regression._quantile import QuantileThreshold
 from skextreme.regression._r_largest import RLargestRegressor
@@ -37,6 +39,7 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BatchRegressor",
+    "BlockMaximaRegressor",
     "DataWarning",
     "DecimalYear",
     "GEVRegressor",
@@ -57,6 +60,7 @@ __all__ = [
     "TransformationKDE",
     "WeatherGenerator",
     "block_maxima",
+    "censored",
     "decluster",
     "exceedance_count",
     "exceedance_probability",

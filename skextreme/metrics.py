@@ -38,7 +38,7 @@ class _HeldOut:
     def distance(self, first: Array, second: Array) -> Array:
         """Return how far apart two standard values are, in the units of y."""
         if not self.target:
-            return self.law.scale * np.minimum(np.abs(first - second), 1e200)
+            return np.minimum(self.law._distance(first, second), 1e200)
         ends = [self.target.to_user(self.law._restore(z)) for z in (first, second)]
         return np.minimum(np.abs(ends[0] - ends[1]), 1e200)
 

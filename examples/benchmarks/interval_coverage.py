@@ -17,12 +17,7 @@ from skextreme import (
 from skextreme.distributions import GEV, GPD
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, row
-
-
-def describe(lower, upper, truth):
-    above, below = 100 * np.mean(lower > truth), 100 * np.mean(upper < truth)
-    return f"{100 - above - below:.1f} ({above:.1f} / {below:.1f})"
+from _tools import arguments, coverage, header, row
 
 
 def compare_methods(labels, batch, last, truth):
@@ -31,7 +26,7 @@ def compare_methods(labels, batch, last, truth):
         result = return_levels(batch, last, 100, confidence=0.95, method=method)
         lower, upper = result.lower[0, good, 0], result.upper[0, good, 0]
         cells += [
-            describe(lower, upper, truth),
+            coverage(lower, upper, truth),
             *[float(np.median(upper - lower))] * (method == "auto"),
         ]
     row(*labels, *cells, int((~good).sum()))

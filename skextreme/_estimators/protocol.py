@@ -5,7 +5,7 @@ other private attribute of theirs.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -78,6 +78,10 @@ class ModelsOneSeries(AnswersQuestions):
     #: The names of the parameters that its fit will have.
     _parameter_names: ClassVar[tuple[str, ...]] = ("location", "scale", "shape")
 
+    def _get_parameter_names(self) -> tuple[str, ...]:
+        """Return those names, which may depend on its settings."""
+        return self._parameter_names
+
     @abstractmethod
     def _get_fit(self) -> Fit:
         """Return the fit, in the units of the data."""
@@ -99,15 +103,17 @@ class ModelsOneSeries(AnswersQuestions):
 
 
 class ArrayFits(NamedTuple):
-    """One fit of all the series that have exceedances, and what there is to say of each series."""
+    """Fits of the series in `slots`, in that order, and what there is to say of each series."""
 
-    fit: LikelihoodFit | None
+    fits: list[LikelihoodFit]
+    slots: Array
     status: Array
     findings: list[Finding]
     level_warnings: tuple[str, ...] = ()
+    errors: Mapping[int, Exception] = {}
 
 
-#: Takes (series, row) values, which it may overwrite.
+#: Takes (series, row) values or bounds, which it may overwrite.
 ArrayFitter = Callable[[Array], ArrayFits]
 
 
@@ -122,6 +128,10 @@ class FitsArrays(ABC):
         self, covariates: Covariates, Y: Any
     ) -> tuple[ArrayFitter | None, tuple[str, ...]]:
         """Return the fitter, or None if these settings need a clone, and the level warnings."""
+
+    def _as_scored(self, y: Array) -> Array:
+        """Return held-out values or bounds as the likelihood takes them."""
+        return y
 
     @abstractmethod
     def _with_fit(self, fit: Fit, level_warnings: tuple[str, ...], columns: dict[str, Any]) -> Self:

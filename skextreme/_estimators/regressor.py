@@ -10,8 +10,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from skextreme._estimators.protocol import FitsAtRows, Forecast, ModelsOneSeries, StationaryNull
 from skextreme._families.rounded import spread_over_cells
+from skextreme._input.bounds import as_bounds, is_known, nearest_values
 from skextreme._input.covariates import Covariates, check_same_length, read_new_covariates
-from skextreme._input.numbers import read_response, read_weights
+from skextreme._input.numbers import is_censored, read_response, read_weights
 from skextreme._input.options import check_flag, check_integer, check_positive, is_number, is_option
 from skextreme._intervals import bands
 from skextreme._intervals.answer import read_options
@@ -117,6 +118,10 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
         values = read_response(y)
         return self._read_rows(X, len(values)), values
 
+    def _scored(self, X: Any, y: Any) -> tuple[Covariates, Array]:
+        """Read rows for the likelihood, which a block model may have as bounds."""
+        return self._observations(X, y)
+
     def _forecast(self, X: Any, y: Any) -> Forecast:
         covariates, values = self._observations(X, y)
         distribution = self._distribution(covariates)
@@ -152,34 +157,43 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the mean log density, with a finite penalty outside the support.
 
-        Threshold models score every row: whether it exceeds and, if it does, its value. With
-        `predictive`, the density is averaged over the posterior.
+        Threshold models score every row: whether it exceeds and, if it does, its value. A censored
+        value scores its log probability. With `predictive`, both are averaged over the posterior.
         """
-        covariates, values = self._observations(X, y)
+        covariates, values = self._scored(X, y)
         scorer = predictive_scores if self.predictive else row_scores
         scores = scorer(self._get_fit(), covariates, values[None])[0]
-        return float(np.average(scores, weights=read_weights(sample_weight, len(values))))
+        weights = read_weights(sample_weight, len(values))
+        return float(
+            np.average(scores, weights=is_known(values) * (1 if weights is None else weights))
+        )
 
     def residuals(self, X: Any, y: Any) -> Array:
         """Return values on a standard scale that is the same for all rows; large is extreme.
 
         They are standard Gumbel for block models and standard normal for Gaussian ones.
         Threshold models give one standard exponential value for each row that exceeds.
-        Coarsely rounded values are spread evenly over the intervals that they stand for.
+        Censored and coarsely rounded values are spread evenly over their intervals.
         """
-        distribution, values, chance = self._forecast(X, y)
-        z = distribution._standardise(values)
-        family, half_width = self._fit.scheme.family, self._fit.sample.half_width
-        shape = getattr(distribution, "shape", np.zeros(1))
-        if half_width is not None:
-            reach = half_width[0] / distribution.scale
-            lower = z - reach if chance is None else np.maximum(z - reach, 0)
+        covariates, values = self._scored(X, y)
+        distribution, scheme = self._distribution(covariates), self._fit.scheme
+        family, half_width = scheme.family, self._fit.sample.half_width
+        shape, bounds = getattr(distribution, "shape", np.zeros(1)), as_bounds(values)
+        z = distribution._standardise(nearest_values(bounds))
+        exceeds = z > 0
+        if half_width is not None or is_censored(values):
+            reach = (
+                0.0 if half_width is None else half_width[0] * (bounds["lower"] == bounds["upper"])
+            )
+            edges = (bounds["lower"] - reach, bounds["upper"] + reach)
+            lower, upper = np.sort([distribution._standardise(edge) for edge in edges], axis=0)
+            lower = np.maximum(lower, 0) if scheme.counts_clusters else lower
             with np.errstate(all="ignore"):
-                lower, upper = family.reduce(lower, shape), family.reduce(z + reach, shape)
-                inside = family.expand(spread_over_cells(lower, upper, chance is not None), shape)
-            z = inside if chance is None else np.where(z > 0, inside, z)
-        reduced = family.residuals(z, shape)
-        return reduced if chance is None else reduced[z > 0]
+                lower, upper = family.reduce(lower, shape), family.reduce(upper, shape)
+                z = family.expand(spread_over_cells(lower, upper, scheme.counts_clusters), shape)
+        with np.errstate(all="ignore"):
+            reduced = family.residuals(z, shape)
+        return reduced[exceeds] if scheme.counts_clusters else reduced
 
     def sample(self, X: Any, n_draws: int = 1, random_state: Any = None) -> Array:
         """Draw from `predict_distribution`, as (n_rows, n_draws)."""

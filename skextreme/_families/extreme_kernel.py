@@ -43,7 +43,8 @@ def _use_series(z: Array, shape: Array, h: Array, dh_dshape: Array, d2h_dshape2:
         where: tuple[Array, ...] = np.nonzero(np.broadcast_to(small[:, 0], len(z)))
         shape = np.broadcast_to(shape, (len(z), 1))
     else:
-        where = np.nonzero(small)
+        shape = np.broadcast_to(shape, z.shape)
+        where = np.nonzero(np.broadcast_to(small, z.shape))
     z = z[where]
     x = shape[where] * z
     near = np.abs(x) < _SERIES_REACH
@@ -56,7 +57,7 @@ def _use_series(z: Array, shape: Array, h: Array, dh_dshape: Array, d2h_dshape2:
         target[where] = np.where(near, values, target[where])
 
 
-def _reduced(z: Array, shape: Array) -> tuple[Array, Array, Array, Array, Array]:
+def reduced_derivatives(z: Array, shape: Array) -> tuple[Array, Array, Array, Array, Array]:
     """Return h, dh/dz, z * dh/dz, and the first two derivatives of h in the shape."""
     inverse = 1 / shape
     dh_dz = shape * z
@@ -80,7 +81,7 @@ def reduced_gradient(y: Array, predictors: Sequence[Array]) -> list[Array]:
     location, log_scale, shape = predictors
     scale = np.exp(log_scale)
     z = (y - location) / scale
-    _, dh_dz, _, dh_dshape, _ = _reduced(z, shape)
+    _, dh_dz, _, dh_dshape, _ = reduced_derivatives(z, shape)
     return [np.ones_like(z), z * scale, -dh_dshape * scale / dh_dz]
 
 
@@ -108,7 +109,7 @@ def _contributions(
         z *= live
         if shape.shape[-1] > 1:
             shape = np.where(live, shape, 0.5)
-    h, dh_dz, z_dh_dz, dh_dshape, d2h_dshape2 = _reduced(z, shape)
+    h, dh_dz, z_dh_dz, dh_dshape, d2h_dshape2 = reduced_derivatives(z, shape)
 
     intensity = np.negative(h, out=z)
     np.exp(intensity, out=intensity)

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from skextreme._families.predictors import LOCATION, LOG_SCALE, PARAMETERS, SHAPE
-from skextreme._families.rounded import Cell, rounded
+from skextreme._families.rounded import Cell, cell_of, rounded
 from skextreme._solver.likelihood import Predictor, Rows
 from skextreme._solver.pointwise import LogDensity, Pointwise, Tangent
 from skextreme._utils.averages import mean_size, weighted_mean
@@ -43,8 +43,11 @@ class Family(ABC):
     of_excesses: ClassVar[bool] = False
     #: The parameters whose intervals come from their logarithm, since they must be positive.
     positive: ClassVar[tuple[str, ...]] = ()
-    #: The likelihood is unbounded below this shape.
+    #: The likelihood is unbounded beyond these shapes.
     lowest_shape: ClassVar[float] = -np.inf
+    highest_shape: ClassVar[float] = np.inf
+    #: For a law of the values' logarithm, the natural logarithm of its base.
+    log_base: ClassVar[float | None] = None
     #: A shape that is safely inside the range where the expected information is finite.
     lowest_regular_shape: ClassVar[float] = -0.4
     #: L-moments exist below this shape.
@@ -91,6 +94,18 @@ class Family(ABC):
     def indices(self) -> list[int]:
         """The predictor behind each of the `parameters`."""
         return [PARAMETERS.index(name) for name in self.parameters]
+
+    def to_linear(self, values: Array) -> Array:
+        """Return values on the axis that the location and the scale act on."""
+        return values
+
+    def from_linear(self, values: Array) -> Array:
+        """Invert `to_linear`."""
+        return values
+
+    def level_slope(self, levels: Array) -> Array | float:
+        """Return how fast a level moves with its value on that axis."""
+        return 1.0
 
     def with_soft_end(self, log_density: LogDensity) -> LogDensity | None:
         """Return a function that takes a margin as a further predictor; None if not needed."""
@@ -154,7 +169,7 @@ class Family(ABC):
             given.append(fixed_predictor(margin))
             density, measure = soft, self.with_soft_end(measure)
         if cell is not None:
-            given += map(fixed_predictor, cell)
+            given += cell.as_predictors()
             density = partial(rounded, density, measure)
         return Rows(density, y, given, weight, ZERO if self.of_excesses else weight, self.tangent)
 
@@ -178,16 +193,37 @@ class Family(ABC):
         """Return the tangent model. Raising a value is lowering its location."""
         point = rows.pointwise(coef)
         motion = self.data_motion(rows.y, [predictor(best) for predictor in rows.predictors[:3]])
-        return Tangent(
+        moving = Tangent(
             [np.where(np.isfinite(move), move, 0.0) for move in motion],
             -point.score[LOCATION],
             [point.information[LOCATION, j] for j in range(len(point.score))],
+        )
+        cell = cell_of(rows)
+        if cell is None or not (one_sided := np.isinf(cell.below + cell.above)).any():
+            return moving
+        # A bound stays where it is. What moves is the chance of crossing it, and the canonical
+        # parameter of that is the log of the row's probability over the density at its bound.
+        weight = np.ones((1, 1)) if rows.weight is None else rows.weight
+        bound = rows.y + np.where(np.isinf(cell.below), cell.above, -cell.below)
+        own = [predictor(coef) for predictor in rows.predictors[:3]]
+        density = self.log_density(np.where(one_sided, bound, rows.y), own, weight, weight)
+        slope = point.value - density.value
+        usable = one_sided & np.isfinite(slope) & (weight > 0)
+
+        def by_row(of_bound: Array, of_value: Array) -> Array:
+            return np.where(usable, of_bound, np.where(one_sided, 0.0, of_value))
+
+        return Tangent(
+            [by_row(a / weight, b) for a, b in zip(rows.pointwise(best).score, moving.motion)],
+            by_row(slope, moving.slope),
+            [by_row(a - b, c) for a, b, c in zip(point.score, density.score, moving.mixed)],
         )
 
     def standardise(
         self, values: Array, weight: Array | None, threshold: Array | None
     ) -> tuple[Array, Array, Array]:
         """Return standardised values, with the (series, 1) centre and spread."""
+        values = self.to_linear(values)
         centre = weighted_mean(values, weight) if threshold is None else np.zeros((len(values), 1))
         deviations = values - (centre if threshold is None else threshold)
         spread = mean_size(deviations, weight)

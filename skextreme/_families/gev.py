@@ -1,14 +1,10 @@
 """The generalised extreme value family."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.special import gamma
 
 from skextreme._families import starts
 from skextreme._families.extreme_value import ExtremeValueFamily
-from skextreme._families.family import ZERO
-from skextreme._families.lmoments import lmoments
 from skextreme._families.predictors import LOCATION, SHAPE
 from skextreme._solver.likelihood import Rows
 from skextreme._storage.format import record
@@ -45,16 +41,13 @@ class GEVFamily(ExtremeValueFamily):
     """The law of a block's maximum."""
 
     def start(self, rows: Rows, size: int, attempt: int, ridge: Array) -> Array:
-        """Start from L-moments. Odd attempts ignore the trend, which heavy tails can throw off."""
-        coef, location = np.zeros((len(rows.y), size)), rows.predictors[LOCATION]
-        flat = replace(location, columns=None) if attempt % 2 else location
-        residuals = starts.detrend(coef, flat, rows.y, rows.weight, ridge)
-        moments, lowest, highest = lmoments(residuals, rows.weight)
+        """Start from L-moments."""
+        coef, moments, lowest, highest = starts.detrended_lmoments(rows, size, attempt, ridge)
         shape = starts.guess_shape(rows, _gev_shape(moments, exact=False), attempt)
         shift, scale = _gev_location_scale(moments, np.minimum(shape, starts.HEAVIEST_WITH_MEAN))
-        if not location.free:
-            shift, scale = np.zeros_like(shift), scale + np.abs(shift) / 2
-        elif rows.exposure is not None and rows.exposure is not rows.weight:
+        ranked = rows.exposure is not None and rows.exposure is not rows.weight
+        if ranked and rows.predictors[LOCATION].free:
+            assert rows.exposure is not None
             # With r values a block, the pooled values lie about log(r) scales below the maxima.
             count = rows.y.shape[1] if rows.weight is None else rows.weight.sum(axis=1)
             shift = shift + scale * np.log(count / np.sum(rows.exposure, axis=1))
@@ -62,9 +55,7 @@ class GEVFamily(ExtremeValueFamily):
 
     def match_lmoments(self, rows: Rows, size: int) -> Array:
         """Detrend by least squares, then match three L-moments."""
-        coef = np.zeros((len(rows.y), size))
-        residuals = starts.detrend(coef, rows.predictors[LOCATION], rows.y, rows.weight, ZERO)
-        moments, _, _ = lmoments(residuals, rows.weight)
+        coef, moments, _, _ = starts.detrended_lmoments(rows, size)
         given = rows.predictors[SHAPE]
         shape = _gev_shape(moments, exact=True) if given.free else starts.fixed_value(given)
         return starts.store(coef, rows, *_gev_location_scale(moments, shape), shape)

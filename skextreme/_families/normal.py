@@ -7,11 +7,14 @@ from scipy.special import log_ndtr, ndtri_exp
 
 from skextreme._families import starts
 from skextreme._families.family import Family
+from skextreme._families.standard_form import in_predictors
 from skextreme._solver.likelihood import Rows
 from skextreme._solver.pointwise import Pointwise
 from skextreme._storage.format import record
 from skextreme._utils.averages import mean_size, weighted_mean
+from skextreme._utils.derivatives import Derivatives
 from skextreme._utils.typing import Array
+from skextreme.distributions._base import Distribution
 from skextreme.distributions._normal import Normal
 
 # A normal law's standard deviation over its mean absolute deviation: about sqrt(pi / 2).
@@ -43,6 +46,29 @@ class NormalFamily(Family):
         }
         return Pointwise(value, (first * precision, second - count), information)
 
+    def exponent_measure(
+        self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+    ) -> Pointwise:
+        """Return the log distribution function."""
+        precision = np.exp(-predictors[1])
+        z = (y - predictors[0]) * precision
+        value, none = log_ndtr(z), np.zeros(z.shape)
+        ratio = np.exp(-z * z / 2 - value) / np.sqrt(2 * np.pi)
+        standard = Derivatives(value, ratio, none, -ratio * (z + ratio), none, none)
+        point = in_predictors(standard, z, precision)
+        information = {pair: point.information[pair] for pair in ((0, 0), (0, 1), (1, 1))}
+        return Pointwise(value, point.score[:2], information)
+
+    def data_motion(self, y: Array, predictors: Sequence[Array]) -> list[Array]:
+        """Return the pivot."""
+        deviation = y - predictors[0]
+        return [np.ones_like(deviation), deviation, np.zeros_like(deviation)]
+
+    def match_lmoments(self, rows: Rows, size: int) -> Array:
+        """Detrend by least squares, then match two L-moments."""
+        coef, (mean, spread, _), _, _ = starts.detrended_lmoments(rows, size)
+        return starts.store(coef, rows, mean, np.sqrt(np.pi) * spread, 0 * mean)
+
     def reduce(self, z: Array, shape: Array) -> Array:
         """Return the Gumbel value with the same probability."""
         return -np.log(-log_ndtr(z))
@@ -70,6 +96,6 @@ class NormalFamily(Family):
 
     def distribution(
         self, location: Array, scale: Array, shape: Array, rate: Array | None, tail: str
-    ) -> Normal:
+    ) -> Distribution:
         """Return the public law."""
         return Normal(location, scale, tail)

@@ -7,20 +7,23 @@ the block's values share its cell, it contributes
     -M(upper) + log P(at least m arrivals of mean D) + log m! - (m - 1) log D,
 
 which for a block's one maximum is the log of F(upper) - F(lower). Each is divided by the cell's
-width, so that it tends to the density.
+width, so that it tends to the density, unless the cell is open on one side.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammainc, gammaln
 
+from skextreme._solver.likelihood import Predictor, Rows
 from skextreme._solver.pointwise import LogDensity, Pointwise
 from skextreme._utils.typing import Array
 
 # Stands for the infinite measure below a lower end point.
 _HUGE_MEASURE = 1e80
+# Three L-moments need more values than this.
+_FEWEST_TELLING = 3
 _GOLDEN_RATIO = (np.sqrt(5) - 1) / 2
 
 
@@ -30,6 +33,33 @@ class Cell(NamedTuple):
     below: Array
     above: Array
     ties: Array = np.ones((1, 1))
+
+    def as_predictors(self) -> list[Predictor]:
+        """Return them in the form in which a likelihood's rows carry them."""
+        return [_OfCell(slice(0, 0), offset=part) for part in self]
+
+
+class _OfCell(Predictor):
+    """A fixed predictor that is one of a cell's fields."""
+
+
+def cell_of(rows: Rows) -> Cell | None:
+    """Return the cell that some rows carry."""
+    parts: list[Any] = [p.offset for p in rows.predictors if isinstance(p, _OfCell)]
+    return Cell(*parts) if parts else None
+
+
+def telling_weights(weight: Array | None, below: Array, above: Array) -> Array | None:
+    """Return weights for rough estimates, in which a value inside an open cell barely counts.
+
+    It only stands in for a year of which little is known, and a long history has hundreds.
+    """
+    vague = np.isinf(below + above) & (np.minimum(below, above) > 0)
+    if not vague.any():
+        return weight
+    weight = np.ones((1, 1)) if weight is None else weight
+    enough = (weight * ~vague).sum(axis=1, keepdims=True) > _FEWEST_TELLING
+    return weight * np.where(vague & enough, 1e-6, 1.0)
 
 
 def _enough_arrivals(ties: Array, mass: Array) -> tuple[Array, Array]:
@@ -69,12 +99,19 @@ def rounded(
     *own, below, above, ties = predictors
     count = np.ones((1, 1)) if weight is None else weight
     watched = np.ones((1, 1)) if exposure is None else exposure
-    live = count > 0
-    lower = exponent_measure(y - below, own, np.zeros((1, 1)), 1.0 * live)
-    upper = exponent_measure(y + above, own, np.zeros((1, 1)), 1.0 * live)
-    inside = lower.value > -_HUGE_MEASURE
-    if not inside.all():
+    live, width = count > 0, below + above
+
+    def at_edge(reach: Array) -> Pointwise:
+        closed = np.isfinite(reach)
+        needed = 1.0 * (live & closed & (width > 0))
+        return exponent_measure(y + np.where(closed, reach, 0), own, np.zeros((1, 1)), needed)
+
+    lower, upper = at_edge(-below), at_edge(above)
+    if not (inside := (lower.value > -_HUGE_MEASURE) & np.isfinite(below)).all():
         lower = _select(inside, lower, _constant(-_HUGE_MEASURE, lower))
+    if np.isinf(above).any():
+        upper = _select(np.isfinite(above), upper, _constant(0.0, upper))
+    log_width = np.log(np.where(np.isfinite(width), width, 1.0))
 
     mass = upper.value - lower.value
     log_mass_score = [(a - b) / mass for a, b in zip(upper.score, lower.score)]
@@ -84,7 +121,7 @@ def rounded(
     first = power + watched * chance_slope
     second = watched * chance_slope * (ties - 1 - mass - chance_slope) - power
     cells = Pointwise(
-        power * np.log(mass) + watched * (log_chance + upper.value) - count * np.log(below + above),
+        power * np.log(mass) + watched * (log_chance + upper.value) - count * log_width,
         [first * a + watched * b for a, b in zip(log_mass_score, upper.score)],
         {
             (i, j): first * (curvature - lower.information[i, j]) / mass
@@ -95,9 +132,9 @@ def rounded(
     )
     if not live.all():
         cells = _select(live, cells, _constant(0.0, cells))
-    if (above > 0).all():
+    if (width > 0).all():
         return cells
-    return _select(above > 0, cells, log_density(y, own, weight, exposure))
+    return _select(width > 0, cells, log_density(y, own, weight, exposure))
 
 
 def spread_over_cells(lower: Array, upper: Array, of_excesses: bool) -> Array:

@@ -1,7 +1,10 @@
 """Starting values that keep every observation inside the support."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from skextreme._families.lmoments import lmoments
 from skextreme._solver.likelihood import Predictor, Rows
 from skextreme._solver.linalg import add_diagonal, ascent_step
 from skextreme._utils.typing import Array
@@ -50,6 +53,24 @@ def detrend(
     return y - location(coef)
 
 
+def detrended_lmoments(
+    rows: Rows, size: int, attempt: int = 0, ridge: Array | None = None
+) -> tuple[Array, Array, Array, Array]:
+    """Return coefficients with the trend, and its residuals' L-moments, lowest and highest.
+
+    Odd attempts ignore the trend, which heavy tails can throw off.
+    """
+    coef, location = np.zeros((len(rows.y), size)), rows.predictors[0]
+    flat = replace(location, columns=None) if attempt % 2 else location
+    ridge = np.zeros((1, 1)) if ridge is None else ridge
+    return coef, *lmoments(detrend(coef, flat, rows.y, rows.weight, ridge), rows.weight)
+
+
+def unless_fixed(rows: Rows, estimate: Array) -> Array:
+    """Return an estimate of the shape, or the value at which it is fixed."""
+    return estimate if rows.predictors[2].free else fixed_value(rows.predictors[2]) + 0 * estimate
+
+
 def store(coef: Array, rows: Rows, shift: Array, scale: Array, shape: Array) -> Array:
     """Write constant parameters into the intercepts."""
     location, log_scale, shape_predictor = rows.predictors[:3]
@@ -61,11 +82,21 @@ def store(coef: Array, rows: Rows, shift: Array, scale: Array, shape: Array) -> 
 
 
 def make_feasible(
-    coef: Array, rows: Rows, guess: tuple[Array, Array, Array], lowest: Array, highest: Array
+    coef: Array,
+    rows: Rows,
+    guess: tuple[Array, Array, Array],
+    lowest: Array,
+    highest: Array,
+    factor: float = 1.0,
 ) -> Array:
-    """Store a guess, changed as little as will bring every residual well inside the support."""
-    shift, scale, shape = guess
+    """Store a guess, changed as little as will bring every residual well inside the support.
+
+    That is where ``1 + factor * shape * z`` is positive.
+    """
+    shift, scale, shape = guess[0], guess[1], factor * guess[2]
     location, log_scale, shape_predictor = rows.predictors[:3]
+    if not location.free:
+        shift, scale = np.zeros_like(shift), scale + np.abs(shift) / 2
     scale = np.fmax(scale, _SMALLEST_SCALE) if log_scale.free else np.exp(fixed_value(log_scale))
     below, above = np.maximum(shift - lowest, 1e-300), np.maximum(highest - shift, 1e-300)
     if log_scale.free:
@@ -78,13 +109,13 @@ def make_feasible(
             scale = np.maximum(scale, needed)
         elif location.free:
             shift = shift - np.maximum(needed - scale, 0) * _REACH / np.where(shape == 0, 1, shape)
-    return store(coef, rows, shift, scale, shape)
+    return store(coef, rows, shift, scale, shape / factor)
 
 
-def guess_shape(rows: Rows, estimate: Array, attempt: int) -> Array:
-    """Return an attempt's starting shape, given the L-moment estimate."""
+def guess_shape(rows: Rows, estimate: Array, attempt: int, factor: float = 1.0) -> Array:
+    """Return an attempt's starting shape, given the L-moment estimate and the factor above."""
     if not rows.predictors[2].free:
         return fixed_value(rows.predictors[2]) + np.zeros(len(estimate))
     if attempt >= 2:
-        return np.full(len(estimate), _FALLBACK_SHAPES[attempt > 2])
-    return np.nan_to_num(estimate).clip(*_PLAUSIBLE_SHAPES)
+        return np.full(len(estimate), _FALLBACK_SHAPES[attempt > 2] / factor)
+    return np.nan_to_num(factor * estimate).clip(*_PLAUSIBLE_SHAPES) / factor

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.stats import CensoredData
 from sklearn.utils import column_or_1d
 
 from skextreme._input.dates import read_dates
@@ -28,6 +29,22 @@ def refuse_sparse(values: Any, name: str) -> None:
     """Refuse a sparse matrix."""
     if sparse.issparse(values):
         raise TypeError(f"Sparse data are not supported: pass {name}.toarray().")
+
+
+def is_censored(values: Any) -> bool:
+    """Recognise the result of `censored`, and scipy's own class."""
+    fields = getattr(getattr(values, "dtype", None), "names", None)
+    return fields == ("lower", "upper") or isinstance(values, CensoredData)
+
+
+def refuse_censored(values: Any, name: str) -> None:
+    """Refuse bounds where exact values are needed."""
+    if is_censored(values):
+        raise TypeError(
+            f"{name} is censored, but exact values are needed here. Bounds can be fitted by "
+            "GEVRegressor, SplineGEVRegressor and BlockMaximaRegressor, and scored by their "
+            "log likelihood."
+        )
 
 
 def looks_like_number(text: str) -> bool:
@@ -73,6 +90,7 @@ def as_floats(values: Any, name: str) -> Array:
     Lengths of time are read in years.
     """
     refuse_sparse(values, name)
+    refuse_censored(values, name)
     array = np.asarray(values)
     kind = array.dtype.kind
     if kind == "c":

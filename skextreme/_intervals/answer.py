@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, stdtrit
 from sklearn.exceptions import ConvergenceWarning
 
 from skextreme._families.predictors import SHAPE
@@ -30,13 +30,24 @@ from skextreme._utils.chunks import WORKING_ELEMENTS, chunks
 from skextreme._utils.typing import Array
 from skextreme._utils.warnings import quietly, warn
 
-METHODS = ("auto", "delta", "profile", "modified-profile", "simulation", "bootstrap", "posterior")
+METHODS = (
+    "auto",
+    "delta",
+    "adjusted-delta",
+    "profile",
+    "modified-profile",
+    "simulation",
+    "bootstrap",
+    "posterior",
+)
 # The highest peaks' interval reaches this share of the standard errors asked for: 90% for 95%.
 # In examples/benchmarks/realistic_records.py, less loses coverage and more only adds width.
 _HIGHER_THRESHOLD_REACH = 0.85
 # A light tail, as of temperatures, passes for one with an end point, and its intervals are then
 # too short at any threshold. So that interval is stretched as the shape falls below zero.
 _STRETCH_BY_SHAPE = ((-0.25, 0.0), (1.4, 1.0))
+# The adjusted delta method's straight line fails far from the estimate; these bound its effect.
+_LEAST_FREEDOM, _LEAST_DIVISOR = 5.0, 0.5
 _SIDES = np.reshape([-1, 1], (2, 1, 1, 1))
 
 
@@ -121,6 +132,36 @@ def _delta_error(fit: Fit, covariates: Covariates, question: Question, gradient:
     return np.linalg.norm(sum(parts), axis=-1)
 
 
+def _linearised(fit: Fit, covariates: Covariates, question: Question) -> tuple[Array, Array]:
+    predictors = question.grouped(fit.predictors(covariates))
+    value = question.value(predictors, question.settings)
+    gradient = question.gradient(predictors, question.settings, value)
+    return value, _delta_error(fit, covariates, question, gradient)
+
+
+def _adjusted_delta(
+    fit: Fit, covariates: Covariates, question: Question, confidence: float
+) -> Array:
+    """Return limits for a standard error that grows with its estimate (Cohn et al. 2001)."""
+    if not (others := fit.likely_fits()):
+        raise ValueError("method='adjusted-delta' is for fits by expected moments. Use 'auto'.")
+    values, errors = np.swapaxes(
+        [_linearised(f, covariates, question) for f in (fit, *others)], 0, 1
+    )
+    family = fit.scheme.family
+    if question.is_level:
+        values, errors = family.to_linear(values), errors / family.level_slope(values)
+    value, error = values[0], errors[0]
+    values, errors = (part[1:] - part[1:].mean(axis=0) for part in (values, errors))
+    slope = np.nan_to_num((values * errors).sum(axis=0) / (values**2).sum(axis=0))
+    freedom = error**2 / (2 * np.mean((errors - slope * values) ** 2, axis=0))
+    critical = _SIDES * stdtrit(
+        np.fmax(freedom, _LEAST_FREEDOM).clip(max=1e6), (1 + confidence) / 2
+    )
+    limits = value + error * critical / np.maximum(1 - slope * critical, _LEAST_DIVISOR)
+    return family.from_linear(limits) if question.is_level else limits
+
+
 def _normal_draws(fit: Fit, size: int, seed: int, covariates: Covariates) -> Array:
     parts = []
     for _, chunk in _row_chunks(covariates, _cost_of_factor(fit, covariates)):
@@ -188,7 +229,7 @@ def _by_profile(
     problem = fit.profile_problem()
     if problem is None:
         raise ValueError(
-            f"method={method!r} needs an extreme-value likelihood with an interior maximum. For "
+            f"method={method!r} needs a fit by likelihood, with an interior maximum. For "
             "this model use 'auto', 'delta', 'simulation' or 'bootstrap'."
         )
     cost = 4 * problem.coef.size
@@ -223,6 +264,9 @@ def _answer(
     if options.method == "auto" and method == "delta" and np.isinf(value[fit.converged]).any():
         # A level beyond the estimated end point has no gradient to follow.
         method = "modified-profile"
+    if options.method == "auto" and method == "adjusted-delta" and not question.is_level:
+        # Near an end point a probability is far from linear in the parameters.
+        method = "bootstrap" if np.isinf(value[fit.converged]).any() else method
     if method in ("simulation", "bootstrap"):
         return _by_draws(fit, covariates, question, replace(options, method=method), natural)
     if method == "posterior":
@@ -236,6 +280,9 @@ def _answer(
     unknown = ~np.isfinite(value) | np.isnan(std_error)
     if method == "delta":
         limits = np.where(unknown, _SIDES * np.inf, value + _SIDES * critical * std_error)
+    elif method == "adjusted-delta":
+        limits = _adjusted_delta(fit, covariates, question, options.confidence)
+        limits = np.where(unknown, _SIDES * np.inf, limits)
     else:
         limits = _by_profile(fit, covariates, question, critical, method, value, std_error)
         limits = np.where(np.isnan(value), _SIDES * np.inf, limits)

@@ -14,7 +14,7 @@ from skextreme._model.posterior import (
     PosteriorAtRows,
     draw_coefficients,
 )
-from skextreme._model.predictions import checked_levels, fit_distribution
+from skextreme._model.predictions import checked_levels, fit_distribution, floored
 from skextreme._utils.chunks import chunks
 from skextreme._utils.typing import Array
 
@@ -128,7 +128,7 @@ def point_predictions(
 ) -> Array:
     """Return (series, row): the fitted medians, or one return period's levels."""
     if period is None:
-        return fit_distribution(fit, covariates).ppf(0.5)
+        return floored(fit, fit_distribution(fit, covariates).ppf(0.5))
     intensity = fit.scheme.period_intensity(period)
     if not predictive:
         return checked_levels(

@@ -22,7 +22,7 @@ STIFFNESS = 4.0
 _COMPRESSION = 0.4
 # The step of the finite differences, in standard errors.
 _NUDGE = 1e-5
-# The wall stands this far inside the lowest shape, where the likelihood is still smooth.
+# The wall stands this far inside a limit of the shape, where the likelihood is still smooth.
 _WALL_MARGIN = 0.05
 # Near an end point, a log probability's standard error grows without bound, and is no measure of
 # its interval. Its positions then take this unit...
@@ -35,13 +35,14 @@ _MOVES_INSIDE = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6)
 
 @dataclass(frozen=True)
 class _ShapeWall:
-    """Stops a path short of the lowest shape, where it would have no interior maximum."""
+    """Stops a path short of a limit of the shape, where it would have no interior maximum."""
 
-    edge: float
+    limits: tuple[float, float]
 
     def __call__(self, shape: Array) -> tuple[Array, Array, Array]:
-        depth = np.maximum(self.edge - shape, 0)
-        return -1e5 * depth**3, 3e5 * depth**2, 6e5 * depth
+        inward = shape.clip(self.limits[0] + _WALL_MARGIN, self.limits[1] - _WALL_MARGIN) - shape
+        depth = np.abs(inward)
+        return -1e5 * depth * inward**2, 3e5 * depth * inward, 6e5 * depth
 
 
 class ProfilePath:
@@ -67,7 +68,7 @@ class ProfilePath:
         self.likelihood, self.step_limit = problem.likelihood, problem.step_limit
         self.penalised = self.likelihood.penalty is not None or bool(self.likelihood.priors)
         if problem.shape_position is not None:
-            wall = (problem.shape_position, _ShapeWall(problem.lowest_shape + _WALL_MARGIN))
+            wall = (problem.shape_position, _ShapeWall(problem.shape_limits))
             self.likelihood = replace(self.likelihood, priors=[*self.likelihood.priors, wall])
         self.best = problem.coef[series]
         if problem.origin is not None:

@@ -244,7 +244,8 @@ class HorizonLevel(LogCount):
     def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
         """Differentiate implicitly: raising the level is lowering every location."""
         gradient = super().gradient(predictors, value, setting)
-        return gradient / gradient[0].sum(axis=-1, keepdims=True)
+        slope = self.scheme.family.level_slope(value[..., None])
+        return slope * gradient / gradient[0].sum(axis=-1, keepdims=True)
 
     def log_intensity(self, predictors: Array, value: Array) -> Array:
         """Return the mean over the span."""

@@ -1,7 +1,7 @@
 """The protocol between fitted models and the questions put to them."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ class Fit(ABC):
     sample: Sample
     converged: Array
     uses_covariates: bool
+    #: The least that a level can be, in the user's sign, if the user said so.
+    floor: float | None = None
 
     @property
     @abstractmethod
@@ -60,6 +62,10 @@ class Fit(ABC):
         """Return the names, and the matrix and shift that give the user's coefficients, if any."""
         return None
 
+    def likely_fits(self) -> Sequence["Fit"]:
+        """Return equally likely fits around this one, if its parameters alone set its errors."""
+        return []
+
     def never_negative(self) -> Array:
         """Tell which series' extremes are known to have no negative value among them."""
         return np.zeros(len(self.converged), bool)
@@ -80,8 +86,8 @@ class LikelihoodFit(Fit):
     flexible: bool = False
     #: Whether `log_likelihood` is a maximum over the parameters.
     maximum_likelihood: bool = True
-    #: Whether it was fitted by L-moments, so that its likelihood can rank nothing.
-    by_lmoments: bool = False
+    #: Whether it was fitted by moments, so that its likelihood can rank nothing.
+    by_moments: bool = False
 
     @property
     @abstractmethod

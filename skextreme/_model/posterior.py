@@ -26,8 +26,8 @@ def _problem(fit: Fit) -> ProfileProblem:
     problem = fit.posterior_problem()
     if problem is None:
         raise ValueError(
-            "This model has no posterior, which needs a GEV or GPD likelihood with an interior "
-            "maximum. Use GEVRegressor or one of its kin, and not method='lmoments'."
+            "This model has no posterior, which needs a likelihood with an interior maximum. Use "
+            "GEVRegressor or one of its kin, and not a method of moments."
         )
     return problem
 

@@ -43,11 +43,11 @@ def check_levels_above_zero(fits: list[Fit], levels: list[Array]) -> None:
     """Warn of negative levels (series, ...) for series that are never negative."""
     for fit, own in zip(fits, levels):
         negative = (fit.scheme.sign * own < 0).reshape(len(own), -1).any(axis=1) & fit.converged
-        if negative.any() and (negative & fit.never_negative()).any():
+        if fit.floor is None and negative.any() and (negative & fit.never_negative()).any():
             warn(
                 "A level is below zero, though no value of y is. If y cannot be negative, the "
-                "level is zero: the law knows of no such bound. Fit the logarithm of y to keep "
-                "levels positive, after leaving out any zeros, whose share is the chance of zero."
+                "level is zero: the law knows of no such bound. BlockMaximaRegressor knows it "
+                "with low_outliers=0, which also censors any zeros, or with a log family."
             )
             return
 
@@ -67,7 +67,12 @@ def checked_levels(fit: Fit, covariates: Covariates, levels: Array) -> Array:
     if threshold is not None and fit.converged.any():
         pair = np.broadcast_arrays(levels, threshold)
         check_levels_beyond_threshold(*(array[fit.converged].reshape(-1, 1) for array in pair))
-    return fit.scheme.sign * levels
+    return floored(fit, fit.scheme.sign * levels)
+
+
+def floored(fit: Fit, levels: Array) -> Array:
+    """Raise levels in the user's sign to the least that they can be."""
+    return levels if fit.floor is None else np.maximum(levels, fit.floor)
 
 
 def exceedance_chance(fit: Fit, distribution: Any) -> Array:

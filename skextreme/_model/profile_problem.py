@@ -26,7 +26,8 @@ class ProfileProblem:
     jacobian: PerRow
     #: Where the shape's intercept is among the coefficients, if it is free.
     shape_position: int | None
-    lowest_shape: float
+    #: The shapes between which the likelihood is bounded.
+    shape_limits: tuple[float, float]
     #: The coefficients that give the predictors, if they are not the maximum.
     origin: Array | None = None
     #: A factor of the normal errors that the likelihood knows nothing of, to be profiled with it.

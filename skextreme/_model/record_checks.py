@@ -3,13 +3,13 @@
 Each check gives every series the chance that a sound record would look as odd.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, gammainc, ndtr
 
 from skextreme._families.lmoments import lmoments
-from skextreme._families.predictors import LOCATION, LOG_SCALE, bounded_exp
 from skextreme._input.rounding import tie_tolerance
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.residuals import reduced_residuals, uniform_residuals
@@ -36,6 +36,8 @@ _NEIGHBOURS = 15
 _IMMATERIAL_CYCLE = 0.05
 # The drift is the largest of about five departures.
 _DRIFT_TESTS = 5
+_OPEN_BOUNDS = "Give them a bound on one side only, with censored(lower, upper)."
+_CENSOR_ZEROS = "Censor them at zero, with BlockMaximaRegressor(low_outliers=0)."
 
 
 class Finding(NamedTuple):
@@ -72,6 +74,16 @@ def _outlier_chance(values: Array) -> tuple[float, int]:
     return min(found, default=(1.0, 0))
 
 
+def _completed(fit: LikelihoodFit) -> Array:
+    """Return the values, with the censored ones spread over their intervals as the fit would."""
+    sample = fit.sample
+    if sample.bounds is None:
+        return sample.values
+    filled = fit.scheme.expand(reduced_residuals(fit), fit.fitted())
+    usable = (sample.bounds["lower"] < sample.bounds["upper"]) & np.isfinite(filled)
+    return np.where(usable, filled, sample.values)
+
+
 def _outliers(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Finding]:
     series = np.arange(len(ordered))
     ranks = np.c_[0 * counts, counts // 2, counts - 1]
@@ -89,17 +101,28 @@ def _outliers(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Finding
             # A covariate may explain it.
             single = fit.series(index)
             predictors, live = single.fitted(), single.sample.weights()[0] > 0
-            z = (single.sample.values - predictors[LOCATION]) / bounded_exp(predictors[LOG_SCALE])
+            z = single.scheme.standardise(_completed(single), predictors)
             chance = max(chance, _outlier_chance(np.sort(z[0, live]))[0])
         if chance < _ALARM:
+            pair = np.array([ordered[index, place], middle[index]])
+            value, median = fit.scheme.sign * fit.scheme.family.from_linear(pair)
             message = (
-                f"The value {fit.scheme.sign * ordered[index, place]:g} lies far outside the other "
-                f"extremes, whose median is {fit.scheme.sign * middle[index]:g}, and it steers the "
+                f"The value {value:g} lies far outside the other "
+                f"extremes, whose median is {median:g}, and it steers the "
                 "fit. Check it: if it is an error, correct it or drop its row. If it is real, it "
                 "is an event of another kind, and one law does not describe both."
             )
             findings.append(Finding(index, message, 1 / max(chance, 1e-300)))
     return findings
+
+
+def _tied_at_top(values: Array, tolerance: float) -> tuple[int, float]:
+    """Return how many sorted values tie for the last, and the chance of so many."""
+    ends = np.flatnonzero(np.diff(values, prepend=-np.inf, append=np.inf) > tolerance)
+    *others, n_tied = np.diff(ends)[-_NEIGHBOURS - 1 :]
+    # A value's repeats are taken to be Poisson, with the mean that its neighbours show.
+    repeats = (sum(others) - len(others) + 0.5) / max(len(others), 1)
+    return int(n_tied), float(gammainc(n_tied - 1, repeats))
 
 
 def _ceilings(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Finding]:
@@ -110,21 +133,35 @@ def _ceilings(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Finding
     suspects &= top - ordered[series, (counts - 3).clip(0)] <= tolerance
     findings = []
     for index in np.flatnonzero(suspects).tolist():
-        values = ordered[index, : counts[index]]
-        ends = np.flatnonzero(np.diff(values, prepend=-np.inf, append=np.inf) > tolerance[index])
-        *others, n_tied = np.diff(ends)[-_NEIGHBOURS - 1 :]
-        # A value's repeats are taken to be Poisson, with the mean that its neighbours show.
-        repeats = (sum(others) - len(others) + 0.5) / max(len(others), 1)
-        chance = float(gammainc(n_tied - 1, repeats))
+        n_tied, chance = _tied_at_top(ordered[index, : counts[index]], tolerance[index])
         if chance < _ALARM:
-            cause, remedy = "a gauge at the end of its range", "Find their true values"
+            cause, remedy = "a gauge at the end of its range", _OPEN_BOUNDS
             if top[index] == 0 and fit.scheme.sign < 0:
-                cause = "a river that runs dry"
-                remedy = "Their share is the chance of zero: fit the others alone"
+                cause, remedy = "a river that runs dry", _CENSOR_ZEROS
+            if fit.scheme.counts_clusters:
+                remedy = f"Take block maxima instead. {remedy}"
             message = (
                 f"{n_tied} extremes tie at {fit.scheme.sign * top[index] + 0:g}, the most extreme "
                 f"value, as from {cause}. The fit takes them for the tail's end, so its levels "
-                f"and limits mean little. {remedy}, or use a longer window or another gauge."
+                f"and limits mean little. {remedy}"
+            )
+            findings.append(Finding(index, message, 1 / max(chance, 1e-300)))
+    return findings
+
+
+def _dry_years(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Finding]:
+    """Look for maxima that pile up at zero, which pull the scale down and the shape up."""
+    if fit.scheme.counts_clusters or fit.scheme.sign < 0 or ordered.shape[1] < _FEWEST_VALUES:
+        return []
+    findings = []
+    for index in np.flatnonzero(
+        (ordered[:, 0] == 0) & (ordered[:, 2] == 0) & fit.converged
+    ).tolist():
+        n_tied, chance = _tied_at_top(-ordered[index, : counts[index]][::-1], 0.0)
+        if chance < _ALARM:
+            message = (
+                f"{n_tied} maxima are zero, as from a river that runs dry. No smooth law has such "
+                f"a heap, and it distorts the upper tail. {_CENSOR_ZEROS}"
             )
             findings.append(Finding(index, message, 1 / max(chance, 1e-300)))
     return findings
@@ -137,12 +174,14 @@ def _findings(chances: Array, converged: Array, message: str) -> list[Finding]:
 
 def check_values(fit: LikelihoodFit, ordered: Array | None = None) -> list[Finding]:
     """Look for gross outliers and for ties at a ceiling, given the sample's values in order."""
-    ordered = fit.sample.ordered() if ordered is None else ordered
+    if ordered is None or fit.sample.bounds is not None:
+        ordered = replace(fit.sample, values=_completed(fit)).ordered()
     counts = np.full(len(ordered), ordered.shape[1])
     if fit.sample.weight is not None:
         counts -= np.isnan(ordered).sum(axis=1)
     with np.errstate(all="ignore"):
-        return _outliers(fit, ordered, counts) + _ceilings(fit, ordered, counts)
+        outliers = _outliers(fit, fit.scheme.family.to_linear(ordered), counts)
+        return outliers + _ceilings(fit, ordered, counts) + _dry_years(fit, ordered, counts)
 
 
 def check_seasons(fit: LikelihoodFit, years: Array | None) -> list[Finding]:

@@ -25,6 +25,7 @@ FEWEST_EXTREMES = 4
     "run_length",
     "rounding",
     "n_peaks",
+    "bounds",
 )
 @dataclass(frozen=True)
 class Sample:
@@ -39,6 +40,7 @@ class Sample:
         exceedances behind each peak, and the run that ends a cluster. Threshold models only.
     rounding : how the values were rounded, if they were.
     n_peaks : (series, 1), the peaks found, where the weights also balance the seasons.
+    bounds : (series, extreme) "lower" and "upper", if any are censored. `values` lie inside them.
     """
 
     rows: Array
@@ -51,6 +53,7 @@ class Sample:
     run_length: Array | None = None
     rounding: Rounding | None = None
     n_peaks: Array | None = None
+    bounds: Array | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -58,7 +61,7 @@ class Sample:
     def series(self, chosen: Array) -> "Sample":
         """Select series."""
         names = ("rows", "values", "weight", "watched", "row_years", "cluster_size", "run_length")
-        arrays = {name: pick(getattr(self, name), chosen) for name in (*names, "n_peaks")}
+        arrays = {name: pick(getattr(self, name), chosen) for name in (*names, "n_peaks", "bounds")}
         return replace(self, **arrays, rounding=self.rounding and self.rounding.series(chosen))
 
     @property
@@ -70,6 +73,10 @@ class Sample:
     def reach(self, threshold: Array | None) -> tuple[Array, Array] | None:
         """Return how far each value's interval goes below and above it; a threshold cuts it."""
         half = self.half_width
+        if self.bounds is not None:
+            lower, upper = self.bounds["lower"], self.bounds["upper"]
+            of_exact = 0.0 if half is None else half * (lower == upper)
+            return self.values - lower + of_exact, upper - self.values + of_exact
         if half is None:
             return None
         return half if threshold is None else np.clip(self.values - threshold, 0, half), half

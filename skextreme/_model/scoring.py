@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from skextreme._input.bounds import nearest_values
+from skextreme._input.numbers import is_censored
 from skextreme._utils.typing import Array
 from skextreme.distributions._base import Distribution
 
@@ -21,33 +23,58 @@ def soften(standard_logpdf: Array, distance: Array) -> Array:
     return np.where(distance > 0, _OUTSIDE - np.minimum(distance, 1e100), squeezed)
 
 
+def _distance_outside(distribution: Distribution, lower: Array, upper: Array) -> Array:
+    """Return how many scales lie between an interval and the support; not positive if they meet."""
+    with np.errstate(all="ignore"):
+        first, last, low, high = (
+            distribution._sign * distribution._standardise(edge)
+            for edge in (*distribution.support(), lower, upper)
+        )
+        return np.fmax(first - high, low - last)
+
+
 def soften_for(
     distribution: Distribution, y: Array, standard_logpdf: Array, half_width: Array | None = None
 ) -> Array:
     """Soften the standardised log density of values under a law, and return it in their units."""
-    low, high = distribution.support()
     reach = 0.0 if half_width is None else half_width
-    with np.errstate(over="ignore"):
-        distance = (np.maximum(low - y, y - high) - reach) / distribution.scale
+    distance = _distance_outside(distribution, y - reach, y + reach)
     return soften(standard_logpdf, distance) - np.log(distribution.scale)
 
 
-def mean_logpdf(distribution: Distribution, y: Array, half_width: Array | None) -> Array:
-    """Return the log of the density, averaged over each value's interval if it has one."""
-    if half_width is None:
-        return distribution.logpdf(y)
-    below, above = distribution.cdf(y + half_width), distribution.sf(y - half_width)
+def _log_chance(distribution: Distribution, lower: Array, upper: Array) -> Array:
+    below, above = distribution.cdf(upper), distribution.sf(lower)
     # The smaller tail's difference loses no digits.
     chance = np.where(
-        below < above,
-        below - distribution.cdf(y - half_width),
-        above - distribution.sf(y + half_width),
+        below < above, below - distribution.cdf(lower), above - distribution.sf(upper)
     )
     with np.errstate(all="ignore"):
-        return np.where(half_width > 0, np.log(chance / (2 * half_width)), distribution.logpdf(y))
+        return np.log(chance)
+
+
+def mean_logpdf(distribution: Distribution, y: Array, half_width: Array | None) -> Array:
+    """Return the log of the density, averaged over each value's interval if it has one.
+
+    A censored value gets the log of its probability.
+    """
+    if is_censored(y):
+        exact = mean_logpdf(distribution, nearest_values(y), half_width)
+        between = _log_chance(distribution, y["lower"], y["upper"])
+        return np.where(y["lower"] == y["upper"], exact, between)
+    if half_width is None:
+        return distribution.logpdf(y)
+    with np.errstate(all="ignore"):
+        mean = _log_chance(distribution, y - half_width, y + half_width) - np.log(2 * half_width)
+    return np.where(half_width > 0, mean, distribution.logpdf(y))
 
 
 def finite_logpdf(distribution: Distribution, y: Array, half_width: Array | None = None) -> Array:
     """Return that, with a finite penalty in place of minus infinity."""
+    if is_censored(y):
+        lower, upper = y["lower"], y["upper"]
+        exact = finite_logpdf(distribution, nearest_values(y), half_width)
+        distance = _distance_outside(distribution, lower, upper)
+        between = soften(_log_chance(distribution, lower, upper), distance)
+        return np.where(lower == upper, exact, between)
     standard = mean_logpdf(distribution, y, half_width) + np.log(distribution.scale)
     return soften_for(distribution, y, standard, half_width)

@@ -20,6 +20,7 @@ class Status(IntEnum):
     SCALE_COLLAPSED = 7
     NOT_CONVERGED = 8
     FAILED = 9
+    SKEW_AT_LIMIT = 10
 
 
 LABELS = (
@@ -33,12 +34,18 @@ LABELS = (
     "not converged: scale collapsed",
     "not converged",
     "failed",
+    "not converged: end point reached the data",
 )
 
 _CAUSES = {
     Status.SHAPE_AT_LIMIT: (
         "the shape ran to its limit of -1, beyond which the likelihood is unbounded. The "
         "largest values pile up at a ceiling, or are too few for this model"
+    ),
+    Status.SKEW_AT_LIMIT: (
+        "the shape ran to its limit, where the law's end point reaches the data and the likelihood "
+        "is unbounded. That is a skew of 2 or -2 for Pearson III, and a shape of 1 or -1 for the "
+        "generalised logistic"
     ),
     Status.SCALE_COLLAPSED: (
         "the scale collapsed towards zero, where the likelihood is unbounded. Many values are "
@@ -52,10 +59,11 @@ def warn_not_converged(status: int) -> None:
     cause = _CAUSES.get(
         Status(status),
         "the likelihood is flat or still rising. The data are too few for these terms, or a "
-        "factor level has no extremes",
+        "factor level has no extremes, or only bounds on one side",
     )
     warn(
         f"The likelihood has no interior maximum that could be found: {cause}. Do not use this "
-        "fit. Try fewer terms, a fixed shape, a shape_prior or method='lmoments'.",
+        "fit. Try fewer terms, a fixed shape, a shape_prior or method='lmoments'. Censor any "
+        "values that tie at a limit, or at zero: see censored, and low_outliers.",
         ConvergenceWarning,
     )

@@ -50,7 +50,7 @@ class Predictor:
         """Select series and rows."""
         if self.columns is None and self.offset is None:
             return self
-        return Predictor(
+        return type(self)(
             self.coef_slice, pick(self.columns, series, rows), pick(self.offset, series, rows)
         )
 

@@ -16,6 +16,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skextreme._estimators.protocol import AnswersQuestions, FitsArrays, FitsAtRows
 from skextreme._estimators.unwrap import layers, refittable, target_of, unwrap_as
+from skextreme._input.bounds import is_known, nearest_values, read_bounds
 from skextreme._input.covariates import (
     Covariates,
     check_same_length,
@@ -24,7 +25,7 @@ from skextreme._input.covariates import (
 )
 from skextreme._input.dates import index_dates
 from skextreme._input.frames import column_names, take_rows
-from skextreme._input.numbers import as_floats, warn_of_missing_codes
+from skextreme._input.numbers import as_floats, is_censored, warn_of_missing_codes
 from skextreme._input.options import check_integer, check_size
 from skextreme._intervals.predictive import point_predictions
 from skextreme._model.fit import Fit
@@ -52,11 +53,12 @@ class Report(NamedTuple):
     warnings_given: list[str]
 
 
-def _read_table(Y: Any) -> tuple[Array, bool]:
+def _read_table(X: Any, Y: Any) -> tuple[Array, bool]:
     """Return (row, series), without copying a table of numbers, and whether Y was flat."""
     if Y is None:
         raise ValueError("BatchRegressor requires y to be passed, but the target y is None.")
-    table = Y if isinstance(Y, np.ndarray) and Y.dtype.kind in "fiu" else as_floats(Y, "Y")
+    table = Y if isinstance(Y, np.ndarray) and Y.dtype.kind in "fiu" else read_bounds(Y, X)
+    table = as_floats(Y, "Y") if table is None else table
     if table.ndim not in (1, 2) or table.size == 0:
         raise ValueError(
             f"Y must have shape (n_rows, n_series) and not be empty; got {table.shape}."
@@ -83,8 +85,8 @@ def _with_progress(chunks: Iterator[Chunk], n_series: int) -> Iterator[Chunk]:
 class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMixin, BaseEstimator):
     """Fit one estimator to each of many series that share their covariates.
 
-    `GEVRegressor` and `GPDRegressor` without splines are solved as arrays; any other estimator
-    is cloned for each series. A series that cannot be fitted gives NaN and stops nothing.
+    The block regressors, and `GPDRegressor` without splines, are solved as arrays; any other
+    estimator is cloned for each series. A series that cannot be fitted gives NaN and stops nothing.
 
     Parameters
     ----------
@@ -146,7 +148,7 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
         return hasattr(self, "status_")
 
     def fit(self, X: Any, Y: Any) -> Self:
-        """Fit to Y of shape (n_rows, n_series), in which NaN is missing. X may be None."""
+        """Fit to (n_rows, n_series) values or `censored` ones. NaN is missing; X may be None."""
         codes, given = self._fit_and_report(X, Y)
         notes = [f"The fits gave {len(given)} warning(s), the first: {given[0]}"] if given else []
         if codes.any():
@@ -169,10 +171,10 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
         # A failed fit must leave nothing of the last one.
         for name in [n for n in vars(self) if n.endswith("_") or n in self._stored]:
             delattr(self, name)
-        table, self._one_series = _read_table(Y)
+        table, self._one_series = _read_table(X, Y)
         self._training = read_fit_covariates(self, X, len(table))
         if not np.ma.isMaskedArray(table):
-            warn_of_missing_codes(table, "Y")
+            warn_of_missing_codes(nearest_values(table) if is_censored(table) else table, "Y")
         self._template = GEVRegressor() if self.estimator is None else refittable(self.estimator)
         self._names = column_names(Y)
         fitter = None
@@ -277,12 +279,14 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the estimator's score, averaged over the converged series that have values."""
-        table, covariates = as_floats(_read_table(y)[0], "Y").T, self._read(X)
+        table, covariates = _read_table(X, y)[0].T, self._read(X)
+        table = table if is_censored(table) else as_floats(table, "Y")
+        present = is_known(table) if is_censored(table) else np.isfinite(table)
         covariates = Covariates.none(table.shape[1]) if X is None else covariates
         check_same_length(covariates, table.shape[1])
         if len(table) != len(self.status_):
             raise ValueError(f"Y has {len(table)} series, but the fit had {len(self.status_)}.")
-        weights = np.isfinite(table) * (1.0 if sample_weight is None else np.asarray(sample_weight))
+        weights = present * (1.0 if sample_weight is None else np.asarray(sample_weight))
         scored = self.converged_ & weights.any(axis=1)
         if not scored.any():
             warn("No series has both a converged fit and a value to score: the score is -inf.")
@@ -291,7 +295,8 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
         for model, slots in self._slots_by_model():
             if self._stacked:
                 scorer = predictive_scores if self._template.predictive else row_scores
-                rows = scorer(model, covariates, np.nan_to_num(table[slots]))
+                own = table[slots] if is_censored(table) else np.nan_to_num(table[slots])
+                rows = scorer(model, covariates, self._template._as_scored(own))
                 scores[slots] = (rows * weights[slots]).sum(axis=1) / weights[slots].sum(
                     axis=1
                 ).clip(1e-300)
@@ -318,10 +323,10 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
         )
         if not self.converged_[series]:
             raise ValueError(f"Series {series} has no fit: {self.status_[series]}.")
-        model, slots = next(pair for pair in self._slots_by_model() if pair[1][-1] >= series)
+        model, slots = next(pair for pair in self._slots_by_model() if series in pair[1])
         if not self._stacked:
             return model
         shared = ("n_features_in_", "feature_names_in_")
         columns = {name: getattr(self, name) for name in shared if hasattr(self, name)}
-        fit = model.series(int(np.searchsorted(slots, series)))
+        fit = model.series(int(np.argmax(slots == series)))
         return self._template._with_fit(fit, self._level_warnings, columns)

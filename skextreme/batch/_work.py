@@ -9,8 +9,9 @@ from sklearn.base import clone
 
 from skextreme._estimators.protocol import ArrayFitter
 from skextreme._estimators.unwrap import unwrap
+from skextreme._input.bounds import is_known, nearest_values
 from skextreme._input.frames import take_rows
-from skextreme._input.numbers import as_floats
+from skextreme._input.numbers import as_floats, is_censored
 from skextreme._model.record_checks import Finding
 from skextreme._model.sample import FEWEST_EXTREMES
 from skextreme._model.status import Status
@@ -26,7 +27,7 @@ class Chunk:
     status: Array
     log_likelihood: Array
     slots: Array
-    #: One `Fit` of all the slots, or one estimator for each.
+    #: A `Fit` of each run of the slots, or one estimator for each.
     models: list[Any] = field(default_factory=list)
     errors: dict[int, Exception] = field(default_factory=dict)
     warnings_given: list[str] = field(default_factory=list)
@@ -36,7 +37,8 @@ class Chunk:
 
 def _screen(columns: Array) -> tuple[Array, Chunk]:
     """Return a (series, row) copy, and the status of the series that no model can fit."""
-    table = as_floats(columns, "Y")
+    bounded = is_censored(columns)
+    table = nearest_values(columns) if bounded else as_floats(columns, "Y")
     counts = len(table) - np.isnan(table).sum(axis=0)
     lowest, highest = np.fmin.reduce(table), np.fmax.reduce(table)
     status = np.select(
@@ -49,7 +51,8 @@ def _screen(columns: Array) -> tuple[Array, Chunk]:
         [Status.ALL_MISSING, Status.INFINITE_VALUES, Status.TOO_SHORT, Status.CONSTANT],
     ).astype(np.int8)
     slots = np.flatnonzero(status == Status.CONVERGED)
-    return np.ascontiguousarray(table.T[slots]), Chunk(status, np.full(len(status), np.nan), slots)
+    values = np.ascontiguousarray((columns if bounded else table).T[slots])
+    return values, Chunk(status, np.full(len(status), np.nan), slots)
 
 
 def fit_stacked(fitter: ArrayFitter, columns: Array) -> Chunk:
@@ -58,13 +61,16 @@ def fit_stacked(fitter: ArrayFitter, columns: Array) -> Chunk:
     if not chunk.slots.size:
         return chunk
     with quietly() as given:
-        fit, chunk.status[chunk.slots], findings, chunk.level_warnings = fitter(values)
-    chunk.findings = [found._replace(series=int(chunk.slots[found.series])) for found in findings]
+        found = fitter(values)
+    screened = chunk.slots
+    chunk.status[screened], chunk.level_warnings = found.status, found.level_warnings
+    chunk.findings = [each._replace(series=int(screened[each.series])) for each in found.findings]
+    chunk.errors = {int(screened[series]): error for series, error in found.errors.items()}
     chunk.warnings_given = [message for message, _ in given]
-    chunk.slots = chunk.slots[chunk.status[chunk.slots] != Status.NO_EXCEEDANCES]
-    if fit is not None:
-        chunk.models = [fit]
-        chunk.log_likelihood[chunk.slots] = np.where(fit.converged, fit.log_likelihood, np.nan)
+    chunk.models, chunk.slots = list(found.fits), screened[found.slots]
+    if found.fits:
+        each = [np.where(fit.converged, fit.log_likelihood, np.nan) for fit in found.fits]
+        chunk.log_likelihood[chunk.slots] = np.concatenate(each)
     return chunk
 
 
@@ -72,7 +78,7 @@ def fit_each(estimator: Any, X: Any, index: Any, columns: Array) -> Chunk:
     """Fit a clone to the rows that each series has; `index` holds Y's dates, if it has any."""
     values, chunk = _screen(columns)
     for slot, series in zip(chunk.slots, values):
-        rows = np.flatnonzero(~np.isnan(series))
+        rows = np.flatnonzero(is_known(series))
         y = (
             series[rows]
             if index is None

@@ -145,6 +145,14 @@ class Distribution(Storable, ABC):
     def _restore(self, z: Array) -> Any:
         return self._broadcast(self._origin + self._sign * self.scale * z)
 
+    def _log_stretch(self, z: Array) -> Array:
+        """Return the log of how fast the value moves with the standard one."""
+        return np.log(self.scale)
+
+    def _distance(self, first: Array, second: Array) -> Array:
+        """Return how far apart two standard values are, in the values' units."""
+        return self.scale * np.abs(first - second)
+
     def _tail_probability(self, x: Any, beyond: bool) -> Any:
         with np.errstate(all="ignore"):
             return self._broadcast(self._probability(self._standardise(x), beyond))
@@ -159,7 +167,8 @@ class Distribution(Storable, ABC):
     def logpdf(self, x: Any) -> Any:
         """Return the log density: -inf outside the support."""
         with np.errstate(all="ignore"):
-            return self._broadcast(self._logpdf(self._standardise(x)) - np.log(self.scale))
+            z = self._standardise(x)
+            return self._broadcast(self._logpdf(z) - self._log_stretch(z))
 
     def pdf(self, x: Any) -> Any:
         """Return the density."""
@@ -189,7 +198,7 @@ class Distribution(Storable, ABC):
         return self._tail_quantile(np.maximum(make_rng(random_state).random(size), 2.0**-54), True)
 
     def mean(self) -> Any:
-        """Return the mean, which is infinite for a shape of 1 or more."""
+        """Return the mean, which is infinite for a heavy enough tail."""
         with np.errstate(all="ignore"):
             return self._restore(self._mean())
 

@@ -25,6 +25,7 @@ from skextreme._intervals.questions import Question
 from skextreme._model.predictions import (
     check_levels_above_zero,
     check_levels_beyond_threshold,
+    floored,
     mildest_level,
 )
 from skextreme._model.schemes.blocks import Blocks
@@ -78,6 +79,10 @@ class Inquiry:
         value, spread = self.scheme.sign * result.value, result.spread
         if spread is not None and self.scheme.sign < 0:
             spread = np.array([spread[0], -spread[2], -spread[1]])
+        if self.parts:
+            value = floored(self.parts[0][0], value)
+        if self.parts and spread is not None:
+            spread = np.array([spread[0], *floored(self.parts[0][0], spread[1:])])
         for k, target in enumerate(self.targets):
             value[k], own = target.levels_to_user(
                 value[k], None if spread is None else spread[:, k]

@@ -54,6 +54,7 @@ def return_levels(
         "auto" is the best calibrated one for the model: usually "modified-profile", the profile
         likelihood with the r* correction. "simulation" draws the parameters from their normal
         approximation; "bootstrap" refits. Both take percentiles. "posterior" gives credible limits.
+        Fits by expected moments also have "adjusted-delta", which is their default.
     n_resamples : int, default=999
         The draws of "simulation" and "bootstrap".
     random_state : int or Generator, optional

@@ -28,7 +28,12 @@ _BARTLETT_VALUES, _MOST_BARTLETT_SAMPLES = 400_000, 4000
 
 def _same_data(first: LikelihoodFit, second: LikelihoodFit) -> bool:
     def describe(fit: LikelihoodFit) -> list[Any]:
-        return [fit.sample.values, fit.sample.row_years, fit.threshold(fit.training)]
+        return [
+            fit.sample.values,
+            fit.sample.bounds,
+            fit.sample.row_years,
+            fit.threshold(fit.training),
+        ]
 
     return first.scheme == second.scheme and all(
         map(np.array_equal, describe(first), describe(second))
@@ -138,8 +143,10 @@ def likelihood_ratio_test(
         raise TypeError(
             "A model of the reduced series has no likelihood for the data. Use stationarity_test."
         )
-    if simple.by_lmoments or rich.by_lmoments:
-        raise ValueError("A likelihood-ratio test needs fits by likelihood, not by L-moments.")
+    if simple.by_moments or rich.by_moments:
+        raise ValueError(
+            "A likelihood-ratio test needs fits by likelihood, not by L-moments or EMA."
+        )
     extra, statistic = _extra_coefficients(simple, rich), float(likelihood_gain(simple, rich)[0])
     regular = all(fit.maximum_likelihood and not fit.flexible for fit in (simple, rich))
     if method == "chi2" and not regular:

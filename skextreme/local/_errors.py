@@ -234,7 +234,7 @@ class LocalErrors:
             model.with_width(np.inf).step_limit,
             self._jacobian,
             intercepts[-1],
-            family.lowest_shape,
+            (family.lowest_shape, family.highest_shape),
             other_errors=self._factor,
             bias=self._scale_bias if {LOCATION, LOG_SCALE} <= fit.varying() else None,
             predictors=None if self._rougher is None else self._rougher_predictors,

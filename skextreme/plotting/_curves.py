@@ -9,12 +9,14 @@ from scipy.special import ndtri
 from skextreme._estimators.protocol import ModelsOneSeries
 from skextreme._estimators.regressor import ExtremesRegressor
 from skextreme._estimators.unwrap import unwrap_as
+from skextreme._input.bounds import read_bounds
 from skextreme._input.frames import take_rows
-from skextreme._input.numbers import as_floats
+from skextreme._input.numbers import as_floats, is_censored
 from skextreme._input.options import check_choice, check_probability
 from skextreme._utils.typing import Array
 from skextreme.inference._levels import return_levels
 from skextreme.plotting._base import GUIDE, POINTS, Display, draw_band, horizontal, name_of, thinned
+from skextreme.plotting._positions import draw_bounds
 from skextreme.plotting._style import take_settings
 
 _MOST_ROWS = 800
@@ -71,7 +73,10 @@ class LevelTrendDisplay(Display):
         levels = return_levels(
             estimator, rows, periods, confidence=confidence, **take_settings(style)
         )
-        observed = None if y is None else (horizontal(X, column)[0], as_floats(y, "y"))
+        observed = None
+        if y is not None:
+            values = read_bounds(y, X)
+            observed = (horizontal(X, column)[0], as_floats(y, "y") if values is None else values)
         return cls(x=x, levels=levels, observed=observed, labels=(label, name_of(y, "level"))).plot(
             ax, name=name, **style
         )
@@ -86,10 +91,11 @@ class LevelTrendDisplay(Display):
                 ax, self.x, levels.level[:, k], *limits, label=f"{levels.periods[k]:g}-year level"
             )
         if self.observed is not None:
-            ax.plot(
-                *self.observed,
-                **POINTS | {"markersize": 3 if len(self.observed[0]) < 1000 else 0.5},
-            )
+            x, y = self.observed
+            if is_censored(y):
+                draw_bounds(ax, x, y["lower"], y["upper"])
+                y = np.where(y["lower"] == y["upper"], y["lower"], np.nan)
+            ax.plot(x, y, **POINTS | {"markersize": 3 if len(x) < 1000 else 0.5})
         ax.set(xlabel=self.labels[0], ylabel=self.labels[1])
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderaxespad=0)
 

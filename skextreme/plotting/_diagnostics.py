@@ -11,7 +11,13 @@ from skextreme._estimators.unwrap import unwrap_as
 from skextreme._utils.typing import Array
 from skextreme.local._base import LocalLikelihood
 from skextreme.plotting._base import GUIDE, POINTS, Display, draw_probabilities, horizontal
-from skextreme.plotting._return_level import own_residuals
+from skextreme.plotting._positions import (
+    Residuals,
+    draw_bounds,
+    own_residuals,
+    plotting_positions,
+    through,
+)
 from skextreme.plotting._style import take_settings
 from skextreme.trend._generator import WeatherGenerator
 
@@ -25,7 +31,10 @@ class DiagnosticDisplay(Display):
     Attributes
     ----------
     residuals : ndarray
-        Standard Gumbel for block models and standard exponential for threshold ones.
+        Standard Gumbel for block models and standard exponential for threshold ones. Censored
+        ones are spread over their intervals, and only the histogram shows them so.
+    bounds : tuple of ndarray
+        The least and the most that each residual can be.
 
     Examples
     --------
@@ -39,6 +48,7 @@ class DiagnosticDisplay(Display):
 
     _panel_size = (4.0, 3.2)
     residuals: Array
+    bounds: tuple[Array, Array] | None = None
     x: Array
     label: str
     exponential: bool
@@ -57,7 +67,7 @@ class DiagnosticDisplay(Display):
     ) -> "DiagnosticDisplay":
         """Check the extremes that were fitted. X, the training X, only labels the last panel."""
         final = unwrap_as(ModelsOneSeries, estimator, None, transformed=True)[0]
-        residuals, rows = own_residuals(final)
+        residuals, lower, upper, rows = own_residuals(final)
         training = final._get_likelihood_fit().training
         x, label = rows, "row"
         if X is not None and len(X) == len(training):
@@ -68,6 +78,7 @@ class DiagnosticDisplay(Display):
             x = x[rows]
         return cls(
             residuals=residuals,
+            bounds=(lower, upper),
             x=x,
             label=label,
             exponential=final._get_fit().scheme.counts_clusters,
@@ -78,21 +89,27 @@ class DiagnosticDisplay(Display):
 
     def _draw(self, axes: Any) -> None:
         law, name = (stats.expon, "exponential") if self.exponential else (stats.gumbel_r, "Gumbel")
-        ordered, ranks = np.sort(self.residuals), np.arange(1, len(self.residuals) + 1)
-        expected, label = ranks / (len(ranks) + 1), f"residual ({name} scale)"
-        draw_probabilities(axes[0], expected, law.cdf(ordered))
-        quantiles = law.ppf(expected)
-        envelope = law.ppf(stats.beta.ppf([[0.025], [0.975]], ranks, ranks[::-1]))
-        axes[1].fill_between(quantiles, *envelope, alpha=0.2, linewidth=0)
-        axes[1].plot(quantiles, quantiles, **GUIDE)
-        axes[1].plot(quantiles, ordered, **POINTS)
+        lower, upper = self.bounds or (self.residuals, self.residuals)
+        points = plotting_positions(Residuals(self.residuals, lower, upper, self.x))
+        expected, label = 1 - points.beyond, f"residual ({name} scale)"
+        exact, quantiles = points.lower == points.upper, law.ppf(expected)
+        rising = np.flatnonzero(exact)[::-1]
+        draw_probabilities(axes[0], expected[rising], law.cdf(points.value[rising]))
+        draw_bounds(axes[0], expected, *through(law.cdf, points.lower, points.upper))
+        ranks = np.array([expected, points.beyond]) * (points.years + 1)
+        envelope, order = law.ppf(stats.beta.ppf([[0.025], [0.975]], *ranks)), np.argsort(expected)
+        axes[1].fill_between(quantiles[order], *envelope[:, order], alpha=0.2, linewidth=0)
+        axes[1].plot(quantiles[order], quantiles[order], **GUIDE)
+        axes[1].plot(quantiles[rising], points.value[rising], **POINTS)
+        draw_bounds(axes[1], quantiles, points.lower, points.upper)
         axes[1].set(xlabel=f"{name} quantile", ylabel=label)
-        finite = ordered[np.isfinite(ordered)]
+        finite = np.sort(self.residuals[np.isfinite(self.residuals)])
         grid = np.linspace(finite[0], finite[-1], 200)
         axes[2].hist(finite, "sturges", density=True, color="0.8")
         axes[2].plot(grid, law.pdf(grid))
         axes[2].set(xlabel=label, ylabel="density")
-        axes[3].plot(self.x, self.residuals, **POINTS)
+        axes[3].plot(self.x[lower == upper], self.residuals[lower == upper], **POINTS)
+        draw_bounds(axes[3], self.x, lower, upper)
         axes[3].axhline(law.median(), **GUIDE)
         axes[3].set(xlabel=self.label, ylabel=label)
 

@@ -8,26 +8,18 @@ from skextreme._estimators.protocol import ModelsOneSeries
 from skextreme._estimators.unwrap import target_of, unwrap_as
 from skextreme._input.covariates import read_covariates
 from skextreme._input.frames import take_rows
-from skextreme._model.resampling import repeat_by_weight
-from skextreme._model.residuals import reduced_residuals
 from skextreme._utils.typing import Array
 from skextreme.inference._levels import return_levels
 from skextreme.plotting._base import POINTS, Display, draw_band, name_of
+from skextreme.plotting._positions import draw_bounds, own_residuals, plotting_positions, through
 from skextreme.plotting._style import take_settings
-
-
-def own_residuals(final: ModelsOneSeries) -> tuple[Array, Array]:
-    """Return the training extremes' standard residuals and rows; a block counts by its largest."""
-    fit = final._get_likelihood_fit()
-    firsts = slice(None, None, fit.sample.order)
-    copies = repeat_by_weight(fit.sample.weights()[0, firsts])[0]
-    return reduced_residuals(fit)[0, firsts][copies], fit.sample.rows[0, firsts][copies]
 
 
 class ReturnLevelDisplay(Display):
     """Return levels against their periods, with a band and the observations.
 
-    Under a trend, each observation is moved to the climate drawn, keeping its probability.
+    Under a trend, each observation is moved to the climate drawn, keeping its probability. The
+    plotting positions allow for years known only by a bound (Hirsch and Stedinger 1987).
 
     Attributes
     ----------
@@ -37,6 +29,8 @@ class ReturnLevelDisplay(Display):
         The predictive curve, if it was asked for.
     observed_periods, observed : ndarray
         The points.
+    observed_bounds : tuple of ndarray
+        The periods, lower and upper bounds of censored values.
 
     Examples
     --------
@@ -52,6 +46,7 @@ class ReturnLevelDisplay(Display):
     predictive_levels: Any = None
     observed_periods: Array
     observed: Array
+    observed_bounds: tuple[Array, Array, Array] | None = None
     label: str
     climate: str
 
@@ -78,17 +73,17 @@ class ReturnLevelDisplay(Display):
         ((fit, rows),) = final._get_fits(reaching).parts
         rows = rows.take(np.array([-1]))
         scheme, predictors, threshold = fit.scheme, fit.predictors(rows)[:, 0], fit.threshold(rows)
-        residuals = np.sort(own_residuals(final)[0])[::-1]
-        beyond = np.arange(1, len(residuals) + 1) / (len(residuals) + 1)
+        points = plotting_positions(own_residuals(final))
+        beyond, origin = points.beyond, np.zeros(1)
         if threshold is None:
             observed_periods = -1 / np.expm1(scheme.blocks_per_year * np.log1p(-beyond))
             shortest = 1.02
         else:
             shortest = np.exp(-scheme.log_intensity(threshold[0], predictors)).item()
             observed_periods = shortest / beyond
-            residuals = residuals + scheme.reduce(threshold[0], predictors)
+            origin = scheme.reduce(threshold[0], predictors)
         if periods is None:
-            periods = np.geomspace(1.001 * shortest, max(1000, 2 * observed_periods[0]), 40)
+            periods = np.geomspace(1.001 * shortest, max(1000, 2 * observed_periods.max()), 40)
         last = None if X is None else take_rows(X, np.array([-1]))
         levels = return_levels(
             estimator, last, periods, confidence=confidence, **take_settings(style)
@@ -100,12 +95,19 @@ class ReturnLevelDisplay(Display):
             + (f"{value[0]:.6g}" if value.dtype.kind == "f" else str(value[0]))
             for name, value in where.items()
         )
-        observed = target_of(estimator).to_user(scheme.sign * scheme.expand(residuals, predictors))
+
+        def to_level(residuals: Array) -> Array:
+            levels = scheme.sign * scheme.expand(residuals + origin, predictors)
+            return target_of(estimator).to_user(levels)
+
+        exact = points.lower == points.upper
+        bounds = through(to_level, points.lower[~exact], points.upper[~exact])
         return cls(
             levels=levels,
             predictive_levels=averaged,
-            observed_periods=observed_periods,
-            observed=observed,
+            observed_periods=observed_periods[exact],
+            observed=to_level(points.value[exact]),
+            observed_bounds=(observed_periods[~exact], *bounds),
             label=name_of(y, "return level"),
             climate=climate,
         ).plot(ax, name=name, **style)
@@ -124,6 +126,8 @@ class ReturnLevelDisplay(Display):
             label="observed" + ", moved to this climate" * bool(self.climate),
             **POINTS,
         )
+        if self.observed_bounds is not None:
+            draw_bounds(ax, *self.observed_bounds, labelled=True)
         ax.set(
             xscale="log",
             xlabel="return period (years)",

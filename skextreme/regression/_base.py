@@ -42,10 +42,14 @@ class PenalisedRegressor(LikelihoodRegressor, HasTerms):
     """A regressor whose parameters are sums of terms."""
 
     _family: ClassVar[Family]
+    _methods: ClassVar[tuple[str, ...]] = ("mle", "marginal", "lmoments")
     _fit: RegressionFit
     method: str
     shape_prior: Any
     smoothing: Any
+
+    def _get_family(self) -> Family:
+        return self._family
 
     def _read_options(self, layout: Layout) -> tuple[str, Prior | None, Any]:
         """Check `method`, `shape_prior` and `smoothing` against the terms."""
@@ -54,14 +58,14 @@ class PenalisedRegressor(LikelihoodRegressor, HasTerms):
             raise ValueError("Every parameter is fixed, so there is nothing to fit.")
         if prior is not None and SHAPE in layout.fixed:
             raise ValueError("shape_prior has no effect on a fixed shape: drop one of the two.")
-        if check_choice(self.method, "method", ("mle", "marginal", "lmoments")) == "lmoments":
+        if check_choice(self.method, "method", self._methods) == "lmoments":
             constant = all(layout.is_constant(index) for index in (LOG_SCALE, SHAPE, LOG_RATE))
             if not constant or LOG_SCALE in layout.fixed or layout.penalty_names or prior:
                 raise ValueError(
                     "method='lmoments' fits a constant scale, rate and shape (or a fixed shape) "
                     "and an unpenalised location, with no shape_prior. Use method='mle'."
                 )
-            if layout.fixed.get(SHAPE, 0) >= (highest := self._family.highest_lmoment_shape):
+            if layout.fixed.get(SHAPE, 0) >= (highest := self._get_family().highest_lmoment_shape):
                 raise ValueError(f"L-moments do not exist for a shape of {highest:g} or more.")
         return self.method, prior, _read_smoothing(self.smoothing, layout)
 
@@ -108,7 +112,7 @@ class PenalisedRegressor(LikelihoodRegressor, HasTerms):
             warn_not_converged(fit.solution.status[0])
         elif np.isinf(self.log_likelihood_):
             warn(
-                "The L-moment fit puts an observed value outside its support, so it holds "
+                "The fit by moments puts an observed value outside its support, so it holds "
                 "impossible what has already happened. Prefer method='mle'."
             )
 

@@ -73,7 +73,7 @@ def given_the_curvature(
         whole.step_limit[kept],
         lambda covariates: whole.jacobian(covariates)[..., kept],
         None if shape is None else int(np.searchsorted(kept, shape)),
-        whole.lowest_shape,
+        whole.shape_limits,
         other_errors=partial(factor, root),
         bias=partial(factor, shift),
     ).recentred(tilt[:, kept])

@@ -2,17 +2,20 @@
 
 from dataclasses import fields, replace
 from functools import cached_property, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from skextreme._families.predictors import LOCATION, LOG_RATE, LOG_SCALE, PREDICTOR_NAMES, SHAPE
+from skextreme._input.bounds import mirrored
 from skextreme._input.covariates import Covariates
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.higher_threshold import highest_peaks
 from skextreme._model.profile_problem import ProfileProblem
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
+from skextreme._model.scoring import mean_logpdf
 from skextreme._model.simulation import map_simulations
 from skextreme._model.status import Status
 from skextreme._smoothers.rate import KernelRate
@@ -22,6 +25,7 @@ from skextreme._solver.marginal import LEAST_SMOOTHING, MarginalSearch, smoothin
 from skextreme._storage.format import record
 from skextreme._utils.typing import Array
 from skextreme.regression._curvature import given_the_curvature
+from skextreme.regression._expected_moments import expected_moments_root
 from skextreme.regression._model import Model
 from skextreme.regression._solve import Solution, solve
 
@@ -45,7 +49,7 @@ class RegressionFit(LikelihoodFit):
         """Set what follows from the model and the solution."""
         model = self.model
         self.scheme, self.training, self.layout = model.scheme, model.training, model.layout
-        self.by_lmoments = model.method == "lmoments"
+        self.by_moments, self.floor = model.by_moments, model.floor
         self.converged = self.solution.status == Status.CONVERGED
         self.flexible = len(self.layout.penalties) > 0 or model.rate_window is not None
         self.maximum_likelihood = model.method == "mle" and model.prior is None
@@ -54,9 +58,9 @@ class RegressionFit(LikelihoodFit):
 
     @property
     def default_method(self) -> str:
-        """The r* profile, but the bootstrap for L-moments and the delta method for long records."""
-        if self.by_lmoments:
-            return "bootstrap"
+        """The r* profile, except for fits by moments, and the delta method for long records."""
+        if self.by_moments:
+            return "adjusted-delta" if self.model.method == "ema" else "bootstrap"
         count = self.sample.counts().min() / (~self.layout.penalties.any(axis=0)).sum()
         return "delta" if count > _MANY_EXTREMES else "modified-profile"
 
@@ -65,10 +69,19 @@ class RegressionFit(LikelihoodFit):
         """For a GPD: that of the excesses, plus what the rate gains over a constant one."""
         counts = self.sample.counts()
         value = self.solution.value - counts * np.log(self.spread[:, 0])
-        value = value - self.scheme.reference_log_likelihood(self.sample)
+        value = value - self.scheme.reference_log_likelihood(self.sample, self.spread)
+        if self.by_moments and np.isinf(value).any() and not self.scheme.counts_clusters:
+            # Moments may give a shape at which the solver refuses to look.
+            value = np.where(np.isinf(value) & self.converged, self._log_density_of_sample(), value)
         if self._kernel_rate is not None:
             value = value + self._kernel_rate.gain(self.training.values, self.sample.rows)
         return value
+
+    def _log_density_of_sample(self) -> Array:
+        sample, sign = self.sample, self.scheme.sign
+        y = sign * sample.values if sample.bounds is None else mirrored(sample.bounds, sign)
+        terms = mean_logpdf(self.scheme.distribution(self.fitted(), None), y, sample.half_width)
+        return (np.where(sample.weights() > 0, terms, 0.0) * sample.weights()).sum(axis=1)
 
     @cached_property
     def _kernel_rate(self) -> KernelRate | None:
@@ -121,7 +134,10 @@ class RegressionFit(LikelihoodFit):
         """Return R (series, coefficient, source), with R @ R.T the coefficients' covariance."""
         if "_root" in vars(self):
             return vars(self)["_root"]
-        if self.by_lmoments:
+        if self.model.method == "ema":
+            rows = self.likelihood().groups[0]
+            root = expected_moments_root(self.model, rows, self.solution.coef, self.converged)
+        elif self.by_moments:
             root = np.array([self.series(k)._simulated_root() for k in range(len(self.sample))])
         else:
             information, solution = self._marginal_information(), self.solution
@@ -209,6 +225,19 @@ class RegressionFit(LikelihoodFit):
         own = self._kernel_rate.covariance_factor(covariates.values)
         return np.concatenate([factor, np.multiply.outer(np.arange(4) == LOG_RATE, own)], axis=3)
 
+    def likely_fits(self) -> list["RegressionFit"]:
+        """Return the fits one standard error away along every axis at once, by expected moments."""
+        if self.model.method != "ema":
+            return []
+        root, solution = self.coefficient_root(), self.solution
+        axes = matrix_root(root @ root.transpose(0, 2, 1))
+        return [
+            RegressionFit(
+                self.model, self.sample, replace(solution, coef=solution.coef + axes @ corner)
+            )
+            for corner in product((-1.0, 1.0), repeat=self.layout.size)
+        ]
+
     def refit(self, sample: Sample) -> "RegressionFit":
         """Fit the same model, choosing the smoothing anew."""
         return RegressionFit(self.model, sample)
@@ -251,12 +280,12 @@ class RegressionFit(LikelihoodFit):
     def _whole_problem(self) -> ProfileProblem:
         shape = self.layout.coef_slices[SHAPE].start if SHAPE in self.layout.designs else None
         coef, limit = self.solution.coef, self.layout.step_limit
-        lowest = self.scheme.family.lowest_shape
-        return ProfileProblem(self.likelihood(), coef, limit, self._jacobian, shape, lowest)
+        shapes = (self.scheme.family.lowest_shape, self.scheme.family.highest_shape)
+        return ProfileProblem(self.likelihood(), coef, limit, self._jacobian, shape, shapes)
 
     def posterior_problem(self) -> ProfileProblem | None:
         """Return the penalised likelihood at the smoothing chosen, and a kernel rate's errors."""
-        if self.by_lmoments:
+        if self.by_moments:
             return None
         no_sources = np.zeros((len(self.sample), self.layout.size, 0))
         of_rate = None if self._kernel_rate is None else partial(self._factor, no_sources)
@@ -273,8 +302,8 @@ class RegressionFit(LikelihoodFit):
         )
 
     def profile_problem(self) -> ProfileProblem | None:
-        """Return the likelihood to profile; L-moment fits have none."""
-        if self.by_lmoments:
+        """Return the likelihood to profile; fits by moments have none."""
+        if self.by_moments:
             return None
         problem = self._whole_problem()
         if not self.model.outer.size:

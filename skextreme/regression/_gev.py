@@ -8,17 +8,21 @@ import numpy as np
 from skextreme._estimators.protocol import ArrayFitter, FitsArrays
 from skextreme._families.family import Family
 from skextreme._families.gev import GEVFamily
+from skextreme._input.bounds import is_known, mirrored, nearest_values, read_bounds
 from skextreme._input.covariates import Covariates, drop_weightless, read_training
+from skextreme._input.numbers import is_censored
 from skextreme._input.options import check_positive, tail_sign
 from skextreme._input.rounding import check_resolution
 from skextreme._model.block_checks import block_years, check_block_length
-from skextreme._model.schemes.blocks import Blocks, block_sample
+from skextreme._model.sample import refuse_too_short
+from skextreme._model.schemes.blocks import Blocks, block_sample, censored_sample
 from skextreme._utils.typing import Array, Self
 from skextreme.regression._base import PenalisedRegressor
+from skextreme.regression._block_record import BlockRecord
 from skextreme.regression._fit import RegressionFit
 from skextreme.regression._layout import read_layout
 from skextreme.regression._model import Model
-from skextreme.regression._stacked import can_stack, fit_stacked_blocks
+from skextreme.regression._stacked import fit_stacked_blocks
 
 
 class GEVRegressor(PenalisedRegressor, FitsArrays):
@@ -107,12 +111,21 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         self.predictive = predictive
 
     def _model(self, covariates: Covariates, weights: Array | None, n_knots: int = 20) -> Model:
-        sign = tail_sign(self.tail)
-        scheme = Blocks(self._family, sign, check_positive(self.blocks_per_year, "blocks_per_year"))
-        specs = [self.location, self.scale, self.shape, scheme.blocks_per_year]
-        layout = read_layout(specs, scheme, covariates, weights, n_knots)
+        family, per_year = (
+            self._get_family(),
+            check_positive(self.blocks_per_year, "blocks_per_year"),
+        )
+        scheme = Blocks(family, tail_sign(self.tail), per_year)
+        shape = self.shape if "shape" in family.parameters else 0.0
+        layout = read_layout(
+            [self.location, self.scale, shape, per_year], scheme, covariates, weights, n_knots
+        )
         self._refuse_lmoments_for_location(layout, allow_terms=True)
         return Model(layout, scheme, covariates, *self._read_options(layout))
+
+    def _low_limit(self, y: Array | None, weights: Array | None) -> float | None:
+        """Return the level under which one series' values are censored."""
+        return None
 
     def _prepare_arrays(
         self, covariates: Covariates, Y: Any
@@ -121,32 +134,71 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         check_resolution(self.resolution)
         years = block_years(covariates, Y)
         level_warnings = check_block_length(covariates, years, np.empty(0), self.blocks_per_year)
-        model = self._model(covariates, None)
-        fitter = partial(fit_stacked_blocks, model, self.resolution, years)
-        return fitter if can_stack(model) else None, level_warnings
+        record = BlockRecord(self._model(covariates, None), self._low_limit(None, None))
+        return partial(
+            fit_stacked_blocks, record, self._model, self.resolution, years
+        ), level_warnings
 
     def _read_training(
         self, X: Any, y: Any, weights: Any
     ) -> tuple[Covariates, Array, Array | None]:
-        return read_training(self, X, y, weights)
+        bounds = read_bounds(y, X, weights)
+        if bounds is None:
+            return read_training(self, X, y, weights)
+        known, nearest = is_known(bounds), nearest_values(bounds)
+        if not known.any():
+            raise ValueError("Every row of y is open on both sides, so there is nothing to fit.")
+        covariates, _, weights = read_training(
+            self, X, np.where(known, nearest, nearest[known][0]), weights
+        )
+        return (
+            covariates,
+            bounds,
+            weights if known.all() else known * (1.0 if weights is None else weights),
+        )
+
+    def _scored(self, X: Any, y: Any) -> tuple[Covariates, Array]:
+        bounds = read_bounds(y, X)
+        covariates, values = self._observations(
+            X, y if bounds is None else np.nan_to_num(nearest_values(bounds))
+        )
+        return covariates, self._as_scored(values if bounds is None else bounds.ravel())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit to one extreme per row. X may be None; a weight of 2 is the row twice."""
+        """Fit to one extreme per row, plain or `censored`. X may be None; weights count repeats."""
         self._start_fit()
         covariates, values, weights = drop_weightless(*self._read_training(X, y, sample_weight))
-        sample = block_sample(tail_sign(self.tail) * values, weights, self.resolution)
+        if not is_censored(values):
+            refuse_too_short(len(values) if weights is None else weights.sum(), len(values))
+        record = BlockRecord(self._model(covariates, weights), self._low_limit(values, weights))
+        values, sign = record.censor(values), record.model.scheme.sign
+        record.check(values, weights)
+        if is_censored(values):
+            weight = None if weights is None else weights[None]
+            sample = censored_sample(mirrored(values.reshape(1, -1), sign), weight, self.resolution)
+            exact = values["lower"][values["lower"] == values["upper"]]
+        else:
+            sample = block_sample(sign * values, weights, self.resolution)
+            exact = sample.values[0, :: sample.order]
         years = block_years(covariates, y)
-        self._level_warnings = check_block_length(
-            covariates, years, sample.values[0, :: sample.order], self.blocks_per_year
-        )
-        self._finish_fit(RegressionFit(self._model(covariates, weights), sample))
+        self._level_warnings = check_block_length(covariates, years, exact, self.blocks_per_year)
+        self._finish_fit(RegressionFit(record.model, sample))
         self._check_blocks(years)
         return self
 
     def _facts(self) -> dict[str, Any]:
         sample = self._fit.sample
-        count = sample.weights()[0, :: sample.order].sum()
-        return {"blocks": f"{count:g} ({self.blocks_per_year:g} a year)"}
+        weight = sample.weights()[0, :: sample.order]
+        facts = {"blocks": f"{weight.sum():g} ({self.blocks_per_year:g} a year)"}
+        if sample.bounds is not None:
+            bounds = mirrored(sample.bounds[0], self._fit.scheme.sign)
+            below, above = np.isinf(bounds["lower"]), np.isinf(bounds["upper"])
+            between = (bounds["lower"] < bounds["upper"]) & ~below & ~above
+            facts["censored"] = (
+                f"{weight @ below:g} below a bound, {weight @ above:g} above one, "
+                f"{weight @ between:g} between two"
+            )
+        return facts
 
 
 class SplineGEVRegressor(GEVRegressor):

@@ -107,6 +107,8 @@ def _read_fixed(name: str, value: float, scheme: Scheme) -> float:
         return float(np.log(check_positive(value, f"A fixed {name}")))
     if name == "shape" and value <= (lowest := scheme.family.lowest_shape):
         raise ValueError(f"A fixed shape must be above {lowest:g}; got {value!r}.")
+    if name == "shape" and value >= (highest := scheme.family.highest_shape):
+        raise ValueError(f"A fixed shape must be below {highest:g}; got {value!r}.")
     return float(scheme.sign * value if name == "location" else value)
 
 

@@ -39,6 +39,7 @@ def _pool_by(keys: list[Array], n_rows: int) -> Pools:
 @record(
     "regression model",
     *("layout", "scheme", "training", "method", "prior", "smoothing", "threshold", "rate_window"),
+    "floor",
 )
 @dataclass
 class Model:
@@ -53,15 +54,22 @@ class Model:
     smoothing: Any
     threshold: Threshold | None = None
     rate_window: Window | None = None
+    #: The least that a level can be, in the user's sign.
+    floor: float | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Send no caches to a worker process."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
+    def by_moments(self) -> bool:
+        """Whether it is fitted by L-moments or expected moments, and not by its likelihood."""
+        return self.method in ("lmoments", "ema")
+
+    @property
     def free_shape(self) -> bool:
         """Whether the likelihood alone sets the shape."""
-        return SHAPE in self.layout.designs and self.prior is None and self.method != "lmoments"
+        return SHAPE in self.layout.designs and self.prior is None and not self.by_moments
 
     @property
     def outer(self) -> Array:

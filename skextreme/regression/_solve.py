@@ -6,16 +6,20 @@ from functools import partial
 
 import numpy as np
 
+from skextreme._families.family import Family
 from skextreme._families.predictors import LOCATION, LOG_SCALE, SHAPE
+from skextreme._families.rounded import cell_of
 from skextreme._families.starts import N_ATTEMPTS
 from skextreme._model.status import Status
 from skextreme._solver.cross_validation import by_cross_validation
 from skextreme._solver.likelihood import Likelihood, Rows, pick
+from skextreme._solver.linalg import inverse
 from skextreme._solver.marginal import LEAST_SMOOTHING, MarginalSearch
 from skextreme._solver.newton import Maxima, maximize
 from skextreme._solver.restarts import best_of_attempts
 from skextreme._storage.format import record
 from skextreme._utils.typing import Array
+from skextreme.regression._expected_moments import match_expected_moments
 from skextreme.regression._layout import Layout
 from skextreme.regression._model import Model
 
@@ -27,6 +31,8 @@ _ROWS_PER_COEFFICIENT = 7
 _SMALLEST_LOG_SCALE = np.log(1e-10)
 # These name the cause of a failure. A collapsing scale takes the shape up with it.
 _COLLAPSING_LOG_SCALE, _COLLAPSING_SHAPE, _NEAR_LOWEST_SHAPE = -7, 2, 0.05
+# A standardised coefficient with this variance has stopped on a plateau, not at a maximum.
+_UNDETERMINED = 1e4
 # The search for the smoothing starts at a curve with a bend for every 20 rows, and at most 6.
 _ROWS_PER_BEND, _MOST_BENDS = 20, 6
 
@@ -152,7 +158,7 @@ class _Climber:
         return self._from_each_start(climb)
 
 
-def _diagnose(rows: Rows, coef: Array, converged: Array, lowest_shape: float) -> Array:
+def _diagnose(rows: Rows, coef: Array, converged: Array, family: Family) -> Array:
     status = np.where(converged, Status.CONVERGED, Status.NOT_CONVERGED).astype(np.int8)
     scale = rows.predictors[LOG_SCALE]
     suspect = ~converged
@@ -166,32 +172,49 @@ def _diagnose(rows: Rows, coef: Array, converged: Array, lowest_shape: float) ->
     collapsed = (np.where(live, log_scale, 0).min(axis=1) < _COLLAPSING_LOG_SCALE) | (
         np.where(live, shape, 0).max(axis=1) > _COLLAPSING_SHAPE
     )
-    bounded = np.where(live, shape, 0).min(axis=1) < lowest_shape + _NEAR_LOWEST_SHAPE
+    room = np.minimum(shape - family.lowest_shape, family.highest_shape - shape)
+    bounded = np.where(live, room, 1).min(axis=1) < _NEAR_LOWEST_SHAPE
+    at_limit = Status.SHAPE_AT_LIMIT if np.isinf(family.highest_shape) else Status.SKEW_AT_LIMIT
     status[series] = np.select(
         [collapsed & np.ones(len(series), bool), bounded & np.ones(len(series), bool)],
-        [Status.SCALE_COLLAPSED, Status.SHAPE_AT_LIMIT],
+        [Status.SCALE_COLLAPSED, at_limit],
         Status.NOT_CONVERGED,
     )
     return status
+
+
+def _runs_off(rows: Rows, information: Array, layout: Layout) -> Array:
+    """Mark the series in which bounds on one side let a coefficient drift away at no cost."""
+    cell = cell_of(rows)
+    if cell is None or np.isfinite(cell.below + cell.above).all():
+        return np.zeros(len(information), bool)
+    variances = np.einsum("sii->si", inverse(information)) * layout.sizes**2
+    return (variances[:, layout.unpenalised()] > _UNDETERMINED).any(axis=1)
+
+
+def _match_moments(model: Model, likelihood: Likelihood) -> tuple[Array, Array, Array]:
+    if model.method == "ema":
+        return match_expected_moments(model, likelihood.groups[0])
+    coef = model.scheme.match_lmoments(likelihood.groups, model.layout.size)
+    return coef, np.isfinite(coef.sum(axis=1)), np.ones(len(coef), int)
 
 
 def solve(model: Model, likelihood: Likelihood, counts: Array) -> Solution:
     """Fit every series of a likelihood."""
     climber, layout, n_series = _Climber(model, likelihood, counts), model.layout, len(counts)
     with np.errstate(all="ignore"):
-        if model.method == "lmoments":
-            coef = model.scheme.match_lmoments(likelihood.groups, layout.size)
-            converged = np.isfinite(coef.sum(axis=1))
+        if model.by_moments:
+            coef, converged, n_iter = _match_moments(model, likelihood)
             coef[~converged] = 0.0
             value = np.nan_to_num(likelihood.of_data(coef, np.arange(n_series))[0], nan=-np.inf)
-            n_iter = np.ones(n_series, int)
         else:
             maxima = climber.marginal_mode() if model.outer.size else climber.joint_mode()
             coef, converged, n_iter = np.nan_to_num(maxima.coef), maxima.converged, maxima.n_iter
+            converged = converged & ~_runs_off(likelihood.groups[0], maxima.information, layout)
             penalty = climber.smoothing @ layout.penalties
             value = maxima.value + np.einsum("sp,sp->s", penalty, coef**2) / 2
             for position, prior in likelihood.priors:
                 value = value - prior(coef[:, position])[0]
             value[np.isnan(value)] = -np.inf
-        status = _diagnose(likelihood.groups[0], coef, converged, model.scheme.family.lowest_shape)
+        status = _diagnose(likelihood.groups[0], coef, converged, model.scheme.family)
     return Solution(coef, value, status, n_iter, climber.smoothing, climber.curvature)

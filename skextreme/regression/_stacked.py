@@ -1,5 +1,6 @@
 """Many series with the same covariates, fitted as arrays. NaN is missing."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -7,15 +8,20 @@ import numpy as np
 
 from skextreme._estimators.protocol import ArrayFits
 from skextreme._families.predictors import SHAPE
+from skextreme._input.bounds import is_known, mirrored
 from skextreme._input.calendar import Timeline
-from skextreme._model.record_checks import check_seasons, check_threshold, check_values
+from skextreme._input.covariates import Covariates
+from skextreme._input.numbers import is_censored
+from skextreme._model.fit import LikelihoodFit
+from skextreme._model.record_checks import Finding, check_seasons, check_threshold, check_values
 from skextreme._model.sample import Sample
-from skextreme._model.schemes.blocks import with_rounding
+from skextreme._model.schemes.blocks import censored_sample, with_rounding
 from skextreme._model.schemes.peaks import peaks_sample
 from skextreme._model.status import Status
 from skextreme._model.threshold import Threshold
 from skextreme._peaks.finding import FoundPeaks, PeakSettings, find_peaks
 from skextreme._utils.typing import Array
+from skextreme.regression._block_record import BlockRecord
 from skextreme.regression._fit import RegressionFit
 from skextreme.regression._model import Model
 
@@ -30,19 +36,69 @@ def can_stack(model: Model) -> bool:
     )
 
 
+def _fit_blocks(
+    model: Model, resolution: Any, years: Array | None, y: Array
+) -> tuple[RegressionFit, list[Finding]]:
+    """Fit (series, row) maxima or bounds, overwriting them."""
+    sign, ordered = model.scheme.sign, None
+    if is_censored(y):
+        known = is_known(y)
+        sample = censored_sample(mirrored(y, sign), None if known.all() else known, resolution)
+    else:
+        y *= sign
+        ordered, weight = np.sort(y, axis=1), None
+        if np.isnan(ordered[:, -1]).any():
+            weight = ~np.isnan(y)
+            # Any value will do that has a logarithm.
+            y[~weight] = sign
+        sample = with_rounding(Sample(np.arange(y.shape[1])[None], y, weight), resolution, ordered)
+    fit = RegressionFit(model, sample)
+    return fit, check_values(fit, ordered) + check_seasons(fit, years)
+
+
+def _by_rows_present(y: Array, series: Array) -> list[tuple[Array, Array]]:
+    """Return the series that have the same rows, and those rows."""
+    groups: dict[bytes, list[int]] = {}
+    known = is_known(y)
+    for k in series.tolist():
+        groups.setdefault(known[k].tobytes(), []).append(k)
+    return [(np.array(own), np.flatnonzero(known[own[0]])) for own in groups.values()]
+
+
 def fit_stacked_blocks(
-    model: Model, resolution: Any, years: Array | None, values: Array
+    record: BlockRecord,
+    model_of: Callable[[Covariates, None], Model],
+    resolution: Any,
+    years: Array | None,
+    y: Array,
 ) -> ArrayFits:
-    """Fit (series, row) maxima, overwriting them."""
-    values *= model.scheme.sign
-    ordered, weight = np.sort(values, axis=1), None
-    if np.isnan(ordered[:, -1]).any():
-        weight = ~np.isnan(values)
-        values[~weight] = 0.0
-    sample = Sample(np.arange(values.shape[1])[None], values, weight)
-    fit = RegressionFit(model, with_rounding(sample, resolution, ordered))
-    findings = check_values(fit, ordered) + check_seasons(fit, years)
-    return ArrayFits(fit, fit.solution.status, findings)
+    """Fit (series, row) maxima or bounds. `model_of` builds the model on some of the rows."""
+    model, y, errors = record.model, record.censor(y), {}
+    for k in record.suspects(y).tolist():
+        try:
+            record.check(y[k, is_known(y[k])])
+        except ValueError as error:
+            errors[k] = error
+    usable = np.delete(np.arange(len(y)), list(errors))
+    every_row = [(usable, np.arange(y.shape[1]))] * bool(usable.size)
+    status = np.full(len(y), Status.FAILED, np.int8)
+    fits: list[LikelihoodFit] = []
+    slots, findings = [usable[:0]], []
+    for series, rows in every_row if can_stack(model) else _by_rows_present(y, usable):
+        own, part = model, y if len(series) == len(y) else y[series]
+        if len(rows) < y.shape[1]:
+            try:
+                own, part = model_of(model.training.take(rows), None), part[:, rows]
+            except ValueError as error:
+                errors |= dict.fromkeys(series.tolist(), error)
+                continue
+        part = record.censor(part) if errors else part
+        fit, found = _fit_blocks(own, resolution, None if years is None else years[rows], part)
+        status[series] = fit.solution.status
+        findings += [finding._replace(series=int(series[finding.series])) for finding in found]
+        fits.append(fit)
+        slots.append(series)
+    return ArrayFits(fits, np.concatenate(slots), status, findings, errors=errors)
 
 
 def _among_all_rows(peaks: FoundPeaks, rows: Array, n_rows: int) -> FoundPeaks:
@@ -69,7 +125,7 @@ def fit_stacked_peaks(
     usable = np.flatnonzero([len(peaks.rows) for peaks in found])
     status = np.full(len(values), Status.NO_EXCEEDANCES, np.int8)
     if not usable.size:
-        return ArrayFits(None, status, [])
+        return ArrayFits([], usable, status, [])
     found = [found[index] for index in usable]
     threshold = Threshold(np.array([peaks.threshold for peaks in found]), chosen=level is None)
     sample = peaks_sample(found, values[usable], watched[usable])
@@ -78,4 +134,4 @@ def fit_stacked_peaks(
     findings = check_values(fit) + ([] if level is None else check_threshold(fit, model.free_shape))
     findings = [finding._replace(series=int(usable[finding.series])) for finding in findings]
     level_warnings = next((peaks.level_warnings for peaks in found if peaks.level_warnings), ())
-    return ArrayFits(fit, status, findings, level_warnings)
+    return ArrayFits([fit], usable, status, findings, level_warnings)

@@ -14,6 +14,7 @@ from skextreme._families.gpd import GPDFamily
 from skextreme._families.predictors import LOG_RATE
 from skextreme._input.covariates import Covariates
 from skextreme._input.dates import index_dates
+from skextreme._input.numbers import refuse_censored
 from skextreme._input.options import is_number, is_option, tail_sign
 from skextreme._input.rounding import check_resolution
 from skextreme._model.sample import Sample
@@ -152,6 +153,7 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
         self, covariates: Covariates, Y: Any
     ) -> tuple[ArrayFitter | None, tuple[str, ...]]:
         self._check_return_period()
+        refuse_censored(Y, "Y")
         automatic = is_option(self.threshold, "auto")
         if is_option(self.rate, "kernel") or not (automatic or is_number(self.threshold)):
             return None, ()

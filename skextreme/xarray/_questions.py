@@ -106,10 +106,12 @@ def parameters(
     known = {"location": asking.units, "scale": asking.units, "shape": "1", "rate": "year-1"}
     units = {
         name + suffix: known[name]
-        for name in final._parameter_names
+        for name in final._get_parameter_names()
         for suffix in ["", *(f"_{limit}" for limit in asking.names(name)[1:])]
     }
-    return asking.ask(partial(parameter_values, final._parameter_names, asking.settings), units, {})
+    return asking.ask(
+        partial(parameter_values, final._get_parameter_names(), asking.settings), units, {}
+    )
 
 
 def exceedance_probability(

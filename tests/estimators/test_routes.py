@@ -29,6 +29,7 @@ AT, BEFORE, SPAN, LEVEL = [[2020.0]], [[2010.0]], [[2018.0], [2019.0], [2020.0]]
 MODELS = {
     "gev": (sx.GEVRegressor(), YEARS, MAXIMA),
     "minima": (sx.GEVRegressor(tail="lower"), YEARS, 48 - MAXIMA),
+    "log-pearson3": (sx.BlockMaximaRegressor("log-pearson3", low_outliers=20.0), YEARS, MAXIMA),
     "spline": (sx.SplineGEVRegressor(n_knots=4), YEARS, MAXIMA),
     "r largest": (sx.RLargestRegressor(), YEARS, MAXIMA),
     "local gev": (sx.LocalLikelihoodGEV(60.0), YEARS, MAXIMA),

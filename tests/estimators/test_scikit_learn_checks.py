@@ -24,6 +24,7 @@ GENERAL = [
     # With a free shape, the weight check's three distinct values have no maximum to agree on.
     sx.SplineGEVRegressor([Spline(0, 3)], shape=-0.1, smoothing=10),
     sx.RLargestRegressor(),
+    sx.BlockMaximaRegressor("normal", location="constant"),
     sx.GPDRegressor(),
     sx.GPDRegressor(**LOW),
     sx.PointProcessRegressor(),

@@ -108,6 +108,11 @@ def _regressors():
     yield "assumed daily", sx.GPDRegressor(2.0).fit(None, DAILY), None
     yield "changed after fit", sx.GEVRegressor().fit(X, Y).set_params(location="smooth"), AT
     yield "unconverged", sx.GEVRegressor().fit(None, np.minimum(Y, 10.5)), None
+    bounds = sx.censored(np.where(Y < 10, np.nan, Y), np.maximum(Y, 10))
+    for family in ("generalized-logistic", "pearson3", "lognormal"):
+        yield family, sx.BlockMaximaRegressor(family).fit(X, bounds), AT
+    moments = sx.BlockMaximaRegressor("log-pearson3", method="ema", low_outliers="grubbs-beck")
+    yield "expected moments", moments.fit(None, bounds), None
     yield "whole degrees", sx.GEVRegressor().fit(X, Y.round()), AT
     yield "rounded peaks", sx.GPDRegressor(sx.QuantileThreshold(0.4), **ROWS).fit(X, Y.round()), AT
     yield "rounded local", sx.LocalLikelihoodGEV(6.0).fit(X, Y.round()), AT

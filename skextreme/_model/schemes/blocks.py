@@ -8,9 +8,10 @@ import numpy as np
 
 from skextreme._families.family import Family
 from skextreme._families.predictors import LOCATION, LOG_SCALE, SHAPE, bounded_exp
-from skextreme._families.rounded import Cell
+from skextreme._families.rounded import Cell, cell_of, telling_weights
 from skextreme._input.options import check_periods
 from skextreme._input.rounding import read_rounding, with_repeats
+from skextreme._model.censoring import censor_like, stand_ins
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.resampling import Resampling, repeat_by_weight
 from skextreme._model.residuals import finite_residuals
@@ -41,6 +42,21 @@ def block_sample(values: Array, weights: Array | None, resolution: Any) -> Sampl
     sample = Sample(rows[None], filled.reshape(1, -1), weight, table.shape[1])
     counts = None if weight is None else weight[0, present.ravel()]
     return with_rounding(sample, resolution, with_repeats(table[present], counts))
+
+
+def censored_sample(bounds: Array, weight: Array | None, resolution: Any) -> Sample:
+    """Make a sample from (series, row) bounds, upper tail extreme."""
+    exact = bounds["lower"] == bounds["upper"]
+    sample = Sample(np.arange(bounds.shape[1])[None], stand_ins(bounds, weight), weight)
+    measured = np.where(exact, sample.values, np.nan)
+    if weight is not None and (weight >= 2).any():
+        measured = np.c_[measured, np.where(weight >= 2, measured, np.nan)]
+    if exact.any():
+        # The rounding is that of the exact values, beside their own spread.
+        own = replace(sample, weight=sample.weights() * np.where(exact, 1, 1e-9))
+        rounding = with_rounding(own, resolution, np.sort(measured, axis=1)).rounding
+        sample = replace(sample, rounding=rounding)
+    return replace(sample, bounds=bounds)
 
 
 def with_rounding(sample: Sample, resolution: Any, ordered: Array) -> Sample:
@@ -82,7 +98,9 @@ class Blocks(Scheme):
     def likelihood_rows(self, sample: Sample, smoother: Smoother) -> tuple[list[Rows], Units]:
         """Return one group of rows."""
         weight = None if sample.weight is None else sample.weights()
-        y, centre, spread = self.family.standardise(sample.values, weight, None)
+        reach = sample.reach(None)
+        telling = weight if reach is None else telling_weights(weight, *reach)
+        y, centre, spread = self.family.standardise(sample.values, telling, None)
         units = Units(centre, spread)
         predictors = smoother.at_rows(sample.rows, self.family.indices, units)
         cell = self.cell(sample, None, spread)
@@ -94,7 +112,27 @@ class Blocks(Scheme):
 
     def start(self, groups: Sequence[Rows], size: int, attempt: int, ridge: Array) -> Array:
         """Return the family's own start."""
-        return self.family.start(groups[0], size, attempt, ridge)
+        rows, cell = groups[0], cell_of(groups[0])
+        weight = cell and telling_weights(rows.weight, cell.below, cell.above)
+        if weight is not None and weight is not rows.weight:
+            rows = replace(rows, weight=weight, exposure=weight)
+        return self.family.start(rows, size, attempt, ridge)
+
+    def reference_log_likelihood(self, sample: Sample, spread: Array) -> Array | float:
+        """Return what makes each value's term a density in its own units, or a probability."""
+        if sample.bounds is None and not self.family.log_base:
+            return 0.0
+        reach, exact = sample.reach(None), np.ones((1, 1), bool)
+        if sample.bounds is not None:
+            exact = sample.bounds["lower"] == sample.bounds["upper"]
+        with np.errstate(all="ignore"):
+            terms = np.log(self.family.level_slope(sample.values))
+            if reach is not None:
+                cell = self.family.cell(sample.values, *reach, spread)
+                width, step = cell.below + cell.above, np.where(exact, sum(reach), 1.0)
+                divisor = spread * np.where(np.isfinite(width), width, 1.0)
+                terms = np.where(width > 0, np.log(step / divisor), terms)
+        return np.where(sample.weights() > 0, sample.weights() * terms, 0.0).sum(axis=1)
 
     def match_lmoments(self, groups: Sequence[Rows], size: int) -> Array:
         """Return the family's own match."""
@@ -116,12 +154,18 @@ class Blocks(Scheme):
         own = (blocks[:, None] * sample.order + np.arange(sample.order)).ravel()
         predictors = np.broadcast_to(fit.fitted(), (3, 1, sample.values.shape[1]))[..., own]
         weight = (present * copy_weight[:, None]).reshape(len(present), -1)
-        return replace(
+        values = self.expand(h.reshape(size, -1), predictors)
+        # A law of logarithms could not be fitted to a value that was rounded to zero.
+        recorded = sample.rounded(values)
+        simulated = replace(
             sample,
             rows=sample.rows[:, own],
-            values=sample.rounded(self.expand(h.reshape(size, -1), predictors)),
+            values=np.where(np.isinf(self.family.to_linear(recorded)), values, recorded),
             weight=None if (weight == 1).all() else weight,
         )
+        if sample.bounds is None:
+            return simulated
+        return censor_like(sample, own, simulated, options.rng)
 
     def uniform_residuals(self, reduced: Array, sample: Sample) -> Array:
         """Use that, within a block, exp(-h) are the arrival times of a unit Poisson process."""

@@ -101,7 +101,7 @@ class Peaks(Scheme):
         """Return the family's own match, with the mean rate."""
         return _with_mean_rate(self.family.match_lmoments(groups[0], size), groups[1])
 
-    def reference_log_likelihood(self, sample: Sample) -> Array | float:
+    def reference_log_likelihood(self, sample: Sample, spread: Array) -> Array | float:
         """Return that of a constant rate, so that only what a rate gains over it is shown."""
         counts = sample.counts()
         with np.errstate(all="ignore"):

@@ -75,7 +75,7 @@ class PointProcess(Peaks):
         shift = level + scale * self.family.expand(log_rate, shape)
         return starts.store(coef, peaks, shift, scale * np.exp(shape * log_rate), shape)
 
-    def reference_log_likelihood(self, sample: Sample) -> Array | float:
+    def reference_log_likelihood(self, sample: Sample, spread: Array) -> Array | float:
         """Leave nothing out: the rate is part of the law."""
         return 0.0
 

@@ -111,7 +111,7 @@ class Scheme(ABC):
     def distribution(self, predictors: Array, threshold: Array | None) -> Distribution:
         """Return the law of a block's extreme, or of an exceedance, in the user's sign."""
 
-    def reference_log_likelihood(self, sample: Sample) -> Array | float:
+    def reference_log_likelihood(self, sample: Sample, spread: Array) -> Array | float:
         """Return what is left out of the log likelihood that users see."""
         return 0.0
 
@@ -127,21 +127,26 @@ class Scheme(ABC):
         return {name: PARAMETERS.index(name) for name in names}
 
     def cell(self, sample: Sample, threshold: Array | None, spread: Array) -> Cell | None:
-        """Return the standardised intervals of a coarsely rounded sample."""
+        """Return the standardised intervals of a censored or coarsely rounded sample."""
         reach = sample.reach(threshold)
         return None if reach is None else self.family.cell(sample.values, *reach, spread)
+
+    def standardise(self, values: Array, predictors: Array) -> Array:
+        """Return how many scales values lie from the location."""
+        deviations = self.family.to_linear(values) - predictors[LOCATION]
+        return deviations / bounded_exp(predictors[LOG_SCALE])
 
     def reduce(self, values: Array, predictors: Array) -> Array:
         """Return reduced values."""
         with np.errstate(all="ignore"):
-            z = (values - predictors[LOCATION]) / bounded_exp(predictors[LOG_SCALE])
-            return self.family.reduce(z, predictors[SHAPE])
+            return self.family.reduce(self.standardise(values, predictors), predictors[SHAPE])
 
     def expand(self, h: Array, predictors: Array) -> Array:
         """Invert `reduce`."""
         with np.errstate(all="ignore"):
             z = self.family.expand(h, predictors[SHAPE])
-            return predictors[LOCATION] + bounded_exp(predictors[LOG_SCALE]) * z
+            scale = bounded_exp(predictors[LOG_SCALE])
+            return self.family.from_linear(predictors[LOCATION] + scale * z)
 
     def level(self, log_intensity: Array, predictors: Array) -> Array:
         """Return the level with this log yearly intensity."""
@@ -161,4 +166,7 @@ class Scheme(ABC):
             gradient[LOG_SCALE] = scale * self.family.expand(h, shape)
             gradient[SHAPE] = scale * dz_dshape
             gradient[LOG_RATE] = scale * dz_dh
+            if self.family.log_base:
+                level = self.family.from_linear(predictors[LOCATION] + gradient[LOG_SCALE])
+                gradient *= self.family.level_slope(level)
         return gradient
