@@ -10,6 +10,7 @@ from skextreme._storage.format import publish
 from skextreme._utils.warnings import DataWarning
 from skextreme.batch._regressor import BatchRegressor
 from skextreme.density import TransformationKDE
+from skextreme.inference._attribution import attribute_event
 from skextreme.inference._change import level_change, probability_ratio
 from skextreme.inference._horizon import exceedance_count, horizon_level
 from skextreme.inference._levels import return_levels
@@ -59,6 +60,7 @@ __all__ = [
     "SplineGEVRegressor",
     "TransformationKDE",
     "WeatherGenerator",
+    "attribute_event",
     "block_maxima",
     "censored",
     "decluster",

@@ -9,6 +9,7 @@ from skextreme._storage.format import publish
 from skextreme._utils.table import Summary
 from skextreme.density._compare import Ranking
 from skextreme.density._tail import TailDensity
+from skextreme.inference._attribution import Attribution
 from skextreme.inference._moment_trends import TrendComparison
 from skextreme.inference._poisson import MonthlyRates, PoissonTest
 from skextreme.inference._posterior import Posterior
@@ -31,6 +32,7 @@ from skextreme.trend._seasonal import Decomposition, SeasonalChange
 from skextreme.trend._validation import Validation
 
 __all__ = [
+    "Attribution",
     "Band",
     "Bands",
     "BlockMaxima",

@@ -29,7 +29,9 @@ from skextreme._utils.warnings import warn
 _SMALLEST_TIMESTAMP = 1e14
 
 
-@record("covariates", "values", "names", "levels", "timeline", "date_column", "categorical")
+@record(
+    "covariates", "values", "names", "levels", "timeline", "date_column", "categorical", "grouping"
+)
 @dataclass(frozen=True)
 class Covariates:
     """Covariates as floats, with what is needed to read more of the same kind."""
@@ -41,6 +43,8 @@ class Covariates:
     date_column: int | None = None
     #: The columns of numbers whose type declares them factors.
     categorical: tuple[int, ...] = ()
+    #: A column that only groups dependent rows, and is no covariate.
+    grouping: int | None = None
 
     @classmethod
     def none(cls, n_rows: int) -> "Covariates":
@@ -64,6 +68,11 @@ class Covariates:
             return self.names.index(column)
         known = f"its columns are {list(self.names)}" if n_columns else "X is None"
         raise ValueError(f"Unknown column {column!r}: X has no such column; {known}.")
+
+    @property
+    def offered(self) -> list[int]:
+        """The columns that "linear" and "smooth" take."""
+        return [k for k in range(len(self.names)) if k != self.grouping]
 
     def numeric(self, who: str) -> Array:
         """Return the values, refusing text columns."""
@@ -90,6 +99,7 @@ class Covariates:
             if position in self.levels
             else column
             for position, (name, column) in enumerate(zip(self.names, self.values.T))
+            if not np.isnan(column[0])
         }
 
 
@@ -150,7 +160,12 @@ def _encode(column: Any, name: str, levels: tuple[str, ...] | None) -> tuple[Arr
 
 def read_covariates(X: Any, like: Covariates | None = None) -> Covariates:
     """Read X into a new array; `like` is the training data, whose levels and names it takes."""
-    columns, names = split_columns(X)
+    return _read_columns(*split_columns(X), like)
+
+
+def _read_columns(
+    columns: list[Any], names: list[str] | None, like: Covariates | None
+) -> Covariates:
     if like is not None and len(like.names) == len(columns):
         names = list(like.names)
     names = names or [f"x{position}" for position in range(len(columns))]
@@ -222,9 +237,26 @@ def read_new_covariates(estimator: Any, X: Any, training: Covariates, needed: bo
                 "predict at, such as [[2020]]."
             )
         return Covariates.none(1)
+    if training.grouping is not None:
+        return _read_ungrouped(estimator, X, training)
     if training.names:
         check_columns(estimator, X, reset=False)
     return read_covariates(X, training)
+
+
+def _read_ungrouped(estimator: Any, X: Any, training: Covariates) -> Covariates:
+    """Read the X of a model that has no use for its grouping column, so that X may lack it."""
+    columns, names = split_columns(X)
+    kept = training.offered
+    values = np.full((len(columns[0]), len(training.names)), np.nan)
+    if len(columns) != len(kept) or names not in (None, [training.names[k] for k in kept]):
+        check_columns(estimator, X, reset=False)
+        columns = [columns[k] for k in kept]
+    for k, column in zip(kept, columns):
+        levels = {0: training.levels[k]} if k in training.levels else {}
+        like = Covariates(np.empty((0, 1)), (training.names[k],), levels)
+        values[:, k] = _read_columns([column], None, like).values[:, 0]
+    return replace(training, values=values, timeline=None)
 
 
 def check_same_length(covariates: Sized, n_rows: int) -> None:

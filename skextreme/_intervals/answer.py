@@ -48,6 +48,10 @@ _HIGHER_THRESHOLD_REACH = 0.85
 _STRETCH_BY_SHAPE = ((-0.25, 0.0), (1.4, 1.0))
 # The adjusted delta method's straight line fails far from the estimate; these bound its effect.
 _LEAST_FREEDOM, _LEAST_DIVISOR = 5.0, 0.5
+UNBOUNDED = (
+    "confidence limit(s) are unbounded and given as inf: the data do not rule out arbitrarily "
+    "extreme values. A longer record, fewer terms or a shape_prior would help."
+)
 _SIDES = np.reshape([-1, 1], (2, 1, 1, 1))
 
 
@@ -221,7 +225,7 @@ def _by_profile(
     fit: Fit,
     covariates: Covariates,
     question: Question,
-    critical: float,
+    critical: Array,
     method: str,
     value: Array,
     std_error: Array,
@@ -238,7 +242,7 @@ def _by_profile(
     pieces = _row_chunks(covariates, cost) if question.pointwise else [(slice(None), covariates)]
     modified = method == "modified-profile"
     parts = [
-        profile_limits(fit, problem, chunk, question.part(rows=rows), critical, modified)
+        profile_limits(fit, problem, chunk, question.part(rows=rows), critical[:, rows], modified)
         for rows, chunk in pieces
     ]
     limits, profiled = (np.concatenate(arrays, axis=-2) for arrays in zip(*parts))
@@ -250,6 +254,27 @@ def _by_profile(
     limits = np.where(np.isnan(limits), _SIDES * np.inf, limits)
     # At a low confidence, r* may move the whole interval off the estimate.
     return _SIDES * np.maximum(_SIDES * limits, _SIDES * value)
+
+
+def _dependent_reach(
+    fit: Fit, covariates: Covariates, question: Question, gradient: Array, confidence: float
+) -> Array:
+    """Return how far to follow the profile of rows taken as independent, in its standard errors.
+
+    This scales the likelihood to the curvature that the sandwich gives (Chandler and Bate 2007).
+    """
+    inward = question.toward_support(
+        question.grouped(fit.predictors(covariates)), question.settings
+    )
+    if inward is not None:
+        # Beyond an end point the question has no gradient, and the nearest level stands in.
+        usable: Any = np.isfinite(gradient).all(axis=(0, -1)) & gradient.any(axis=(0, -1))
+        gradient = np.where(usable[..., None], gradient, inward)
+    own, plain = (
+        _delta_error(f, covariates, question, gradient) for f in (fit, fit.as_independent())
+    )
+    critical = stdtrit(fit.group_counts()[:, None, None] - 1, (1 + confidence) / 2)
+    return critical * np.where(np.isfinite(own / plain), own / plain, 1.0)
 
 
 def _answer(
@@ -284,7 +309,12 @@ def _answer(
         limits = _adjusted_delta(fit, covariates, question, options.confidence)
         limits = np.where(unknown, _SIDES * np.inf, limits)
     else:
-        limits = _by_profile(fit, covariates, question, critical, method, value, std_error)
+        plain, own_error = fit.as_independent(), std_error
+        reach = np.full(std_error.shape, critical)
+        if plain is not fit:
+            own_error = _delta_error(plain, covariates, question, gradient)
+            reach = _dependent_reach(fit, covariates, question, gradient, options.confidence)
+        limits = _by_profile(plain, covariates, question, reach, method, value, own_error)
         limits = np.where(np.isnan(value), _SIDES * np.inf, limits)
     if question.logged:
         std_error, limits = std_error * natural, np.exp(limits)
@@ -350,11 +380,7 @@ def answer(
 def warn_if_unbounded(limits: Array) -> None:
     """Warn of infinite confidence limits."""
     if np.isinf(limits).any():
-        warn(
-            f"{np.isinf(limits).sum()} confidence limit(s) are unbounded and given as inf: the "
-            "data do not rule out arbitrarily extreme values. A longer record, fewer terms or a "
-            "shape_prior would help."
-        )
+        warn(f"{np.isinf(limits).sum()} {UNBOUNDED}")
 
 
 def warn_of_unconverged_model() -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from skextreme._input.covariates import Covariates
 from skextreme._intervals.profile_path import STIFFNESS, ProfilePath
-from skextreme._intervals.questions import Question
+from skextreme._intervals.questions import Linked, Question
 from skextreme._model.fit import Fit
 from skextreme._model.profile_problem import ProfileProblem
 from skextreme._utils.chunks import chunks
@@ -100,10 +100,13 @@ def profile_limits(
     problem: ProfileProblem,
     covariates: Covariates,
     question: Question,
-    critical: float,
+    critical: Array,
     modified: bool,
 ) -> tuple[Array, Array]:
-    """Return the limits (2, series, group, setting) and the likelihood's own standard errors."""
+    """Return the limits (2, series, group, setting) and the likelihood's own standard errors.
+
+    `critical` has the same last three axes.
+    """
     predictors = question.grouped((problem.predictors or fit.predictors)(covariates))[:, :, :, 0]
     jacobian, errors, bias = (
         None if per_row is None else question.grouped(per_row(covariates), axis=2)[:, :, :, 0]
@@ -114,6 +117,8 @@ def profile_limits(
     limits, std_error = np.full(shape, np.nan), np.full(shape, np.nan)
     wanted = np.flatnonzero(np.broadcast_to(fit.converged[:, None, None], shape))
     n_coef = problem.coef.shape[1]
+    if problem.link is not None:
+        question = Linked(question.scheme, question.settings, question, problem.link)
     for part in chunks(len(wanted), 4 * (predictors.shape[-1] + n_coef) * n_coef):
         index = np.unravel_index(wanted[part], shape)
         sides, series = 2.0 * index[0] - 1, index[1]
@@ -123,7 +128,7 @@ def profile_limits(
             start = _with_bias(question, start, bias[own], settings, sides)
         own_errors = None if errors is None else errors[own]
         path = ProfilePath(problem, question, series, settings, start, jacobian[own], own_errors)
-        values = path.value_at(_walk(path, critical * sides, modified))
+        values = path.value_at(_walk(path, critical[index[1:]] * sides, modified))
         # Where no likely model moves the question, its limit is the estimate.
         unmoved = (path.unit == 0) | np.isinf(path.origin)
         limits[index] = np.where(unmoved, path.estimate, values)

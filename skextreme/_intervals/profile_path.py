@@ -149,7 +149,7 @@ class ProfilePath:
         moved = self.predictors[:, paths] + np.einsum(
             "akrp,kp->akr", jacobian, coef - self.best[paths]
         )
-        nudged = np.empty((4, 1 + coef.shape[1], *moved.shape[1:]))
+        nudged = np.empty((len(moved), 1 + coef.shape[1], *moved.shape[1:]))
         nudged[:, 0] = moved
         nudged[:, 1:] = moved[:, None] + (jacobian * nudges[:, None, :]).transpose(0, 3, 1, 2)
         value = self.question.value(nudged, setting)

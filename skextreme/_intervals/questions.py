@@ -10,6 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from skextreme._families.multiplier import Multiplier
 from skextreme._families.predictors import LOG_RATE, LOG_SCALE, PARAMETERS, SHAPE
 from skextreme._model.schemes.scheme import Scheme
 from skextreme._model.target import Target
@@ -288,7 +289,7 @@ class LevelChange(Question):
 
     def part(self, series: slice = slice(None), rows: slice = slice(None)) -> Self:
         """Return the question for some series."""
-        return replace(self, targets=self.targets[series])
+        return replace(super().part(series), targets=self.targets[series])
 
     def _levels(self, predictors: Array, setting: Array) -> tuple[Array, Array]:
         """Return both rows' levels, and their derivatives in the fit's own levels."""
@@ -312,3 +313,29 @@ class LevelChange(Question):
     def log_intensity(self, predictors: Array, value: Array) -> Array:
         """Return the setting."""
         return self.settings
+
+
+@dataclass(frozen=True)
+class Linked(Question):
+    """Another question, as a function of the five predictors that a multiplier makes four of."""
+
+    inner: Question
+    link: Multiplier
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return its value."""
+        return self.inner.value(self.link(predictors), setting)
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives."""
+        gradient = self.inner.gradient(self.link(predictors), setting, value)
+        return self.link.pull_back(predictors, gradient)
+
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return its log intensity."""
+        return self.inner.log_intensity(self.link(predictors), value)
+
+    def toward_support(self, predictors: Array, setting: Array) -> Array | None:
+        """Return its way back inside."""
+        inward = self.inner.toward_support(self.link(predictors), setting)
+        return None if inward is None else self.link.pull_back(predictors, inward)

@@ -2,11 +2,13 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from skextreme._input.covariates import Covariates
+from skextreme._model.coefficients import Coefficients
 from skextreme._model.profile_problem import ProfileProblem
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
@@ -28,6 +30,8 @@ class Fit(ABC):
     uses_covariates: bool
     #: The least that a level can be, in the user's sign, if the user said so.
     floor: float | None = None
+    #: For each training row, the number of the group within which rows may be dependent.
+    groups: Array | None = None
 
     @property
     @abstractmethod
@@ -58,9 +62,20 @@ class Fit(ABC):
         """Return the density to sample, and how its coefficients move the predictors."""
         return self.profile_problem()
 
-    def coefficients(self, series: int) -> tuple[list[str], Array, Array] | None:
-        """Return the names, and the matrix and shift that give the user's coefficients, if any."""
+    def coefficients(self, series: int) -> Coefficients | None:
+        """Return what gives the user's coefficients, if there are any."""
         return None
+
+    def as_independent(self) -> "Fit":
+        """Return the same estimates, with errors that take no account of `groups`."""
+        return self
+
+    def group_counts(self) -> Array:
+        """Return how many groups each series has values in."""
+        assert self.groups is not None
+        codes, live = self.groups[self.sample.rows[0]], self.sample.weights() > 0
+        counts = [np.count_nonzero(np.bincount(codes, own)) for own in live]
+        return np.broadcast_to(counts, len(self.converged))
 
     def likely_fits(self) -> Sequence["Fit"]:
         """Return equally likely fits around this one, if its parameters alone set its errors."""
@@ -114,6 +129,14 @@ class LikelihoodFit(Fit):
     def model_space(self, covariates: Covariates) -> dict[str, Any]:
         """Return, by predictor, its fixed value or the (column, row) curves that it can follow."""
 
+    def tangent_space(self, covariates: Covariates) -> Array:
+        """Return how one series' coefficients move its predictors, as (4 * row, coefficient)."""
+        raise NotImplementedError
+
+    def group_influence(self) -> tuple[Array, Array]:
+        """Return one series' (group, coefficient) scores, and the information that they go with."""
+        raise NotImplementedError
+
     def never_negative(self) -> Array:
         """Tell which series have no negative extreme."""
         if not self.scheme.family.describes_extremes:
@@ -121,9 +144,13 @@ class LikelihoodFit(Fit):
         values = np.where(self.sample.weights() > 0, self.scheme.sign * self.sample.values, 0)
         return values.min(axis=1) >= 0
 
+    def own_resampling(self, options: Resampling) -> Resampling:
+        """Return the options for a bootstrap, which keeps any groups whole."""
+        return options if self.groups is None else replace(options, kind="groups")
+
     def resample(self, options: Resampling) -> tuple[Draws, int]:
         """Refit to samples simulated from this fit."""
-        refits = map_simulations(self, options, self.refit)
+        refits = map_simulations(self, self.own_resampling(options), self.refit)
 
         def draws(covariates: Covariates) -> Array:
             return np.concatenate(

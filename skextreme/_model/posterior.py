@@ -38,6 +38,11 @@ def draw_coefficients(fit: Fit, count: int, seed: int = 0) -> Iterator[tuple[int
     if not series.size:
         return
     problem = _problem(fit)
+    if fit.groups is not None:
+        warn(
+            "The posterior does not allow for dependent_within, so it is too narrow, and "
+            "predictive levels are too low. The default intervals do allow for it."
+        )
     check_size(count * problem.coef.shape[1], "The posterior's draws")
     with np.errstate(all="ignore"):
         roots = inverse_root(problem.likelihood(problem.coef[series], series)[2])
@@ -63,7 +68,7 @@ class PosteriorAtRows:
         check_size(4 * problem.coef.size * len(covariates), "The posterior at these rows")
         self.origin = problem.coef if problem.origin is None else problem.origin
         self.centre = (problem.predictors or fit.predictors)(covariates)
-        self.jacobian = problem.jacobian(covariates)
+        self.jacobian, self.link = problem.jacobian(covariates), problem.link
         self.other_errors = problem.other_errors and problem.other_errors(covariates)
 
     def __call__(self, series: int, draws: WeightedDraws, rows: slice = slice(None)) -> Array:
@@ -73,7 +78,7 @@ class PosteriorAtRows:
             :, series, None, rows
         ]
         if self.other_errors is None:
-            return predictors
+            return predictors if self.link is None else self.link(predictors)
         factor = self.other_errors[:, series, rows].transpose(0, 2, 1)
         sources = np.random.default_rng(0).standard_normal((len(draws.coef), factor.shape[1]))
         return predictors + sources @ factor

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from skextreme._families.multiplier import Multiplier
 from skextreme._input.covariates import Covariates
 from skextreme._solver.likelihood import Likelihood
 from skextreme._solver.newton import maximize
@@ -37,6 +38,8 @@ class ProfileProblem:
     bias: PerRow | None = None
     #: The (4, series, row) predictors at `origin`, if they are not the fit's own.
     predictors: PerRow | None = None
+    #: With one, the arrays above have five predictors, which it turns into the usual four.
+    link: Multiplier | None = None
 
     def recentred(self, tilt: Array) -> "ProfileProblem":
         """Tilt the likelihood, and move from `coef` to its maximum.

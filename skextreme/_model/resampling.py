@@ -10,7 +10,7 @@ from skextreme._utils.typing import Array
 
 @dataclass(frozen=True)
 class Resampling:
-    """How to draw and refit new samples. `kind` is "parametric" or "residual"."""
+    """How to draw and refit new samples. `kind` is "parametric", "residual" or "groups"."""
 
     n_resamples: int
     rng: np.random.Generator

@@ -36,6 +36,11 @@ def map_simulations(
     fit: "LikelihoodFit", options: Resampling, work: Callable[[Sample], Result]
 ) -> list[Result]:
     """Apply `work` to simulated samples, in as few batches as memory allows."""
+    if fit.groups is not None and options.kind != "groups":
+        warn(
+            "This test simulates independent rows, so it does not allow for dependent_within, and "
+            "its p-value is too small. Use likelihood_ratio_test without smooth terms or a prior."
+        )
     count = max(fit.sample.counts()[0], fit.sample.values.shape[1])
     check_size(count * options.n_resamples, "The simulated samples")
     sizes = chunk_sizes(options.n_resamples, count, _BATCH)

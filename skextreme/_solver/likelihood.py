@@ -73,7 +73,8 @@ class Predictor:
         held = coef.copy()
         held[:, kept] = 0
         columns = self.columns[:, kept[first:last] - self.coef_slice.start]
-        return Predictor(slice(first, last), columns if last - first > 1 else None, self(held))
+        varies = last > first and np.ptp(columns) > 0
+        return Predictor(slice(first, last), columns if varies else None, self(held))
 
     def project(self, values: Array, ones: Array) -> Array:
         """Sum values over the rows, against each column."""

@@ -4,6 +4,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -226,7 +227,10 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
     def _read(self, X: Any) -> Covariates:
         check_is_fitted(self, "status_")
         needed = self._stacked and any(fit.uses_covariates for fit in self._models[:1])
-        return read_new_covariates(self, X, self._training, needed)
+        training = self._training
+        if self._stacked and self._models:
+            training = replace(training, grouping=self._models[0].training.grouping)
+        return read_new_covariates(self, X, training, needed)
 
     def _get_fits(self, X: Any) -> FitsAtRows:
         covariates, level_warnings = self._read(X), self._level_warnings

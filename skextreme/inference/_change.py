@@ -71,6 +71,15 @@ def _by_rows(answers: list[Answer]) -> Answer:
     return Answer(value, spread, answers[0].method, max(a.n_failed for a in answers))
 
 
+def refuse_undefined_change(inquiry: Inquiry, result: Answer, relative: bool) -> None:
+    """Refuse a share of a level that is not positive or, in a batch, warn of it."""
+    if relative and np.isnan(result.value[inquiry.converged]).any():
+        message = "A relative change needs a positive level in the reference climate"
+        if inquiry.slots is None:
+            raise ValueError(f"{message}. Use relative=False.")
+        warn(f"{message}: the series without one give NaN.")
+
+
 def level_change(
     model: Any,
     X: Any,
@@ -126,11 +135,7 @@ def level_change(
         climates.check_levels(levels.value)
     question = questions.LevelChange(scheme, intensities, relative, tuple(inquiry.targets))
     result = _by_rows([inquiry.against(other, k).ask(question, options) for k in range(n_rows)])
-    if relative and np.isnan(result.value[inquiry.converged]).any():
-        message = "A relative change needs a positive level in the reference climate"
-        if inquiry.slots is None:
-            raise ValueError(f"{message}. Use relative=False.")
-        warn(f"{message}: the series without one give NaN.")
+    refuse_undefined_change(inquiry, result, relative)
 
     def shape(values: Array) -> Array:
         return values[0] if inquiry.slots is None else values.transpose(1, 0, 2)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from scipy.stats import chi2
+from scipy.stats import f as fisher
 
 from skextreme._input.options import check_choice, check_probability
 from skextreme._intervals.answer import read_resampling
@@ -22,6 +23,8 @@ from skextreme.terms import Linear, PiecewiseLinear
 
 # Bartlett's factor is about 1 + 10 / n for a GEV, and seldom twice as far from 1.
 _USUAL_EXCESS, _LONG_RECORD = 15, 1000
+# Designs are compared on no more rows than this.
+_MOST_ROWS = 20_000
 # Enough to find it to 2% on a short record, in a fraction of a second.
 _BARTLETT_VALUES, _MOST_BARTLETT_SAMPLES = 400_000, 4000
 
@@ -47,9 +50,16 @@ def _extra_coefficients(null: LikelihoodFit, alternative: LikelihoodFit) -> int:
             "The models are not nested: they must share their family, tail, threshold and "
             "declustering."
         )
-    rows = np.arange(0, len(null.training), len(null.training) // 20_000 + 1)
+    rows = np.arange(0, len(null.training), len(null.training) // _MOST_ROWS + 1)
     wider, extra = alternative.model_space(alternative.training.take(rows)), 0
-    for name, own in null.model_space(null.training.take(rows)).items():
+    narrower = null.model_space(null.training.take(rows))
+    if "log_multiplier" in narrower.keys() - wider.keys():
+        # A common factor is one case of a location and a scale that vary.
+        own, other = (fit.tangent_space(fit.training.take(rows)).T for fit in (null, alternative))
+        narrower, wider = {"multiplier": own}, {"multiplier": other}
+    elif "log_multiplier" in wider:
+        narrower.setdefault("log_multiplier", np.ones((1, len(rows))))
+    for name, own in narrower.items():
         other = wider.get(name, own)
         if np.ndim(other) == 0:
             inside = np.ndim(own) == 0 and own == other
@@ -98,6 +108,32 @@ def _bartlett_factor(
     return float(1 + (gains.mean() - 1) * plausible / (plausible + gains.var() / len(gains)))
 
 
+def _adjusted_test(
+    null: LikelihoodFit, alternative: LikelihoodFit, statistic: float, df: int
+) -> TestResult:
+    """Scale the statistic for dependent rows (Chandler and Bate 2007).
+
+    It is then a weighted sum of chi-squared variables, whose mean and variance are matched. That
+    needs no inverse of the sandwich, which a test with more constraints than groups lacks.
+    """
+    rows = np.unique(alternative.training.values, axis=0, return_index=True)[1]
+    rows = rows[:: len(rows) // _MOST_ROWS + 1]
+    own, other = (fit.tangent_space(fit.training.take(rows)) for fit in (null, alternative))
+    scores, information = alternative.group_influence()
+    root = np.linalg.cholesky(information)
+    free = root.T @ np.linalg.lstsq(other, own, rcond=None)[0]
+    tested = np.linalg.solve(root, scores.T).T @ np.linalg.svd(free)[0][:, -df:]
+    products, n_groups = tested @ tested.T, len(scores)
+    total = np.trace(products)
+    # A group's product with itself would overstate the sum of the squared weights.
+    squares = (np.sum(products**2) - np.sum(np.diag(products) ** 2)) * n_groups / (n_groups - 1)
+    freedom = float(np.clip(total**2 / squares, 1, df))
+    chance = float(fisher.sf(statistic / total, freedom, freedom * (n_groups - 1)))
+    return TestResult(
+        "Likelihood-ratio test", statistic, chance, "adjusted", df=df, correction=float(total / df)
+    )
+
+
 def likelihood_ratio_test(
     null: Any, alternative: Any, X: Any, y: Any, *, method: str = "auto", **resampling: Any
 ) -> TestResult:
@@ -114,7 +150,7 @@ def likelihood_ratio_test(
         it for parametric models without priors, after Bartlett's correction, which it finds from
         simulations with a fixed seed. Otherwise "auto" is "simulation", which draws from the null
         and refits both, smoothing included (Padoan and Wand 2008, section 4); a local model keeps
-        its bandwidth.
+        its bandwidth. With ``dependent_within``, the chi-squared law is adjusted by the sandwich.
     **resampling
         ``n_resamples`` (999), ``random_state``, ``n_jobs`` and ``verbose``.
 
@@ -148,6 +184,9 @@ def likelihood_ratio_test(
             "A likelihood-ratio test needs fits by likelihood, not by L-moments or EMA."
         )
     extra, statistic = _extra_coefficients(simple, rich), float(likelihood_gain(simple, rich)[0])
+    groups: Any = (simple.groups, rich.groups)
+    if simple.groups is not None and not np.array_equal(*groups):
+        raise ValueError("Give both models the same dependent_within.")
     regular = all(fit.maximum_likelihood and not fit.flexible for fit in (simple, rich))
     if method == "chi2" and not regular:
         raise ValueError(
@@ -155,6 +194,8 @@ def likelihood_ratio_test(
         )
     if regular and method != "simulation":
         statistic = max(statistic, 0.0)
+        if rich.groups is not None:
+            return _adjusted_test(simple, rich, statistic, extra)
         seeded = replace(options, rng=np.random.default_rng(0))
         factor = _bartlett_factor(simple, rich, extra, seeded) if method == "auto" else 1.0
         chance = float(chi2.sf(statistic / factor, extra))

@@ -94,13 +94,14 @@ def posterior(model: Any, n_draws: int = 4000, random_state: Any = None) -> Post
                 "This model has no coefficients to draw. Ask for predictive=True or "
                 "method='posterior' in return_levels and its kin."
             )
-        check_size(n_draws * n_series * len(described[0]), "The draws")
+        check_size(n_draws * n_series * len(described.names), "The draws")
         for k, draws in draw_coefficients(fit, count, seed):
-            names, matrix, shift = fit.coefficients(k) or described
+            to_user = fit.coefficients(k) or described
+            names = to_user.names
             rng = np.random.default_rng(seed)
             kept = rng.permutation(resample(draws.weight, n_draws, rng))
             size = min(draws.effective_size, n_draws**2 / np.sum(np.bincount(kept) ** 2))
-            found[first + k] = (tuple(names), draws.coef[kept] @ matrix.T + shift, float(size))
+            found[first + k] = (tuple(names), to_user(draws.coef[kept]), float(size))
     if len({own[0] for own in found.values()}) > 1:
         raise ValueError("The series have different coefficients. Ask of each get_estimator(k).")
     if slots is None:

@@ -127,7 +127,7 @@ class TestResult(Table):
     def _title(self) -> str:
         notes = [self.method]
         notes += [f"{self.df:g} degrees of freedom"] if self.df is not None else []
-        notes += [f"Bartlett's factor {self.correction:.2f}"] if self.correction != 1 else []
+        notes += [f"statistic divided by {self.correction:.2f}"] if self.correction != 1 else []
         notes += [f"break at {self.change_point:g}"] if self.change_point is not None else []
         notes += [f"{self.n_failed} refits failed"] if self.n_failed else []
         return f"{self.name} ({'; '.join(notes)})"

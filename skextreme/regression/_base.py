@@ -9,10 +9,18 @@ from sklearn.utils.validation import check_is_fitted
 from skextreme._estimators.nested_terms import HasTerms
 from skextreme._estimators.regressor import LikelihoodRegressor
 from skextreme._families.family import Family
-from skextreme._families.predictors import LOCATION, LOG_RATE, LOG_SCALE, PARAMETERS, SHAPE
+from skextreme._families.predictors import (
+    LOCATION,
+    LOG_MULTIPLIER,
+    LOG_RATE,
+    LOG_SCALE,
+    PARAMETERS,
+    SHAPE,
+)
 from skextreme._input.options import check_choice
 from skextreme._model.fit import Fit
 from skextreme._model.status import warn_not_converged
+from skextreme._solver.linalg import inverse
 from skextreme._solver.priors import Prior, read_prior
 from skextreme._utils.table import Summary
 from skextreme._utils.typing import Array, Self
@@ -22,6 +30,7 @@ from skextreme.regression._layout import Layout
 
 # Stands for infinity: the penalised coefficients are zero to rounding.
 _LARGEST_SMOOTHING = 1e15
+_OF_THE_LAW = (LOCATION, LOG_SCALE, SHAPE, LOG_MULTIPLIER)
 
 
 def _read_smoothing(smoothing: Any, layout: Layout) -> Any:
@@ -59,11 +68,14 @@ class PenalisedRegressor(LikelihoodRegressor, HasTerms):
         if prior is not None and SHAPE in layout.fixed:
             raise ValueError("shape_prior has no effect on a fixed shape: drop one of the two.")
         if check_choice(self.method, "method", self._methods) == "lmoments":
-            constant = all(layout.is_constant(index) for index in (LOG_SCALE, SHAPE, LOG_RATE))
+            constant = all(
+                layout.is_constant(index) for index in (LOG_SCALE, SHAPE, LOG_RATE, LOG_MULTIPLIER)
+            )
             if not constant or LOG_SCALE in layout.fixed or layout.penalty_names or prior:
                 raise ValueError(
                     "method='lmoments' fits a constant scale, rate and shape (or a fixed shape) "
-                    "and an unpenalised location, with no shape_prior. Use method='mle'."
+                    "and an unpenalised location, with no shape_prior or multiplier. "
+                    "Use method='mle'."
                 )
             if layout.fixed.get(SHAPE, 0) >= (highest := self._get_family().highest_lmoment_shape):
                 raise ValueError(f"L-moments do not exist for a shape of {highest:g} or more.")
@@ -76,11 +88,8 @@ class PenalisedRegressor(LikelihoodRegressor, HasTerms):
 
     def _report(self, indices: Any) -> tuple[list[str], Array, Array]:
         """Return the names, values and Jacobian of some predictors' coefficients."""
-        fit = self._fit
-        names, matrix, shift = fit.layout.report(
-            indices, fit.scheme.sign, fit.centre[0, 0], fit.spread[0, 0]
-        )
-        return names, matrix @ fit.solution.coef[0] + shift, matrix
+        to_user, coef = self._fit.coefficients(0, indices), self._fit.solution.coef[0]
+        return to_user.names, to_user(coef), to_user.jacobian(coef)
 
     def _covariance(self, indices: Any) -> Array:
         check_is_fitted(self)
@@ -90,21 +99,27 @@ class PenalisedRegressor(LikelihoodRegressor, HasTerms):
     @property
     def covariance_(self) -> Array:
         """The covariance of `coef_`, in the user's units; infinite if the fit did not converge."""
-        return self._covariance(range(3))
+        return self._covariance(_OF_THE_LAW)
 
     def _adopt(self, fit: RegressionFit) -> None:
         """Set the fitted attributes from the fit of one series."""
         self._store(fit)
         layout, solution = fit.layout, fit.solution
-        self.coef_names_, self.coef_, _ = self._report(range(3))
+        self.coef_names_, self.coef_, _ = self._report(_OF_THE_LAW)
         self.smoothing_ = solution.smoothing[0]
         self.n_iter_ = int(solution.n_iter[0])
         # A constant rate is not counted, as its likelihood is not.
         self.edf_ = float(fit.degrees_of_freedom().sum() - (LOG_RATE in layout.designs))
         self.log_likelihood_ = float(fit.log_likelihood[0])
         count = fit.sample.weights()[0, :: fit.sample.order].sum()
-        self.aic_ = 2 * self.edf_ - 2 * self.log_likelihood_
-        self.bic_ = float(np.log(count) * self.edf_ - 2 * self.log_likelihood_)
+        freedom = self.edf_
+        if fit.groups is not None and self.converged_ and not fit.by_moments:
+            # Takeuchi's count: dependent rows let each coefficient gain more by chance.
+            scores, information = fit.group_influence()
+            freedom = float(np.sum(scores @ inverse(information[None])[0] * scores))
+            count = fit.group_counts()[0]
+        self.aic_ = 2 * freedom - 2 * self.log_likelihood_
+        self.bic_ = float(np.log(count) * freedom - 2 * self.log_likelihood_)
 
     def _finish_fit(self, fit: RegressionFit) -> None:
         self._adopt(fit)
@@ -140,9 +155,8 @@ class PenalisedRegressor(LikelihoodRegressor, HasTerms):
             facts[name] = f"smoothing {value:.4g}{how}, {freedom:.2f} edf of curvature"
         facts |= {"log likelihood": self.log_likelihood_, "edf": self.edf_}
         facts |= {"AIC": self.aic_, "BIC": self.bic_}
-        indices = range(3 if fit.model.rate_window else 4)
-        names, values, matrix = self._report(indices)
-        errors = np.sqrt(np.diag(self._covariance(indices)))
-        shown = matrix[:, ~layout.penalties.any(axis=0)].any(axis=1)
+        names, values, _ = self._report(None)
+        errors = np.sqrt(np.diag(self._covariance(None)))
+        shown = fit.coefficients(0).matrix[:, ~layout.penalties.any(axis=0)].any(axis=1)
         table = {"coefficient": np.array(names), "estimate": values, "std_error": errors}
         return Summary.of(type(self).__name__, facts, {k: v[shown] for k, v in table.items()})

@@ -73,6 +73,9 @@ class BlockMaximaRegressor(GEVRegressor):
         error, the root of its mean squared error. "ema" weighs it as Bulletin 17C does.
     smoothing, tail, return_period, blocks_per_year, resolution, predictive
         As in `GEVRegressor`.
+    multiplier, dependent_within
+        As in `GEVRegressor`. For the log families the multiplier, still a factor on y, shifts the
+        location alone.
 
     Attributes
     ----------
@@ -116,6 +119,8 @@ class BlockMaximaRegressor(GEVRegressor):
         blocks_per_year: float = 1,
         resolution: Any = "auto",
         predictive: bool = False,
+        multiplier: Any = None,
+        dependent_within: int | str | None = None,
     ) -> None:
         super().__init__(
             location,
@@ -129,6 +134,8 @@ class BlockMaximaRegressor(GEVRegressor):
             blocks_per_year=blocks_per_year,
             resolution=resolution,
             predictive=predictive,
+            multiplier=multiplier,
+            dependent_within=dependent_within,
         )
         self.family = family
         self.low_outliers = low_outliers

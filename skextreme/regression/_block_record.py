@@ -37,7 +37,7 @@ class BlockRecord:
         """Return the series of (series, row) that `check` might refuse."""
         if is_censored(y):
             return np.arange(len(y))
-        positive = bool(self.model.scheme.family.log_base)
+        positive = self.model.scheme.family.log_base or self.model.link
         return np.flatnonzero((y <= 0).any(axis=1)) if positive else np.zeros(0, int)
 
     def check(self, y: Array, weights: Array | None = None) -> None:
@@ -48,6 +48,12 @@ class BlockRecord:
                 f"y is zero or negative in {outside.sum()} row(s), and so has no logarithm. Censor "
                 "such years under the least flow that is measured, with low_outliers=that flow or "
                 "'grubbs-beck', or use a family that takes no logarithm."
+            )
+        if model.link and (negative := bounds["upper"] < 0).any():
+            raise ValueError(
+                "A multiplier scales y about zero, so it needs a positive quantity such as rain "
+                f"or flow, but y is negative in {negative.sum()} row(s). For anomalies or degrees "
+                "Celsius, give the location and the scale terms of their own."
             )
         if not is_censored(y) or (bounds["lower"] == bounds["upper"]).all():
             return

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from skextreme._families.predictors import LOCATION
+from skextreme._families.predictors import LOCATION, LOG_MULTIPLIER
 from skextreme._input.covariates import Covariates
 from skextreme._model.profile_problem import ProfileProblem
 from skextreme._solver.linalg import add_diagonal, inverse, inverse_root
@@ -21,6 +21,7 @@ from skextreme.regression._solve import Solution
 # and bias are judged under a wider prior: its variance is this many times the one chosen, plus, on
 # the gentlest bend, this many sampling variances. See examples/benchmarks/smooth_coverage.py.
 _ROUGHER, _UNSEEN_BEND = 3.0, 2.0
+_LEVELS = (LOCATION, LOG_MULTIPLIER)
 
 
 def _rougher_penalty(model: Model, solution: Solution, information: Array) -> Array:
@@ -32,7 +33,7 @@ def _rougher_penalty(model: Model, solution: Solution, information: Array) -> Ar
     weakest = np.where(penalties > 0, penalties, np.inf)
     balanced = (of_data[:, None] / weakest).max(axis=2)
     rougher = 1 / (_ROUGHER / smoothing + _UNSEEN_BEND / balanced)
-    return np.where(np.equal(model.layout.penalty_owners, LOCATION), rougher, smoothing) @ penalties
+    return np.where(np.isin(model.layout.penalty_owners, _LEVELS), rougher, smoothing) @ penalties
 
 
 def given_the_curvature(
@@ -64,7 +65,7 @@ def given_the_curvature(
     # The marginal likelihood is tilted for every coefficient that it integrates out. The r*
     # correction will do that for the unpenalised ones.
     bends = freedom[:, held].sum(axis=1, keepdims=True)
-    share = bends / np.maximum(bends + len(layout.unpenalised([LOCATION])), 1e-12)
+    share = bends / np.maximum(bends + len(layout.unpenalised(_LEVELS)), 1e-12)
     tilt = -share * gradient * np.isin(positions, model.outer)
     shape = whole.shape_position
     return ProfileProblem(
@@ -76,4 +77,6 @@ def given_the_curvature(
         whole.shape_limits,
         other_errors=partial(factor, root),
         bias=partial(factor, shift),
+        predictors=whole.predictors,
+        link=whole.link,
     ).recentred(tilt[:, kept])

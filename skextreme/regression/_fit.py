@@ -7,9 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._families.predictors import LOCATION, LOG_RATE, LOG_SCALE, PREDICTOR_NAMES, SHAPE
+from skextreme._families.predictors import (
+    LOCATION,
+    LOG_MULTIPLIER,
+    LOG_RATE,
+    LOG_SCALE,
+    PREDICTOR_NAMES,
+    SHAPE,
+)
 from skextreme._input.bounds import mirrored
 from skextreme._input.covariates import Covariates
+from skextreme._model.coefficients import Coefficients
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.higher_threshold import highest_peaks
 from skextreme._model.profile_problem import ProfileProblem
@@ -25,6 +33,7 @@ from skextreme._solver.marginal import LEAST_SMOOTHING, MarginalSearch, smoothin
 from skextreme._storage.format import record
 from skextreme._utils.typing import Array
 from skextreme.regression._curvature import given_the_curvature
+from skextreme.regression._dependence import group_scores, sandwich_root
 from skextreme.regression._expected_moments import expected_moments_root
 from skextreme.regression._model import Model
 from skextreme.regression._solve import Solution, solve
@@ -50,6 +59,7 @@ class RegressionFit(LikelihoodFit):
         model = self.model
         self.scheme, self.training, self.layout = model.scheme, model.training, model.layout
         self.by_moments, self.floor = model.by_moments, model.floor
+        self.groups = model.groups
         self.converged = self.solution.status == Status.CONVERGED
         self.flexible = len(self.layout.penalties) > 0 or model.rate_window is not None
         self.maximum_likelihood = model.method == "mle" and model.prior is None
@@ -57,10 +67,15 @@ class RegressionFit(LikelihoodFit):
         self.uses_covariates = bool(self.layout.positions()) or moving or self.flexible
 
     @property
+    def _has_moment_equations(self) -> bool:
+        """Whether its errors follow from the expected moments of independent years."""
+        return self.model.method == "ema" and self.groups is None
+
+    @property
     def default_method(self) -> str:
         """The r* profile, except for fits by moments, and the delta method for long records."""
         if self.by_moments:
-            return "adjusted-delta" if self.model.method == "ema" else "bootstrap"
+            return "adjusted-delta" if self._has_moment_equations else "bootstrap"
         count = self.sample.counts().min() / (~self.layout.penalties.any(axis=0)).sum()
         return "delta" if count > _MANY_EXTREMES else "modified-profile"
 
@@ -134,14 +149,18 @@ class RegressionFit(LikelihoodFit):
         """Return R (series, coefficient, source), with R @ R.T the coefficients' covariance."""
         if "_root" in vars(self):
             return vars(self)["_root"]
-        if self.model.method == "ema":
+        if self._has_moment_equations:
             rows = self.likelihood().groups[0]
             root = expected_moments_root(self.model, rows, self.solution.coef, self.converged)
         elif self.by_moments:
             root = np.array([self.series(k)._simulated_root() for k in range(len(self.sample))])
         else:
             information, solution = self._marginal_information(), self.solution
-            root = inverse_root(information)
+            if self.groups is None:
+                root = inverse_root(information)
+            else:
+                groups = self.groups[self.sample.rows[0]]
+                root = sandwich_root(self.likelihood(), solution.coef, information, groups)
             if solution.smoothing.size and np.isfinite(solution.curvature).all():
                 parts = solution.smoothing[:, :, None] * self.layout.penalties
                 drift = smoothing_drift(information, solution.coef, parts, solution.curvature)
@@ -154,7 +173,7 @@ class RegressionFit(LikelihoodFit):
         """L-moment estimates have no information matrix: use refits with a fixed seed."""
         if not self.converged[0]:
             return np.zeros((self.layout.size, self.layout.size))
-        options = Resampling(_LMOMENT_RESAMPLES, np.random.default_rng(0))
+        options = self.own_resampling(Resampling(_LMOMENT_RESAMPLES, np.random.default_rng(0)))
         draws = np.concatenate(map_simulations(self, options, self._refit_in_own_units))
         return matrix_root(np.atleast_2d(np.cov(draws.T)))
 
@@ -175,16 +194,22 @@ class RegressionFit(LikelihoodFit):
         predictors[LOG_SCALE] += np.log(self.spread)
         return predictors
 
-    def predictors(self, covariates: Covariates) -> Array:
-        """Return (4, series, row)."""
+    def _linear_predictors(self, covariates: Covariates) -> Array:
+        """Return the sums of terms: the four predictors or, with a multiplier, five."""
         layout, values = self.layout, covariates.values[None]
         standardised = [
             layout.predictor(k, layout.columns(k, values), self.centre, self.spread)(
                 self.solution.coef
             )
-            for k in range(4)
+            for k in range(5 if self.model.link else 4)
         ]
-        predictors = self._in_user_units(standardised, len(covariates))
+        return self._in_user_units(standardised, len(covariates))
+
+    def predictors(self, covariates: Covariates) -> Array:
+        """Return (4, series, row)."""
+        predictors = self._linear_predictors(covariates)
+        if (link := self.model.link) is not None:
+            predictors = link(predictors)
         if self.scheme.location_is_threshold:
             assert self.model.threshold is not None
             predictors[LOCATION] = self.model.threshold.without_steps(covariates)
@@ -194,6 +219,8 @@ class RegressionFit(LikelihoodFit):
 
     def fitted(self) -> Array:
         """Return the location, log scale and shape at the sample's own extremes."""
+        if self.model.link:
+            return self.predictors(self.training)[:3, :, self.sample.rows[0]]
         rows = self.likelihood().groups[0]
         predictors = self._in_user_units(
             [p(self.solution.coef) for p in rows.predictors[:3]], rows.y.shape[1]
@@ -204,7 +231,8 @@ class RegressionFit(LikelihoodFit):
         return predictors
 
     def _jacobian(self, covariates: Covariates) -> Array:
-        jacobian = np.zeros((4, len(self.sample), len(covariates), self.layout.size))
+        count = 5 if self.model.link else 4
+        jacobian = np.zeros((count, len(self.sample), len(covariates), self.layout.size))
         for index in self.layout.designs:
             if index != LOG_RATE or self._kernel_rate is None:
                 columns = self.layout.columns(index, covariates.values[None])
@@ -216,7 +244,33 @@ class RegressionFit(LikelihoodFit):
 
     def covariance_factor(self, covariates: Covariates) -> Array:
         """Return (4, series, row, source)."""
-        return self._factor(self.coefficient_root(), covariates)
+        return self._through_link(self._factor(self.coefficient_root(), covariates), covariates)
+
+    def _through_link(self, moves: Array, covariates: Covariates) -> Array:
+        link = self.model.link
+        return link.push_forward(self._linear_predictors(covariates), moves) if link else moves
+
+    def tangent_space(self, covariates: Covariates) -> Array:
+        """Return (4 * row, coefficient), with the location in units of the data's spread."""
+        jacobian = self._through_link(self._jacobian(covariates), covariates)[:, 0]
+        jacobian[LOCATION] /= self.spread[0, 0]
+        return jacobian.reshape(-1, self.layout.size)
+
+    def group_influence(self) -> tuple[Array, Array]:
+        """Return the scores and the penalised information."""
+        assert self.groups is not None
+        scores = group_scores(
+            self.likelihood(), self.solution.coef, self.groups[self.sample.rows[0]]
+        )
+        return scores[0], self.information()[0]
+
+    def as_independent(self) -> "RegressionFit":
+        """Return the same fit without its groups."""
+        return self if self.groups is None else self._independent
+
+    @cached_property
+    def _independent(self) -> "RegressionFit":
+        return RegressionFit(replace(self.model, groups=None), self.sample, self.solution)
 
     def _factor(self, root: Array, covariates: Covariates) -> Array:
         factor = self._jacobian(covariates) @ root
@@ -227,7 +281,7 @@ class RegressionFit(LikelihoodFit):
 
     def likely_fits(self) -> list["RegressionFit"]:
         """Return the fits one standard error away along every axis at once, by expected moments."""
-        if self.model.method != "ema":
+        if not self._has_moment_equations:
             return []
         root, solution = self.coefficient_root(), self.solution
         axes = matrix_root(root @ root.transpose(0, 2, 1))
@@ -259,7 +313,9 @@ class RegressionFit(LikelihoodFit):
     def varying(self) -> set[int]:
         """Return the predictors that depend on the covariates."""
         kernel = {LOG_RATE} if self.model.rate_window else set()
-        return kernel | {index for index in range(4) if not self.layout.is_constant(index)}
+        link = self.model.link
+        multiplied = set() if link is None else {LOCATION, LOG_SCALE} if link.power else {LOCATION}
+        return kernel | multiplied | {k for k in range(4) if not self.layout.is_constant(k)}
 
     def model_space(self, covariates: Covariates) -> dict[str, Any]:
         """Return each predictor's fixed value or design."""
@@ -268,6 +324,8 @@ class RegressionFit(LikelihoodFit):
         }
         for index, design in self.layout.designs.items():
             columns = design.columns(covariates.values)
+            if columns is not None and index == LOG_MULTIPLIER:
+                columns = np.r_[np.ones((1, len(covariates))), columns]
             space[PREDICTOR_NAMES[index]] = (
                 np.ones((1, len(covariates))) if columns is None else columns
             )
@@ -281,7 +339,9 @@ class RegressionFit(LikelihoodFit):
         shape = self.layout.coef_slices[SHAPE].start if SHAPE in self.layout.designs else None
         coef, limit = self.solution.coef, self.layout.step_limit
         shapes = (self.scheme.family.lowest_shape, self.scheme.family.highest_shape)
-        return ProfileProblem(self.likelihood(), coef, limit, self._jacobian, shape, shapes)
+        problem = ProfileProblem(self.likelihood(), coef, limit, self._jacobian, shape, shapes)
+        link = self.model.link
+        return replace(problem, link=link, predictors=self._linear_predictors) if link else problem
 
     def posterior_problem(self) -> ProfileProblem | None:
         """Return the penalised likelihood at the smoothing chosen, and a kernel rate's errors."""
@@ -291,15 +351,14 @@ class RegressionFit(LikelihoodFit):
         of_rate = None if self._kernel_rate is None else partial(self._factor, no_sources)
         return replace(self._whole_problem(), other_errors=of_rate)
 
-    def coefficients(self, series: int) -> tuple[list[str], Array, Array]:
-        """Return those of every predictor but a kernel rate."""
-        units = (
-            self.centre[series % len(self.centre), 0],
-            self.spread[series % len(self.spread), 0],
-        )
-        return self.layout.report(
-            range(3 if self.model.rate_window else 4), self.scheme.sign, *units
-        )
+    def coefficients(self, series: int, indices: Any = None) -> Coefficients:
+        """Return those of some predictors: by default all but a kernel rate."""
+        if indices is None:
+            indices = [
+                k for k in self.layout.designs if k != LOG_RATE or not self.model.rate_window
+            ]
+        centre, spread = (unit[series % len(unit), 0] for unit in (self.centre, self.spread))
+        return self.layout.report(indices, self.scheme, centre, spread)
 
     def profile_problem(self) -> ProfileProblem | None:
         """Return the likelihood to profile; fits by moments have none."""

@@ -1,5 +1,6 @@
 """Regressors for block maxima."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -17,12 +18,27 @@ from skextreme._model.block_checks import block_years, check_block_length
 from skextreme._model.sample import refuse_too_short
 from skextreme._model.schemes.blocks import Blocks, block_sample, censored_sample
 from skextreme._utils.typing import Array, Self
+from skextreme._utils.warnings import warn
 from skextreme.regression._base import PenalisedRegressor
 from skextreme.regression._block_record import BlockRecord
 from skextreme.regression._fit import RegressionFit
 from skextreme.regression._layout import read_layout
 from skextreme.regression._model import Model
 from skextreme.regression._stacked import fit_stacked_blocks
+
+# A variance from fewer groups is too rough to build on.
+_FEWEST_GROUPS = 5
+
+
+def _read_groups(covariates: Covariates, position: int) -> Array:
+    labels, groups = np.unique(covariates.values[:, position], return_inverse=True)
+    if len(labels) < _FEWEST_GROUPS:
+        raise ValueError(
+            f"dependent_within needs at least {_FEWEST_GROUPS} independent groups, but column "
+            f"{covariates.names[position]!r} has {len(labels)} distinct value(s). Name the column "
+            "that dependent rows share, such as the year."
+        )
+    return groups
 
 
 class GEVRegressor(PenalisedRegressor, FitsArrays):
@@ -56,6 +72,13 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
     predictive : bool, default=False
         Average the level that `predict` gives for `return_period`, and the density of `score`, over
         the posterior: see `skextreme.return_levels`.
+    multiplier : str or list of terms, optional
+        Terms for the log of a common factor on y, which must be a positive quantity. It multiplies
+        the location and the scale. You will usually want ``location="constant"`` with it.
+    dependent_within : int or str, optional
+        A column of X, such as the year among pooled sites. Rows that share a value of it may be
+        dependent, and errors, intervals, `aic_` and `bic_` allow for that. It is a covariate only
+        if a term names it.
 
     Attributes
     ----------
@@ -97,6 +120,8 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         blocks_per_year: float = 1,
         resolution: Any = "auto",
         predictive: bool = False,
+        multiplier: Any = None,
+        dependent_within: int | str | None = None,
     ) -> None:
         self.location = location
         self.scale = scale
@@ -109,6 +134,8 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         self.blocks_per_year = blocks_per_year
         self.resolution = resolution
         self.predictive = predictive
+        self.multiplier = multiplier
+        self.dependent_within = dependent_within
 
     def _model(self, covariates: Covariates, weights: Array | None, n_knots: int = 20) -> Model:
         family, per_year = (
@@ -117,11 +144,23 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         )
         scheme = Blocks(family, tail_sign(self.tail), per_year)
         shape = self.shape if "shape" in family.parameters else 0.0
-        layout = read_layout(
-            [self.location, self.scale, shape, per_year], scheme, covariates, weights, n_knots
-        )
+        groups, grouping = None, None
+        if self.dependent_within is not None:
+            grouping = covariates.position(self.dependent_within)
+            groups = _read_groups(covariates, grouping)
+        covariates = replace(covariates, grouping=grouping)
+        specs = [self.location, self.scale, shape, per_year]
+        layout = read_layout(specs, scheme, covariates, weights, n_knots, self.multiplier)
         self._refuse_lmoments_for_location(layout, allow_terms=True)
-        return Model(layout, scheme, covariates, *self._read_options(layout))
+        if grouping in layout.positions():
+            covariates = replace(covariates, grouping=None)
+        if groups is not None and layout.penalty_names and isinstance(self.smoothing, str):
+            warn(
+                "The smoothing is chosen as if the rows were independent, whatever "
+                "dependent_within says, so curves may be too rough. Choose numbers for it with "
+                "GridSearchCV and GroupKFold."
+            )
+        return Model(layout, scheme, covariates, *self._read_options(layout), groups=groups)
 
     def _low_limit(self, y: Array | None, weights: Array | None) -> float | None:
         """Return the level under which one series' values are censored."""
@@ -190,6 +229,10 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         sample = self._fit.sample
         weight = sample.weights()[0, :: sample.order]
         facts = {"blocks": f"{weight.sum():g} ({self.blocks_per_year:g} a year)"}
+        if self._fit.groups is not None:
+            facts["dependent within"] = (
+                f"{self.dependent_within} ({self._fit.group_counts()[0]} groups)"
+            )
         if sample.bounds is not None:
             bounds = mirrored(sample.bounds[0], self._fit.scheme.sign)
             below, above = np.isinf(bounds["lower"]), np.isinf(bounds["upper"])
@@ -217,7 +260,7 @@ class SplineGEVRegressor(GEVRegressor):
         As in `GEVRegressor`. "mle" is the joint mode, which R's mgcv finds.
     smoothing, shape_prior, tail, return_period, blocks_per_year, resolution
         As in `GEVRegressor`.
-    predictive : bool, default=False
+    predictive, multiplier, dependent_within
         As in `GEVRegressor`.
 
     Examples
@@ -245,6 +288,8 @@ class SplineGEVRegressor(GEVRegressor):
         blocks_per_year: float = 1,
         resolution: Any = "auto",
         predictive: bool = False,
+        multiplier: Any = None,
+        dependent_within: int | str | None = None,
     ) -> None:
         super().__init__(
             location,
@@ -258,6 +303,8 @@ class SplineGEVRegressor(GEVRegressor):
             blocks_per_year=blocks_per_year,
             resolution=resolution,
             predictive=predictive,
+            multiplier=multiplier,
+            dependent_within=dependent_within,
         )
         self.n_knots = n_knots
 

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._families.predictors import LOCATION, LOG_SCALE, SHAPE
+from skextreme._families.multiplier import Multiplier
+from skextreme._families.predictors import LOCATION, LOG_MULTIPLIER, LOG_SCALE, PARAMETERS, SHAPE
 from skextreme._input.covariates import Covariates
 from skextreme._model.sample import Sample
 from skextreme._model.schemes.scheme import Pools, Scheme, Units
 from skextreme._model.threshold import Threshold
 from skextreme._smoothers.kernels import Window
-from skextreme._solver.likelihood import Likelihood, Predictor
+from skextreme._solver.likelihood import Likelihood, Predictor, Rows
 from skextreme._solver.priors import Prior, StudentPrior
 from skextreme._storage.format import record
 from skextreme._utils.typing import Array
@@ -39,7 +40,7 @@ def _pool_by(keys: list[Array], n_rows: int) -> Pools:
 @record(
     "regression model",
     *("layout", "scheme", "training", "method", "prior", "smoothing", "threshold", "rate_window"),
-    "floor",
+    *("floor", "groups"),
 )
 @dataclass
 class Model:
@@ -56,10 +57,27 @@ class Model:
     rate_window: Window | None = None
     #: The least that a level can be, in the user's sign.
     floor: float | None = None
+    #: For each training row, the number of the group within which rows may be dependent.
+    groups: Array | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         """Send no caches to a worker process."""
         return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def link(self) -> Multiplier | None:
+        """What folds the multiplier's terms into the location and scale, if there are any."""
+        used = LOG_MULTIPLIER in self.layout.designs
+        return Multiplier.of(self.scheme.family, self.scheme.sign) if used else None
+
+    def start(self, groups: Sequence[Rows], attempt: int, ridge: Array) -> Array:
+        """Return starting coefficients for a likelihood's rows."""
+        size = self.layout.size
+        if self.link is None:
+            return self.scheme.start(groups, size, attempt, ridge)
+        return self.link.start(
+            groups[0], size, ridge, lambda rows: self.scheme.start([rows], size, attempt, ridge)
+        )
 
     @property
     def by_moments(self) -> bool:
@@ -148,7 +166,10 @@ class Model:
 
     @cached_property
     def _training_columns(self) -> list[Array | None]:
-        return [self.layout.columns(index, self.training.values[None]) for index in range(3)]
+        return [
+            self.layout.columns(index, self.training.values[None])
+            for index in range(len(PARAMETERS))
+        ]
 
     def _columns_at(self, rows: Array, index: int) -> Array | None:
         if self.layout.is_constant(index):
@@ -163,6 +184,13 @@ class Model:
     def at_rows(self, rows: Array, indices: Sequence[int], units: Units) -> list[Predictor]:
         """Return some predictors at (series, extreme) training rows."""
         return [self.layout.predictor(k, self._columns_at(rows, k), *units) for k in indices]
+
+    def multiplier_at(self, rows: Array) -> Predictor | None:
+        """Return the log multiplier at (series, extreme) training rows."""
+        columns = self._columns_at(rows, LOG_MULTIPLIER)
+        return (
+            None if columns is None else Predictor(self.layout.coef_slices[LOG_MULTIPLIER], columns)
+        )
 
     def at_pools(self, units: Units) -> list[Predictor]:
         """Return the predictors of the exposure at each pool."""

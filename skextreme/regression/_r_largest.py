@@ -35,7 +35,7 @@ class RLargestRegressor(GEVRegressor):
         As in `GEVRegressor`, whose attributes it also has.
     method : {"mle", "marginal"}, default="mle"
         L-moments apply only when r is 1.
-    predictive : bool, default=False
+    predictive, multiplier, dependent_within
         As in `GEVRegressor`.
 
     Examples

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from skextreme._families.family import Family
-from skextreme._families.predictors import LOCATION, LOG_SCALE, SHAPE
+from skextreme._families.predictors import LOCATION, LOG_MULTIPLIER, LOG_SCALE, SHAPE
 from skextreme._families.rounded import cell_of
 from skextreme._families.starts import N_ATTEMPTS
 from skextreme._model.status import Status
@@ -60,7 +60,8 @@ def _moderate_ridge(layout: Layout, counts: Array) -> Array:
     ridge = np.empty((len(counts), len(layout.penalties)))
     for k, (diagonal, owner) in enumerate(zip(layout.penalties, layout.penalty_owners)):
         balances = np.sort(layout.sizes[diagonal > 0] ** 2 / diagonal[diagonal > 0])[::-1]
-        bends = np.clip(counts / _ROWS_PER_BEND, 1, _MOST_BENDS).astype(int) * (owner == LOCATION)
+        bends = np.clip(counts / _ROWS_PER_BEND, 1, _MOST_BENDS).astype(int)
+        bends *= owner in (LOCATION, LOG_MULTIPLIER)
         ridge[:, k] = counts * balances[np.minimum(bends, len(balances) - 1)]
     return ridge
 
@@ -81,7 +82,7 @@ class _Climber:
         """Return starting coefficients, and set the smoothing to start from if it is free."""
         layout, own = self.layout, _select(list(self.likelihood.groups), todo)
         stiffness = self.ridge[todo] * np.exp(shift)
-        start = self.model.scheme.start(own, layout.size, attempt, stiffness @ layout.penalties)
+        start = self.model.start(own, attempt, stiffness @ layout.penalties)
         if self.automatic:
             variance = np.exp(2 * own[0].predictors[LOG_SCALE](start)[:, :1]).clip(1e-12, 1e12)
             of_location = np.equal(layout.penalty_owners, LOCATION)

@@ -16,12 +16,13 @@ from skextreme.terms._smooth import Spline
 
 # A direction whose variance, among columns of unit size, is below this is rounding error.
 _REDUNDANT = 1e-11
+_STORED = ("parts", "means", "reduction", "names", "report", "penalties", "sizes", "positions")
 
 
 def read_terms(spec: Any, name: str, covariates: Covariates, n_knots: int = 20) -> list[Term]:
     """Turn a parameter's argument, other than a fixed number, into terms."""
     if isinstance(spec, str) and spec in ("constant", "linear", "smooth"):
-        positions = range(0 if spec == "constant" else len(covariates.names))
+        positions = [] if spec == "constant" else covariates.offered
         return [
             Factor(k)
             if covariates.is_factor(k)
@@ -54,9 +55,7 @@ def _stack(parts: list[dict[str, Array]], sizes: list[int]) -> dict[str, Array]:
     return stacked
 
 
-@record(
-    "design", "parts", "means", "reduction", "names", "report", "penalties", "sizes", "positions"
-)
+@record("design", *_STORED)
 class Design:
     """Terms fitted to the training covariates.
 
@@ -118,18 +117,55 @@ class Design:
             label: np.r_[np.zeros(1 + kept.sum()), diagonal[penalised]]
             for label, diagonal in self.penalties.items()
         }
-        if len(self.sizes) < len(self.names):
-            warn(
-                f"The terms of {name} are constant or collinear in these data: "
-                f"{len(self.names)} coefficients, of which {len(self.sizes)} can be estimated. "
-                "Fitted values are sound, but single coefficients and predictions elsewhere are "
-                "arbitrary. Drop the redundant columns."
-            )
+        self._report_redundancy(name)
+
+    def _report_redundancy(self, name: str) -> None:
+        if len(self.sizes) >= len(self.names):
+            # Two terms named the same coefficient, and now share it.
+            return
+        warn(
+            f"The terms of {name} are constant or collinear in these data: "
+            f"{len(self.names)} coefficients, of which {len(self.sizes)} can be estimated. "
+            "Fitted values are sound, but single coefficients and predictions elsewhere are "
+            "arbitrary. Drop the redundant columns."
+        )
 
     def columns(self, values: Array) -> Array | None:
         """Return (coefficient, row), or None for an intercept alone."""
-        if len(self.sizes) == 1:
-            return None
+        return None if len(self.sizes) == 1 else self._centred(values)
+
+    def _centred(self, values: Array) -> Array:
         columns = self._raw(values)
         columns -= self.means[:, None]
         return columns if self.reduction is None else self.reduction.T @ columns
+
+
+@record("multiplier design", *_STORED, "at_zero", "centred")
+class MultiplierDesign(Design):
+    """The terms of a common factor, which has no intercept: the location and scale have theirs.
+
+    Attributes
+    ----------
+    at_zero : the centred columns where the user's terms are zero.
+    centred : whether the columns are centred, which a fixed location or scale forbids.
+    """
+
+    def __init__(
+        self, terms: list[Term], covariates: Covariates, weights: Array | None, centred: bool
+    ) -> None:
+        self.described = ", ".join(map(repr, terms))
+        super().__init__("multiplier", terms, covariates, weights)
+        self.at_zero, self.centred = self.report[0, 1:], centred
+        self.names, self.report, self.sizes = self.names[1:], self.report[1:, 1:], self.sizes[1:]
+        self.penalties = {label: diagonal[1:] for label, diagonal in self.penalties.items()}
+
+    def _report_redundancy(self, name: str) -> None:
+        raise ValueError(
+            f"The terms of multiplier, {self.described}, are redundant: constant or collinear in "
+            "these data. Drop one of them."
+        )
+
+    def columns(self, values: Array) -> Array:
+        """Return (coefficient, row)."""
+        columns = self._centred(values)[1:]
+        return columns if self.centred else columns - self.at_zero[:, None]

@@ -1,6 +1,7 @@
 """Block maxima, fits and every question for labelled grids, lazily under dask."""
 
 from skextreme._storage.format import publish
+from skextreme.xarray._attribution import attribute_event
 from skextreme.xarray._blocks import block_maxima
 
 # Pickles of format 1 name it here.
@@ -17,6 +18,7 @@ from skextreme.xarray._questions import (
 )
 
 __all__ = [
+    "attribute_event",
     "block_maxima",
     "exceedance_probability",
     "fit",

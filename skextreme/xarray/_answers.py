@@ -10,6 +10,7 @@ from skextreme._intervals.questions import Parameter
 from skextreme._utils.typing import Array
 from skextreme.inference import _change, _horizon
 from skextreme.inference._asking import Inquiry
+from skextreme.inference._attribution import QUANTITIES, attribute_event
 
 LIMITS = ["std_error", "lower", "upper"]
 
@@ -65,3 +66,15 @@ def parameter_values(names: tuple[str, ...], settings: dict[str, Any], batch: An
             own = [-own[0], *own[1:2], *(-limit for limit in own[:1:-1])]
         fields += [inquiry.by_series(array) for array in own]
     return np.stack(fields, axis=-1)
+
+
+def attributions(
+    levels: Any, settings: dict[str, Any], batch: Any, X: Any, reference: Any, *own: Array
+) -> Array:
+    """Return each quantity of an attribution, followed by any limits."""
+    answers = []
+    for level in own or levels:
+        found = attribute_event(batch, X, reference, level, **settings)
+        parts = [vars(found), *(getattr(found, name) for name in LIMITS if found.confidence)]
+        answers.append(np.stack([part[name] for name in QUANTITIES for part in parts], axis=-1))
+    return np.stack(answers, axis=1)[:, None]

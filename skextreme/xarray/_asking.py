@@ -33,6 +33,11 @@ class Asking:
         """Return an estimate's name, and those of its limits if they were asked for."""
         return [name, *LIMITS] if self.confidence else [name]
 
+    def with_limits(self, units: Mapping[str, str | None]) -> dict[str, str | None]:
+        """Return the units of several estimates, each followed by those of any limits."""
+        suffixes = ["", *(f"_{limit}" for limit in LIMITS if self.confidence)]
+        return {name + suffix: unit for name, unit in units.items() for suffix in suffixes}
+
     def read_level(self, level: Any) -> tuple[Array | None, dict[str, Array], list[Any]]:
         """Return the levels that all cells share, their axis if any, and a map's arguments."""
         if isinstance(level, xarray().DataArray) and set(level.dims) & set(self.model._data.dims):

@@ -176,7 +176,11 @@ def _time_last(dim: Any, data: Any) -> list[str]:
 
 def _named_columns(parameters: dict[str, Any]) -> list[str]:
     """Return the columns that the estimator's terms call by name."""
-    keys = (key for key in parameters if key.endswith(("__column", "__columns", "__by")))
+    keys = (
+        key
+        for key in parameters
+        if key.endswith(("__column", "__columns", "__by", "dependent_within"))
+    )
     columns = [c for key in keys for c in np.ravel(np.array(parameters[key], object))]
     return list(dict.fromkeys(column for column in columns if isinstance(column, str)))
 

@@ -104,14 +104,9 @@ def parameters(
     if not isinstance(final, ModelsOneSeries):
         raise TypeError(f"{type(final).__name__} is not a model of extremes, and has no such map.")
     known = {"location": asking.units, "scale": asking.units, "shape": "1", "rate": "year-1"}
-    units = {
-        name + suffix: known[name]
-        for name in final._get_parameter_names()
-        for suffix in ["", *(f"_{limit}" for limit in asking.names(name)[1:])]
-    }
-    return asking.ask(
-        partial(parameter_values, final._get_parameter_names(), asking.settings), units, {}
-    )
+    names = final._get_parameter_names()
+    units = asking.with_limits({name: known[name] for name in names})
+    return asking.ask(partial(parameter_values, names, asking.settings), units, {})
 
 
 def exceedance_probability(

@@ -89,6 +89,9 @@ def _regressors():
     on_frames = {
         "by": sx.GEVRegressor([Linear("t", by="site"), Spline("u", 3, by="site")], smoothing=5),
         "factor": sx.GEVRegressor(scale=[Factor("site")]),
+        "multiplier": sx.GEVRegressor(
+            "constant", multiplier=[Factor("site")], dependent_within="u"
+        ),
         "tensor": sx.GEVRegressor([Tensor(["t", "u"], 1)], smoothing=2),
         "collinear": sx.GEVRegressor([Linear("t"), Polynomial("t", 2), Spline("t", 3)], shape=0),
     }
@@ -161,6 +164,7 @@ def _results(fitted):
         "change": sx.level_change(gev, AT[1:], AT[:1], 50, confidence=0.9),
         "periods": sx.return_periods(gev, AT, 14, confidence=0.9),
         "chances": sx.exceedance_probability(gev, AT, 14, confidence=0.9, predictive=True),
+        "attribution": sx.attribute_event(gev, AT[1:], AT[:1], 14),
         "posterior": sx.posterior(gev, 20, random_state=0),
         "poisson": inference.poisson_test(sx.GPDRegressor(2.0), DAYS, DAILY, random_state=0),
         "grid with own covariates": grids.fit(

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skextreme._families.family import Family
+from skextreme._families.multiplier import Multiplier
 from skextreme._families.predictors import LOCATION, LOG_SCALE, SHAPE, bounded_exp
 from skextreme._families.rounded import Cell, cell_of, telling_weights
 from skextreme._input.options import check_periods
@@ -89,6 +90,18 @@ def ranked_rows(
     return replace(rows, exposure=exposure.reshape(len(exposure), -1))
 
 
+def _whole_groups(sample: Sample, groups: Array, options: Resampling) -> Sample:
+    """Draw groups with replacement, as weights on the sample's own values."""
+    present = np.unique(groups[sample.weights()[0] > 0])
+    drawn = present[
+        moving_blocks(len(present), options.block_length, options.n_resamples, options.rng)
+    ]
+    counts = np.array([np.bincount(own, minlength=groups.max() + 1) for own in drawn])
+    weight = counts[:, groups] * sample.weights()
+    bounds = None if sample.bounds is None else np.broadcast_to(sample.bounds, weight.shape)
+    return replace(sample, values=sample.values + 0 * weight, weight=weight, bounds=bounds)
+
+
 @record("blocks", "family", "sign", "blocks_per_year")
 class Blocks(Scheme):
     """Block extremes. With r > 1, the family's log density must take an exposure."""
@@ -101,14 +114,18 @@ class Blocks(Scheme):
         reach = sample.reach(None)
         telling = weight if reach is None else telling_weights(weight, *reach)
         y, centre, spread = self.family.standardise(sample.values, telling, None)
+        link, factor = Multiplier.of(self.family, self.sign), smoother.multiplier_at(sample.rows)
+        if factor is not None and link.power:
+            # A factor acts about zero, which must then stay where it is.
+            y, centre = y + centre / spread, np.zeros_like(centre)
         units = Units(centre, spread)
         predictors = smoother.at_rows(sample.rows, self.family.indices, units)
         cell = self.cell(sample, None, spread)
         if sample.order == 1:
-            return [self.family.rows(y, predictors, weight, cell)], units
-        return [
-            ranked_rows(self.family, y, predictors, sample.weights(), sample.order, cell)
-        ], units
+            rows = self.family.rows(y, predictors, weight, cell)
+        else:
+            rows = ranked_rows(self.family, y, predictors, sample.weights(), sample.order, cell)
+        return [rows if factor is None else link.rows(rows, factor, spread)], units
 
     def start(self, groups: Sequence[Rows], size: int, attempt: int, ridge: Array) -> Array:
         """Return the family's own start."""
@@ -141,6 +158,9 @@ class Blocks(Scheme):
     def simulate(self, fit: LikelihoodFit, options: Resampling) -> Sample:
         """Draw new values for the same blocks."""
         sample, size = fit.sample, options.n_resamples
+        if options.kind == "groups":
+            assert fit.groups is not None
+            return _whole_groups(sample, fit.groups[sample.rows[0]], options)
         weights = sample.weights().reshape(-1, sample.order)
         blocks, copy_weight = repeat_by_weight(weights[:, 0])
         present = weights[blocks] > 0

@@ -55,6 +55,9 @@ class Smoother(Protocol):
     def at_rows(self, rows: Array, indices: Sequence[int], units: Units) -> list[Predictor]:
         """Return some predictors at (series, extreme) training rows."""
 
+    def multiplier_at(self, rows: Array) -> Predictor | None:
+        """Return the log of a common factor on the values, if there is one."""
+
     def at_pools(self, units: Units) -> list[Predictor]:
         """Return the scheme's `exposure_predictors` at each pool."""
 
