@@ -46,6 +46,12 @@ def coverage(lower, upper, truth):
     return f"{100 - above - below:.1f} ({above:.1f} / {below:.1f})"
 
 
+def check(name, value, low, high):
+    """Stop a study whose figure is out of the range that even its `--quick` run must keep to."""
+    if not np.all((low <= np.asarray(value)) & (np.asarray(value) <= high)):
+        raise AssertionError(f"{name} is {value}, which is not from {low} to {high}.")
+
+
 def seconds(function, repeats=5):
     """Return the median time of a call, after one that is not counted when there are several."""
     times = []

@@ -21,9 +21,7 @@ X = pd.DataFrame({"warming": smooth - smooth[0]})
 model = GEVRegressor(location="linear").fit(X, annual.y)
 record = np.argmax(annual.y)
 now, past, level = X.iloc[[record]], X.iloc[[0]], annual.y[record]
-print(
-    f"{level:.1f} °C in {annual.X[record, 0]:.0f}, against a climate {now.warming.item():.1f} °C cooler"
-)
+print(f"{level:.1f} °C in {annual.X[record, 0]:.0f}, after {now.warming.item():.1f} °C of warming")
 print(attribute_event(model, now, past, level))
 
 ax = plt.subplots(layout="constrained")[1]

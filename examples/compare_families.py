@@ -1,7 +1,7 @@
 """Comparing families.
 
-Four laws are fitted to Port Pirie's highest tide of each year, scored by cross-validation, and drawn
-together. Sixty-five years cannot tell them apart, though their rare levels differ.
+Four laws are fitted to Port Pirie's highest tide of each year, scored by cross-validation, and
+drawn together. Sixty-five years cannot tell them apart, though their rare levels differ.
 """
 
 import matplotlib.pyplot as plt

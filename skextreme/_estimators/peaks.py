@@ -13,7 +13,8 @@ from skextreme._model.record_checks import check_threshold, check_values
 from skextreme._model.sample import Sample, refuse_too_short
 from skextreme._model.schemes.peaks import peaks_sample
 from skextreme._model.threshold import Threshold, read_threshold
-from skextreme._peaks.finding import ASSUMED_DAILY, FoundPeaks, PeakSettings, find_peaks
+from skextreme._peaks.finding import FoundPeaks, PeakSettings, find_peaks
+from skextreme._peaks.schedule import ASSUMED_DAILY
 from skextreme._utils.typing import Array
 from skextreme._utils.warnings import warn
 from skextreme.series._clusters import refuse_no_exceedances

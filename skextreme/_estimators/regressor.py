@@ -15,7 +15,7 @@ from skextreme._input.covariates import Covariates, check_same_length, read_new_
 from skextreme._input.numbers import is_censored, read_response, read_weights
 from skextreme._input.options import check_flag, check_integer, check_positive, is_number, is_option
 from skextreme._intervals import bands
-from skextreme._intervals.answer import read_options
+from skextreme._intervals.options import read_options
 from skextreme._intervals.predictive import point_predictions
 from skextreme._model.fit import Fit, LikelihoodFit
 from skextreme._model.posterior import predictive_scores

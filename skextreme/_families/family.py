@@ -28,6 +28,13 @@ def fixed_predictor(values: Array) -> Predictor:
     return Predictor(slice(0, 0), offset=values)
 
 
+def _one_sided(rows: Rows) -> Array | None:
+    """Mark the rows whose cell is open, if any is."""
+    cell = cell_of(rows)
+    marks = None if cell is None else np.isinf(cell.below + cell.above)
+    return marks if marks is not None and marks.any() else None
+
+
 @dataclass(frozen=True)
 class Family(ABC):
     """A location-scale family of laws, written for the upper tail.
@@ -171,7 +178,8 @@ class Family(ABC):
         if cell is not None:
             given += cell.as_predictors()
             density = partial(rounded, density, measure)
-        return Rows(density, y, given, weight, ZERO if self.of_excesses else weight, self.tangent)
+        exposure = ZERO if self.of_excesses else weight
+        return Rows(density, y, given, weight, exposure, self.tangent, self.motion)
 
     def cell(self, values: Array, below: Array, above: Array, spread: Array) -> Cell:
         """Standardise how far the values' cells reach."""
@@ -189,34 +197,35 @@ class Family(ABC):
         dz_dshape = self.expand_gradient(self.reduce(z, shape), shape)[1]
         return [np.ones_like(z), z * scale, dz_dshape * scale]
 
-    def tangent(self, rows: Rows, best: Array, coef: Array) -> Tangent:
-        """Return the tangent model. Raising a value is lowering its location."""
-        point = rows.pointwise(coef)
+    def motion(self, rows: Rows, best: Array) -> list[Array]:
+        """Return the pivot at the estimate. A bound stays put, and its probability moves."""
         motion = self.data_motion(rows.y, [predictor(best) for predictor in rows.predictors[:3]])
-        moving = Tangent(
-            [np.where(np.isfinite(move), move, 0.0) for move in motion],
-            -point.score[LOCATION],
-            [point.information[LOCATION, j] for j in range(len(point.score))],
-        )
-        cell = cell_of(rows)
-        if cell is None or not (one_sided := np.isinf(cell.below + cell.above)).any():
-            return moving
-        # A bound stays where it is. What moves is the chance of crossing it, and the canonical
-        # parameter of that is the log of the row's probability over the density at its bound.
-        weight = np.ones((1, 1)) if rows.weight is None else rows.weight
+        if (one_sided := _one_sided(rows)) is not None:
+            weight = 1.0 if rows.weight is None else rows.weight
+            scores = rows.pointwise(best).score
+            motion = [np.where(one_sided, s / weight, move) for s, move in zip(scores, motion)]
+        return [np.where(np.isfinite(move), move, 0.0) for move in motion]
+
+    def tangent(self, rows: Rows, coef: Array, point: Pointwise) -> Tangent:
+        """Return the tangent model. Raising a value is lowering its location."""
+        mixed = [point.information[LOCATION, j] for j in range(len(point.score))]
+        cell, one_sided = cell_of(rows), _one_sided(rows)
+        if cell is None or one_sided is None:
+            return Tangent(-point.score[LOCATION], mixed)
+        # A bound's canonical parameter is the log of its probability over the density there.
         bound = rows.y + np.where(np.isinf(cell.below), cell.above, -cell.below)
         own = [predictor(coef) for predictor in rows.predictors[:3]]
-        density = self.log_density(np.where(one_sided, bound, rows.y), own, weight, weight)
-        slope = point.value - density.value
-        usable = one_sided & np.isfinite(slope) & (weight > 0)
+        density = self.log_density(
+            np.where(one_sided, bound, rows.y), own, rows.weight, rows.weight
+        )
+        usable = np.isfinite(density.value)
 
         def by_row(of_bound: Array, of_value: Array) -> Array:
-            return np.where(usable, of_bound, np.where(one_sided, 0.0, of_value))
+            return np.where(one_sided, np.where(usable, of_bound, 0.0), of_value)
 
         return Tangent(
-            [by_row(a / weight, b) for a, b in zip(rows.pointwise(best).score, moving.motion)],
-            by_row(slope, moving.slope),
-            [by_row(a - b, c) for a, b, c in zip(point.score, density.score, moving.mixed)],
+            by_row(point.value - density.value, -point.score[LOCATION]),
+            [by_row(a - b, c) for a, b, c in zip(point.score, density.score, mixed)],
         )
 
     def standardise(

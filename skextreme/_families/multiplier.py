@@ -73,6 +73,7 @@ class Multiplier:
             log_density=partial(_multiplied, self.power, rows.log_density),
             predictors=[*predictors, *rows.predictors[_M:]],
             tangent=partial(_tangent, self.power, rows.log_density, rows.tangent),
+            motion=partial(_motion, self.power, rows.log_density, rows.motion),
         )
 
     def start(self, rows: Rows, size: int, ridge: Array, own: Callable[[Rows], Array]) -> Array:
@@ -127,13 +128,25 @@ def _multiplied(
     return Pointwise(value, _chain(power, factor, slope, score), information)
 
 
-def _tangent(
-    power: float, log_density: LogDensity, tangent: Any, rows: Rows, best: Array, coef: Array
-) -> Tangent:
-    def at(point: Array) -> tuple[list[Array], Array, Array]:
-        return _natural(power, [predictor(point) for predictor in rows.predictors])
+def _plain(
+    power: float, log_density: LogDensity, rows: Rows, coef: Array
+) -> tuple[Rows, Array, Array]:
+    """Return the family's own rows, held at some coefficients, and the location's derivatives."""
+    own, factor, slope = _natural(power, [predictor(coef) for predictor in rows.predictors])
+    predictors = [*map(fixed_predictor, own[:_M]), *rows.predictors[_GAIN + 1 :]]
+    return replace(rows, log_density=log_density, predictors=predictors), factor, slope
 
-    own: list[Any] = [lambda point, k=k: at(point)[0][k] for k in range(_M)]
-    plain = replace(rows, log_density=log_density, predictors=[*own, *rows.predictors[_GAIN + 1 :]])
-    motion, slope, mixed = tangent(plain, best, coef)
-    return Tangent(_chain(power, *at(best)[1:], motion), slope, _chain(power, *at(coef)[1:], mixed))
+
+def _motion(
+    power: float, log_density: LogDensity, motion: Any, rows: Rows, best: Array
+) -> list[Array]:
+    plain, factor, slope = _plain(power, log_density, rows, best)
+    return _chain(power, factor, slope, motion(plain, best))
+
+
+def _tangent(
+    power: float, log_density: LogDensity, tangent: Any, rows: Rows, coef: Array, point: Pointwise
+) -> Tangent:
+    plain, factor, slope = _plain(power, log_density, rows, coef)
+    own = tangent(plain, coef, plain.pointwise(coef))
+    return Tangent(own.slope, _chain(power, factor, slope, own.mixed))

@@ -18,13 +18,17 @@ def poisson(
     return Pointwise(y * log_rate - expected, (y - expected,), {(0, 0): expected + 0 * y})
 
 
-def _tangent(rows: Rows, best: Array, coef: Array) -> Tangent:
-    """Return the tangent model: a count moves with its mean, and its slope is the log rate."""
-    (log_rate,) = rows.predictors
-    slope = log_rate(coef)
-    return Tangent([rows.exposure * np.exp(log_rate(best))], slope, [np.ones_like(slope)])
+def _motion(rows: Rows, best: Array) -> list[Array]:
+    """Return how a count moves: with its mean."""
+    return [rows.exposure * np.exp(rows.predictors[0](best))]
+
+
+def _tangent(rows: Rows, coef: Array, point: Pointwise) -> Tangent:
+    """Return the tangent model, whose slope is the log rate."""
+    slope = rows.predictors[0](coef)
+    return Tangent(slope, [np.ones_like(slope)])
 
 
 def poisson_rows(counts: Array, log_rate: Predictor, exposure: Array) -> Rows:
     """Return the likelihood of counts."""
-    return Rows(poisson, counts, [log_rate], None, exposure, _tangent)
+    return Rows(poisson, counts, [log_rate], None, exposure, _tangent, _motion)

@@ -1,6 +1,7 @@
 """Time as a number of days in a calendar."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -65,7 +66,10 @@ class Timeline:
 
     def take(self, rows: Array) -> "Timeline":
         """Select rows."""
-        return replace(self, days=self.days[rows], instants=self.instants[rows])
+        taken = replace(self, days=self.days[rows], instants=self.instants[rows])
+        known = vars(self).keys() & {"_years", "day_of_year"}
+        vars(taken).update({name: vars(self)[name][rows] for name in known})
+        return taken
 
     def _locate(self, step: int) -> tuple[Array, Array]:
         first = int(self.days.min() // self.year_length) + 1969
@@ -81,5 +85,14 @@ class Timeline:
 
     def years(self) -> Array:
         """Return decimal years."""
+        return self._years.copy()
+
+    @cached_property
+    def _years(self) -> Array:
         january, fraction = self._locate(12)
         return january // 12 + fraction
+
+    @cached_property
+    def day_of_year(self) -> Array:
+        """Each date's position in its year, in 365 parts."""
+        return np.minimum(self._years % 1 * 365 + 1e-6, 364).astype(np.int16)

@@ -7,12 +7,8 @@ from typing import Any
 import numpy as np
 
 from skextreme._input.covariates import Covariates
-from skextreme._intervals.answer import (
-    IntervalOptions,
-    answer,
-    warn_if_unbounded,
-    warn_of_unconverged_model,
-)
+from skextreme._intervals.answer import answer, warn_if_unbounded, warn_of_unconverged_model
+from skextreme._intervals.options import IntervalOptions
 from skextreme._intervals.questions import Parameter
 from skextreme._model.fit import Fit
 from skextreme._utils.table import Table

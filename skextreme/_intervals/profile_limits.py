@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from skextreme._input.covariates import Covariates
-from skextreme._intervals.profile_path import STIFFNESS, ProfilePath
+from skextreme._intervals.profile_newton import solve_directly
+from skextreme._intervals.profile_path import LARGEST_CORRECTION, STIFFNESS, ProfilePath
 from skextreme._intervals.questions import Linked, Question
 from skextreme._model.fit import Fit
 from skextreme._model.profile_problem import ProfileProblem
@@ -16,13 +17,11 @@ from skextreme._utils.typing import Array
 _FARTHEST = 52.0
 # Enough to walk out to the farthest position and then bisect; a few are usual.
 _MAX_STEPS = 40
-# The correction is a fraction of a standard error wherever its theory holds.
-_LARGEST_CORRECTION = 2
 # The correction is 0/0 at the estimate, so anchors keep this far from it.
 _NEAREST = 0.03
 
 
-def _walk(path: ProfilePath, target: Array, modified: bool) -> Array:
+def _walk(path: ProfilePath, target: Array) -> Array:
     """Return the position at which each path's statistic equals its target."""
     n_paths = len(target)
     found, coef = np.copysign(np.inf, target), path.start.copy()
@@ -33,15 +32,18 @@ def _walk(path: ProfilePath, target: Array, modified: bool) -> Array:
     # Beyond an infinite estimate there is nowhere to go.
     onward = np.sign(target) * path.estimate < np.inf
     active = np.flatnonzero(onward & np.isfinite(path.origin + path.unit) & (path.unit > 0))
+    direct = solve_directly(path, target, active[~path.displaced[active]])
+    solved = np.abs(direct) < _FARTHEST
+    found[solved], active = direct[solved], active[~solved[active]]
     for _ in range(_MAX_STEPS):
         if not active.size:
             break
         anchor = path.anchor[active]
-        reached, point = path.move_to_anchors(coef[active], active, modified)
+        reached, point = path.move_to_anchors(coef[active], active)
         good = reached.converged
         # Where the higher-order theory breaks down, its last sound value stands in.
         sound = np.isfinite(point["correction"])
-        bounded = point["correction"].clip(-_LARGEST_CORRECTION, _LARGEST_CORRECTION)
+        bounded = point["correction"].clip(-LARGEST_CORRECTION, LARGEST_CORRECTION)
         correction = np.where(sound, bounded, last_correction[active])
         miss = target[active] - point["root"] - correction
         drift = (correction - last_correction[active]) / (anchor - last_anchor[active])
@@ -50,8 +52,9 @@ def _walk(path: ProfilePath, target: Array, modified: bool) -> Array:
         # A path may pass a second maximum that is as high as the first.
         step = np.where(point["root"] == 0, miss, step)
 
-        # A displaced path may lose its way at the end point, inside a value that it has ruled out.
-        ruled_out = good & path.displaced[active] & (miss * target[active] < 0)
+        # A path may lose its way, at an end point or between two maxima, inside a value that it
+        # has ruled out.
+        ruled_out = good & (miss * target[active] < 0)
         found[active[ruled_out]] = point["position"][ruled_out]
 
         # A failed move went too far from the last point reached.
@@ -119,7 +122,13 @@ def profile_limits(
     n_coef = problem.coef.shape[1]
     if problem.link is not None:
         question = Linked(question.scheme, question.settings, question, problem.link)
-    for part in chunks(len(wanted), 4 * (predictors.shape[-1] + n_coef) * n_coef):
+    # A series' paths share its tangent model, which keeps a few numbers for each of its rows.
+    wanted = wanted[np.argsort(np.unravel_index(wanted, shape)[1], kind="stable")]
+    n_rows = sum(group.y.shape[1] for group in problem.likelihood.groups)
+    cost = 4 * (predictors.shape[-1] + n_coef) * n_coef + n_rows * len(fit.converged) / max(
+        len(wanted), 1
+    )
+    for part in chunks(len(wanted), cost):
         index = np.unravel_index(wanted[part], shape)
         sides, series = 2.0 * index[0] - 1, index[1]
         own: Any = (slice(None), series, index[2])
@@ -127,8 +136,10 @@ def profile_limits(
         if bias is not None:
             start = _with_bias(question, start, bias[own], settings, sides)
         own_errors = None if errors is None else errors[own]
-        path = ProfilePath(problem, question, series, settings, start, jacobian[own], own_errors)
-        values = path.value_at(_walk(path, critical[index[1:]] * sides, modified))
+        path = ProfilePath(
+            problem, question, series, settings, start, jacobian[own], own_errors, modified
+        )
+        values = path.value_at(_walk(path, critical[index[1:]] * sides))
         # Where no likely model moves the question, its limit is the estimate.
         unmoved = (path.unit == 0) | np.isinf(path.origin)
         limits[index] = np.where(unmoved, path.estimate, values)

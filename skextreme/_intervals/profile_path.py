@@ -5,11 +5,12 @@ likelihood's gradient is parallel to the question's, so the point lies exactly o
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from skextreme._intervals.questions import Question
-from skextreme._intervals.tangent import canonical_parameter
+from skextreme._intervals.tangent import TangentModel
 from skextreme._model.profile_problem import ProfileProblem
 from skextreme._solver.linalg import inverse
 from skextreme._solver.newton import Maxima, maximize
@@ -18,6 +19,8 @@ from skextreme._utils.typing import Array
 # The spring's constant, in units of the information on the question: stiff enough to hold a path
 # where the profile is convex, and soft enough for Newton's method.
 STIFFNESS = 4.0
+#: The r* correction is a fraction of a standard error wherever its theory holds.
+LARGEST_CORRECTION = 2
 # Positions are linear within about 1 / 0.4 standard errors of the estimate, and logarithmic beyond.
 _COMPRESSION = 0.4
 # The step of the finite differences, in standard errors.
@@ -61,7 +64,8 @@ class ProfilePath:
         setting: Array,
         predictors: Array,
         jacobian: Array,
-        other_errors: Array | None = None,
+        other_errors: Array | None,
+        modified: bool,
     ) -> None:
         self.question, self.series, self.setting = question, series, setting
         self.predictors, self.jacobian = predictors, jacobian
@@ -74,10 +78,19 @@ class ProfilePath:
         if problem.origin is not None:
             move = self.best - problem.origin[series]
             self.predictors = predictors + np.einsum("akrp,kp->akr", jacobian, move)
-        self.top, _, information = self.likelihood(self.best, series)
-        self.log_determinant = np.linalg.slogdet(information)[1]
-        self.nudges = _NUDGE / np.sqrt(np.einsum("pii->pi", information))
-        covariance = inverse(information)
+        self.modified, self._tangent = modified, None
+        distinct, self._own = np.unique(series, return_inverse=True)
+        if modified and not self.penalised and other_errors is None:
+            self._tangent = TangentModel(self.likelihood, problem.coef[distinct], distinct)
+            top, _, information = self._tangent.at_best
+        else:
+            top, _, information = self.likelihood(problem.coef[distinct], distinct)
+        self.top, self.log_determinant = (
+            top[self._own],
+            np.linalg.slogdet(information)[1][self._own],
+        )
+        self.nudges = _NUDGE / np.sqrt(np.einsum("pii->pi", information))[self._own]
+        self.covariance = covariance = inverse(information)[self._own]
         self.estimate, _, self.std_error = self._linearised(self.best, covariance)
         self.start, self.displaced = self.best, np.zeros(len(series), bool)
         inward = question.toward_support(self.predictors, setting)
@@ -86,10 +99,13 @@ class ProfilePath:
         self.origin, gradient, self.unit = self._linearised(self.start, covariance)
         if other_errors is not None:
             self.unit = np.hypot(self.unit, self._add_error(other_errors, gradient))
+            if modified and not self.penalised:
+                self._tangent = TangentModel(
+                    self.likelihood, np.pad(problem.coef[distinct], ((0, 0), (0, 1))), distinct
+                )
         if inward is not None:
             self.unit = np.minimum(self.unit, _LARGEST_LOG_UNIT)
         self.anchor = np.zeros(len(series))
-        self._canonical_at_best: tuple[Array, Array] | None = None
 
     def _linearised(self, coef: Array, covariance: Array) -> tuple[Array, Array, Array]:
         """Return the question's value, its gradient in the predictors and its standard error."""
@@ -134,6 +150,8 @@ class ProfilePath:
             penalty=widened(np.zeros_like(self.best[:1]) if penalty is None else penalty, 1),
             tilt=None if tilt is None else widened(tilt),
         )
+        self.covariance = np.pad(self.covariance, ((0, 0), (0, 1), (0, 1)))
+        self.covariance[:, -1, -1] = 1
         self.best, self.start = widened(self.best), widened(self.start)
         self.nudges, self.step_limit = widened(self.nudges, _NUDGE), widened(self.step_limit, 2)
         return size
@@ -143,7 +161,7 @@ class ProfilePath:
         distance = np.sinh(_COMPRESSION * position) / _COMPRESSION
         return self.origin[paths] + self.unit[paths] * distance
 
-    def _position(self, coef: Array, paths: Array) -> tuple[Array, Array, Array]:
+    def position(self, coef: Array, paths: Array) -> tuple[Array, Array, Array]:
         """Return the position, its gradient, and its Hessian by differences of the gradient."""
         jacobian, nudges, setting = self.jacobian[:, paths], self.nudges[paths], self.setting[paths]
         moved = self.predictors[:, paths] + np.einsum(
@@ -163,16 +181,14 @@ class ProfilePath:
 
     def _objective(self, coef: Array, paths: Array) -> tuple[Array, Array, Array]:
         value, gradient, information = self.likelihood(coef, self.series[paths])
-        position, slope, hessian = self._position(coef, paths)
+        position, slope, hessian = self.position(coef, paths)
         force = STIFFNESS * (position - self.anchor[paths])
         information += (
             force[:, None, None] * hessian + STIFFNESS * slope[:, :, None] * slope[:, None, :]
         )
         return value - force**2 / (2 * STIFFNESS), gradient - force[:, None] * slope, information
 
-    def move_to_anchors(
-        self, start: Array, paths: Array, modified: bool
-    ) -> tuple[Maxima, dict[str, Array]]:
+    def move_to_anchors(self, start: Array, paths: Array) -> tuple[Maxima, dict[str, Array]]:
         """Move to the current anchors, and describe the points reached.
 
         `root` is the signed root of the likelihood ratio, rising with the position, and
@@ -181,7 +197,7 @@ class ProfilePath:
         reached = maximize(
             self._objective, start, paths, step_limit=self.step_limit, tolerance=1e-11, max_iter=60
         )
-        position, slope, _ = self._position(reached.coef, paths)
+        position, slope, _ = self.position(reached.coef, paths)
         force = STIFFNESS * (self.anchor[paths] - position)
         drop = self.top[paths] - reached.value - force**2 / (2 * STIFFNESS)
         side = np.sign(self.value_at(position, paths) - self.estimate[paths])
@@ -194,37 +210,36 @@ class ProfilePath:
             "root_rate": STIFFNESS * give * force / root,
             "correction": np.zeros(len(paths)),
         }
-        if modified:
-            # The information of the nuisance parameters, relative to the full information.
+        if self.modified:
+            canonical = self._tangent and self.evaluate(reached.coef, paths, True)[1]
             log_nuisance = np.linalg.slogdet(reached.information)[1] + np.log(give)
-            balance = np.exp((log_nuisance - self.log_determinant[paths]) / 2)
-            if self.penalised:
-                # No tangent model holds under a penalty: use the marginal posterior's r*.
-                departure = force * balance
-            else:
-                departure = self._departure(reached.coef, slope, paths) / balance
-            point["correction"] = np.log(departure / root) / root
+            point["correction"] = self.correction(
+                paths, root, force, log_nuisance, slope, canonical
+            )
         return reached, point
 
-    def _departure(self, coef: Array, slope: Array, paths: Array) -> Array:
-        if self._canonical_at_best is None:
-            parameter, jacobian = canonical_parameter(
-                self.likelihood, self.best, self.best, self.series
-            )
-            self._canonical_at_best = (
-                parameter,
-                np.linalg.det(jacobian * self._balance(slice(None))),
-            )
-        parameter, jacobian = canonical_parameter(
-            self.likelihood, self.best[paths], coef, self.series[paths]
-        )
-        # Cramer's rule in one determinant: det(J + d s') - det(J) = det(J) s' J^-1 d.
-        shift = parameter - self._canonical_at_best[0][paths]
-        both = np.stack([jacobian + shift[:, :, None] * slope[:, None, :], jacobian])
-        updated, plain = np.linalg.det(both * self._balance(paths))
-        return (updated - plain) / self._canonical_at_best[1][paths]
+    def evaluate(self, coef: Array, paths: Array, corrected: bool) -> tuple[Any, Any]:
+        """Return the likelihood with its derivatives and, if `corrected`, what r* needs of it."""
+        if corrected and self._tangent is not None:
+            return self._tangent.evaluate(coef, self._own[paths])
+        return self.likelihood(coef, self.series[paths]), None
 
-    def _balance(self, paths: Array | slice) -> Array:
-        """Return factors that keep determinants of information-like matrices near 1."""
-        units = self.nudges[paths] / _NUDGE
-        return units[:, :, None] * units[:, None, :]
+    def correction(
+        self,
+        paths: Array,
+        root: Array,
+        force: Array,
+        log_nuisance: Array,
+        slope: Array,
+        canonical: Any,
+    ) -> Array:
+        """Return what r* adds to the root, given the log determinant of the nuisance information.
+
+        `force` is how fast the profile falls with the position.
+        """
+        balance = np.exp((log_nuisance - self.log_determinant[paths]) / 2)
+        if self._tangent is None:
+            # No tangent model holds under a penalty: use the marginal posterior's r*.
+            return np.log(force * balance / root) / root
+        departure = self._tangent.departure(canonical, slope, self._own[paths])
+        return np.log(departure / balance / root) / root

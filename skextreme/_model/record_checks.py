@@ -4,7 +4,7 @@ Each check gives every series the chance that a sound record would look as odd.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import chdtrc, gammainc, ndtr
@@ -48,11 +48,27 @@ class Finding(NamedTuple):
     strength: float
 
 
+def _is_usual(gap: Any, tail_range: Any, n_above: int) -> Any:
+    """Return whether even the lightest tail gives a gap a fair chance, which spares its fit."""
+    return gap < tail_range * (_ALARM ** (-_LIGHTEST_SHAPE / n_above) - 1)
+
+
+def _has_unusual_gap(ordered: Array, counts: Array) -> Array:
+    """Screen sorted (series, row) values, whose first `counts` are real, at both ends at once."""
+    found, series = np.zeros(len(ordered), bool), np.arange(len(ordered))[:, None]
+    for k in range(1, _MOST_OUTLIERS + 1):
+        below = counts - k
+        ranks = np.c_[below, below - 1, below - 1 - np.minimum(below // 2, _TAIL_VALUES)]
+        for places in (ranks, counts[:, None] - 1 - ranks):
+            above, foot, start = ordered[series, places].T
+            found |= ~_is_usual(np.abs(above - foot), np.abs(foot - start), k)
+    return found
+
+
 def _gap_chance(below: Array, gap: float, n_above: int) -> float:
     """Return the chance of a gap this wide over sorted values, or 1 if it is plainly usual."""
     tail = below[-min(len(below) // 2, _TAIL_VALUES) - 1 :]
-    # Even the lightest tail gives most gaps a fair chance, which spares a batch their fits.
-    if gap < (tail[-1] - tail[0]) * (_ALARM ** (-_LIGHTEST_SHAPE / n_above) - 1):
+    if _is_usual(gap, tail[-1] - tail[0], n_above):
         return 1.0
     mean, spread, _ = lmoments((tail[1:] - tail[0])[None], None)[0][:, 0]
     if not spread > 0:
@@ -94,6 +110,7 @@ def _outliers(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Finding
     suspects = (counts >= _FEWEST_VALUES) & (
         np.maximum(high - middle, middle - low) > _FAR_OUT * reach
     )
+    suspects[suspects] = _has_unusual_gap(ordered[suspects], counts[suspects])
     findings = []
     for index in np.flatnonzero(suspects).tolist():
         chance, place = _outlier_chance(ordered[index, : counts[index]])

@@ -115,6 +115,11 @@ class Sample:
         assert self.watched is not None and self.row_years is not None
         return self.watched * self.row_years
 
+    def years_watched(self) -> Array:
+        """Return each series' total of those."""
+        assert self.watched is not None and self.row_years is not None
+        return self.watched.sum(axis=1) * self.row_years[:, 0]
+
     def at_rows(self, per_row: Array) -> Array:
         """Look up a (series, training row) array at the extremes."""
         return per_row if per_row.shape[1] == 1 else np.take_along_axis(per_row, self.rows, axis=1)

@@ -8,7 +8,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 from skextreme._input.calendar import Timeline
 from skextreme._peaks.thinning import read_thinning
 from skextreme._utils.typing import Array
-from skextreme.series._sampling import Sampling, day_of_year
+from skextreme.series._sampling import Sampling
 
 # A longer hole at one time of every year is out of season; a shorter one is missing days.
 _LONGEST_HOLE_IN_SEASON = 15
@@ -38,7 +38,7 @@ class Exposure:
 
 def _coverage(timeline: Timeline, step: float) -> Array:
     """Return the rows in each part of the year, free of the noise of single days."""
-    counts = np.bincount(day_of_year(timeline), minlength=365).astype(float)
+    counts = np.bincount(timeline.day_of_year, minlength=365).astype(float)
     if step > 1.5:
         counts = uniform_filter1d(counts, min(round(step), 365), mode="wrap")
     return median_filter(counts, _LONGEST_HOLE_IN_SEASON, mode="wrap")
@@ -48,13 +48,14 @@ def _season_length(timeline: Timeline, step: float, coverage: Array) -> float:
     """Return the days of the year that are ever watched."""
     if step > _LONGEST_HOLE_IN_SEASON:
         return len(np.unique(timeline.months() % 12)) * timeline.year_length / 12
-    years, parts = timeline.years().astype(int), day_of_year(timeline)
+    parts = timeline.day_of_year
     counts = np.bincount(parts, minlength=365)
     observed = np.flatnonzero((counts > _OFF_DUTY * counts.max()) | (coverage >= 1))
     holes = np.diff(observed, append=observed[0] + 365) - 1
     if holes.max() <= _LONGEST_HOLE_IN_SEASON or np.ptp(timeline.days) < 365:
         return timeline.year_length
     # Leap years blur the season's ends by a day, so measure it in each year instead.
+    years = timeline.years().astype(int)
     season_year = years - (parts < (observed[holes.argmax()] + holes.max() // 2) % 365)
     starts = np.flatnonzero(np.diff(season_year, prepend=-np.inf))
     ends = np.r_[starts[1:], len(years)] - 1
@@ -67,9 +68,11 @@ def _season_length(timeline: Timeline, step: float, coverage: Array) -> float:
 def _share_on_duty(timeline: Timeline, step: float) -> tuple[float, list[str]]:
     """Return the share of the week that has rows at all, and that in words."""
     share, words = 1.0, []
-    days, rows = np.unique(np.floor(timeline.days + 1e-6), return_counts=True)
+    days = np.floor(timeline.days + 1e-6).astype(int)
+    counts = np.bincount(days - days.min())
+    days, rows = np.flatnonzero(counts), counts[counts > 0]
     if step < 1.5 and len(days) > 70:
-        by_weekday = np.bincount((days % 7).astype(int), minlength=7)
+        by_weekday = np.bincount(days % 7, minlength=7)
         if (on_duty := np.sum(by_weekday > _OFF_DUTY * by_weekday.max())) < 7:
             share, words = on_duty / 7, [f"{on_duty} days of the week"]
     if step < 0.75 and (hours := 24 * step * np.median(rows)) < 24 * (1 - _ABSENT_IF_DRY):
@@ -80,17 +83,19 @@ def _share_on_duty(timeline: Timeline, step: float) -> tuple[float, list[str]]:
 def _without_outages(instants: Array, year_length: float) -> float:
     """Return the rows a year, over the time between the first and last less any long outage."""
     gaps = np.diff(instants)
+    if gaps.max() < year_length:
+        return float(year_length / gaps.mean())
     typical = gaps[gaps <= max(year_length, np.median(gaps))].mean()
     return float(year_length / gaps[gaps < max(year_length, _OUTAGE_IN_GAPS * typical)].mean())
 
 
-def _looks_like_wet_days(values: Array) -> bool:
+def looks_like_wet_days(values: Array) -> bool:
     """Tell whether values are amounts that come close to zero without ever being zero."""
-    sizes = np.abs(values)
-    return bool(((values > 0).all() or (values < 0).all()) and sizes.min() < 0.2 * sizes.mean())
+    low, high = values.min(), values.max()
+    return bool(low * high > 0 and min(abs(low), abs(high)) < 0.2 * abs(values.mean()))
 
 
-def read_exposure(timeline: Timeline, sampling: Sampling, values: Array) -> Exposure:
+def read_exposure(timeline: Timeline, sampling: Sampling, wet_days: bool) -> Exposure:
     """Read distinct, sorted times.
 
     A season, a day of the week or a time of day that is never watched is no part of the year.
@@ -115,7 +120,7 @@ def read_exposure(timeline: Timeline, sampling: Sampling, values: Array) -> Expo
     steps = np.diff(timeline.instants) / step
     steps = steps[steps < _LONGEST_DRY_SPELL]
     dry_spells = steps.size and 1 / steps.mean() < on_duty * (1 - _ABSENT_IF_DRY)
-    if present < per_year * (1 - _MOSTLY_ABSENT) or (dry_spells and _looks_like_wet_days(values)):
+    if present < per_year * (1 - _MOSTLY_ABSENT) or (dry_spells and wet_days):
         message = (
             f"The record has about {present:.4g} rows a year out of {per_year:.4g}, and the absent "
             "ones were taken to be missing. If they were left out for being small, as in a table "
@@ -144,7 +149,7 @@ def balance_seasons(exposure: Exposure, timeline: Timeline | None, peaks: Array)
     if coverage[coverage > 0].min(initial=np.inf) > (1 - _UNEVEN_SEASONS) * coverage.max():
         return None
     # A stray row outside the season stands for itself alone.
-    weights = 1 / np.where(coverage > 0, coverage, coverage.max())[day_of_year(timeline)]
+    weights = 1 / np.where(coverage > 0, coverage, coverage.max())[timeline.day_of_year]
     if abs(weights[peaks].mean() / weights.mean() - 1) < _UNEVEN_SEASONS:
         return None
     return weights * weights[peaks].sum() / np.sum(weights[peaks] ** 2)

@@ -8,19 +8,14 @@ import numpy as np
 from skextreme._families.family import Family
 from skextreme._input.calendar import Timeline
 from skextreme._input.durations import is_duration, read_days
-from skextreme._input.options import check_integer, check_positive, check_size, is_option
+from skextreme._input.options import check_integer, check_size, is_option
 from skextreme._input.rounding import Rounding, read_rounding, with_repeats
-from skextreme._peaks.exposure import Exposure, balance_seasons, read_exposure
+from skextreme._peaks.exposure import balance_seasons
+from skextreme._peaks.schedule import Schedule
 from skextreme._peaks.search import Candidate, choose_threshold, ladder, wanted_peaks
-from skextreme._peaks.stretch import DAYS_PER_YEAR, NEW_MEMBER, Stretch, order_members
+from skextreme._peaks.stretch import NEW_MEMBER, Stretch
 from skextreme._utils.typing import Array
-from skextreme._utils.warnings import warn
-from skextreme.series._sampling import read_sampling
 
-ASSUMED_DAILY = (
-    "X has no date column, so the rows were taken to be daily (365.25 a year). If they are not, "
-    "the level is wrong: set observations_per_year, or pass the dates."
-)
 # Rows closer than this many days are judged by their daily maxima.
 _SUB_DAILY = 0.75
 # Where a threshold falls within a step shifts every excess, so even a step of this share of the
@@ -57,55 +52,6 @@ class FoundPeaks:
     searched: tuple[Stretch, int] | None = None
 
 
-def _warn_of_duplicates(series: Stretch, n_times: int, step: float) -> None:
-    """Warn of repeated times, unless they are the members of an ensemble, or a resample."""
-    assert series.timeline is not None
-    n_repeats, instants = len(series.values) - n_times, series.timeline.instants
-    # A bootstrap's repeats make up for the rows that it leaves out.
-    if n_repeats > n_times / 4 and abs(np.ptp(instants) / step / len(instants) - 1) < 0.1:
-        return
-    high = series.values >= np.quantile(series.values, 0.99)
-    copies = 1 - len(np.unique(instants[high] + 1j * series.values[high])) / high.sum()
-    # Members cover much the same times, and their extremes differ.
-    if n_repeats < n_times / 2 or copies > 0.25:
-        warn(
-            f"{n_repeats} row(s) have a repeated timestamp. Each counts as further time "
-            "watched; drop them if they are duplicates."
-        )
-
-
-def _in_time_order(
-    values: Array, timeline: Timeline | None, per_year: Any
-) -> tuple[Stretch, Exposure, float | None]:
-    """Return the sorted series, its exposure and, if it has dates, its step in days."""
-    exposure = None
-    if not is_option(per_year, "auto"):
-        exposure = Exposure(check_positive(per_year, "observations_per_year, if not 'auto',"))
-    if timeline is None:
-        order, exposure = (
-            np.arange(len(values)),
-            exposure or Exposure(DAYS_PER_YEAR, (ASSUMED_DAILY,)),
-        )
-        rows_per_day = max(exposure.rows_per_year / DAYS_PER_YEAR, 1)
-        return Stretch(order, values, order, None, rows_per_day), exposure, None
-    order, member = order_members(timeline.instants)
-    timeline = distinct = timeline.take(order)
-    if member[-1]:
-        distinct = timeline.take(np.unique(timeline.instants, return_index=True)[1])
-    sampling = read_sampling(distinct.instants)
-    if sampling.change:
-        raise ValueError(
-            f"The sampling interval changes within the record ({sampling.change}), so rows "
-            "stand for unequal times. Resample to one interval, for instance to daily maxima."
-        )
-    steps = np.round(np.diff(timeline.instants) / sampling.step).clip(1, NEW_MEMBER - 1)
-    positions = np.r_[0, np.cumsum(np.where(np.diff(member), NEW_MEMBER, steps))]
-    series = Stretch(order, values[order], positions, timeline, max(1 / sampling.step, 1))
-    if member[-1]:
-        _warn_of_duplicates(series, len(distinct.days), sampling.step)
-    return series, exposure or read_exposure(distinct, sampling, values), sampling.step
-
-
 def _read_run_length(run_length: Any, step: float | None) -> int | None:
     """Return the run in rows, or None if it is to be chosen."""
     if is_option(run_length, "auto"):
@@ -122,6 +68,11 @@ def _read_run_length(run_length: Any, step: float | None) -> int | None:
 
 
 def _read_rounding(resolution: Any, values: Array, weights: Array | None) -> Rounding | None:
+    if len(values) > 20 * _VALUES_FOR_STEP:
+        # Unless they are heavily tied, the highest values are enough, and are quicker to sort.
+        high = np.flatnonzero(values >= np.sort(values[::16])[-2 * _VALUES_FOR_STEP // 16])
+        if len(np.unique(values[high])) >= _VALUES_FOR_STEP:
+            values, weights = values[high], None if weights is None else weights[high]
     distinct, counts = np.unique(values, return_counts=True)
     if weights is not None:
         counts = np.maximum(counts, np.bincount(np.searchsorted(distinct, values), weights))
@@ -173,12 +124,15 @@ def find_peaks(
     threshold: Array | None,
     settings: PeakSettings,
     candidates: Array | None = None,
+    schedule: Schedule | None = None,
 ) -> FoundPeaks:
     """Find the peaks of the upper tail.
 
-    A threshold of None is chosen from the data, among any `candidates` from high to low.
+    A threshold of None is chosen from the data, among any `candidates` from high to low. Series
+    with the same rows may share a `schedule`.
     """
-    series, exposure, step = _in_time_order(values, timeline, settings.observations_per_year)
+    schedule = schedule or Schedule(timeline, len(values), settings.observations_per_year)
+    (series, exposure), step = schedule.read(values), schedule.step
     run_length = _read_run_length(settings.run_length, step)
     rounding = _read_rounding(settings.resolution, values, weights)
     if threshold is not None:
@@ -190,7 +144,7 @@ def find_peaks(
     # Sub-daily rows are judged by their daily maxima, so that both samplings give one answer.
     by_day = run_length is None and step is not None and step < _SUB_DAILY
     if by_day and threshold is not None:
-        by_day = series.choose_run_length(threshold[series.rows % len(threshold)]) > 0
+        by_day = series.choose_run_length(series.at_rows(threshold)) > 0
     if by_day:
         series = series.daily_maxima()
 
@@ -198,7 +152,7 @@ def find_peaks(
     if run_length is None and threshold is None:
         run_length = series.choose_run_length(series.pilot_threshold(n_years))
     elif run_length is None and threshold is not None:
-        run_length = series.choose_run_length(threshold[series.rows % len(threshold)])
+        run_length = series.choose_run_length(series.at_rows(threshold))
     assert run_length is not None
     searched = (series, run_length)
     if threshold is None:
@@ -208,7 +162,7 @@ def find_peaks(
             pool, run_length, n_years, candidates, settings.family, rounding
         )
 
-    rows = series.rows[series.peaks(threshold[series.rows % len(threshold)], run_length)]
+    rows = series.rows[series.peaks(series.at_rows(threshold), run_length)]
     exceeds = values > threshold
     if by_day and step and len(rows) < exceeds.sum():
         run_length = round(max(run_length, 1) / step)
@@ -216,7 +170,7 @@ def find_peaks(
         rows,
         threshold,
         run_length,
-        float(exceeds.sum() if weights is None else weights[exceeds].sum()),
+        float(np.count_nonzero(exceeds) if weights is None else weights[exceeds].sum()),
         exposure.rows_per_year,
         exposure.level_warnings,
         rounding,

@@ -8,7 +8,6 @@ from scipy.ndimage import uniform_filter1d
 from skextreme._input.calendar import Timeline
 from skextreme._utils.typing import Array
 from skextreme.series._clusters import cluster_peaks, intervals_estimate
-from skextreme.series._sampling import day_of_year
 
 DAYS_PER_YEAR = 365.25
 #: The step in position from one member of an ensemble to the next: longer than any run.
@@ -60,17 +59,25 @@ class Stretch:
         kept = cluster_peaks(self.values, np.r_[True, np.diff(days) > 0])
         return Stretch(self.rows[kept], self.values[kept], days[kept], self.timeline.take(kept))
 
-    def _pace(self, exceeds: Array) -> Array:
+    def at_rows(self, per_row: Array) -> Array:
+        """Put a threshold for each of the caller's rows in time order; a constant stays."""
+        return per_row if len(per_row) == 1 else per_row[self.rows]
+
+    def _pace(self, among: Array) -> Array:
         """Return each row's relative chance to exceed, from the season and the slow trend."""
-        pace = np.ones(len(exceeds))
+        n_rows = len(self.values)
         if self.timeline is not None and np.ptp(self.timeline.days) > 3 * DAYS_PER_YEAR:
-            day = day_of_year(self.timeline)
-            counts = np.array([np.bincount(day, weights, 365) for weights in (exceeds, pace)])
+            day = self.timeline.day_of_year
+            counts = np.array([np.bincount(own, minlength=365) for own in (day[among], day)], float)
             events, rows = uniform_filter1d(counts, _SEASON_DAYS, mode="wrap")
-            pace = np.maximum(events[day], 0) / rows[day]
-        n_parts = int(np.clip(exceeds.sum() // _EXCEEDANCES_PER_PART, 1, _MOST_PARTS))
-        part = np.arange(len(exceeds)) * n_parts // len(exceeds)
-        return pace * (np.bincount(part, exceeds) / np.bincount(part, pace).clip(min=1e-300))[part]
+            pace = (np.maximum(events, 0) / np.maximum(rows, 1e-300)).take(day)
+        else:
+            pace = np.ones(n_rows)
+        n_parts = min(max(len(among) // _EXCEEDANCES_PER_PART, 1), _MOST_PARTS)
+        edges = -(-np.arange(n_parts + 1) * n_rows // n_parts)
+        expected = np.maximum(np.add.reduceat(pace, edges[:-1]), 1e-300)
+        pace *= np.repeat(np.diff(np.searchsorted(among, edges)) / expected, np.diff(edges))
+        return pace
 
     def pilot_threshold(self, n_years: float) -> float:
         """Return a level at which to judge clustering, before any threshold is chosen."""
@@ -84,7 +91,7 @@ class Stretch:
         among = np.flatnonzero(exceeds)
         if len(among) < _FEWEST_TO_JUDGE:
             return 0
-        index, error = intervals_estimate(among, self._pace(exceeds)), len(among) ** -0.5
+        index, error = intervals_estimate(among, self._pace(among)), len(among) ** -0.5
         if index >= min(_NEARLY_INDEPENDENT, 1 - _CLEARLY_BELOW * error):
             return 0
         gaps = np.sort(np.diff(self.positions[among]))[::-1]

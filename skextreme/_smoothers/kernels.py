@@ -22,6 +22,8 @@ KERNELS: dict[str, Callable[[Array], Array]] = {
 _EXACT_PAIRS = 4_000_000
 # Linear interpolation errs by the square of the spacing, far under a standard error here.
 _NODES_PER_WIDTH = 48
+# A fit bends near the ends of the data, however wide its window.
+_FEWEST_NODES = 10
 # At the edge of even data, the squared mean offset is under this many times their variance.
 _EDGE_LOPSIDEDNESS = 3.0
 
@@ -93,7 +95,8 @@ class Window:
 
     def nodes(self, low: float, high: float, per_width: int = _NODES_PER_WIDTH) -> Array:
         """Return points of one covariate, dense enough to interpolate between."""
-        count = np.clip((high - low) / self.units[0] / self.width * per_width, per_width, 2000)
+        wanted = (high - low) / self.units[0] / self.width * per_width
+        count = np.clip(wanted, max(per_width, _FEWEST_NODES), 2000)
         return np.linspace(low, high, int(count) + 1)
 
 

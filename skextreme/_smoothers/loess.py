@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import PPoly
 from scipy.ndimage import median_filter
 
 from skextreme._smoothers.kernels import interpolate
@@ -114,7 +114,7 @@ class Loess:
             slope = (weights * centred) @ rest / max((weights * centred) @ centred, 1e-300)
             rest -= centred[:, None] * slope
         extra = [weights**2 / self.weights] if with_variance else []
-        columns = self._merge(np.column_stack([weights, weights[:, None] * rest, *extra]))
+        columns = self._merge(np.vstack([weights, weights * rest.T, *extra]).T)
         results = self._along_line(columns, rest, span, at, with_variance)
         results[:, : Y.shape[1]] += level + (at - middle)[:, None] * slope
         return results
@@ -130,7 +130,7 @@ class Loess:
             return results if index is None else results[index]
         nodes, compressed = line.compress(span, columns)
 
-        def tolerance(spline: CubicSpline) -> Array:
+        def tolerance(spline: PPoly) -> Array:
             rows = np.arange(0, len(rest), len(rest) // 2000 + 1)
             rows = rows[
                 (self.points[rows, 0] >= spline.x[0]) & (self.points[rows, 0] <= spline.x[-1])
@@ -152,7 +152,7 @@ class Loess:
                 )
             return found
 
-        results = refine(curve, line.anchors(span, at[0], at[-1], 4), tolerance)(at)
+        results = refine(curve, line.anchors(span, at[0], at[-1], 16), tolerance)(at)
         return results if index is None else results[index]
 
     def smooth(self, y: Array, span: float, at: Array | None = None) -> Array:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import CubicSpline
+from scipy.interpolate import PPoly
 
 from skextreme._smoothers.loess_dense import OVERREACH, neighbour_count, tricube
 from skextreme._smoothers.pseudo_points import pseudo_points
@@ -84,8 +84,7 @@ class Line:
                     max=edges[1:][wide] - 1
                 ),
             )
-        nodes, matrix = pseudo_points(x, edges)
-        return nodes, matrix @ columns
+        return pseudo_points(x, edges, columns)
 
     def curves(
         self,
@@ -142,12 +141,25 @@ class Line:
         return np.concatenate(results, axis=1)
 
 
+def _cubic_through(x: Array, values: Array) -> PPoly:
+    """Join (point, column) values by cubics, each slope that of a parabola through three."""
+    gaps = np.diff(x)[:, None]
+    chords = np.diff(values, axis=0) / gaps
+    slopes = np.concatenate([chords[:1], chords])
+    if len(x) > 2:
+        bends = np.diff(chords, axis=0) / (gaps[1:] + gaps[:-1])
+        slopes += np.concatenate([-bends[:1] * gaps[0], bends * gaps[:-1], bends[-1:] * gaps[-1]])
+    cubic = (slopes[:-1] + slopes[1:] - 2 * chords) / gaps
+    square = (chords - slopes[:-1]) / gaps - cubic
+    return PPoly.construct_fast(np.array([cubic / gaps, square, slopes[:-1], values[:-1]]), x)
+
+
 def refine(
-    curve: Callable[[Array], Array], anchors: Array, tolerance: Callable[[CubicSpline], Array]
-) -> CubicSpline:
+    curve: Callable[[Array], Array], anchors: Array, tolerance: Callable[[PPoly], Array]
+) -> PPoly:
     """Return a spline through a curve, splitting intervals until the new points were predicted."""
     values = curve(anchors)
-    spline = CubicSpline(anchors, values)
+    spline = _cubic_through(anchors, values)
     allowed, doubtful = tolerance(spline), np.ones(len(anchors) - 1, bool)
     for _ in range(16):
         # A round has a fixed cost, so a few intervals are cut into more parts.
@@ -162,7 +174,7 @@ def refine(
         order = np.argsort(np.r_[anchors, middles])
         flags = np.r_[np.zeros(len(anchors), bool), missed][order]
         anchors, values = np.r_[anchors, middles][order], np.r_[values, found][order]
-        spline = CubicSpline(anchors, values)
+        spline = _cubic_through(anchors, values)
         # A kink disturbs the spline a little way beyond its own interval.
         doubtful = np.convolve(flags, np.ones(4), "same")[1:] > 0
     return spline

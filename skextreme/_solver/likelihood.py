@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from skextreme._solver.linalg import add_diagonal
 from skextreme._solver.pointwise import LogDensity, Pointwise, Tangent
@@ -18,6 +19,8 @@ from skextreme._utils.typing import Array
 
 # Rows times problems evaluated at once: a dozen such arrays fit in a second-level cache.
 PIECE = 12_000
+# From this many columns on, it pays to look for rows that repeat.
+_MANY_COLUMNS = 48
 
 
 def pick(array: Any, series: Array, rows: slice = slice(None)) -> Any:
@@ -26,7 +29,10 @@ def pick(array: Any, series: Array, rows: slice = slice(None)) -> Any:
         return None
     if array.shape[-1] > 1:
         array = array[..., rows]
-    return array if len(array) == 1 else array[series]
+    if len(array) == 1:
+        return array
+    # One series may be long, and needs no copy.
+    return array[series[0], None] if len(series) == 1 else array[series]
 
 
 @dataclass(frozen=True)
@@ -46,6 +52,22 @@ class Predictor:
         """Whether any coefficient moves it."""
         return self.coef_slice.stop > self.coef_slice.start
 
+    @cached_property
+    def _repeats(self) -> "tuple[Predictor, Array, Any] | None":
+        """Where many columns take few patterns, as a factor's do: it on those alone.
+
+        Each row's pattern follows, as an index and as a (row, pattern) matrix.
+        """
+        if self.columns is None or len(self.columns) > 1 or self.columns.shape[1] < _MANY_COLUMNS:
+            return None
+        count, n_rows = self.columns.shape[1:]
+        keys = np.random.default_rng(0).standard_normal(count) @ self.columns[0]
+        _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
+        if 4 * len(first) > n_rows:
+            return None
+        members = sparse.csr_matrix((np.ones(n_rows), pattern, np.arange(n_rows + 1)))
+        return Predictor(self.coef_slice, self.columns[:, :, first]), pattern, members
+
     def piece(self, series: Array, rows: slice) -> "Predictor":
         """Select series and rows."""
         if self.columns is None and self.offset is None:
@@ -60,7 +82,9 @@ class Predictor:
             assert self.offset is not None
             return self.offset
         own = coef[:, self.coef_slice]
-        if self.columns is not None:
+        if self._repeats is not None:
+            own = self._repeats[0](coef)[:, self._repeats[1]]
+        elif self.columns is not None:
             shared = len(self.columns) == 1
             own = own @ self.columns[0] if shared else (own[:, None, :] @ self.columns)[:, 0]
         return own if self.offset is None else own + self.offset
@@ -80,9 +104,17 @@ class Predictor:
         """Sum values over the rows, against each column."""
         if self.columns is None:
             return values @ ones
+        if self._repeats is not None:
+            return self._repeats[0].project(values @ self._repeats[2], ones)
         if len(self.columns) == 1:
             return values @ self.columns[0].T
         return (self.columns @ values[:, :, None])[:, :, 0]
+
+    def weighted_project(self, values: Array, weights: Array, ones: Array) -> Array:
+        """Project a product, without forming it where there is only an intercept."""
+        if self.columns is None and values.shape == weights.shape:
+            return np.einsum("pn,pn->p", values, weights)[:, None]
+        return self.project(values * weights, ones)
 
     def gram(self, other: "Predictor", weights: Array, ones: Array) -> Array:
         """Sum weights over the rows, against each pair of columns."""
@@ -90,6 +122,9 @@ class Predictor:
             return self.project(weights, ones)[:, :, None]
         if self.columns is None:
             return other.project(weights, ones)[:, None, :]
+        if other is self and self._repeats is not None:
+            distinct, _, members = self._repeats
+            return distinct.gram(distinct, weights @ members, ones)
         left, right = self.columns, other.columns
         if len(left) == len(right) == 1 and len(weights) > right.shape[1]:
             products = (left[0][:, None] * right[0]).reshape(-1, weights.shape[1])
@@ -105,7 +140,9 @@ class Predictor:
 class Rows:
     """Rows that share a log density.
 
-    `tangent` takes the rows, the estimate and other coefficients; only r* intervals need it.
+    Only r* intervals need the last two. `motion` takes the rows and the estimate, and gives how
+    the data move with each predictor there, their probabilities held. `tangent` takes the rows,
+    other coefficients, and the log density at those.
     """
 
     log_density: LogDensity
@@ -113,7 +150,8 @@ class Rows:
     predictors: Sequence[Predictor]
     weight: Array | None = None
     exposure: Array | None = None
-    tangent: "Callable[[Rows, Array, Array], Tangent] | None" = None
+    tangent: "Callable[[Rows, Array, Pointwise], Tangent] | None" = None
+    motion: "Callable[[Rows, Array], list[Array]] | None" = None
 
     @cached_property
     def _is_one_piece(self) -> bool:
@@ -121,14 +159,17 @@ class Rows:
         arrays += [array for p in self.predictors for array in (p.columns, p.offset)]
         return self.y.shape[1] <= PIECE and all(a is None or len(a) == 1 for a in arrays)
 
-    def pieces(self, series: Array) -> Iterator[tuple[slice, "Rows"]]:
-        """Yield cache-sized pieces, each with the positions in `series` that it serves."""
+    def spans(self, n_problems: int) -> Iterator[tuple[slice, slice]]:
+        """Yield the problems and the rows of each cache-sized piece."""
         n_rows = self.y.shape[1]
-        n_problems = max(PIECE // n_rows, 1)
-        for first in range(0, len(series), n_problems):
-            part = slice(first, first + n_problems)
+        at_once = max(PIECE // n_rows, 1)
+        for first in range(0, n_problems, at_once):
             for row in range(0, n_rows, PIECE):
-                yield part, self.select(series[part], slice(row, row + PIECE))
+                yield slice(first, first + at_once), slice(row, row + PIECE)
+
+    def pieces(self, series: Array) -> Iterator[tuple[slice, "Rows"]]:
+        """Yield those pieces, each with the positions in `series` that it serves."""
+        return ((part, self.select(series[part], span)) for part, span in self.spans(len(series)))
 
     def select(self, series: Array, rows: slice = slice(None)) -> "Rows":
         """Select series and rows."""
@@ -138,7 +179,7 @@ class Rows:
         exposure = weight if self.exposure is self.weight else pick(self.exposure, series, rows)
         predictors = [predictor.piece(series, rows) for predictor in self.predictors]
         y = pick(self.y, series, rows)
-        return Rows(self.log_density, y, predictors, weight, exposure, self.tangent)
+        return Rows(self.log_density, y, predictors, weight, exposure, self.tangent, self.motion)
 
     def pointwise(self, coef: Array) -> Pointwise:
         """Evaluate the log density at every row."""
@@ -151,6 +192,10 @@ class Rows:
         if quick is None:
             return self.pointwise(coef).value
         return quick(self.y, [p(coef) for p in self.predictors], self.weight, self.exposure)
+
+
+#: Sees each piece as it is evaluated: its group's number, problems and rows, and its log density.
+Visitor = Callable[[int, slice, slice, Rows, Pointwise], None]
 
 
 @dataclass
@@ -187,14 +232,19 @@ class Likelihood:
             total += prior(coef[:, position])[0]
         return np.where(np.isfinite(total), total, -np.inf)
 
-    def of_data(self, coef: Array, series: Array) -> tuple[Array, Array, Array]:
+    def of_data(
+        self, coef: Array, series: Array, visit: Visitor | None = None
+    ) -> tuple[Array, Array, Array]:
         """Return the value, gradient and information of the data alone."""
         n_problems, n_coef = coef.shape
         value, gradient = np.zeros(n_problems), np.zeros((n_problems, n_coef))
         information = np.zeros((n_problems, n_coef, n_coef))
-        for group in self.groups:
-            for part, rows in group.pieces(series):
+        for number, group in enumerate(self.groups):
+            for part, span in group.spans(len(series)):
+                rows = group.select(series[part], span)
                 point = rows.pointwise(coef[part])
+                if visit is not None:
+                    visit(number, part, span, rows, point)
                 ones = np.ones((rows.y.shape[1], 1))
                 value[part] += point.value @ ones[:, 0]
                 for predictor, score in zip(rows.predictors, point.score):
@@ -210,9 +260,11 @@ class Likelihood:
         lower = np.tri(n_coef, k=-1, dtype=bool)
         return value, gradient, np.where(lower, information.transpose(0, 2, 1), information)
 
-    def __call__(self, coef: Array, series: Array) -> tuple[Array, Array, Array]:
+    def __call__(
+        self, coef: Array, series: Array, visit: Visitor | None = None
+    ) -> tuple[Array, Array, Array]:
         """Return the penalised value, gradient and information."""
-        value, gradient, information = self.of_data(coef, series)
+        value, gradient, information = self.of_data(coef, series, visit)
         if self.penalty is not None:
             penalty = pick(self.penalty, series)
             value -= np.einsum("pi,pi->p", penalty * coef, coef) / 2

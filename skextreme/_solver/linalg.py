@@ -8,35 +8,75 @@ from skextreme._utils.typing import Array
 _ELIMINATION_SIZE = 8
 # A pivot this small beside its diagonal entry is rounding error.
 _SMALLEST_PIVOT = 1e-13
+# Over this share, plain elimination gives an inverse that is good to seven digits.
+_SAFE_PIVOT = 1e-8
 
 
-def _eliminate(matrices: Array, vectors: Array) -> tuple[Array, Array]:
-    size = vectors.shape[1]
-    work = np.empty((size, size + 1, len(vectors)))
-    work[:, :size], work[:, size] = matrices.transpose(1, 2, 0), vectors.T
-    pivots = np.empty((size, len(vectors)))
+def _eliminate_columns(matrices: Array, columns: Array) -> tuple[Array, Array]:
+    """Solve for (problem, row, column) without pivoting; return the (row, problem) pivots too."""
+    size = matrices.shape[1]
+    work = np.empty((size, size + columns.shape[2], len(matrices)))
+    work[:, :size], work[:, size:] = matrices.transpose(1, 2, 0), columns.transpose(1, 2, 0)
+    pivots = np.empty((size, len(matrices)))
     for k in range(size):
         pivots[k] = work[k, k]
         row = work[k, k + 1 :] / pivots[k]
         work[:, k + 1 :] -= work[:, k, None] * row
         work[k, k + 1 :] = row
+    return work[:, size:].transpose(2, 0, 1), pivots
+
+
+def _eliminate(matrices: Array, vectors: Array) -> tuple[Array, Array]:
+    solution, pivots = _eliminate_columns(matrices, vectors[..., None])
     definite = (pivots > _SMALLEST_PIVOT * np.abs(np.einsum("pii->ip", matrices))).all(axis=0)
-    return work[:, size].T, definite
+    return solution[..., 0], definite
+
+
+def cholesky_pivots(matrices: Array) -> Array:
+    """Return the (problem, row) pivots of symmetric matrices; NaN for one that is not definite."""
+    try:
+        return np.einsum("pii->pi", np.linalg.cholesky(matrices)) ** 2
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full(matrices.shape[:2], np.nan)
+    # LAPACK does not say which matrix failed.
+    return np.concatenate([cholesky_pivots(half) for half in np.array_split(matrices, 2)])
+
+
+def solve_with_determinant(
+    matrices: Array, columns: Array, symmetric: bool = True
+) -> tuple[Array, Array]:
+    """Solve for (problem, row, column), and return the log determinants.
+
+    Those are NaN for a symmetric matrix that is not safely definite, and for another whose
+    determinant is not positive.
+    """
+    with np.errstate(all="ignore"):
+        diagonal = np.abs(np.einsum("pii->pi", matrices))
+        if matrices.shape[1] <= _ELIMINATION_SIZE:
+            solution, pivots = _eliminate_columns(matrices, columns)
+            sound = (_SAFE_PIVOT * diagonal < pivots.T).all(axis=1)
+            sound = sound if symmetric else np.sign(pivots).prod(axis=0) > 0
+            return solution, np.where(sound, np.log(np.abs(pivots)).sum(axis=0), np.nan)
+        if symmetric:
+            pivots = cholesky_pivots(matrices)
+            sound, logarithm = (
+                (pivots > _SAFE_PIVOT * diagonal).all(axis=1),
+                np.log(pivots).sum(axis=1),
+            )
+        else:
+            sign, logarithm = np.linalg.slogdet(matrices)
+            sound = (sign > 0) & np.isfinite(logarithm)
+    solution = np.zeros(columns.shape)
+    solution[sound] = np.linalg.solve(matrices[sound], columns[sound])
+    return solution, np.where(sound, logarithm, np.nan)
 
 
 def _factor(matrices: Array, vectors: Array) -> tuple[Array, Array]:
-    try:
-        pivots = np.einsum("pii->pi", np.linalg.cholesky(matrices)) ** 2
-        definite = (pivots > _SMALLEST_PIVOT * np.einsum("pii->pi", matrices)).all(axis=1)
-        return np.linalg.solve(matrices, vectors[..., None])[..., 0], definite
-    except np.linalg.LinAlgError:
-        if len(vectors) == 1:
-            return np.zeros_like(vectors), np.zeros(1, dtype=bool)
-    # LAPACK does not say which matrix failed.
-    half = len(vectors) // 2
-    first = _factor(matrices[:half], vectors[:half])
-    second = _factor(matrices[half:], vectors[half:])
-    return np.concatenate([first[0], second[0]]), np.concatenate([first[1], second[1]])
+    floor = _SMALLEST_PIVOT * np.einsum("pii->pi", matrices)
+    definite, steps = (cholesky_pivots(matrices) > floor).all(axis=1), np.zeros_like(vectors)
+    steps[definite] = np.linalg.solve(matrices[definite], vectors[definite, :, None])[..., 0]
+    return steps, definite
 
 
 def inverse_root(matrices: Array, floor: float = 1e-14) -> Array:
@@ -52,8 +92,12 @@ def inverse_root(matrices: Array, floor: float = 1e-14) -> Array:
 
 def inverse(matrices: Array) -> Array:
     """Invert, never failing on a singular matrix."""
-    root = inverse_root(matrices)
-    return root @ root.transpose(0, 2, 1)
+    identity = np.broadcast_to(np.eye(matrices.shape[1]), matrices.shape)
+    found, log_determinant = solve_with_determinant(matrices, identity)
+    if (unsafe := np.isnan(log_determinant)).any():
+        root = inverse_root(matrices[unsafe])
+        found[unsafe] = root @ root.transpose(0, 2, 1)
+    return np.ascontiguousarray(found)
 
 
 def made_definite(matrices: Array) -> Array:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from skextreme._solver.likelihood import Likelihood
-from skextreme._solver.linalg import add_diagonal, inverse, made_definite
+from skextreme._solver.linalg import add_diagonal, cholesky_pivots, inverse, made_definite
 from skextreme._solver.newton import Maxima, maximize
 from skextreme._solver.secant import Secant
 from skextreme._utils.typing import Array
@@ -196,7 +196,10 @@ def _variance_excess(
     """
     root = np.sqrt(penalty)
     ratios = np.nan_to_num(root[:, :, None] * covariance * root[:, None, :], posinf=0, neginf=0)
-    values, vectors = np.linalg.eigh(ratios)
+    # Nearly always every ratio is within the slack, which a factorisation shows far sooner.
+    past = np.isnan(cholesky_pivots(np.exp(_SLACK) * np.eye(len(root[0])) - ratios)[:, 0])
+    values, vectors = np.zeros(root.shape), np.zeros(ratios.shape)
+    values[past], vectors[past] = np.linalg.eigh(ratios[past])
     largest, direction = np.maximum(values[:, -1], np.exp(_SLACK)), vectors[..., -1]
     moved = np.einsum("sij,sj->si", covariance, root * direction)
     slope = -np.einsum("sdi,si->sd", (changes @ moved[:, None, :, None])[..., 0], moved)

@@ -36,11 +36,9 @@ def with_quick_value(value: Callable[..., Array]) -> Callable[[_Density], _Densi
 class Tangent(NamedTuple):
     """What the r* correction needs of some rows (Fraser, Reid and Wu 1999).
 
-    `motion` is how the data move with each predictor at the estimate, their probabilities held.
     `slope` is the log likelihood's derivative in the data, and `mixed` that slope's derivative
     in each predictor.
     """
 
-    motion: Sequence[Array]
     slope: Array
     mixed: Sequence[Array]

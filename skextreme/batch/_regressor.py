@@ -44,6 +44,8 @@ from skextreme.regression._gev import GEVRegressor
 
 # Small enough to share out among workers evenly, large enough to hide the cost of a task.
 _CHUNK_ELEMENTS, _ESTIMATORS_PER_CHUNK = 250_000, 16
+# Daily series have few peaks, and a chunk needs this many of them to keep the solver busy.
+_LONG_SERIES_PER_CHUNK = 64
 _OWN_CODE = ("skextreme", "sklearn")
 
 
@@ -184,6 +186,11 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
             fitter, self._level_warnings = self._template._prepare_arrays(self._training, Y)
         self._stacked, n_series = fitter is not None, table.shape[1]
         size = chunk_length(len(table), _CHUNK_ELEMENTS) if fitter else _ESTIMATORS_PER_CHUNK
+        size = (
+            max(size, min(_LONG_SERIES_PER_CHUNK, chunk_length(len(table), 8 * _CHUNK_ELEMENTS)))
+            if fitter
+            else size
+        )
         size = min(size, -(-n_series // effective_n_jobs(self.n_jobs)))
         size = size if self.chunk_size is None else check_integer(self.chunk_size, "chunk_size")
         index = Y.index if index_dates(Y) else None

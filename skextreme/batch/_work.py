@@ -39,8 +39,13 @@ def _screen(columns: Array) -> tuple[Array, Chunk]:
     """Return a (series, row) copy, and the status of the series that no model can fit."""
     bounded = is_censored(columns)
     table = nearest_values(columns) if bounded else as_floats(columns, "Y")
-    counts = len(table) - np.isnan(table).sum(axis=0)
-    lowest, highest = np.fmin.reduce(table), np.fmax.reduce(table)
+    # NumPy reduces quickly only along the longer axis, if that is the contiguous one.
+    table = np.array(table, order="F") if len(table) > table.shape[1] else table
+    lowest, highest = table.min(axis=0), table.max(axis=0)
+    counts = np.full(len(lowest), len(table))
+    if np.isnan(lowest).any():
+        counts -= np.isnan(table).sum(axis=0)
+        lowest, highest = np.fmin.reduce(table), np.fmax.reduce(table)
     status = np.select(
         [
             counts == 0,

@@ -116,8 +116,8 @@ class Mixture:
         edges = np.flatnonzero(np.r_[1, np.diff(np.floor(x / _CELL)), 1])
         if 4 * len(edges) > len(x):
             return x[:, None], weights
-        nodes, matrix = pseudo_points(x, edges)
-        return nodes[:, None], matrix @ weights
+        nodes, moved = pseudo_points(x, edges, weights[:, None])
+        return nodes[:, None], moved[:, 0]
 
     def logpdf(self, points: Array) -> Array:
         """Return the log density at finite points."""

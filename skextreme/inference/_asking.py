@@ -14,13 +14,8 @@ from skextreme._families.gev import GEVFamily
 from skextreme._families.gpd import GPDFamily
 from skextreme._input.covariates import Covariates
 from skextreme._input.options import check_size
-from skextreme._intervals.answer import (
-    Answer,
-    IntervalOptions,
-    answer,
-    warn_if_unbounded,
-    warn_of_unconverged_model,
-)
+from skextreme._intervals.answer import answer, warn_if_unbounded, warn_of_unconverged_model
+from skextreme._intervals.options import Answer, IntervalOptions
 from skextreme._intervals.questions import Question
 from skextreme._model.predictions import (
     check_levels_above_zero,

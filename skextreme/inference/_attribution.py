@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from skextreme._intervals import questions
-from skextreme._intervals.answer import UNBOUNDED, read_options
+from skextreme._intervals.answer import UNBOUNDED
+from skextreme._intervals.options import read_options
 from skextreme._utils.table import Table
 from skextreme._utils.typing import Array
 from skextreme._utils.warnings import quietly, warn
@@ -101,8 +102,8 @@ def attribute_event(
     -------
     Attribution
         One table of ``period``, ``reference_period``, ``ratio`` and ``change``. The last is
-        `level_change` at the event's estimated period. A period or ratio of inf means that the event
-        lies, or may lie, beyond that climate's end point.
+        `level_change` at the event's estimated period. A period or ratio of inf means that the
+        event lies, or may lie, beyond that climate's end point.
 
     See Also
     --------

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skextreme._intervals import questions
-from skextreme._intervals.answer import Answer, read_options
+from skextreme._intervals.options import Answer, read_options
 from skextreme._utils.typing import Array
 from skextreme._utils.warnings import warn
 from skextreme.inference._asking import Inquiry

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skextreme._input.options import check_choice
-from skextreme._intervals.answer import read_resampling
+from skextreme._intervals.options import read_resampling
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.residuals import uniform_residuals
 from skextreme._model.sample import Sample

@@ -6,7 +6,7 @@ import numpy as np
 
 from skextreme._input.numbers import as_floats, refuse_not_finite
 from skextreme._intervals import questions
-from skextreme._intervals.answer import Answer, IntervalOptions, read_options
+from skextreme._intervals.options import Answer, IntervalOptions, read_options
 from skextreme._utils.typing import Array
 from skextreme.inference._asking import Inquiry
 from skextreme.inference._results import ExceedanceCount, HorizonLevel

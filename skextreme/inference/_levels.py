@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._intervals.answer import read_options
+from skextreme._intervals.options import read_options
 from skextreme._intervals.questions import ReturnLevel
 from skextreme._utils.typing import Array
 from skextreme.inference._asking import Inquiry

@@ -9,7 +9,7 @@ from scipy.stats import chi2
 from scipy.stats import f as fisher
 
 from skextreme._input.options import check_choice, check_probability
-from skextreme._intervals.answer import read_resampling
+from skextreme._intervals.options import read_resampling
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample

@@ -10,7 +10,7 @@ from skextreme._input.calendar import Timeline
 from skextreme._input.covariates import read_covariates
 from skextreme._input.numbers import read_response
 from skextreme._input.options import check_positive, is_number
-from skextreme._intervals.answer import read_resampling
+from skextreme._intervals.options import read_resampling
 from skextreme._model.resampling import Resampling
 from skextreme._smoothers.loess import Loess
 from skextreme._smoothers.span import NoiseAnalysis

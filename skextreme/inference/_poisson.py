@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from skextreme._input.dates import index_dates
-from skextreme._intervals.answer import read_resampling
+from skextreme._intervals.options import read_resampling
 from skextreme._model.occurrence import Occurrence, occurrence
 from skextreme._model.resampling import Resampling
 from skextreme._utils.chunks import WORKING_ELEMENTS, chunk_sizes

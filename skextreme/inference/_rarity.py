@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skextreme._input.numbers import as_floats, refuse_not_finite
-from skextreme._intervals.answer import Answer, read_options
+from skextreme._intervals.options import Answer, read_options
 from skextreme._intervals.questions import LogIntensity
 from skextreme._utils.typing import Array
 from skextreme.inference._asking import Inquiry

@@ -8,7 +8,7 @@ from sklearn.pipeline import Pipeline
 
 from skextreme._estimators.protocol import ModelsOneSeries
 from skextreme._input.covariates import Covariates
-from skextreme._intervals.answer import read_resampling
+from skextreme._intervals.options import read_resampling
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample

@@ -1,22 +1,22 @@
 """Choosing the bandwidth by cross-validation (Hall and Tajvidi 2000, section 3.4)."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from skextreme._model.scoring import finite_logpdf, mean_logpdf
+from skextreme._smoothers.kernels import interpolate
 from skextreme._smoothers.one_error import local_minima, smoothest_within_one_error
-from skextreme._solver.linalg import inverse
+from skextreme._solver.linalg import inverse, solve_with_determinant
 from skextreme._utils.typing import Array
-from skextreme.local._curves import Curves, GlobalProfile, at_data
+from skextreme.local._curves import Curves, GlobalProfile
 from skextreme.local._windows import LocalData, LocalModel, fit_points
 
 RULES = ("one-error", "local-minimum", "minimum")
-# Beyond this many extremes of one covariate, interleaved folds stand in for leaving one out.
-_LEAVE_ONE_OUT_LIMIT = 1000
-_N_FOLDS = 5
+# In a long record, one Newton step takes a datum out of its window, unless its leverage and its
+# squared effect on the fit, in standard errors, add up to more than this.
+_ONE_STEP_REACH = 0.5
 # The criterion is flat enough that finer steps than this choose no better.
 _GRID_RATIO = 1.35
 # The share of the range, at each end, that a local-constant fit is not scored on.
@@ -35,28 +35,42 @@ def candidate_widths(model: LocalModel, data: LocalData) -> Array:
     return diameter * np.geomspace(smallest, 1, count + 1)
 
 
+def _one_step_without(profile: GlobalProfile, curves: Curves) -> tuple[Array, Array]:
+    """Return (parameter, datum) one Newton step from losing each datum, and where that is rough."""
+    model, data, only = profile.model, profile.data, np.zeros(1, int)
+    if not model.held.size:
+        profile.follow(np.zeros((1, 0)), only)
+    local = np.flatnonzero(model.is_local)
+    values = np.searchsorted(model.free, [model.coef_slices[k].start for k in local])
+    at_nodes = profile.covariance[:, values[:, None], values]
+    covariance = interpolate(data.points[0, :, 0], profile.anchors[0, :, 0], at_nodes, 0)
+    own = profile.at_data(model, data, profile.anchors, curves.coef)
+    _, score, information = model.family.pointwise(
+        data.y, own, np.minimum(data.weight, 1), data.cell
+    )
+    score, leverage = score[0][:, local], covariance @ information[0][:, local[:, None], local]
+    pull = covariance @ score[..., None]
+    step = solve_with_determinant(np.eye(len(local)) - leverage, pull, symmetric=False)[0][..., 0]
+    distance = np.abs(np.einsum("ni,ni->n", score, step)) + np.abs(np.einsum("nii->n", leverage))
+    rough = ~(distance < _ONE_STEP_REACH)
+    own[local, 0] -= np.where(rough, 0.0, step.T)
+    return own[:, 0], rough
+
+
 def _left_out(profile: GlobalProfile, curves: Curves) -> Array:
     """Return (parameter, datum): the local fit at each datum without it, at the global values."""
     model, data = profile.model, profile.data
-    points, n_data = data.points[0], data.y.shape[1]
-    if n_data <= _LEAVE_ONE_OUT_LIMIT or profile.anchors is data.points:
-        series = np.zeros(n_data, int)
+    own, refitted = np.empty((len(model.coef_slices), data.y.shape[1])), np.arange(data.y.shape[1])
+    if profile.rough:
+        own, rough = _one_step_without(profile, curves)
+        refitted = refitted[rough]
+    if refitted.size:
+        points, series = data.points[0, refitted], np.zeros(len(refitted), int)
         start = curves.start_at(model, series, points)
-        return model.values(
-            fit_points(
-                model, data, series, points, start, curves.mass[series], np.arange(n_data)
-            ).coef
+        fits = fit_points(
+            model, data, series, points, start, curves.mass[series], refitted, profile.rough
         )
-    fold = np.empty(n_data, int)
-    fold[np.lexsort([data.y[0], points[:, 0]])] = np.arange(n_data) % _N_FOLDS
-    own, nodes = np.empty((len(model.coef_slices), n_data)), profile.anchors[0]
-    series = np.zeros(len(nodes), int)
-    for k in range(_N_FOLDS):
-        rest = replace(data, weight=np.maximum(data.weight - (fold == k), 0))
-        coef = fit_points(model, rest, series, nodes, curves.coef[0], curves.mass[series]).coef
-        own[:, fold == k] = model.values(at_data(model, data, profile.anchors, coef[None]))[
-            :, 0, fold == k
-        ]
+        own[:, refitted] = model.values(fits.coef)
     return own
 
 
@@ -65,7 +79,7 @@ def held_out_parameters(
 ) -> tuple[Array | None, Curves]:
     """Return the parameters at each datum fitted without it, and the fit with all of them."""
     mass = np.full(1, model.window.mass)
-    profile = GlobalProfile(model, data, start, mass)
+    profile = GlobalProfile(model, data, start, mass, rough=True)
     converged = profile.maximize()
     if not converged[0]:
         return None, start

@@ -7,7 +7,7 @@ import numpy as np
 
 from skextreme._families.starts import N_ATTEMPTS
 from skextreme._solver.likelihood import pick
-from skextreme._solver.linalg import inverse
+from skextreme._solver.linalg import ascent_step, inverse
 from skextreme._solver.newton import Maxima, maximize
 from skextreme._solver.restarts import best_of_attempts
 from skextreme._solver.secant import Secant
@@ -20,6 +20,10 @@ from skextreme.local._windows import LocalData, LocalModel, Windows, fit_points
 _EXACT_EXTREMES = 150
 # Each node carries a line, so few are needed between them.
 _NODES_PER_WIDTH = 10
+# To rank the bandwidths of a longer record than this, fewer will do, and global parameters within
+# 0.15 standard errors.
+_ROUGH_EXTREMES = 400
+_ROUGH_NODES_PER_WIDTH, _ROUGH_TOLERANCE, _ROUGH_STEPS = 4, 0.02, 10
 # The steps, even in log weight, from the given windows to windows that hold all the data.
 _WIDENINGS = 5
 # A global shape that is still falling here will reach its limit.
@@ -69,7 +73,7 @@ def global_fit(model: LocalModel, data: LocalData) -> Curves:
     return Curves(middle[None, None], np.nan_to_num(found.coef)[:, None], mass, found.converged)
 
 
-def choose_anchors(model: LocalModel, data: LocalData) -> Array:
+def choose_anchors(model: LocalModel, data: LocalData, rough: bool = False) -> Array:
     """Return the data's own points, or a grid over one covariate."""
     if (
         data.points.shape[2] != 1
@@ -77,13 +81,17 @@ def choose_anchors(model: LocalModel, data: LocalData) -> Array:
         or not np.ptp(data.points)
     ):
         return data.points
-    return model.window.nodes(data.points.min(), data.points.max(), _NODES_PER_WIDTH)[None, :, None]
+    per_width = _ROUGH_NODES_PER_WIDTH if rough else _NODES_PER_WIDTH
+    return model.window.nodes(data.points.min(), data.points.max(), per_width)[None, :, None]
 
 
 def at_data(model: LocalModel, data: LocalData, anchors: Array, coef: Array) -> Array:
-    """Carry (series, anchor, ..., coefficient) to the data, blending the nearest two lines."""
+    """Return (parameter, series, datum, ...) from (series, anchor, ..., coefficient).
+
+    Between a grid's nodes, it blends the nearest two lines.
+    """
     if anchors is data.points:
-        return coef
+        return model.values(coef)
     nodes, x = anchors[0, :, 0], data.points[..., 0]
     right = np.searchsorted(nodes, x).clip(1, len(nodes) - 1)
     series, trailing = np.arange(len(coef))[:, None], (1,) * (coef.ndim - 2)
@@ -94,21 +102,45 @@ def at_data(model: LocalModel, data: LocalData, anchors: Array, coef: Array) -> 
         model.follow(coef[series, side], (x - nodes[side]).reshape(share.shape))
         for side in (right - 1, right)
     ]
-    return (1 - share) * lines[0] + share * lines[1]
+    return model.values((1 - share) * lines[0] + share * lines[1])
+
+
+def _along_cubics(model: LocalModel, data: LocalData, anchors: Array, coef: Array) -> Array:
+    """Return the same by the cubic through the nearest four nodes, for a grid that is coarse."""
+    values, nodes = model.values(coef), anchors[0, :, 0]
+    place = (data.points[..., 0] - nodes[0]) / (nodes[1] - nodes[0])
+    first = (place.astype(int) - 1).clip(0, len(nodes) - 4)
+    a, b, c, d = (
+        (place - first - k).reshape(place.shape + (1,) * (coef.ndim - 3)) for k in range(4)
+    )
+    shares = (-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6)
+    series = np.arange(len(coef))[:, None]
+    return np.sum([share * values[:, series, first + k] for k, share in enumerate(shares)], axis=0)
 
 
 class GlobalProfile:
     """The likelihood of the global parameters, with the local fits following them."""
 
-    def __init__(self, model: LocalModel, data: LocalData, start: Curves, mass: Array) -> None:
-        self.model, self.data, self.anchors = model, data, choose_anchors(model, data)
+    def __init__(
+        self, model: LocalModel, data: LocalData, start: Curves, mass: Array, rough: bool = False
+    ) -> None:
+        rough = rough and data.y.shape[1] > _ROUGH_EXTREMES
+        self.model, self.data, self.anchors = model, data, choose_anchors(model, data, rough)
+        self.rough = rough = rough and self.anchors is not data.points
+        self.at_data = _along_cubics if rough else at_data
         n_series, (_, n_anchors, n_columns) = len(data.y), self.anchors.shape
         series = np.repeat(np.arange(n_series), n_anchors)
         points = np.broadcast_to(self.anchors, (n_series, n_anchors, n_columns)).reshape(
             len(series), n_columns
         )
         first = fit_points(
-            model, data, series, points, start.start_at(model, series, points), mass[series]
+            model,
+            data,
+            series,
+            points,
+            start.start_at(model, series, points),
+            mass[series],
+            rough=rough,
         )
         self.coef = first.coef.reshape(n_series, n_anchors, -1)
         self.solvable = first.converged.reshape(n_series, -1).min(axis=1)
@@ -117,10 +149,14 @@ class GlobalProfile:
         self.drift[:, :, np.arange(len(model.held)), model.held] = 1
         self._secant = Secant(n_series, len(model.held), least_share=0.2)
         self._distance = np.full(n_series, np.inf)
-        if model.held.size:
-            self.windows = Windows(model, data, series, points, first.mass)
+        if model.held.size or rough:
+            self.windows = first.windows or Windows(
+                model, data, series, points, first.mass, rough=rough
+            )
+        #: The inverse information of each window's local coefficients, as last fitted.
+        self.covariance = np.empty(0)
 
-    def _follow(self, held: Array, series: Array) -> Array:
+    def follow(self, held: Array, series: Array) -> Array:
         """Refit the windows at new global values; return which series succeeded."""
         model, n_anchors = self.model, self.coef.shape[1]
         change = held - self.coef[series, 0][:, model.held]
@@ -129,9 +165,12 @@ class GlobalProfile:
         found = self.windows.solve(start.reshape(len(problems), -1), problems)
         good = found.converged.reshape(len(series), -1).min(axis=1)
         rows = found.information[:, model.free]
-        response = -inverse(rows[:, :, model.free]) @ rows[:, :, model.held]
+        self.covariance = inverse(rows[:, :, model.free])
+        response = -self.covariance @ rows[:, :, model.held]
         drift = self.drift[series]
-        drift[..., model.free] = response.transpose(0, 2, 1).reshape(*drift.shape[:3], -1)
+        drift[..., model.free] = response.transpose(0, 2, 1).reshape(
+            *drift.shape[:3], len(model.free)
+        )
         self.coef[series[good]] = found.coef.reshape(start.shape)[good]
         self.drift[series[good]] = drift[good]
         return good
@@ -140,15 +179,15 @@ class GlobalProfile:
         """Return each datum's value, profile score and parameter drift, and their information."""
         model, data = self.model, self.data.series(series)
         anchors = data.points if self.anchors is self.data.points else self.anchors
-        own = model.values(at_data(model, data, anchors, self.coef[series]))
-        drift = np.moveaxis(model.values(at_data(model, data, anchors, self.drift[series])), 0, -1)
+        own = self.at_data(model, data, anchors, self.coef[series])
+        drift = np.moveaxis(self.at_data(model, data, anchors, self.drift[series]), 0, -1)
         value, score, information = model.family.pointwise(data.y, own, data.weight, data.cell)
         total = (drift @ information @ drift.swapaxes(-1, -2)).sum(axis=1)
         return value, np.einsum("smgi,smi->smg", drift, score), drift, total
 
     def __call__(self, held: Array, series: Array) -> tuple[Array, Array, Array]:
         """Return the profile's value, its gradient and an approximate information."""
-        good = self._follow(held, series)
+        good = self.follow(held, series)
         value, score, _, information = self.contributions(series)
         value, gradient = np.where(good, value.sum(axis=1), np.nan), score.sum(axis=1)
         if self.model.prior is not None and not self.model.is_local[-1]:
@@ -167,13 +206,34 @@ class GlobalProfile:
             self._distance[series[lost]], gradient[lost], information[lost] = np.inf, 0, 0
         return value, gradient, information
 
+    def _reaches_zero_slope(self, held: Array, series: Array, limit: Array) -> bool:
+        """Take plain Newton steps: rough local fits leave too much noise for a line search."""
+        last = np.zeros_like(held)
+        for _ in range(_ROUGH_STEPS):
+            value, gradient, information = self(held, series)
+            step, definite = ascent_step(information, gradient)
+            if not (np.isfinite(value) & definite).all():
+                return False
+            if ((step * gradient).sum(axis=1) < _ROUGH_TOLERANCE).all():
+                return True
+            # After an overshoot, the zero lies within the last step.
+            limit = np.where(step * last < 0, np.abs(last) / 2, limit)
+            last = step.clip(-limit, limit)
+            held = held + last
+        return False
+
     def maximize(self) -> Array:
         """Move to the maximum, and return which series have one."""
         held, series = self.model.held, np.flatnonzero(self.solvable)
         converged = self.solvable.copy()
         if held.size and series.size:
             start, limit = self.coef[series, 0][:, held], self.model.step_limit[held] / 2
-            found = maximize(self, start, series, step_limit=limit, tolerance=1e-6, max_iter=25)
+            if self.rough and self._reaches_zero_slope(start, series, limit):
+                return converged
+            tolerance = _ROUGH_TOLERANCE if self.rough else 1e-6
+            found = maximize(
+                self, start, series, step_limit=limit, tolerance=tolerance, max_iter=25
+            )
             # End points put small kinks in the profile, which can stall the last steps.
             converged[series] = found.converged | (self._distance[series] < _NEAR_ENOUGH)
         return converged

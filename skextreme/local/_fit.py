@@ -239,9 +239,7 @@ class LocalFit(LikelihoodFit):
 
     def own_at_data(self) -> Array:
         """Return the family's own standardised parameters at the extremes."""
-        return self.model.values(
-            at_data(self.model, self.data, self.curves.anchors, self.curves.coef)
-        )
+        return at_data(self.model, self.data, self.curves.anchors, self.curves.coef)
 
     def fitted(self) -> Array:
         """Return the location, log scale and shape at the sample's own extremes."""

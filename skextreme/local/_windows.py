@@ -29,6 +29,8 @@ _SORTED_FROM = 300
 _WIDENING = 1.5
 # A local scale this far, on the log scale, below the data's spread has collapsed.
 _SMALLEST_LOG_SCALE = -14.0
+# A rough fit takes its last step, unseen, from this squared distance in standard errors.
+_ROUGH_TOLERANCE = 0.01
 
 
 @record("local model", "family", "is_local", "degree", "prior", "window", "extent")
@@ -154,8 +156,9 @@ class Windows:
         points: Array,
         mass: Array,
         left_out: Array | None = None,
+        rough: bool = False,
     ) -> None:
-        self.model, window = model, model.window
+        self.model, self.rough, window = model, rough, model.window
         index, real = data.nearby(window, points, mass)
         counts = data.gather(data.weight, series, index) * real
         if left_out is not None:
@@ -229,7 +232,16 @@ class Windows:
             information[:, held, held] = 1
             return value, gradient, information
 
-        found = maximize(objective, start, problems, step_limit=self.model.step_limit, max_iter=80)
+        limit, tolerance = self.model.step_limit, _ROUGH_TOLERANCE if self.rough else 1e-12
+        found = maximize(
+            objective,
+            start,
+            problems,
+            step_limit=limit,
+            tolerance=tolerance,
+            leap=self.rough,
+            max_iter=80,
+        )
         if "scale" in self.model.family.parameters:
             log_scale = self.model.values(found.coef)[self.model.family.parameters.index("scale")]
             found.converged &= log_scale > _SMALLEST_LOG_SCALE
@@ -260,6 +272,8 @@ class LocalFits:
     mass: Array
     widths: Array
     converged: Array
+    #: The windows, if one set of them served all the points.
+    windows: Windows | None = None
 
 
 def fit_points(
@@ -270,6 +284,7 @@ def fit_points(
     start: Array,
     mass: Array,
     left_out: Array | None = None,
+    rough: bool = False,
 ) -> LocalFits:
     """Fit at each point, widening the windows that have no interior maximum."""
     fits = LocalFits(start.copy(), mass.copy(), np.empty(len(points)), np.zeros(len(points), bool))
@@ -286,10 +301,13 @@ def fit_points(
             todo, min(1 + int(len(todo) * length) // WORKING_ELEMENTS, len(todo))
         ):
             dropped = None if left_out is None else left_out[part]
-            windows = Windows(model, data, series[part], points[part], fits.mass[part], dropped)
+            windows = Windows(
+                model, data, series[part], points[part], fits.mass[part], dropped, rough
+            )
             found = windows.solve(start[part], np.arange(len(part)))
             fits.coef[part[found.converged]] = found.coef[found.converged]
             fits.widths[part], fits.converged[part] = windows.widths, found.converged
+            fits.windows = windows if len(part) == len(points) and found.converged.all() else None
             held = windows.weight.sum(axis=1)
             fits.mass[part] = np.where(
                 found.converged, fits.mass[part], _WIDENING * np.maximum(held, fits.mass[part])

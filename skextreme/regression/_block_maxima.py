@@ -98,7 +98,7 @@ class BlockMaximaRegressor(GEVRegressor):
     >>> from skextreme.datasets import load_port_pirie
     >>> model = BlockMaximaRegressor("log-pearson3", method="ema", return_period=100)
     >>> model.fit(None, load_port_pirie().sea_level_m).predict(None).round(2)
-    array([4.66])
+    array([4.67])
     """
 
     _methods = (*GEVRegressor._methods, "ema")

@@ -20,6 +20,7 @@ from skextreme._model.schemes.peaks import peaks_sample
 from skextreme._model.status import Status
 from skextreme._model.threshold import Threshold
 from skextreme._peaks.finding import FoundPeaks, PeakSettings, find_peaks
+from skextreme._peaks.schedule import Schedule
 from skextreme._utils.typing import Array
 from skextreme.regression._block_record import BlockRecord
 from skextreme.regression._fit import RegressionFit
@@ -117,18 +118,27 @@ def fit_stacked_peaks(
     values *= model.scheme.sign
     assert model.threshold is not None
     level = None if model.threshold.levels is None else model.threshold.levels[0]
-    watched, found = ~np.isnan(values), []
-    for series, present in zip(values, watched):
-        rows = np.flatnonzero(present)
-        peaks = find_peaks(series[rows], timeline and timeline.take(rows), None, level, settings)
-        found.append(_among_all_rows(peaks, rows, len(series)))
+    watched = ~np.isnan(values)
+    if timeline is not None:
+        # Worked out once, it is handed on to every selection of the rows.
+        _ = timeline.day_of_year
+    found: list[Any] = [None] * len(values)
+    for series, rows in _by_rows_present(values, np.arange(len(values))):
+        whole = len(rows) == values.shape[1]
+        own = timeline if whole else timeline and timeline.take(rows)
+        schedule = Schedule(own, len(rows), settings.observations_per_year)
+        for k in series.tolist():
+            present = values[k] if whole else values[k, rows]
+            peaks = find_peaks(present, own, None, level, settings, schedule=schedule)
+            found[k] = _among_all_rows(peaks, rows, values.shape[1])
     usable = np.flatnonzero([len(peaks.rows) for peaks in found])
     status = np.full(len(values), Status.NO_EXCEEDANCES, np.int8)
     if not usable.size:
         return ArrayFits([], usable, status, [])
     found = [found[index] for index in usable]
     threshold = Threshold(np.array([peaks.threshold for peaks in found]), chosen=level is None)
-    sample = peaks_sample(found, values[usable], watched[usable])
+    kept = usable if len(usable) < len(values) else slice(None)
+    sample = peaks_sample(found, values[kept], watched[kept])
     fit = RegressionFit(replace(model, threshold=threshold), sample)
     status[usable] = fit.solution.status
     findings = check_values(fit) + ([] if level is None else check_threshold(fit, model.free_shape))

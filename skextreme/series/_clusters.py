@@ -48,8 +48,7 @@ def intervals_estimate(rows: Array, pace: Array | None = None) -> float:
         return float(min(2 * gaps.mean() ** 2 / np.mean(gaps**2), 1))
     quiet = own = gaps - 1
     if pace is not None:
-        sums = np.cumsum([pace, pace**2], axis=1)
-        quiet, own = sums[:, rows[1:] - 1] - sums[:, rows[:-1]]
+        quiet, own = (np.add.reduceat(p, rows)[:-1] - p[rows[:-1]] for p in (pace, pace**2))
     return float(min(2 * quiet.mean() ** 2 / max(np.mean(quiet**2 - own), 1e-300), 1))
 
 

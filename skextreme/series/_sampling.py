@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
-from skextreme._input.calendar import Timeline
 from skextreme._utils.typing import Array
 
 # This many similar intervals in a row are a sampling rate, not a run of missing values.
@@ -28,6 +27,8 @@ def typical_step(gaps: Array) -> float:
     gaps = gaps[gaps > 0]
     if not gaps.size:
         return 1.0
+    if np.count_nonzero(gaps == gaps.min()) > len(gaps) / 2:
+        return float(gaps.min())
     shortest = np.quantile(gaps, 0.1, method="lower")
     regular = gaps[np.abs(gaps / shortest - 1) < _JITTER]
     if len(regular) > len(gaps) / 4:
@@ -77,8 +78,3 @@ def read_sampling(instants: Array) -> Sampling:
     durations = np.r_[np.where(broken, steps[:-1], gaps), steps[-1]]
     regular = not gaps.size or _keeps_to(gaps, step, _JITTER, _ON_SCHEDULE)
     return Sampling(step, durations, broken, change, regular)
-
-
-def day_of_year(timeline: Timeline) -> Array:
-    """Return the position in the year, in 365 parts."""
-    return np.minimum(timeline.years() % 1 * 365 + 1e-6, 364).astype(int)

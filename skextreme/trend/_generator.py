@@ -23,7 +23,6 @@ from skextreme._utils.typing import Array, Self
 from skextreme._utils.warnings import quietly
 from skextreme.regression._gev import GEVRegressor
 from skextreme.series._block_plan import plan_blocks
-from skextreme.series._sampling import day_of_year
 from skextreme.terms import Fourier
 from skextreme.trend._autoregression import DAYS, PHASES, Bounds, PeriodicAutoregression
 from skextreme.trend._calibration import calibrate, fit_shifts
@@ -155,7 +154,7 @@ class WeatherGenerator(Storable, BaseEstimator):
         covariates, values, _ = read_training(self, X, y)
         time_column(covariates, "WeatherGenerator")
         timeline, values = self._daily(covariates, values)
-        years, day = timeline.years()[:, None], day_of_year(timeline)
+        years, day = timeline.years()[:, None], timeline.day_of_year
         usable = most + np.flatnonzero(timeline.days[most:] - timeline.days[:-most] < most + 0.5)
         if len(usable) < _FEWEST_DAYS / 2:
             raise ValueError(f"Too few days follow {most} others without a gap. Use a lower order.")
@@ -190,7 +189,7 @@ class WeatherGenerator(Storable, BaseEstimator):
         ends = np.cumsum(lead) - 1
         check_size(ends[-1] * n_draws, "The simulated paths")
         days = np.repeat(wanted - ends, lead) + np.arange(ends[-1] + 1)
-        day = day_of_year(Timeline(days, days, timeline.calendar))
+        day = Timeline(days, days, timeline.calendar).day_of_year
         paths = self._process.simulate(day, n_draws, rng, self.innovations == "empirical")
         if self._shifts is not None:
             calibrate(paths, day, self._shifts, self.bounds_.T)

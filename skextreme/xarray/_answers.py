@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skextreme._families.predictors import LOCATION
-from skextreme._intervals.answer import read_options
+from skextreme._intervals.options import read_options
 from skextreme._intervals.questions import Parameter
 from skextreme._utils.typing import Array
 from skextreme.inference import _change, _horizon

@@ -24,6 +24,8 @@ class Asking:
             )
         self.model, self.climates, self.has_rows = model, model._climates(X), X is not None
         self.confidence, self.settings = confidence, {"confidence": confidence, **settings}
+        if model._recipe.verbose:
+            self.settings.setdefault("verbose", True)
         if not isinstance(settings.get("random_state"), int | None):
             # Every chunk must get the same numbers, however often it is computed.
             self.settings["random_state"] = int(make_rng(settings["random_state"]).integers(2**63))

@@ -22,13 +22,14 @@ from skextreme.xarray._columns import Columns
 Question = Callable[..., Array]
 
 
-@record("grid recipe", "estimator", "X", "n_jobs")
+@record("grid recipe", "estimator", "X", "n_jobs", "verbose")
 @dataclass(frozen=True)
 class _Recipe:
     estimator: Any
     #: The covariates, if all cells share them.
     X: Any
     n_jobs: int | None
+    verbose: bool = False
 
 
 @dataclass(frozen=True)
@@ -102,7 +103,8 @@ class Task:
             absent = require("pandas", "grid").isnull
             rows = np.flatnonzero(~np.any([absent(column[0]) for column in cells.own[0]], axis=0))
             X, values = take_rows(X, rows), values[:, rows]
-        batch = BatchRegressor(estimator, n_jobs=self.recipe.n_jobs if together else None)
+        n_jobs, verbose = (self.recipe.n_jobs, self.recipe.verbose) if together else (None, False)
+        batch = BatchRegressor(estimator, n_jobs=n_jobs, verbose=verbose)
         batch._partial = not (self.whole and together)
         codes, given = batch._fit_and_report(X, values.T)
         for message in [*given[:1], *batch.status_[codes == Status.FAILED][:1]]:
@@ -131,7 +133,7 @@ class Task:
 
     def _one_by_one(self, cells: Cells) -> Array:
         tasks = (partial(self._alone, cells.take([k])) for k in range(len(cells.values)))
-        answers = list(run_tasks(tasks, self.recipe.n_jobs))
+        answers = list(run_tasks(tasks, self.recipe.n_jobs, self.recipe.verbose))
         errors = [found for found in answers if isinstance(found, Exception)]
         if self.whole and len(errors) == len(answers):
             raise errors[0]
@@ -166,4 +168,4 @@ class Task:
         if not any(table.own for table in self.tables) and not self.setting_names:
             empty = np.full((1, n_rows), np.nan)
             cell = Cells(empty, [[] for _ in self.tables], {}, [np.zeros(1)] * n_arguments)
-            replace(self, whole=True).answer(cell)
+            replace(self, whole=True, recipe=replace(self.recipe, verbose=False)).answer(cell)

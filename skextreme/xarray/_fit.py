@@ -213,6 +213,7 @@ def fit(
     *,
     X: Any = "coordinate",
     n_jobs: int | None = None,
+    verbose: bool = False,
 ) -> GridFit:
     """Set up one model for each cell of a grid. The work is done when a result is asked for.
 
@@ -232,6 +233,8 @@ def fit(
         Terms may name them, or any coordinate of the data.
     n_jobs : int, optional
         Processes, for an array that is not chunked.
+    verbose : bool, default=False
+        Show the progress of the fits and intervals, chunk by chunk if the array has chunks.
 
     Returns
     -------
@@ -261,6 +264,8 @@ def fit(
     }
     # The recipe travels with every task, so it keeps no map of its own.
     estimator.set_params(**dict.fromkeys(settings, "by cell"))
-    grid = GridFit(_Recipe(estimator, columns.shared, n_jobs), data, dims, columns, settings)
+    grid = GridFit(
+        _Recipe(estimator, columns.shared, n_jobs, verbose), data, dims, columns, settings
+    )
     grid._task(_log_likelihood, [], (2,)).rehearse(int(np.prod([data.sizes[d] for d in dims])), 0)
     return grid

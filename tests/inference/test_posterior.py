@@ -66,7 +66,7 @@ def gpd_case():
 def spline_case():
     model = sx.SplineGEVRegressor(n_knots=2, smoothing=3.0).fit(X, Y)
     fit, size = model._fit, len(model.coef_) - 2
-    _, matrix, shift = fit.coefficients(0)
+    matrix, shift = fit.coefficients(0).matrix, fit.coefficients(0).shift
     basis = fit.layout.designs[0].columns(X)
 
     def log_density(c):

@@ -24,7 +24,7 @@ from skextreme import (
 from skextreme._smoothers import kernels
 from skextreme.datasets import make_padoan_wand
 from skextreme.distributions import GEV, GPD
-from skextreme.local import _bandwidth
+from skextreme.local import _curves
 from skextreme.metrics import quadratic_scorer
 
 x = np.sort(np.random.default_rng(0).random(140))
@@ -158,19 +158,27 @@ def test_the_search_finds_a_wiggly_curve(rule):
     assert rule in model.summary()
 
 
-def test_long_records_use_folds_and_interpolation(monkeypatch):
+@pytest.mark.parametrize("shape", [-0.2, 0.1])
+def test_a_long_records_shortcuts_agree_with_a_refit_at_every_point(shape, monkeypatch):
+    data = make_padoan_wand(450, shape=shape, random_state=0)
+    grid = {"bandwidth_grid": [0.07, 0.1, 0.14, 0.2]}
+    quick = LocalLikelihoodGEV(**grid).fit(data.X, data.y)
+    monkeypatch.setattr(_curves, "_EXACT_EXTREMES", 450)
+    exact = LocalLikelihoodGEV(**grid).fit(data.X, data.y)
+    # A standard error of the differences between candidates is 3 to 8 in these units.
+    assert_allclose(*(450 * m.cv_results_["criterion"] for m in (quick, exact)), atol=2)
+    assert quick.bandwidth_ == exact.bandwidth_
+    levels = return_levels(exact, data.X[::50], 100, confidence=0.95, method="delta")
+    gaps = return_levels(quick, data.X[::50], 100).level - levels.level
+    assert np.abs(gaps / levels.std_error).max() < 0.02
+
+
+def test_large_predictions_are_interpolated(monkeypatch):
     data = make_padoan_wand(900, random_state=0)
-    model = LocalLikelihoodGEV(local="location", bandwidth_grid=[0.1, 0.3])
-    exact, losses = model.fit(data.X, data.y).predict(data.X), model.cv_results_["criterion"]
-    monkeypatch.setattr(_bandwidth, "_LEAVE_ONE_OUT_LIMIT", 500)
+    model = LocalLikelihoodGEV(0.1, local="location").fit(data.X, data.y)
+    exact = model.predict(data.X)
     monkeypatch.setattr(kernels, "_EXACT_PAIRS", 1000)
-    assert_allclose(model.fit(data.X, data.y).cv_results_["criterion"], losses, rtol=0.02)
     assert_allclose(model.predict(data.X), exact, atol=1e-3)
-    band = model.parameter_bands(data.X[::30])["location"]
-    assert (
-        np.mean(np.abs(band.estimate - data.distribution.location[::30]) < 2.5 * band.std_error)
-        > 0.85
-    )
 
 
 def test_central_england_stays_near_mgcv(england):

@@ -232,7 +232,7 @@ def test_lmoment_errors_are_near_those_of_the_likelihood():
     ratio = np.sqrt(np.diag(lmoments.covariance_) / np.diag(likelihood.covariance_))
     assert ((ratio > 0.8) & (ratio < 1.8)).all()
     assert return_levels(lmoments, [[2000]], 50, confidence=0.9).method == "bootstrap"
-    with pytest.raises(ValueError, match="needs an extreme-value likelihood"):
+    with pytest.raises(ValueError, match="needs a fit by likelihood"):
         return_levels(lmoments, [[2000]], 50, confidence=0.9, method="profile")
 
 

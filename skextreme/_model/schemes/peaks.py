@@ -58,8 +58,7 @@ def peaks_sample(found: list[FoundPeaks], values: Array, watched: Array) -> Samp
 def pooled_exposure(sample: Sample, pools: Pools) -> Array:
     """Return the years watched, as (series, pool)."""
     if len(pools.first_rows) == 1:
-        assert sample.watched is not None
-        return sample.watched.sum(axis=1, keepdims=True) * sample.row_years
+        return sample.years_watched()[:, None]
     return np.array([np.bincount(pools.of_row, years) for years in sample.exposure()])
 
 
@@ -105,7 +104,7 @@ class Peaks(Scheme):
         """Return that of a constant rate, so that only what a rate gains over it is shown."""
         counts = sample.counts()
         with np.errstate(all="ignore"):
-            return counts * (np.log(counts / sample.exposure().sum(axis=1)) - 1)
+            return counts * (np.log(counts / sample.years_watched()) - 1)
 
     def simulate(self, fit: LikelihoodFit, options: Resampling) -> Sample:
         """Draw new dates and new excesses over the same time watched."""

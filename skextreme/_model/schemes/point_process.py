@@ -49,6 +49,7 @@ class PointProcess(Peaks):
             smoother.at_pools(units),
             exposure=pooled_exposure(sample, pools),
             tangent=self.family.tangent,
+            motion=self.family.motion,
         )
         return [replace(peaks, exposure=ZERO), watched], units
 
