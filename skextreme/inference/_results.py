@@ -127,7 +127,8 @@ class TestResult(Table):
     def _title(self) -> str:
         notes = [self.method]
         notes += [f"{self.df:g} degrees of freedom"] if self.df is not None else []
-        notes += [f"statistic divided by {self.correction:.2f}"] if self.correction != 1 else []
+        divisor = "sandwich factor" if self.method == "adjusted" else "Bartlett's factor"
+        notes += [f"{divisor} {self.correction:.2f}"] if self.correction != 1 else []
         notes += [f"break at {self.change_point:g}"] if self.change_point is not None else []
         notes += [f"{self.n_failed} refits failed"] if self.n_failed else []
         return f"{self.name} ({'; '.join(notes)})"

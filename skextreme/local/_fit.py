@@ -27,8 +27,9 @@ from skextreme.local._windows import LocalData, LocalFits, LocalModel, fit_point
 
 # With more, the level is nearly normal, and simulation is as good as the profile.
 _MANY_EXTREMES = 2000
-# The rougher fit's windows hold this many times the least weight.
-_FULL_WINDOWS = 4
+# The rougher fit's windows hold the larger of these multiples of the least weight. In a short
+# record they may hold the smaller, since windows wider than this share of it miss its bends.
+_FULL_WINDOWS, _BENDING_WIDTH = (3.4, 4.0), 0.45
 
 
 @record(
@@ -119,9 +120,8 @@ class LocalFit(LikelihoodFit):
         self.model = self.model.with_width(widths[best])
         diameter = np.linalg.norm(self.model.extent / self.model.window.units)
         # Windows any emptier than this would make the rougher fit's own noise swamp the intervals.
-        filled = (_FULL_WINDOWS * first_alone(self.model).window.mass / self.data.weight.sum()) ** (
-            1 / len(self.low)
-        )
+        share = first_alone(self.model).window.mass / self.data.weight.sum()
+        filled = np.clip(_BENDING_WIDTH, *(share * np.array(_FULL_WINDOWS)) ** (1 / len(self.low)))
         rougher = max(
             min(widths[np.argmin(losses)], widths[best] / 2, diameter / 4), filled * diameter
         )

@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 
 import skextreme as sx
 from skextreme.datasets import load_venice
+from skextreme.distributions import GEV
 
 VENICE = load_venice()
 YEARS, ENDS = VENICE.year[:, None], [[1931], [1956], [1981]]
@@ -36,3 +37,16 @@ def test_ties_at_the_edge_do_not_collapse_the_interval(local_data):
     first = record[["year"]][:1]
     levels = sx.return_levels(model, first, 100, confidence=0.95)
     assert model.predict(first) < levels.lower < levels.level < levels.upper
+
+
+@pytest.mark.parametrize("model", [sx.LocalLikelihoodGEV(), sx.SplineGEVRegressor()], ids=repr)
+def test_a_line_added_to_the_values_moves_the_level_and_its_limits_alike(model):
+    """So a study's figures without a trend hold for every linear one."""
+    x = np.linspace(0, 1, 40)[:, None]
+    y = GEV(np.sin(6 * x[:, 0]), 1, -0.1).rvs(random_state=0)
+    flat, rising = (
+        sx.return_levels(model.fit(x, y + slope * x[:, 0]), x[::13], 100, confidence=0.95)
+        for slope in (0, 3)
+    )
+    moves = [getattr(rising, name) - getattr(flat, name) for name in ("level", "lower", "upper")]
+    assert np.abs((moves - 3 * x[::13]) / flat.std_error).max() < 0.01
