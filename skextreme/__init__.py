@@ -36,7 +36,7 @@ from skextreme.trend._loess import LoessTrend
 from skextreme.trend._mean_variance import MeanVarianceTrend
 from skextreme.trend._seasonal import SeasonalTrend
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BatchRegressor",

@@ -92,6 +92,13 @@ def log_likelihood_scorer(
     float
         The estimator's own `score`; under a transformed target, as a density of y itself.
 
+    See Also
+    --------
+    skextreme.metrics.crps_scorer : Score by minus the mean continuous ranked probability score, in
+        the units of y.
+    skextreme.metrics.pinball_scorer : Make a scorer of one return level: minus its mean pinball
+        loss.
+
     Examples
     --------
     >>> from skextreme import GEVRegressor
@@ -130,6 +137,11 @@ def crps_scorer(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> fl
     float
         Zero at best.
 
+    See Also
+    --------
+    skextreme.metrics.log_likelihood_scorer : Score by the mean log density, with a finite penalty
+        outside the support.
+
     Examples
     --------
     >>> from skextreme import GEVRegressor
@@ -165,6 +177,16 @@ def quadratic_scorer(estimator: Any, X: Any, y: Any, sample_weight: Any = None) 
     -------
     float
         The mean over the rows.
+
+    See Also
+    --------
+    skextreme.metrics.log_likelihood_scorer : Score by the mean log density, with a finite penalty
+        outside the support.
+
+    References
+    ----------
+    Hall, P. and Tajvidi, N. (2000). Nonparametric analysis of temporal trend when fitting
+    parametric models to extreme-value data. Statistical Science 15, 153–167.
 
     Examples
     --------
@@ -203,6 +225,11 @@ def pinball_scorer(period: float) -> Callable[..., float]:
     -------
     callable
         For ``scoring=``.
+
+    See Also
+    --------
+    skextreme.metrics.crps_scorer : Score by minus the mean continuous ranked probability score, in
+        the units of y.
 
     Examples
     --------

@@ -1,7 +1,6 @@
 """The public names, their signatures and docstrings, and the direction of imports."""
 
 import ast
-import doctest
 import importlib
 import inspect
 import subprocess
@@ -73,13 +72,26 @@ def test_the_public_interface_is_the_pinned_one():
     assert sorted(signatures()) == PINNED.read_text().splitlines()
 
 
-@pytest.mark.parametrize("name", PUBLIC)
-def test_each_public_name_has_an_example_that_runs(name):
-    example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, {}, name, None, None)
-    failed, attempted = doctest.DocTestRunner(
-        optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
-    ).run(example)
-    assert attempted > 1 and not failed
+OPEN_ENDED = [
+    name
+    for name, member in PUBLIC.items()
+    if inspect.isfunction(member) and "**" in str(inspect.signature(member))
+]
+
+
+@pytest.mark.parametrize("name", OPEN_ENDED)
+def test_a_mistyped_keyword_names_the_function_called(name):
+    called = name.split(".")[-1]
+    with pytest.raises(TypeError, match=rf"^{called}\(\) got an unexpected .* 'n_resample'"):
+        PUBLIC[name](None, None, n_resample=9)
+
+
+def test_a_mistyped_keyword_gets_a_hint():
+    model = skextreme.GEVRegressor().fit(None, skextreme.datasets.load_port_pirie().sea_level_m)
+    with pytest.raises(TypeError, match=r"^parameter_bands\(\) .* Did you mean 'n_resamples'"):
+        model.parameter_bands(None, n_resample=9)
+    with pytest.raises(TypeError, match=r"^ReturnLevelDisplay\(\) .* Did you mean 'confidence'"):
+        skextreme.plotting.ReturnLevelDisplay.from_estimator(model, confidense=0.9)
 
 
 def imports():

@@ -1,6 +1,6 @@
 """Picking the true family by its tail: Tables 1 and 2 of Béranger et al. (2017).
 
-Each cell is the share of samples in which the true family ranks first; the paper's is in brackets.
+Each cell is the share of samples in which the true family ranks first; theirs is in brackets.
 The bivariate study runs on a quarter of the replicates.
 """
 
@@ -36,7 +36,7 @@ def one_variable(name, rng):
     gumbel, frechet = GEVRegressor(shape=0).fit(None, y), GEVRegressor().fit(None, y)
     pareto = GPDRegressor(y.min() - 1e-9, run_length=0).fit(None, y)
     fits = {"Gumbel": gumbel, "GPD": pareto}
-    # The paper's deviance test: Fréchet competes only if its shape is clearly not zero.
+    # Their deviance test: Fréchet competes only if its shape is clearly not zero.
     if 2 * (frechet.log_likelihood_ - gumbel.log_likelihood_) > stats.chi2.ppf(0.95, 1):
         fits["Fréchet"] = frechet
     candidates = {key: fit.predict_distribution(None) for key, fit in fits.items()}

@@ -31,7 +31,18 @@ class HasTerms(BaseEstimator):
     """An estimator some of whose parameters may be terms."""
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the parameters; if `deep`, also those of terms, as ``location__0__n_knots``."""
+        """Return the parameters; if `deep`, also those of terms, as ``location__0__n_knots``.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Whether to include nested parameters.
+
+        Returns
+        -------
+        dict
+            Each parameter by name.
+        """
         params = super().get_params(deep)
         for name, value in list(params.items()) if deep else []:
             for k, term in enumerate([] if isinstance(value, Term) else _terms_in(value)):
@@ -42,6 +53,16 @@ class HasTerms(BaseEstimator):
         """Set parameters. ``location__n_knots`` reaches every term of the location that has it.
 
         The terms are replaced, not changed, as the caller may use them elsewhere.
+
+        Parameters
+        ----------
+        **params
+            The new values, by name.
+
+        Returns
+        -------
+        self
+            With the new values.
         """
         super().set_params(**{key: value for key, value in params.items() if "__" not in key})
         for key, setting in params.items():

@@ -12,10 +12,11 @@ from skextreme._estimators.protocol import FitsAtRows, Forecast, ModelsOneSeries
 from skextreme._families.rounded import spread_over_cells
 from skextreme._input.bounds import as_bounds, is_known, nearest_values
 from skextreme._input.covariates import Covariates, check_same_length, read_new_covariates
+from skextreme._input.keywords import passes_keywords_to
 from skextreme._input.numbers import is_censored, read_response, read_weights
 from skextreme._input.options import check_flag, check_integer, check_positive, is_number, is_option
 from skextreme._intervals import bands
-from skextreme._intervals.options import read_options
+from skextreme._intervals.options import read_options, read_resampling
 from skextreme._intervals.predictive import point_predictions
 from skextreme._model.fit import Fit, LikelihoodFit
 from skextreme._model.posterior import predictive_scores
@@ -130,7 +131,18 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
         return Forecast(distribution, values, exceedance_chance(self._fit, distribution)[0])
 
     def predict(self, X: Any) -> Array:
-        """Return the median at each row, or the level for `return_period` if that is set."""
+        """Return the median at each row, or the level for `return_period` if that is set.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features) or None
+            The covariates: numbers, dates or labels. None serves a model that uses none.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            One value for each row.
+        """
         covariates = self._read_question(X)
         if self.return_period is not None:
             for message in self._level_warnings:
@@ -140,15 +152,41 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
         ]
 
     def predict_distribution(self, X: Any) -> Distribution:
-        """Return the law of a block's extreme, or of an exceedance, with one entry per row."""
+        """Return the law of a block's extreme, or of an exceedance, with one entry per row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features) or None
+            The covariates: numbers, dates or labels. None serves a model that uses none.
+
+        Returns
+        -------
+        distribution
+            One of `skextreme.distributions`.
+        """
         return self._distribution(self._read_question(X))
 
+    @passes_keywords_to(read_resampling)
     def parameter_bands(
         self, X: Any, confidence: float = 0.95, *, method: str = "delta", **resampling: Any
     ) -> bands.Bands:
         """Return each parameter's `estimate`, `std_error`, `lower` and `upper`, by name.
 
-        `method` and the further arguments are those of `skextreme.return_levels`.
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features) or None
+            The covariates: numbers, dates or labels. None serves a model that uses none.
+        confidence : float, default=0.95
+            The coverage of the limits.
+        method : str, default="delta"
+            As in `skextreme.return_levels`.
+        **resampling
+            As in `skextreme.return_levels`.
+
+        Returns
+        -------
+        Bands
+            A `Band` for each parameter, with one entry for each row.
         """
         options = read_options(np.nan if confidence is None else confidence, method, **resampling)
         covariates = self._read_question(X)
@@ -159,6 +197,20 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
 
         Threshold models score every row: whether it exceeds and, if it does, its value. A censored
         value scores its log probability. With `predictive`, both are averaged over the posterior.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features) or None
+            The covariates: numbers, dates or labels. None serves a model that uses none.
+        y : array-like of shape (n_rows,)
+            The values, as for `fit`.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        float
+            Higher is better.
         """
         covariates, values = self._scored(X, y)
         scorer = predictive_scores if self.predictive else row_scores
@@ -174,6 +226,18 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
         They are standard Gumbel for block models and standard normal for Gaussian ones.
         Threshold models give one standard exponential value for each row that exceeds.
         Censored and coarsely rounded values are spread evenly over their intervals.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features) or None
+            The covariates: numbers, dates or labels. None serves a model that uses none.
+        y : array-like of shape (n_rows,)
+            The values, as for `fit`.
+
+        Returns
+        -------
+        ndarray
+            One for each extreme.
         """
         covariates, values = self._scored(X, y)
         distribution, scheme = self._distribution(covariates), self._fit.scheme
@@ -196,7 +260,22 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
         return reduced[exceeds] if scheme.counts_clusters else reduced
 
     def sample(self, X: Any, n_draws: int = 1, random_state: Any = None) -> Array:
-        """Draw from `predict_distribution`, as (n_rows, n_draws)."""
+        """Draw from `predict_distribution`, as (n_rows, n_draws).
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features) or None
+            The covariates: numbers, dates or labels. None serves a model that uses none.
+        n_draws : int, default=1
+            How many to draw for each row.
+        random_state : int or Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_draws)
+            Independent draws.
+        """
         covariates = self._read_question(X)
         size = (check_integer(n_draws, "n_draws"), len(covariates))
         return self._distribution(covariates).rvs(size, random_state).T

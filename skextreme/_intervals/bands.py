@@ -17,7 +17,24 @@ from skextreme._utils.typing import Array
 
 @dataclass(frozen=True, repr=False)
 class Band(Table):
-    """One curve with pointwise confidence limits."""
+    """One curve with pointwise confidence limits.
+
+    Attributes
+    ----------
+    estimate, std_error, lower, upper : ndarray of shape (n_rows,)
+        The curve, its standard error and its limits.
+
+    See Also
+    --------
+    skextreme.LoessTrend : Local polynomial regression, with span selectors for dependent noise.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> model = sx.GEVRegressor().fit(None, sx.datasets.load_port_pirie().sea_level_m)
+    >>> model.parameter_bands(None)["shape"].std_error.round(2)
+    array([0.1])
+    """
 
     estimate: Array
     std_error: Array
@@ -32,7 +49,24 @@ class Band(Table):
 
 
 class Bands(Table, Mapping[str, Band]):
-    """A band for each parameter, by name."""
+    """A band for each parameter, by name.
+
+    Attributes
+    ----------
+    confidence, method : float, str
+        The coverage of the limits and how they were found.
+
+    See Also
+    --------
+    skextreme.GEVRegressor : A GEV law for block maxima whose parameters depend on covariates.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> model = sx.GEVRegressor().fit(None, sx.datasets.load_port_pirie().sea_level_m)
+    >>> list(model.parameter_bands(None))
+    ['location', 'scale', 'shape']
+    """
 
     _stored = ("_bands", "_labels")
 

@@ -40,7 +40,7 @@ class NoiseAnalysis:
 
     An autoregression fitted to a wide pilot's residuals gives g, and g gives a span; that is
     repeated twice with a pilot a little wider than the span. Taking the autocorrelation from
-    each g's own residuals, as the thesis does, makes g too small.
+    each g's own residuals, as Hoang (2010) does, makes g too small.
     """
 
     def __init__(self, points: Array | None, y: Array, weights: Array | None = None) -> None:

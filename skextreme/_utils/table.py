@@ -71,7 +71,13 @@ class Table(Storable, ABC):
     def _title(self) -> str: ...
 
     def to_frame(self) -> Any:
-        """Return the table as a pandas DataFrame."""
+        """Return the table as a pandas DataFrame.
+
+        Returns
+        -------
+        DataFrame
+            It needs pandas.
+        """
         return require("pandas", "grid").DataFrame(self._columns())
 
     def __repr__(self) -> str:
@@ -79,14 +85,48 @@ class Table(Storable, ABC):
 
 
 class Summary(Storable, str):
-    """The text that describes a fitted model. It keeps its `facts` and its table as data too."""
+    """The text that describes a fitted model. It keeps its `facts` and its table as data too.
+
+    Attributes
+    ----------
+    facts : dict
+        The lines above the table, by name.
+    columns : dict
+        The table, by column.
+
+    See Also
+    --------
+    skextreme.GEVRegressor : A GEV law for block maxima whose parameters depend on covariates.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> model = sx.GEVRegressor().fit(None, sx.datasets.load_port_pirie().sea_level_m)
+    >>> len(model.summary().to_frame())
+    3
+    """
 
     facts: dict[str, Any]
     columns: dict[str, Any]
 
     @classmethod
     def of(cls, title: str, facts: dict[str, Any], columns: dict[str, Any]) -> "Summary":
-        """Lay out the facts, then the table."""
+        """Lay out the facts, then the table.
+
+        Parameters
+        ----------
+        title : str
+            The first line.
+        facts : dict
+            One line each.
+        columns : dict
+            The table, by column.
+
+        Returns
+        -------
+        Summary
+            The text.
+        """
         lines = [
             f"  {name}: {value:.6g}" if isinstance(value, float) else f"  {name}: {value}"
             for name, value in facts.items()
@@ -96,7 +136,13 @@ class Summary(Storable, str):
         return summary
 
     def to_frame(self) -> Any:
-        """Return the table as a pandas DataFrame."""
+        """Return the table as a pandas DataFrame.
+
+        Returns
+        -------
+        DataFrame
+            It needs pandas.
+        """
         return require("pandas", "grid").DataFrame(self.columns)
 
     def __repr__(self) -> str:

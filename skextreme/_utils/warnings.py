@@ -13,6 +13,10 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 class DataWarning(UserWarning):
     """The data, or a question put to a model of them, look doubtful.
 
+    See Also
+    --------
+    sklearn.exceptions.ConvergenceWarning : The warning for a fit that did not converge.
+
     Examples
     --------
     Turn these warnings into errors in an unattended job:

@@ -111,6 +111,11 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
     log_likelihood_ : ndarray of shape (n_series,)
         NaN where there is none.
 
+    See Also
+    --------
+    skextreme.xarray.fit : Set up one model for each cell of a grid.
+    skextreme.GEVRegressor : A GEV law for block maxima whose parameters depend on covariates.
+
     Examples
     --------
     >>> from skextreme import BatchRegressor, GEVRegressor, return_levels
@@ -151,7 +156,20 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
         return hasattr(self, "status_")
 
     def fit(self, X: Any, Y: Any) -> Self:
-        """Fit to (n_rows, n_series) values or `censored` ones. NaN is missing; X may be None."""
+        """Fit to (n_rows, n_series) values or `censored` ones. NaN is missing.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features) or None
+            The covariates: numbers, dates or labels. None serves a model that uses none.
+        Y : array-like of shape (n_rows, n_series)
+            One series to a column.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         codes, given = self._fit_and_report(X, Y)
         notes = [f"The fits gave {len(given)} warning(s), the first: {given[0]}"] if given else []
         if codes.any():
@@ -269,7 +287,18 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
         return np.arange(len(self.status_)) if self._names is None else np.asarray(self._names)
 
     def predict(self, X: Any) -> Array:
-        """Return the estimator's prediction, as (n_rows, n_series)."""
+        """Return the estimator's prediction, as (n_rows, n_series).
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features) or None
+            The covariates: numbers, dates or labels. None serves a model that uses none.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_series)
+            NaN for a series with no fit.
+        """
         covariates = self._read(X)
         check_size(len(covariates) * len(self.status_), "The predictions")
         predictions = np.full((len(self.status_), len(covariates)), np.nan)
@@ -289,7 +318,22 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
         return predictions[0] if self._one_series else predictions.T
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the estimator's score, averaged over the converged series that have values."""
+        """Return the estimator's score, averaged over the converged series that have values.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features) or None
+            The covariates: numbers, dates or labels. None serves a model that uses none.
+        y : array-like of shape (n_rows, n_series)
+            One series to a column.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
         table, covariates = _read_table(X, y)[0].T, self._read(X)
         table = table if is_censored(table) else as_floats(table, "Y")
         present = is_known(table) if is_censored(table) else np.isfinite(table)
@@ -325,6 +369,16 @@ class BatchRegressor(AnswersQuestions, Storable, MetaEstimatorMixin, RegressorMi
         """Return one series' model as an ordinary fitted estimator.
 
         `series` is a position or, if Y was a DataFrame, a column name.
+
+        Parameters
+        ----------
+        series : int or str
+            Which series.
+
+        Returns
+        -------
+        estimator
+            A fitted copy of `estimator`.
         """
         check_is_fitted(self, "status_")
         if isinstance(series, str) and series in self._series_labels().tolist():

@@ -1,4 +1,4 @@
-"""Bundled records, and the simulation models of the papers."""
+"""Bundled records, and published simulation models."""
 
 from skextreme._storage.format import publish
 from skextreme.datasets._bundled import (

@@ -36,6 +36,16 @@ def load_badajoz(*, as_frame: bool = False) -> Any:
     Bunch or DataFrame
         ``date``, and ``tmin`` and ``tmax`` in degrees Celsius.
 
+    See Also
+    --------
+    skextreme.block_maxima : Take the largest value, or the r largest, of each block of a series.
+
+    References
+    ----------
+    Menne, M. J., Durre, I., Vose, R. S., Gleason, B. E. and Houston, T. G. (2012). An overview of
+    the Global Historical Climatology Network-Daily database. Journal of Atmospheric and Oceanic
+    Technology 29, 897–910.
+
     Examples
     --------
     >>> from skextreme.datasets import load_badajoz
@@ -59,6 +69,14 @@ def load_port_pirie(*, as_frame: bool = False) -> Any:
     -------
     Bunch or DataFrame
         ``year`` and ``sea_level_m``.
+
+    See Also
+    --------
+    skextreme.GEVRegressor : A GEV law for block maxima whose parameters depend on covariates.
+
+    References
+    ----------
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values. Springer.
 
     Examples
     --------
@@ -84,6 +102,16 @@ def load_venice(*, as_frame: bool = False) -> Any:
     Bunch or DataFrame
         ``year``, and ``r1`` to ``r10`` in centimetres.
 
+    See Also
+    --------
+    skextreme.RLargestRegressor : The GEV law of the block maximum, fitted to the r largest values
+        of each.
+
+    References
+    ----------
+    Smith, R. L. (1986). Extreme value theory based on the r largest annual events. Journal of
+    Hydrology 86, 27–43.
+
     Examples
     --------
     >>> from skextreme.datasets import load_venice
@@ -108,6 +136,15 @@ def load_rain(*, as_frame: bool = False) -> Any:
     Bunch or DataFrame
         ``rain_mm``.
 
+    See Also
+    --------
+    skextreme.GPDRegressor : A GPD law for the peaks over a threshold, with their rate.
+
+    References
+    ----------
+    Coles, S. G. and Tawn, J. A. (1996). Modelling extremes of the areal rainfall process. Journal
+    of the Royal Statistical Society B, 329–347.
+
     Examples
     --------
     >>> from skextreme.datasets import load_rain
@@ -131,6 +168,15 @@ def load_wave_surge(*, as_frame: bool = False) -> Any:
     -------
     Bunch or DataFrame
         ``wave`` and ``surge``, in metres.
+
+    See Also
+    --------
+    skextreme.density.BivariateGEV : A bivariate extreme-value distribution, fitted by maximum
+        likelihood with its GEV margins.
+
+    References
+    ----------
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values. Springer.
 
     Examples
     --------

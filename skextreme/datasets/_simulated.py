@@ -29,7 +29,7 @@ def make_padoan_wand(
     n_samples : int, default=500
         The number of x values, drawn uniformly from (0, 1) and sorted.
     scale, shape : float
-        The paper uses (0.6, 0.4), (0.4, 0) and (0.5, -0.4).
+        Padoan and Wand use (0.6, 0.4), (0.4, 0) and (0.5, -0.4).
     random_state : int or Generator, optional
         The source of randomness.
 
@@ -37,6 +37,15 @@ def make_padoan_wand(
     -------
     Bunch
         ``X``, ``y`` and the true ``distribution``.
+
+    See Also
+    --------
+    skextreme.datasets.make_hoang_gev : Simulate GEV data whose scale, and perhaps shape, vary too.
+    skextreme.SplineGEVRegressor : A GEV law whose parameters follow penalised splines.
+
+    References
+    ----------
+    Padoan, S. A. and Wand, M. P. (2008). Mixed model-based additive models for sample extremes.
 
     Examples
     --------
@@ -66,6 +75,15 @@ def make_hoang_gev(n_samples: int = 500, *, model: int = 1, random_state: Any = 
     -------
     Bunch
         ``X``, ``y`` and the true ``distribution``.
+
+    See Also
+    --------
+    skextreme.datasets.make_padoan_wand : Simulate GEV data with location ``2x + cos(4 pi x)``.
+
+    References
+    ----------
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
 
     Examples
     --------
@@ -98,6 +116,15 @@ def make_correlated_trend(
     -------
     Bunch
         ``X``, ``y``, and the true ``mean`` and ``std``.
+
+    See Also
+    --------
+    skextreme.LoessTrend : Local polynomial regression, with span selectors for dependent noise.
+
+    References
+    ----------
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
 
     Examples
     --------
@@ -135,6 +162,11 @@ def make_max_autoregressive(
     -------
     Bunch
         ``X``, the row numbers, and ``y``.
+
+    See Also
+    --------
+    skextreme.extremal_index : Estimate the extremal index: the reciprocal of the mean size of a
+        cluster.
 
     Examples
     --------

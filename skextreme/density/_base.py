@@ -91,18 +91,55 @@ class Density(Storable, DensityMixin, BaseEstimator):
         return [np.empty(0)] * self.n_features_in_
 
     def score_samples(self, X: Any) -> Array:
-        """Return the log density at each row: -inf where it is zero."""
+        """Return the log density at each row: -inf where it is zero.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The points.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            Natural logarithms.
+        """
         points = self._points(X)
         with np.errstate(all="ignore"):
             return self._logpdf(points)
 
     def predict(self, X: Any) -> Array:
-        """Return the density at each row."""
+        """Return the density at each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The points.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            One value for each row.
+        """
         with np.errstate(all="ignore"):
             return np.exp(self.score_samples(X))
 
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """Return the mean log density, with a finite penalty where the density is zero."""
+        """Return the mean log density, with a finite penalty where the density is zero.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The points.
+        y : None, optional
+            Ignored.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
         points, scores = self._points(X), self.score_samples(X)
         outside = (
             np.maximum(np.maximum(self._box[0] - points, points - self._box[1]), 0) / self._spread
@@ -116,24 +153,70 @@ class Density(Storable, DensityMixin, BaseEstimator):
         )
 
     def cdf(self, X: Any) -> Array:
-        """Return the probability that every column is at or below the row's value."""
+        """Return the probability that every column is at or below the row's value.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The points.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The probabilities.
+        """
         points = self._flat_or_table(X)
         with np.errstate(all="ignore"):
             return self._orthant(points, False).clip(0, 1)
 
     def sf(self, X: Any) -> Array:
-        """Return the probability that every column is above the row's value."""
+        """Return the probability that every column is above the row's value.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The points.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The probabilities.
+        """
         points = self._flat_or_table(X)
         with np.errstate(all="ignore"):
             return self._orthant(points, True).clip(0, 1)
 
     def sample(self, n_samples: int = 1, random_state: Any = None) -> Array:
-        """Draw rows from the density, as (n_samples, n_features)."""
+        """Draw rows from the density, as (n_samples, n_features).
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            How many rows to draw.
+        random_state : int or Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_features)
+            Independent draws.
+        """
         check_is_fitted(self)
         check_size(check_integer(n_samples, "n_samples") * self.n_features_in_, "The draws")
         return self._draw(n_samples, make_rng(random_state))
 
     def tail(self, threshold: Any) -> TailDensity:
-        """Return the density given that every column exceeds its threshold. No refit is needed."""
+        """Return the density given that every column exceeds its threshold. No refit is needed.
+
+        Parameters
+        ----------
+        threshold : float or sequence of float
+            The corner of the tail: one value for each column.
+
+        Returns
+        -------
+        TailDensity
+            With the `probability` of the tail.
+        """
         check_is_fitted(self)
         return TailDensity(self, threshold)

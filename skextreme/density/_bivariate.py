@@ -123,6 +123,21 @@ class BivariateGEV(Density):
     log_likelihood_, converged_
         The maximum, and whether it was reached.
 
+    See Also
+    --------
+    skextreme.density.rank_models : Rank models by how well their tails match a reference's.
+
+    References
+    ----------
+    Hüsler, J. and Reiss, R.-D. (1989). Maxima of normal random vectors: between independence and
+    complete dependence. Statistics and Probability Letters 7, 283–286.
+
+    Joe, H. (1990). Families of min-stable multivariate exponential and multivariate extreme value
+    distributions. Statistics and Probability Letters 9, 75–81.
+
+    Smith, R. L., Tawn, J. A. and Yuen, H. K. (1990). Statistics of multivariate extremes.
+    International Statistical Review 58, 47–58.
+
     Examples
     --------
     >>> from skextreme.density import BivariateGEV
@@ -141,7 +156,26 @@ class BivariateGEV(Density):
     def from_parameters(
         cls, model: str, dependence: Any, *, location: Any = 0.0, scale: Any = 1.0, shape: Any = 0.0
     ) -> "BivariateGEV":
-        """Make a distribution with known parameters, ready for use as if it had been fitted."""
+        """Make a distribution with known parameters, ready for use as if it had been fitted.
+
+        Parameters
+        ----------
+        model : str
+            The dependence model, as in the constructor.
+        dependence : float or sequence of float
+            Its parameters.
+        location : float or pair of float, default=0.0
+            The margins' locations.
+        scale : float or pair of float, default=1.0
+            Their scales.
+        shape : float or pair of float, default=0.0
+            Their shapes.
+
+        Returns
+        -------
+        BivariateGEV
+            The distribution.
+        """
         made = cls(model)
         ranges = _read_model(model).ranges
         given = np.atleast_1d(np.asarray(dependence, float))
@@ -168,7 +202,22 @@ class BivariateGEV(Density):
         self.dependence_ = dict(zip(self._model.ranges, dependence.tolist()))
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit to the two columns of X. A weight of 2 is the row twice; y is ignored."""
+        """Fit to the two columns of X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The points.
+        y : None, optional
+            Ignored.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         model = _read_model(self.model)
         points, weights = self._read_training(X, sample_weight)
         if points.shape[1] != 2:

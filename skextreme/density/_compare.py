@@ -101,6 +101,16 @@ def tail_discrepancy(a: Any, b: Any, threshold: Any, norm: int = 2) -> float:
     float
         Zero for equal tails, and at most 2 for ``norm=1``.
 
+    See Also
+    --------
+    skextreme.density.rank_models : Rank models by how well their tails match a reference's.
+
+    References
+    ----------
+    Béranger, B., Duong, T., Perkins-Kirkpatrick, S. E. and Sisson, S. A. (2017). Exploratory data
+    analysis for moderate extreme values using non-parametric kernel methods. Preprint of 8
+    December.
+
     Examples
     --------
     >>> from scipy.stats import expon
@@ -118,7 +128,30 @@ def tail_discrepancy(a: Any, b: Any, threshold: Any, norm: int = 2) -> float:
 
 @dataclass(frozen=True, repr=False)
 class Ranking(Table):
-    """The result of `rank_models`, best first."""
+    """The result of `rank_models`, best first.
+
+    Attributes
+    ----------
+    names : list
+        The candidates' keys or positions.
+    discrepancy, probability : ndarray
+        Each one's distance from the reference, and its probability of the tail.
+    reference_probability : float
+        The reference's probability of the tail.
+
+    See Also
+    --------
+    skextreme.density.rank_models : Rank models by how well their tails match a reference's.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> X = sx.distributions.GEV(0, 1, 0.1).rvs((500, 1), 0)
+    >>> kde = sx.TransformationKDE().fit(X)
+    >>> laws = {"true": sx.distributions.GEV(0, 1, 0.1), "normal": sx.distributions.Normal(0, 1)}
+    >>> sx.density.rank_models(kde, laws, 2.0).best
+    'true'
+    """
 
     names: list[Any]
     discrepancy: Array
@@ -154,7 +187,9 @@ def rank_models(reference: Any, candidates: Any, threshold: Any, *, norm: int = 
         Usually the observations.
     candidates : mapping or sequence
         Fitted densities, scipy distributions or raw samples, such as climate models' output.
-    threshold, norm
+    threshold : float or array-like of shape (n_features,)
+        As in `tail_discrepancy`.
+    norm : {1, 2}, default=2
         As in `tail_discrepancy`.
 
     Returns
@@ -162,6 +197,16 @@ def rank_models(reference: Any, candidates: Any, threshold: Any, *, norm: int = 
     Ranking
         ``names`` (keys or positions), ``discrepancy`` and ``probability``, best first, and
         ``best``. A candidate with no mass in the tail comes last, with a warning.
+
+    See Also
+    --------
+    skextreme.density.tail_discrepancy : Integrate the difference between two tail densities.
+
+    References
+    ----------
+    Béranger, B., Duong, T., Perkins-Kirkpatrick, S. E. and Sisson, S. A. (2017). Exploratory data
+    analysis for moderate extreme values using non-parametric kernel methods. Preprint of 8
+    December.
 
     Examples
     --------

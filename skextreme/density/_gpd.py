@@ -33,6 +33,18 @@ class GPDTailDensity(Density):
     converged_ : bool
         Whether its likelihood has an interior maximum.
 
+    See Also
+    --------
+    skextreme.TransformationKDE : A kernel density estimate on a log scale, which keeps the tail
+        smooth.
+    skextreme.GPDRegressor : A GPD law for the peaks over a threshold, with their rate.
+
+    References
+    ----------
+    Béranger, B., Duong, T., Perkins-Kirkpatrick, S. E. and Sisson, S. A. (2017). Exploratory data
+    analysis for moderate extreme values using non-parametric kernel methods. Preprint of 8
+    December.
+
     Examples
     --------
     >>> from skextreme.datasets import load_rain
@@ -46,7 +58,22 @@ class GPDTailDensity(Density):
         self.quantile = quantile
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit to the one column of X. A weight of 2 is the row twice; y is ignored."""
+        """Fit to the one column of X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The points.
+        y : None, optional
+            Ignored.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         points, weights = self._read_training(X, sample_weight)
         if points.shape[1] != 1:
             raise ValueError(f"GPDTailDensity takes one column; got n_features={points.shape[1]}.")

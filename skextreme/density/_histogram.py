@@ -34,6 +34,20 @@ class HistogramDensity(Density):
     bin_width_ : ndarray of shape (n_features,)
         The widths used.
 
+    See Also
+    --------
+    skextreme.TransformationKDE : A kernel density estimate on a log scale, which keeps the tail
+        smooth.
+
+    References
+    ----------
+    Béranger, B., Duong, T., Perkins-Kirkpatrick, S. E. and Sisson, S. A. (2017). Exploratory data
+    analysis for moderate extreme values using non-parametric kernel methods. Preprint of 8
+    December.
+
+    Scott, D. W. (2015). Multivariate Density Estimation: Theory, Practice, and Visualization, 2nd
+    edition. Wiley.
+
     Examples
     --------
     >>> from skextreme.density import HistogramDensity
@@ -64,7 +78,22 @@ class HistogramDensity(Density):
         return 2 * 3 ** (1 / (d + 2)) * np.pi ** (d / (2 * d + 4)) * sd * n ** (-1 / (d + 2))
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Count the rows of X. A weight of 2 is the row twice; y is ignored."""
+        """Count the rows of X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The points.
+        y : None, optional
+            Ignored.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         points, weights = self._read_training(X, sample_weight)
         n, d = weights.sum(), points.shape[1]
         if is_option(self.bin_width, "normal-scale"):

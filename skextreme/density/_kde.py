@@ -43,6 +43,17 @@ class TransformationKDE(Density, AnswersQuestions):
     origin_, power_ : ndarray of shape (n_features,)
         The transformation: the power is 0 for "log", and the origin None for "identity".
 
+    See Also
+    --------
+    skextreme.density.rank_models : Rank models by how well their tails match a reference's.
+    skextreme.density.GPDTailDensity : A GPD fitted to the values of one column above a threshold.
+
+    References
+    ----------
+    Béranger, B., Duong, T., Perkins-Kirkpatrick, S. E. and Sisson, S. A. (2017). Exploratory data
+    analysis for moderate extreme values using non-parametric kernel methods. Preprint of 8
+    December.
+
     Examples
     --------
     >>> import numpy as np
@@ -70,7 +81,22 @@ class TransformationKDE(Density, AnswersQuestions):
         self.origin = origin
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit to the rows of X. A weight of 2 is the row twice; y is ignored."""
+        """Fit to the rows of X.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The points.
+        y : None, optional
+            Ignored.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         kind = check_choice(self.transformation, "transformation", ("log", "power", "identity"))
         scale = check_positive(self.bandwidth_scale, "bandwidth_scale")
         points, weights = self._read_training(X, sample_weight)
@@ -107,7 +133,18 @@ class TransformationKDE(Density, AnswersQuestions):
             )
 
     def ppf(self, q: Any) -> Array:
-        """Return the quantiles of a density of one column, in the shape of `q`."""
+        """Return the quantiles of a density of one column, in the shape of `q`.
+
+        Parameters
+        ----------
+        q : float or array-like
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        ndarray
+            The quantiles.
+        """
         self._require_one_column("ppf")
         chances = as_floats(q, "q")
         if not ((chances >= 0) & (chances <= 1)).all():

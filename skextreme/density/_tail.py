@@ -32,6 +32,19 @@ class TailDensity(Storable):
         The corner of the tail.
     probability : float
         The probability that every column exceeds its threshold.
+
+    See Also
+    --------
+    skextreme.TransformationKDE : A kernel density estimate on a log scale, which keeps the tail
+        smooth.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> X = sx.distributions.GEV(0, 1, 0.1).rvs((500, 1), 0)
+    >>> kde = sx.TransformationKDE().fit(X)
+    >>> round(kde.tail(2.0).probability, 1)
+    0.1
     """
 
     _stored = ("_density",)
@@ -48,7 +61,18 @@ class TailDensity(Storable):
         return f"Tail beyond {self.threshold}: probability {self.probability:.4g}"
 
     def logpdf(self, X: Any) -> Array:
-        """Return the log density at each row: -inf inside the threshold."""
+        """Return the log density at each row: -inf inside the threshold.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The points.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            Natural logarithms.
+        """
         points = self._density._flat_or_table(X)
         inside = ((points >= self.threshold) & np.isfinite(points)).all(axis=1)
         values = np.full(len(points), -np.inf)
@@ -58,7 +82,18 @@ class TailDensity(Storable):
         return values
 
     def pdf(self, X: Any) -> Array:
-        """Return the density at each row, which integrates to 1 over the tail."""
+        """Return the density at each row, which integrates to 1 over the tail.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The points.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            The densities.
+        """
         with np.errstate(all="ignore"):
             return np.exp(self.logpdf(X))
 
@@ -77,7 +112,18 @@ class TailDensity(Storable):
         return unit * np.exp((low + high) / 2)
 
     def density_levels(self, probabilities: Any = (0.25, 0.5, 0.75, 0.99)) -> Array:
-        """Return the heights whose contours enclose these shares of the tail, for plotting."""
+        """Return the heights whose contours enclose these shares of the tail, for plotting.
+
+        Parameters
+        ----------
+        probabilities : sequence of float, default=(0.25, 0.5, 0.75, 0.99)
+            The shares of the tail's mass.
+
+        Returns
+        -------
+        ndarray
+            One height for each share.
+        """
         shares = as_floats(probabilities, "probabilities")
         if not ((shares > 0) & (shares < 1)).all():
             raise ValueError(f"probabilities must lie between 0 and 1; got {probabilities!r}.")

@@ -165,49 +165,151 @@ class Distribution(Storable, ABC):
             return self._restore(self._quantile(q, beyond))
 
     def logpdf(self, x: Any) -> Any:
-        """Return the log density: -inf outside the support."""
+        """Return the log density: -inf outside the support.
+
+        Parameters
+        ----------
+        x : float or array-like
+            Values, which broadcast against the parameters.
+
+        Returns
+        -------
+        float or ndarray
+            One for each element of the argument and the parameters, broadcast together.
+        """
         with np.errstate(all="ignore"):
             z = self._standardise(x)
             return self._broadcast(self._logpdf(z) - self._log_stretch(z))
 
     def pdf(self, x: Any) -> Any:
-        """Return the density."""
+        """Return the density.
+
+        Parameters
+        ----------
+        x : float or array-like
+            Values, which broadcast against the parameters.
+
+        Returns
+        -------
+        float or ndarray
+            One for each element of the argument and the parameters, broadcast together.
+        """
         with np.errstate(all="ignore"):
             return np.exp(self.logpdf(x))
 
     def cdf(self, x: Any) -> Any:
-        """Return the probability of a value at or below `x`."""
+        """Return the probability of a value at or below `x`.
+
+        Parameters
+        ----------
+        x : float or array-like
+            Values, which broadcast against the parameters.
+
+        Returns
+        -------
+        float or ndarray
+            One for each element of the argument and the parameters, broadcast together.
+        """
         return self._tail_probability(x, self._sign < 0)
 
     def sf(self, x: Any) -> Any:
-        """Return the probability of a value above `x`."""
+        """Return the probability of a value above `x`.
+
+        Parameters
+        ----------
+        x : float or array-like
+            Values, which broadcast against the parameters.
+
+        Returns
+        -------
+        float or ndarray
+            One for each element of the argument and the parameters, broadcast together.
+        """
         return self._tail_probability(x, self._sign > 0)
 
     def ppf(self, q: Any) -> Any:
-        """Return the value with probability `q` below it."""
+        """Return the value with probability `q` below it.
+
+        Parameters
+        ----------
+        q : float or array-like
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            One for each element of the argument and the parameters, broadcast together.
+        """
         return self._tail_quantile(q, self._sign < 0)
 
     def isf(self, q: Any) -> Any:
-        """Return the value with probability `q` above it."""
+        """Return the value with probability `q` above it.
+
+        Parameters
+        ----------
+        q : float or array-like
+            Probabilities, from 0 to 1.
+
+        Returns
+        -------
+        float or ndarray
+            One for each element of the argument and the parameters, broadcast together.
+        """
         return self._tail_quantile(q, self._sign > 0)
 
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
-        """Draw values; `size` is the shape of the result, as in scipy."""
+        """Draw values; `size` is the shape of the result, as in scipy.
+
+        Parameters
+        ----------
+        size : int or tuple of int, optional
+            By default, the shape of the parameters.
+        random_state : int or Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        float or ndarray
+            Independent draws.
+        """
         size = vars(self)["_batch_shape"] if size is None else size
         check_size(np.prod(size, dtype=float), "The draws")
         return self._tail_quantile(np.maximum(make_rng(random_state).random(size), 2.0**-54), True)
 
     def mean(self) -> Any:
-        """Return the mean, which is infinite for a heavy enough tail."""
+        """Return the mean, which is infinite for a heavy enough tail.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of the parameters.
+        """
         with np.errstate(all="ignore"):
             return self._restore(self._mean())
 
     def support(self) -> tuple[Any, Any]:
-        """Return the lowest and the highest possible value."""
+        """Return the lowest and the highest possible value.
+
+        Returns
+        -------
+        tuple of float or ndarray
+            Infinite where there is no bound.
+        """
         return self.ppf(0.0), self.ppf(1.0)
 
     def return_level(self, period: Any) -> Any:
-        """Return the level exceeded (for minima, undercut) with probability 1 / period."""
+        """Return the level exceeded (for minima, undercut) with probability 1 / period.
+
+        Parameters
+        ----------
+        period : float or array-like
+            The return period.
+
+        Returns
+        -------
+        float or ndarray
+            One for each element of the argument and the parameters, broadcast together.
+        """
         return self._tail_quantile(1 / check_periods(period), True)
 
     def _squared_density_integral(self) -> Any:

@@ -29,6 +29,16 @@ class GEV(Distribution):
     tail : {"upper", "lower"}, default="upper"
         With "lower", the law of a minimum: ``location - scale * Z`` for a standard GEV ``Z``.
 
+    See Also
+    --------
+    skextreme.GEVRegressor : A GEV law for block maxima whose parameters depend on covariates.
+    skextreme.distributions.GPD : Generalised Pareto distribution: the law of a value beyond a high
+        threshold.
+
+    References
+    ----------
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values. Springer.
+
     Examples
     --------
     >>> from skextreme.distributions import GEV
@@ -66,6 +76,12 @@ class GEV(Distribution):
         return special.gamma(2 + self.shape) / 2 ** (2 + self.shape)
 
     def to_scipy(self) -> Any:
-        """Return the same law as a frozen scipy distribution."""
+        """Return the same law as a frozen scipy distribution.
+
+        Returns
+        -------
+        scipy.stats frozen distribution
+            With scipy's own conventions for the parameters.
+        """
         family = stats.genextreme if self._sign > 0 else MirroredGEV(name="mirrored_genextreme")
         return family(-self.shape, loc=self.location, scale=self.scale)

@@ -38,7 +38,18 @@ class _Exceedance(Distribution):
         return 1 / (2 + self.shape)
 
     def return_level(self, period: Any) -> Any:
-        """Return the level crossed by one cluster every `period` years on average."""
+        """Return the level crossed by one cluster every `period` years on average.
+
+        Parameters
+        ----------
+        period : float or array-like
+            The return period.
+
+        Returns
+        -------
+        float or ndarray
+            One for each element of the argument and the parameters, broadcast together.
+        """
         if self.rate is None:
             raise ValueError("return_level needs the rate: pass rate=, in clusters per year.")
         clusters = check_periods(period, shortest=0) * self.rate
@@ -50,7 +61,13 @@ class _Exceedance(Distribution):
         return self._tail_quantile(1 / clusters, True)
 
     def to_scipy(self) -> Any:
-        """Return the same law as a frozen scipy distribution."""
+        """Return the same law as a frozen scipy distribution.
+
+        Returns
+        -------
+        scipy.stats frozen distribution
+            With scipy's own conventions for the parameters.
+        """
         family = stats.genpareto if self._sign > 0 else MirroredGPD(name="mirrored_genpareto")
         return family(self.shape, loc=self.threshold, scale=self.scale)
 
@@ -66,6 +83,12 @@ class GPD(_Exceedance):
         Clusters of exceedances per year, which `return_level` needs.
     tail : {"upper", "lower"}, default="upper"
         With "lower", the law of a value below the threshold.
+
+    See Also
+    --------
+    skextreme.GPDRegressor : A GPD law for the peaks over a threshold, with their rate.
+    skextreme.distributions.GEV : Generalised extreme value distribution: the law of a block's
+        maximum.
 
     Examples
     --------
@@ -96,6 +119,11 @@ class Pareto(_Exceedance):
         Clusters of exceedances per year, which `return_level` needs.
     tail : {"upper", "lower"}, default="upper"
         Which side of the threshold the values lie on.
+
+    See Also
+    --------
+    skextreme.LocalLikelihoodPareto : A Pareto law for the peaks over a positive threshold, with a
+        shape that varies.
 
     Examples
     --------

@@ -76,7 +76,13 @@ class LogNormal(_OfLogarithms, Normal):
         return t * t / 2
 
     def to_scipy(self) -> Any:
-        """Return the same law as a frozen scipy distribution."""
+        """Return the same law as a frozen scipy distribution.
+
+        Returns
+        -------
+        scipy.stats frozen distribution
+            With scipy's own conventions for the parameters.
+        """
         return stats.lognorm(self.scale, scale=np.exp(self.location))
 
 
@@ -108,7 +114,13 @@ class LogPearson3(_OfLogarithms, Pearson3):
         return np.where(u > -1, -t * t * phi(u)[0], np.inf)
 
     def to_scipy(self) -> Any:
-        """Return the same law as a frozen scipy distribution."""
+        """Return the same law as a frozen scipy distribution.
+
+        Returns
+        -------
+        scipy.stats frozen distribution
+            With scipy's own conventions for the parameters.
+        """
         return ScipyLogPearson3(name="log_pearson3")(self.location, self.scale, self.shape)
 
 

@@ -35,6 +35,11 @@ class GeneralizedLogistic(Distribution):
     --------
     GEV : The same curve on a Gumbel scale, with a lighter tail.
 
+    References
+    ----------
+    Hosking, J. R. M. and Wallis, J. R. (1997). Regional Frequency Analysis: An Approach Based on
+    L-Moments. Cambridge University Press.
+
     Examples
     --------
     >>> from skextreme.distributions import GeneralizedLogistic
@@ -70,7 +75,13 @@ class GeneralizedLogistic(Distribution):
         return special.beta(2 - self.shape, 2 + self.shape)
 
     def to_scipy(self) -> Any:
-        """Return the same law as a frozen scipy distribution."""
+        """Return the same law as a frozen scipy distribution.
+
+        Returns
+        -------
+        scipy.stats frozen distribution
+            With scipy's own conventions for the parameters.
+        """
         # Mirroring this law only changes its shape's sign.
         family = ScipyLogistic(name="generalized_logistic")
         return family(self.location, self.scale, self._sign * self.shape)

@@ -19,6 +19,10 @@ class Normal(Distribution):
     tail : {"upper", "lower"}, default="upper"
         The side on which `return_level` lies.
 
+    See Also
+    --------
+    skextreme.LocalLikelihoodGaussian : A local mean and standard deviation, by Gaussian likelihood.
+
     Examples
     --------
     >>> from skextreme.distributions import Normal
@@ -53,5 +57,11 @@ class Normal(Distribution):
         return np.asarray(0.5 / np.sqrt(np.pi))
 
     def to_scipy(self) -> Any:
-        """Return the same law as a frozen scipy distribution."""
+        """Return the same law as a frozen scipy distribution.
+
+        Returns
+        -------
+        scipy.stats frozen distribution
+            With scipy's own conventions for the parameters.
+        """
         return stats.norm(self.location, self.scale)

@@ -66,5 +66,11 @@ class Pearson3(Distribution):
         return np.where(alpha > 0.5, value, np.inf)
 
     def to_scipy(self) -> Any:
-        """Return the same law as a frozen scipy distribution."""
+        """Return the same law as a frozen scipy distribution.
+
+        Returns
+        -------
+        scipy.stats frozen distribution
+            With scipy's own conventions for the parameters.
+        """
         return stats.pearson3(self.shape, self.location, self.scale)

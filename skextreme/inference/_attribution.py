@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._input.keywords import passes_keywords_to
 from skextreme._intervals import questions
 from skextreme._intervals.answer import UNBOUNDED
-from skextreme._intervals.options import read_options
+from skextreme._intervals.options import read_options, read_resampling
 from skextreme._utils.table import Table
 from skextreme._utils.typing import Array
 from skextreme._utils.warnings import quietly, warn
@@ -36,6 +37,22 @@ class Attribution(Table):
         Those of each of the four, by name; empty without a confidence.
     confidence : float or None
         The intervals' coverage.
+    series : ndarray or None
+        The names of a batch's series.
+
+    See Also
+    --------
+    skextreme.attribute_event : Return how rare an event is in two climates, and how much its size
+        has changed.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> venice = sx.datasets.load_venice()
+    >>> X, y = venice.year[:, None], venice.r1
+    >>> model = sx.GEVRegressor().fit(X, y)
+    >>> round(float(sx.attribute_event(model, [[1981]], [[1931]], 160).change))
+    28
     """
 
     period: Any
@@ -70,6 +87,7 @@ class Attribution(Table):
         return f"Attribution{limits}"
 
 
+@passes_keywords_to(read_resampling)
 def attribute_event(
     model: Any,
     X: Any,
@@ -95,7 +113,9 @@ def attribute_event(
         The intervals' coverage.
     relative : bool, default=False
         Give the change as a share of the reference's level.
-    method, **resampling
+    method : str, default="auto"
+        As in `return_levels`.
+    **resampling
         As in `return_levels`.
 
     Returns
@@ -111,7 +131,8 @@ def attribute_event(
 
     References
     ----------
-    Philip et al. (2020).
+    Philip, S. et al. (2020). A protocol for probabilistic extreme event attribution analyses.
+    Advances in Statistical Climatology, Meteorology and Oceanography 6, 177–203.
 
     Examples
     --------

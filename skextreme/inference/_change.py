@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._input.keywords import passes_keywords_to
 from skextreme._intervals import questions
-from skextreme._intervals.options import Answer, read_options
+from skextreme._intervals.options import Answer, read_options, read_resampling
 from skextreme._utils.typing import Array
 from skextreme._utils.warnings import warn
 from skextreme.inference._asking import Inquiry
@@ -14,6 +15,7 @@ from skextreme.inference._levels import read_periods
 from skextreme.inference._results import LevelChange, ProbabilityRatio
 
 
+@passes_keywords_to(read_resampling)
 def probability_ratio(
     model: Any,
     X: Any,
@@ -34,7 +36,11 @@ def probability_ratio(
         The climate of interest, and the one to compare it with.
     level : float or sequence of float
         The level or levels. For a batch, an array (n_series, n_levels) gives each series its own.
-    confidence, method, **resampling
+    confidence : float, optional
+        As in `return_levels`.
+    method : str, default="auto"
+        As in `return_levels`.
+    **resampling
         As in `return_levels`.
 
     Returns
@@ -42,6 +48,13 @@ def probability_ratio(
     ProbabilityRatio
         ``ratio``, ``std_error``, ``lower`` and ``upper``. The ratio is infinite where the level
         lies beyond the reference climate's end point.
+
+    See Also
+    --------
+    skextreme.level_change : Return how much higher the return levels are in each row's climate than
+        in a reference one.
+    skextreme.attribute_event : Return how rare an event is in two climates, and how much its size
+        has changed.
 
     Examples
     --------
@@ -80,6 +93,7 @@ def refuse_undefined_change(inquiry: Inquiry, result: Answer, relative: bool) ->
         warn(f"{message}: the series without one give NaN.")
 
 
+@passes_keywords_to(read_resampling)
 def level_change(
     model: Any,
     X: Any,
@@ -105,7 +119,11 @@ def level_change(
         In years.
     relative : bool, default=False
         Give the change as a share of the reference's level, which must be positive: 0.1 is 10%.
-    confidence, method, **resampling
+    confidence : float, optional
+        As in `return_levels`.
+    method : str, default="auto"
+        As in `return_levels`.
+    **resampling
         As in `return_levels`.
 
     Returns
@@ -113,6 +131,13 @@ def level_change(
     LevelChange
         ``change``, ``std_error``, ``lower`` and ``upper`` of shape (n_rows, n_periods), or
         (n_rows, n_series, n_periods) for a batch.
+
+    See Also
+    --------
+    skextreme.probability_ratio : Return how many times more likely a level is, in a year, in one
+        climate than in another.
+    skextreme.attribute_event : Return how rare an event is in two climates, and how much its size
+        has changed.
 
     Examples
     --------

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._input.keywords import passes_keywords_to
 from skextreme._input.options import check_choice
 from skextreme._intervals.options import read_resampling
 from skextreme._model.fit import LikelihoodFit
@@ -29,6 +30,7 @@ def _refitted_distances(fit: LikelihoodFit, sample: Sample) -> Array:
     return _distances(fit.refit(sample))
 
 
+@passes_keywords_to(read_resampling)
 def goodness_of_fit(
     model: Any, X: Any, y: Any, *, statistic: str = "anderson-darling", **resampling: Any
 ) -> TestResult:
@@ -51,6 +53,11 @@ def goodness_of_fit(
     -------
     TestResult
         ``statistic`` and ``pvalue``; ``parts`` has the pair for both statistics.
+
+    See Also
+    --------
+    skextreme.plotting.DiagnosticDisplay : Four checks of the training extremes' residuals, which
+        have one law under any trend.
 
     Examples
     --------

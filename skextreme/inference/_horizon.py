@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._input.keywords import passes_keywords_to
 from skextreme._input.numbers import as_floats, refuse_not_finite
 from skextreme._intervals import questions
-from skextreme._intervals.options import Answer, IntervalOptions, read_options
+from skextreme._intervals.options import Answer, IntervalOptions, read_options, read_resampling
 from skextreme._utils.typing import Array
 from skextreme.inference._asking import Inquiry
 from skextreme.inference._results import ExceedanceCount, HorizonLevel
@@ -65,6 +66,7 @@ def present_by_setting(
     return inquiry.present(result, options, shape, axes, is_level)
 
 
+@passes_keywords_to(read_resampling)
 def exceedance_count(
     model: Any,
     X: Any,
@@ -90,7 +92,13 @@ def exceedance_count(
         The level or levels. For a batch, an array (n_series, n_levels) gives each series its own.
     duration : float or array-like of shape (n_rows,), default=1.0
         The years that each row lasts.
-    confidence, method, predictive, **resampling
+    confidence : float, optional
+        As in `return_levels`.
+    method : str, default="auto"
+        As in `return_levels`.
+    predictive : bool, default=False
+        As in `return_levels`.
+    **resampling
         As in `return_levels`.
 
     Returns
@@ -98,6 +106,17 @@ def exceedance_count(
     ExceedanceCount
         ``count``, ``std_error``, ``lower`` and ``upper``: numbers for one level, arrays for
         several, with a leading series axis for a batch.
+
+    See Also
+    --------
+    skextreme.horizon_level : Return the level to design for over a span of changing climate.
+    skextreme.exceedance_probability : Return the probability that a level is exceeded at least once
+        in a year.
+
+    References
+    ----------
+    Smith, R. L. (1989). Extreme value analysis of environmental time series: an application to
+    trend detection in ground-level ozone. Statistical Science 4, 367–393.
 
     Examples
     --------
@@ -120,6 +139,7 @@ def exceedance_count(
     return ExceedanceCount(*fields, predictive=predictive)
 
 
+@passes_keywords_to(read_resampling)
 def horizon_level(
     model: Any,
     X: Any,
@@ -148,7 +168,13 @@ def horizon_level(
         years share each draw of the parameters.
     duration : float or array-like of shape (n_rows,), default=1.0
         The years that each row lasts.
-    confidence, method, predictive, **resampling
+    confidence : float, optional
+        As in `return_levels`.
+    method : str, default="auto"
+        As in `return_levels`.
+    predictive : bool, default=False
+        As in `return_levels`.
+    **resampling
         As in `return_levels`.
 
     Returns
@@ -156,6 +182,19 @@ def horizon_level(
     HorizonLevel
         ``level``, ``std_error``, ``lower`` and ``upper``: numbers for one target, arrays for
         several, with a leading series axis for a batch.
+
+    See Also
+    --------
+    skextreme.exceedance_count : Return the expected number of exceedances of a level over a span.
+    skextreme.return_levels : Return the levels for some return periods, in the climate of each row
+        of X.
+
+    References
+    ----------
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
+
+    Rootzén, H. and Katz, R. W. (2013). Design Life Level: quantifying risk in a changing climate.
 
     Examples
     --------

@@ -79,6 +79,19 @@ def return_levels(
         (n_rows, n_series, n_periods) for a batch; ``periods``; the ``method`` used; and
         ``n_failed``, the bootstrap refits left out. An unbounded limit is inf, with a warning.
 
+    See Also
+    --------
+    skextreme.return_periods : Return the return period of a level in each row's climate:
+        `return_levels` inverted.
+    skextreme.level_change : Return how much higher the return levels are in each row's climate than
+        in a reference one.
+    skextreme.horizon_level : Return the level to design for over a span of changing climate.
+
+    References
+    ----------
+    Fraser, D. A. S., Reid, N. and Wu, J. (1999). A simple general formula for tail probabilities
+    for frequentist and Bayesian inference. Biometrika 86, 249–264.
+
     Examples
     --------
     >>> from skextreme import GEVRegressor, return_levels

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.stats import chi2
 from scipy.stats import f as fisher
 
+from skextreme._input.keywords import passes_keywords_to
 from skextreme._input.options import check_choice, check_probability
 from skextreme._intervals.options import read_resampling
 from skextreme._model.fit import LikelihoodFit
@@ -134,6 +135,7 @@ def _adjusted_test(
     )
 
 
+@passes_keywords_to(read_resampling)
 def likelihood_ratio_test(
     null: Any, alternative: Any, X: Any, y: Any, *, method: str = "auto", **resampling: Any
 ) -> TestResult:
@@ -159,6 +161,16 @@ def likelihood_ratio_test(
     TestResult
         ``statistic``, twice the gain in log likelihood, and ``pvalue``. For the chi-squared law,
         ``df``, and the ``correction`` by which the statistic was divided.
+
+    See Also
+    --------
+    skextreme.inference.stationarity_test : Test whether curves are constant, by their distance from
+        a constant fit.
+    skextreme.model_selection.select_trend : Choose polynomial or piecewise linear trends.
+
+    References
+    ----------
+    Padoan, S. A. and Wand, M. P. (2008). Mixed model-based additive models for sample extremes.
 
     Examples
     --------
@@ -207,6 +219,7 @@ def likelihood_ratio_test(
     return TestResult("Likelihood-ratio test", statistic, float(pvalue[0]), "simulation", n_failed)
 
 
+@passes_keywords_to(read_resampling)
 def change_point_test(
     model: Any,
     X: Any,
@@ -241,6 +254,16 @@ def change_point_test(
     -------
     TestResult
         ``statistic``, ``pvalue`` and the best ``change_point``, out of at most 30 candidates.
+
+    See Also
+    --------
+    skextreme.model_selection.select_trend : Choose polynomial or piecewise linear trends.
+    skextreme.terms.PiecewiseLinear : A continuous line whose slope changes at given breaks.
+
+    References
+    ----------
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
 
     Examples
     --------

@@ -8,6 +8,7 @@ import numpy as np
 from skextreme._estimators.unwrap import refittable, unwrap
 from skextreme._input.calendar import Timeline
 from skextreme._input.covariates import read_covariates
+from skextreme._input.keywords import passes_keywords_to
 from skextreme._input.numbers import read_response
 from skextreme._input.options import check_positive, is_number
 from skextreme._intervals.options import read_resampling
@@ -98,6 +99,7 @@ def _correlation(first: Array, second: Array) -> Array:
     return (first * second).sum(axis=-1) / np.maximum(size, 1e-300)
 
 
+@passes_keywords_to(read_resampling)
 def trend_link_test(model: Any, X: Any, y: Any, **resampling: Any) -> TestResult:
     """Test whether the variance's trend follows the mean's (Hoang 2010, chapter 4 and eq. 7.8).
 
@@ -117,6 +119,16 @@ def trend_link_test(model: Any, X: Any, y: Any, **resampling: Any) -> TestResult
     -------
     TestResult
         ``statistic``, the correlation of the two curves, and its two-sided ``pvalue``.
+
+    See Also
+    --------
+    skextreme.inference.compare_trends : Set the trends of the yearly extremes beside those of all
+        days.
+
+    References
+    ----------
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
 
     Examples
     --------
@@ -146,7 +158,31 @@ def trend_link_test(model: Any, X: Any, y: Any, **resampling: Any) -> TestResult
 
 @dataclass(frozen=True, repr=False)
 class TrendComparison(Table):
-    """The result of `compare_trends`."""
+    """The result of `compare_trends`.
+
+    Attributes
+    ----------
+    year : ndarray
+        The label of each block.
+    mean, std : ndarray
+        The trends of the season's days.
+    extreme_mean, extreme_std : ndarray
+        Those of its extreme.
+    correlation : dict
+        Between the two means, and between the two standard deviations.
+
+    See Also
+    --------
+    skextreme.inference.compare_trends : Set the trends of the yearly extremes beside those of all
+        days.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> daily = sx.datasets.load_badajoz()
+    >>> list(sx.inference.compare_trends(daily.date, daily.tmax).correlation)
+    ['mean', 'std']
+    """
 
     year: Array
     mean: Array
@@ -163,6 +199,7 @@ class TrendComparison(Table):
         return f"Trends of all days and of the extremes (correlations: {found})"
 
 
+@passes_keywords_to(block_maxima)
 def compare_trends(
     times: Any, values: Any, *, span: float = _DEFAULT_SPAN, **blocks: Any
 ) -> TrendComparison:
@@ -182,6 +219,15 @@ def compare_trends(
     TrendComparison
         For each ``year``: the ``mean`` and ``std`` of the season's days, and the
         ``extreme_mean`` and ``extreme_std`` of its extreme. ``correlation`` compares each pair.
+
+    See Also
+    --------
+    skextreme.inference.trend_link_test : Test whether the variance's trend follows the mean's.
+
+    References
+    ----------
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
 
     Examples
     --------

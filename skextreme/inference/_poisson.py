@@ -7,6 +7,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from skextreme._input.dates import index_dates
+from skextreme._input.keywords import passes_keywords_to
 from skextreme._intervals.options import read_resampling
 from skextreme._model.occurrence import Occurrence, occurrence
 from skextreme._model.resampling import Resampling
@@ -23,7 +24,28 @@ _FEWEST_EXPECTED = 2.0
 
 @dataclass(frozen=True, repr=False)
 class MonthlyRates(Table):
-    """The `observed` and `fitted` peaks in a year made wholly of each `month`."""
+    """The `observed` and `fitted` peaks in a year made wholly of each `month`.
+
+    Attributes
+    ----------
+    month : ndarray
+        From 1 to 12.
+    observed, fitted, std_error : ndarray
+        The two rates, and the standard error of the first if the second is right.
+
+    See Also
+    --------
+    skextreme.inference.poisson_test : Test that the peaks' dates follow the fitted Poisson process.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> daily = sx.datasets.load_badajoz(as_frame=True)[:7300]
+    >>> model = sx.GPDRegressor(39.0)
+    >>> test = sx.inference.poisson_test(model, daily.date, daily.tmax, n_resamples=19)
+    >>> int(test.monthly.month[test.monthly.observed.argmax()])
+    7
+    """
 
     month: Array
     observed: Array
@@ -39,7 +61,38 @@ class MonthlyRates(Table):
 
 @dataclass(frozen=True, repr=False)
 class PoissonTest(TestResult):
-    """The result of `poisson_test`; `monthly` is None without dates."""
+    """The result of `poisson_test`; `monthly` is None without dates.
+
+    Attributes
+    ----------
+    monthly : MonthlyRates or None
+        The observed and fitted rates by month.
+    name, method : str
+        The test, and how its p-value was found.
+    statistic, pvalue : float
+        Its outcome.
+    parts : dict
+        The same pair for each of its components.
+    n_failed : int
+        The simulated refits that were left out.
+    df, correction : float
+        For a chi-squared law, its degrees of freedom and the divisor of the statistic.
+    change_point : float or None
+        The best break, from `change_point_test`.
+
+    See Also
+    --------
+    skextreme.inference.poisson_test : Test that the peaks' dates follow the fitted Poisson process.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> daily = sx.datasets.load_badajoz(as_frame=True)[:7300]
+    >>> model = sx.GPDRegressor(39.0)
+    >>> test = sx.inference.poisson_test(model, daily.date, daily.tmax, n_resamples=19)
+    >>> test.pvalue < 0.01
+    True
+    """
 
     monthly: MonthlyRates | None = None
 
@@ -82,6 +135,7 @@ def _test_gaps(found: Occurrence, run_length: int, options: Resampling) -> tuple
     return float(observed[0]), float(simulated_pvalues(observed, simulated)[0][0])
 
 
+@passes_keywords_to(read_resampling)
 def poisson_test(model: Any, X: Any, y: Any, **resampling: Any) -> PoissonTest:
     """Test that the peaks' dates follow the fitted Poisson process (Hoang 2010, 8.2.1).
 
@@ -104,6 +158,16 @@ def poisson_test(model: Any, X: Any, y: Any, **resampling: Any) -> PoissonTest:
     PoissonTest
         ``parts`` has each statistic and p-value; ``pvalue`` is the least, times their number.
         ``monthly`` has the ``observed`` and ``fitted`` rates by ``month``.
+
+    See Also
+    --------
+    skextreme.inference.goodness_of_fit : Test a model's residuals, with p-values from refits to
+        samples simulated from it.
+
+    References
+    ----------
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
 
     Examples
     --------

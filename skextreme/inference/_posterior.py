@@ -16,7 +16,28 @@ from skextreme._utils.typing import Array
 
 @dataclass(frozen=True, repr=False)
 class Posterior(Table):
-    """The result of `posterior`. It prints a summary; `to_frame` has the draws."""
+    """The result of `posterior`. It prints a summary; `to_frame` has the draws.
+
+    Attributes
+    ----------
+    coef : ndarray of shape (n_draws, n_coef)
+        The draws; a batch has an axis of series in the middle.
+    coef_names : list of str
+        The name of each coefficient.
+    effective_size : float or ndarray
+        The number of independent draws that they are worth.
+
+    See Also
+    --------
+    skextreme.posterior : Draw a model's coefficients from their posterior.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> model = sx.GEVRegressor().fit(None, sx.datasets.load_port_pirie().sea_level_m)
+    >>> sx.posterior(model, 100, random_state=0).coef.shape
+    (100, 3)
+    """
 
     coef: Array
     coef_names: list[str]
@@ -44,7 +65,13 @@ class Posterior(Table):
         return f"{len(self.coef)} posterior draws, worth {least:.0f} independent ones"
 
     def to_frame(self) -> Any:
-        """Return a pandas DataFrame with a row for each draw and, in a batch, series."""
+        """Return a pandas DataFrame with a row for each draw and, in a batch, series.
+
+        Returns
+        -------
+        DataFrame
+            It needs pandas.
+        """
         labels = self._labels("draw", "series") if self.coef.ndim > 2 else {}
         columns = dict(zip(self.coef_names, self.coef.reshape(-1, len(self.coef_names)).T))
         return require("pandas", "grid").DataFrame(labels | columns)
@@ -71,6 +98,16 @@ def posterior(model: Any, n_draws: int = 4000, random_state: Any = None) -> Post
         ``coef`` of shape (n_draws, n_coef), in the order of ``coef_names``: those of the model's
         ``coef_``, then any of the rate. ``effective_size`` is the number of independent draws that
         they are worth. A batch has (n_draws, n_series, n_coef), with NaN where there is no fit.
+
+    See Also
+    --------
+    skextreme.return_levels : Return the levels for some return periods, in the climate of each row
+        of X.
+    skextreme.plotting.PosteriorDisplay : The posterior density of each coefficient.
+
+    References
+    ----------
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values. Springer.
 
     Examples
     --------

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._input.keywords import passes_keywords_to
 from skextreme._input.numbers import as_floats, refuse_not_finite
-from skextreme._intervals.options import Answer, read_options
+from skextreme._intervals.options import Answer, read_options, read_resampling
 from skextreme._intervals.questions import LogIntensity
 from skextreme._utils.typing import Array
 from skextreme.inference._asking import Inquiry
@@ -64,6 +65,7 @@ def _reciprocal(result: Answer) -> Answer:
     return replace(result, value=value, spread=spread)
 
 
+@passes_keywords_to(read_resampling)
 def exceedance_probability(
     model: Any,
     X: Any,
@@ -85,7 +87,13 @@ def exceedance_probability(
     level : float or array-like
         One level, one for each row, or a 2-D array with a row for each row (or one for all) and
         a column for each level. For a batch it broadcasts against (n_rows, n_series).
-    confidence, method, predictive, **resampling
+    confidence : float, optional
+        As in `return_levels`.
+    method : str, default="auto"
+        As in `return_levels`.
+    predictive : bool, default=False
+        As in `return_levels`.
+    **resampling
         As in `return_levels`.
 
     Returns
@@ -94,6 +102,13 @@ def exceedance_probability(
         Of shape (n_rows,), (n_rows, n_levels) or, for a batch, (n_rows, n_series). With a
         `confidence`, a result that has ``probability``, ``std_error``, ``lower`` and ``upper``
         of that shape.
+
+    See Also
+    --------
+    skextreme.return_periods : Return the return period of a level in each row's climate:
+        `return_levels` inverted.
+    skextreme.probability_ratio : Return how many times more likely a level is, in a year, in one
+        climate than in another.
 
     Examples
     --------
@@ -114,6 +129,7 @@ def exceedance_probability(
     return ExceedanceProbability(*fields, predictive=predictive)
 
 
+@passes_keywords_to(read_resampling)
 def return_periods(
     model: Any,
     X: Any,
@@ -128,9 +144,19 @@ def return_periods(
 
     Parameters
     ----------
-    model, X, level
+    model : fitted estimator, Pipeline or search
         As in `exceedance_probability`.
-    confidence, method, predictive, **resampling
+    X : array-like of shape (n_rows, n_features) or None
+        As in `exceedance_probability`.
+    level : float or array-like
+        As in `exceedance_probability`.
+    confidence : float, optional
+        As in `return_levels`.
+    method : str, default="auto"
+        As in `return_levels`.
+    predictive : bool, default=False
+        As in `return_levels`.
+    **resampling
         As in `return_levels`.
 
     Returns
@@ -138,6 +164,13 @@ def return_periods(
     ReturnPeriods
         ``period``, ``std_error``, ``lower`` and ``upper`` in years, shaped as that function's
         result. The period is infinite beyond the end point.
+
+    See Also
+    --------
+    skextreme.return_levels : Return the levels for some return periods, in the climate of each row
+        of X.
+    skextreme.exceedance_probability : Return the probability that a level is exceeded at least once
+        in a year.
 
     Examples
     --------

@@ -8,6 +8,7 @@ from sklearn.pipeline import Pipeline
 
 from skextreme._estimators.protocol import ModelsOneSeries
 from skextreme._input.covariates import Covariates
+from skextreme._input.keywords import passes_keywords_to
 from skextreme._intervals.options import read_resampling
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.resampling import Resampling
@@ -87,6 +88,7 @@ def _of_extremes(
     )
 
 
+@passes_keywords_to(read_resampling)
 def stationarity_test(model: Any, X: Any, y: Any, **resampling: Any) -> TestResult:
     """Test whether curves are constant, by their distance from a constant fit (Hoang 2010, 6.3).
 
@@ -114,6 +116,15 @@ def stationarity_test(model: Any, X: Any, y: Any, **resampling: Any) -> TestResu
     TestResult
         ``parts`` has each curve's distance and p-value. ``statistic`` and ``pvalue`` join them,
         as the sum of the squared distances over their typical size under the null.
+
+    See Also
+    --------
+    skextreme.inference.likelihood_ratio_test : Test a model against a richer one that contains it.
+
+    References
+    ----------
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
 
     Examples
     --------

@@ -79,6 +79,15 @@ def trend_bands(
     Bands
         For "mean" and "std": the ``estimate``, ``std_error``, ``lower`` and ``upper``.
 
+    See Also
+    --------
+    skextreme.MeanVarianceTrend : A trend in the mean, and one in the squared residuals from it.
+
+    References
+    ----------
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
+
     Examples
     --------
     >>> from skextreme import MeanVarianceTrend

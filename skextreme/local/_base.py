@@ -31,7 +31,25 @@ _MASS_PER_COEFFICIENT, _MASS_FOR_SHAPE, _LEAST_MASS = 2.0, 4.0, 3.0
 
 @dataclass(frozen=True, repr=False)
 class LocalProbabilities(Table):
-    """The points of a local probability plot, which lie near the diagonal if the model fits."""
+    """The points of a local probability plot, which lie near the diagonal if the model fits.
+
+    Attributes
+    ----------
+    expected, observed : ndarray
+        Evenly spread probabilities, and the sorted fitted ones.
+
+    See Also
+    --------
+    skextreme.LocalLikelihoodGEV : A GEV law for block maxima, fitted around each point in turn.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> venice = sx.datasets.load_venice()
+    >>> X, y = venice.year[:, None], venice.r1
+    >>> sx.LocalLikelihoodGEV(20).fit(X, y).local_probabilities(1950).observed.ndim
+    1
+    """
 
     expected: Array
     observed: Array
@@ -174,7 +192,18 @@ class LocalLikelihood(LikelihoodRegressor):
         return self._fit.widths(self._fit.training) > self._fit.model.window.width * (1 + 1e-9)
 
     def window_widths(self, X: Any) -> Array:
-        """Return the half-width used at each row: the bandwidth, or more where data are sparse."""
+        """Return the half-width used at each row: the bandwidth, or more where data are sparse.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features) or None
+            The covariates: numbers, dates or labels. None serves a model that uses none.
+
+        Returns
+        -------
+        ndarray
+            In the units of X.
+        """
         covariates = self._read(X)
         return self._in_user_units(self._fit.widths(covariates))
 
@@ -197,6 +226,18 @@ class LocalLikelihood(LikelihoodRegressor):
 
         It ranks the fitted probabilities of the extremes within `width` of `at`, by default
         the window there.
+
+        Parameters
+        ----------
+        at : float or sequence of float
+            The point, in the units of X.
+        width : float, optional
+            The half-width around it.
+
+        Returns
+        -------
+        LocalProbabilities
+            The expected and the observed probabilities.
         """
         check_is_fitted(self)
         fit = self._fit
@@ -218,7 +259,13 @@ class LocalLikelihood(LikelihoodRegressor):
         return {"rows": f"{self._fit.sample.counts()[0]:g}"}
 
     def summary(self) -> Summary:
-        """Return a printable account of the fit, with each parameter's range as a table."""
+        """Return a printable account of the fit, with each parameter's range as a table.
+
+        Returns
+        -------
+        Summary
+            Text, with its numbers in `facts` and `to_frame`.
+        """
         check_is_fitted(self)
         fit, widened = self._fit, self.widened_
         how = f" ({self.bandwidth}, {self.rule})" if self._searches() else ""

@@ -21,7 +21,22 @@ class _LocalBlocks(LocalLikelihood):
     blocks_per_year: float
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit to one value per row. X may be None; a weight of 2 is the row twice."""
+        """Fit to one value per row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features) or None
+            The covariates: numbers, dates or labels. None serves a model that uses none.
+        y : array-like of shape (n_rows,)
+            The block maxima or minima.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         self._start_fit()
         covariates, values, weights = drop_weightless(*read_training(self, X, y, sample_weight))
         sign = tail_sign(self.tail)
@@ -40,7 +55,22 @@ class _LocalBlocks(LocalLikelihood):
 
 class _LocalPeaks(PeaksRegressor, LocalLikelihood):
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit to the whole series, in time order unless X has dates. X may be None."""
+        """Fit to the whole series, in time order unless X has dates.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features) or None
+            The covariates: numbers, dates or labels. None serves a model that uses none.
+        y : array-like of shape (n_rows,)
+            Every value of the series, not only the peaks.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         self._start_fit()
         covariates, _, sample, threshold = self._read_peaks(X, y, sample_weight, self._family)
         self._fit_sample(Peaks(self._family, tail_sign(self.tail)), covariates, sample, threshold)
@@ -58,7 +88,7 @@ class LocalLikelihoodGEV(_LocalBlocks):
     ----------
     bandwidth : float, sequence of float, "cv" or "likelihood-cv", default="cv"
         The kernel's half-width in the units of X, or one for each column; inf is the global
-        fit. "cv" chooses it by the paper's leave-one-out quadratic criterion, "likelihood-cv" by
+        fit. "cv" chooses it by the leave-one-out quadratic criterion, "likelihood-cv" by
         the leave-one-out log density.
     degree : {0, 1}, default=1
         Local constants or local lines. The scale's line is on the log scale.
@@ -67,15 +97,23 @@ class LocalLikelihoodGEV(_LocalBlocks):
     kernel : str, default="biweight"
         Or "epanechnikov", "triweight", "tricube", "triangular", "uniform" or "gaussian", whose
         standard deviation is a third of the half-width.
-    shape_prior, tail, return_period, blocks_per_year, resolution
+    shape_prior : (mean, sd) or "geophysical", optional
+        As in `GEVRegressor`.
+    tail : {"upper", "lower"}, default="upper"
+        As in `GEVRegressor`.
+    return_period : float, optional
         As in `GEVRegressor`.
     rule : {"one-error", "local-minimum", "minimum"}, default="one-error"
         Take the widest bandwidth within one standard error of the best, the best turning point
-        of the criterion (the paper's rule), or its lowest value.
+        of the criterion (Hall and Tajvidi's rule), or its lowest value.
     bandwidth_grid : sequence of float, optional
         The candidates. By default they run from the narrowest that the data can fill, to the
         data's range; include inf to let the global fit compete. With several columns they are in
         each column's standard deviations.
+    blocks_per_year : float, default=1
+        As in `GEVRegressor`.
+    resolution : "auto" or float, default="auto"
+        As in `GEVRegressor`.
     predictive : bool, default=False
         As in `GEVRegressor`.
 
@@ -91,6 +129,17 @@ class LocalLikelihoodGEV(_LocalBlocks):
         As in `GEVRegressor`.
     converged_, log_likelihood_
         Whether an interior maximum was reached, and the log density at the fitted curves.
+
+    See Also
+    --------
+    skextreme.SplineGEVRegressor : A GEV law whose parameters follow penalised splines.
+    skextreme.LocalLikelihoodGPD : A GPD law for the peaks over a threshold, fitted around each
+        point in turn.
+
+    References
+    ----------
+    Hall, P. and Tajvidi, N. (2000). Nonparametric analysis of temporal trend when fitting
+    parametric models to extreme-value data. Statistical Science 15, 153–167.
 
     Examples
     --------
@@ -141,10 +190,43 @@ class LocalLikelihoodGaussian(_LocalBlocks):
 
     Parameters
     ----------
-    bandwidth, degree, local, kernel, tail, return_period, rule, bandwidth_grid, blocks_per_year
-        As in `LocalLikelihoodGEV`, whose attributes it also has.
+    bandwidth : float, sequence of float, "cv" or "likelihood-cv", default="cv"
+        As in `LocalLikelihoodGEV`.
+    degree : {0, 1}, default=1
+        As in `LocalLikelihoodGEV`.
+    local : sequence of str, default=("location", "scale")
+        As in `LocalLikelihoodGEV`.
+    kernel : str, default="biweight"
+        As in `LocalLikelihoodGEV`.
+    tail : {"upper", "lower"}, default="upper"
+        As in `LocalLikelihoodGEV`.
+    return_period : float, optional
+        As in `LocalLikelihoodGEV`.
+    rule : {"one-error", "local-minimum", "minimum"}, default="one-error"
+        As in `LocalLikelihoodGEV`.
+    bandwidth_grid : sequence of float, optional
+        As in `LocalLikelihoodGEV`.
+    blocks_per_year : float, default=1
+        As in `LocalLikelihoodGEV`.
     resolution : "auto" or float, default="auto"
         As in `GEVRegressor`.
+
+    Attributes
+    ----------
+    bandwidth_, cv_results_, widened_ : float or ndarray, dict, ndarray of bool
+        As in `LocalLikelihoodGEV`.
+    converged_, log_likelihood_, resolution_ : bool, float, float
+        As in `LocalLikelihoodGEV`.
+
+    See Also
+    --------
+    skextreme.LocalLikelihoodGEV : A GEV law for block maxima, fitted around each point in turn.
+    skextreme.MeanVarianceTrend : A trend in the mean, and one in the squared residuals from it.
+
+    References
+    ----------
+    Hall, P. and Tajvidi, N. (2000). Nonparametric analysis of temporal trend when fitting
+    parametric models to extreme-value data. Statistical Science 15, 153–167.
 
     Examples
     --------
@@ -192,14 +274,56 @@ class LocalLikelihoodGPD(_LocalPeaks):
 
     Parameters
     ----------
-    threshold, observations_per_year, run_length, resolution
-        As in `GPDRegressor`, with the attributes that record them.
+    threshold : "auto", float, regressor or callable, default="auto"
+        As in `GPDRegressor`.
+    bandwidth : float, sequence of float, "cv" or "likelihood-cv", default="cv"
+        As in `LocalLikelihoodGEV`.
+    degree : {0, 1}, default=1
+        As in `LocalLikelihoodGEV`.
     local : sequence of str, default=("scale",)
         Which of "scale" and "shape" vary.
-    bandwidth, degree, kernel, shape_prior, tail, return_period, rule, bandwidth_grid
-        As in `LocalLikelihoodGEV`, whose attributes it also has.
+    kernel : str, default="biweight"
+        As in `LocalLikelihoodGEV`.
+    shape_prior : (mean, sd) or "geophysical", optional
+        As in `LocalLikelihoodGEV`.
+    tail : {"upper", "lower"}, default="upper"
+        As in `LocalLikelihoodGEV`.
+    return_period : float, optional
+        As in `LocalLikelihoodGEV`.
+    rule : {"one-error", "local-minimum", "minimum"}, default="one-error"
+        As in `LocalLikelihoodGEV`.
+    bandwidth_grid : sequence of float, optional
+        As in `LocalLikelihoodGEV`.
+    observations_per_year : "auto" or float, default="auto"
+        As in `GPDRegressor`.
+    run_length : "auto", int, str or timedelta, default="auto"
+        As in `GPDRegressor`.
+    resolution : "auto" or float, default="auto"
+        As in `GPDRegressor`.
     predictive : bool, default=False
         As in `GEVRegressor`.
+
+    Attributes
+    ----------
+    bandwidth_, cv_results_, widened_ : float or ndarray, dict, ndarray of bool
+        As in `LocalLikelihoodGEV`.
+    converged_, log_likelihood_, resolution_ : bool, float, float
+        As in `LocalLikelihoodGEV`.
+    threshold_, run_length_, observations_per_year_ : float or regressor, int, float
+        The settings used, as in `GPDRegressor`.
+    n_exceedances_, extremal_index_ : int, float
+        The number of peaks fitted, and their share of all the exceedances.
+
+    See Also
+    --------
+    skextreme.GPDRegressor : A GPD law for the peaks over a threshold, with their rate.
+    skextreme.LocalLikelihoodPareto : A Pareto law for the peaks over a positive threshold, with a
+        shape that varies.
+
+    References
+    ----------
+    Hall, P. and Tajvidi, N. (2000). Nonparametric analysis of temporal trend when fitting
+    parametric models to extreme-value data. Statistical Science 15, 153–167.
 
     Examples
     --------
@@ -258,10 +382,51 @@ class LocalLikelihoodPareto(_LocalPeaks):
 
     Parameters
     ----------
-    threshold, observations_per_year, run_length, resolution
-        As in `GPDRegressor`, with the attributes that record them.
-    bandwidth, degree, local, kernel, tail, return_period, rule, bandwidth_grid
-        As in `LocalLikelihoodGEV`, whose attributes it also has.
+    threshold : "auto", float, regressor or callable, default="auto"
+        As in `GPDRegressor`.
+    bandwidth : float, sequence of float, "cv" or "likelihood-cv", default="cv"
+        As in `LocalLikelihoodGEV`.
+    degree : {0, 1}, default=1
+        As in `LocalLikelihoodGEV`.
+    local : sequence of str, default=("shape",)
+        As in `LocalLikelihoodGEV`.
+    kernel : str, default="biweight"
+        As in `LocalLikelihoodGEV`.
+    tail : {"upper", "lower"}, default="upper"
+        As in `LocalLikelihoodGEV`.
+    return_period : float, optional
+        As in `LocalLikelihoodGEV`.
+    rule : {"one-error", "local-minimum", "minimum"}, default="one-error"
+        As in `LocalLikelihoodGEV`.
+    bandwidth_grid : sequence of float, optional
+        As in `LocalLikelihoodGEV`.
+    observations_per_year : "auto" or float, default="auto"
+        As in `GPDRegressor`.
+    run_length : "auto", int, str or timedelta, default="auto"
+        As in `GPDRegressor`.
+    resolution : "auto" or float, default="auto"
+        As in `GPDRegressor`.
+
+    Attributes
+    ----------
+    bandwidth_, cv_results_, widened_ : float or ndarray, dict, ndarray of bool
+        As in `LocalLikelihoodGEV`.
+    converged_, log_likelihood_, resolution_ : bool, float, float
+        As in `LocalLikelihoodGEV`.
+    threshold_, run_length_, observations_per_year_ : float or regressor, int, float
+        The settings used, as in `GPDRegressor`.
+    n_exceedances_, extremal_index_ : int, float
+        The number of peaks fitted, and their share of all the exceedances.
+
+    See Also
+    --------
+    skextreme.LocalLikelihoodGPD : A GPD law for the peaks over a threshold, fitted around each
+        point in turn.
+
+    References
+    ----------
+    Hall, P. and Tajvidi, N. (2000). Nonparametric analysis of temporal trend when fitting
+    parametric models to extreme-value data. Statistical Science 15, 153–167.
 
     Examples
     --------

@@ -11,7 +11,7 @@ from skextreme._utils.typing import Array
 _FEWEST = 10
 # The largest excesses are kept apart, and the rest pooled into groups that grow with their rank.
 _EXACT_TOP, _GROUPS = 50, 100
-# As in the paper.
+# As Murphy, Tawn and Varty have it.
 _N_PROBABILITIES = 500
 
 

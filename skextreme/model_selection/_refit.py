@@ -56,6 +56,11 @@ def rescaled_bandwidth(param: str, n_partitions: int) -> Callable[[dict[str, Any
     callable
         For ``refit=``. It warns when the rescaled value lies below the grid.
 
+    See Also
+    --------
+    skextreme.model_selection.PartitionedCV : Cross-validate within subgroups made of every g-th
+        row.
+
     Examples
     --------
     >>> from skextreme.model_selection import rescaled_bandwidth
@@ -90,6 +95,16 @@ def largest_local_optimum(param: str) -> Callable[[dict[str, Any]], int]:
     -------
     callable
         For ``refit=``.
+
+    See Also
+    --------
+    skextreme.model_selection.rescaled_bandwidth : Pick the candidate nearest, on a log scale, to
+        the winner times ``g ** (-1/5)``.
+
+    References
+    ----------
+    Hall, P. and Marron, J. S. (1991). Local minima in cross-validation functions. Journal of the
+    Royal Statistical Society B 53, 245–252.
 
     Examples
     --------

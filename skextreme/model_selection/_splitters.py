@@ -87,19 +87,64 @@ class _DependentCV(Storable, BaseCrossValidator):
         raise NotImplementedError
 
     def resolve(self, X: Any, y: Any = None, groups: Any = None) -> Any:
-        """Return a copy with "auto" replaced by the number that it gives on these data."""
+        """Return a copy with "auto" replaced by the number that it gives on these data.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The rows, in time order.
+        y : array-like of shape (n_rows,), optional
+            The values, whose dependence sets what is "auto".
+        groups : array-like of shape (n_rows,), optional
+            Labels of rows that stay together.
+
+        Returns
+        -------
+        splitter
+            One that splits any data with the same settings.
+        """
         resolved, name = copy(self), self._automatic
         if name is not None and is_option(getattr(self, name), "auto"):
             setattr(resolved, name, self._choose(_analyse(X, y, groups, name)))
         return resolved
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        """Return the number of splits that `split` yields on the same arguments."""
+        """Return the number of splits that `split` yields on the same arguments.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features), optional
+            The rows, in time order.
+        y : array-like of shape (n_rows,), optional
+            The values, whose dependence sets what is "auto".
+        groups : array-like of shape (n_rows,), optional
+            Labels of rows that stay together.
+
+        Returns
+        -------
+        int
+            The number of splits.
+        """
         n_units = _units(X, y, groups).max() + 1
         return self.resolve(X, y, groups)._count(n_units)
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
-        """Yield training and test rows. With `groups`, whole groups take the place of rows."""
+        """Yield training and test rows. With `groups`, whole groups take the place of rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The rows, in time order.
+        y : array-like of shape (n_rows,), optional
+            The values, whose dependence sets what is "auto".
+        groups : array-like of shape (n_rows,), optional
+            Labels of rows that stay together.
+
+        Yields
+        ------
+        tuple of ndarray
+            The positions of the training rows and of the test rows.
+        """
         units = _units(X, y, groups)
         for train, test in self.resolve(X, y, groups)._unit_splits(units.max() + 1):
             if not train.size:
@@ -127,6 +172,18 @@ class PartitionedCV(_DependentCV):
         The number of subgroups, g.
     n_folds : int or None, default=10
         Folds in each subgroup; None leaves one row out at a time.
+
+    See Also
+    --------
+    skextreme.model_selection.rescaled_bandwidth : Pick the candidate nearest, on a log scale, to
+        the winner times ``g ** (-1/5)``.
+    skextreme.model_selection.ModifiedPartitionedCV : Partitioned cross-validation, with g set so
+        that its winner needs no rescaling.
+
+    References
+    ----------
+    Chu, C. K. and Marron, J. S. (1991). Comparison of two bandwidth selectors with dependent
+    errors. Annals of Statistics 19, 1906–1918.
 
     Examples
     --------
@@ -169,6 +226,18 @@ class ModifiedPartitionedCV(PartitionedCV):
     n_folds : int or None, default=10
         Folds in each subgroup; None leaves one row out at a time.
 
+    See Also
+    --------
+    skextreme.model_selection.PartitionedCV : Cross-validate within subgroups made of every g-th
+        row.
+    skextreme.plotting.SplitterDisplay : Which rows each split of a splitter trains on, tests on and
+        leaves alone.
+
+    References
+    ----------
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
+
     Examples
     --------
     >>> from skextreme.datasets import make_correlated_trend
@@ -198,6 +267,16 @@ class ModifiedCV(_DependentCV):
     n_folds : int or None, default=10
         Runs of ``2 * gap + 1`` rows are dealt in turn into this many folds; None tests one row
         at a time.
+
+    See Also
+    --------
+    skextreme.model_selection.ModifiedPartitionedCV : Partitioned cross-validation, with g set so
+        that its winner needs no rescaling.
+
+    References
+    ----------
+    Chu, C. K. and Marron, J. S. (1991). Comparison of two bandwidth selectors with dependent
+    errors. Annals of Statistics 19, 1906–1918.
 
     Examples
     --------
@@ -243,6 +322,16 @@ class BlockBootstrapCV(_DependentCV):
     random_state : int or Generator, optional
         The source of randomness.
 
+    See Also
+    --------
+    skextreme.model_selection.ModifiedCV : Cross-validation that also drops the neighbours of every
+        test row.
+
+    References
+    ----------
+    Politis, D. N. and White, H. (2004). Automatic block-length selection for the dependent
+    bootstrap. Econometric Reviews 23, 53–70.
+
     Examples
     --------
     >>> from skextreme.model_selection import BlockBootstrapCV
@@ -270,7 +359,22 @@ class BlockBootstrapCV(_DependentCV):
         return analysis.dependence.block_length
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        """Return `n_splits`."""
+        """Return `n_splits`.
+
+        Parameters
+        ----------
+        X : object, optional
+            Ignored.
+        y : object, optional
+            Ignored.
+        groups : object, optional
+            Ignored.
+
+        Returns
+        -------
+        int
+            The number of splits.
+        """
         return check_integer(self.n_splits, "n_splits")
 
     def _unit_splits(self, n_units: int) -> Iterator[tuple[Array, Array]]:

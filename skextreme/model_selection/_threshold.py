@@ -27,7 +27,33 @@ _TABLE_RATIO = 1.25
 
 @dataclass(frozen=True, repr=False)
 class ThresholdSelection(Table):
-    """The result of `select_threshold`."""
+    """The result of `select_threshold`.
+
+    Attributes
+    ----------
+    threshold, run_length : float, int
+        The choice.
+    candidates, n_exceedances : ndarray
+        The thresholds judged, and the peaks beyond each.
+    discrepancy, anderson_darling : ndarray
+        Two measures of how far those peaks are from a GPD.
+    mean_excess, shape, modified_scale : ndarray
+        The curves to check the choice by.
+    mean_excess_error, shape_error, modified_scale_error : ndarray
+        Their standard errors.
+
+    See Also
+    --------
+    skextreme.model_selection.select_threshold : Choose a threshold as ``threshold="auto"`` does,
+        with the curves to check it by.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> rain = sx.datasets.load_rain().rain_mm
+    >>> sx.model_selection.select_threshold(rain, candidates=[20, 30, 40]).n_exceedances.shape
+    (3,)
+    """
 
     threshold: float
     run_length: int
@@ -118,7 +144,7 @@ def select_threshold(
         Dates. A pandas Series' date index serves too.
     candidates : sequence of float, optional
         By default, levels with 40, 50, 62, ... values beyond them.
-    run_length, observations_per_year, resolution
+    run_length : "auto", int, str or timedelta, default="auto"
         As in `GPDRegressor`.
     tail : {"upper", "lower"}, default="upper"
         Which side is extreme.
@@ -126,6 +152,10 @@ def select_threshold(
         Bootstrap samples for each candidate's discrepancy, which does not steer the choice.
     random_state : int or Generator, default=0
         Their source of randomness.
+    observations_per_year : "auto" or float, default="auto"
+        As in `GPDRegressor`.
+    resolution : "auto" or float, default="auto"
+        As in `GPDRegressor`.
 
     Returns
     -------
@@ -135,6 +165,17 @@ def select_threshold(
         ``mean_excess``, ``shape`` and ``modified_scale`` (the scale carried to the chosen
         threshold), with standard errors in ``*_error``. Beyond a sound threshold the mean excess
         is straight, and the last two are flat.
+
+    See Also
+    --------
+    skextreme.plotting.ThresholdDisplay : The curves that judge a threshold, with 95% bands and the
+        automatic choice.
+    skextreme.GPDRegressor : A GPD law for the peaks over a threshold, with their rate.
+
+    References
+    ----------
+    Murphy, C., Tawn, J. A. and Varty, Z. (2025). Automated threshold selection and associated
+    inference uncertainty for univariate extremes. Technometrics 67, 215–224.
 
     Examples
     --------

@@ -25,7 +25,33 @@ _COST_OF_SEARCH = 1
 
 @dataclass(frozen=True, repr=False)
 class TrendSelection(Table):
-    """The result of `select_trend`."""
+    """The result of `select_trend`.
+
+    Attributes
+    ----------
+    best_estimator : estimator
+        The winner, fitted.
+    best_terms, best_index : list or dict, int
+        Its terms, and its row in the table.
+    criterion : str
+        What chose it.
+    trend, converged : ndarray
+        The name of each candidate, and whether its fit converged.
+    edf, log_likelihood, aic, bic : ndarray
+        The figures of each.
+
+    See Also
+    --------
+    skextreme.model_selection.select_trend : Choose polynomial or piecewise linear trends.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> venice = sx.datasets.load_venice()
+    >>> X, y = venice.year[:, None], venice.r1
+    >>> sx.model_selection.select_trend(sx.GEVRegressor(), X, y).best_terms
+    [Linear(0)]
+    """
 
     best_estimator: Any
     best_terms: Any
@@ -103,6 +129,16 @@ def select_trend(
     TrendSelection
         The fitted ``best_estimator`` and its ``best_terms``, which for several parameters is a
         dict by name. It prints as a table of candidates.
+
+    See Also
+    --------
+    skextreme.inference.change_point_test : Test a linear trend against one that bends at an unknown
+        point.
+
+    References
+    ----------
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
 
     Examples
     --------

@@ -46,6 +46,11 @@ class WholeYearsCV(Storable, BaseCrossValidator):
     start_month : int, default=1
         The month in which a year starts. Choose one outside the season of the extremes.
 
+    See Also
+    --------
+    skextreme.model_selection.ModifiedCV : Cross-validation that also drops the neighbours of every
+        test row.
+
     Examples
     --------
     >>> from skextreme.model_selection import WholeYearsCV
@@ -61,11 +66,41 @@ class WholeYearsCV(Storable, BaseCrossValidator):
     __metadata_request__split = {"groups": True}
 
     def get_n_splits(self, X: Any = None, y: Any = None, groups: Any = None) -> int:
-        """Return `n_folds`."""
+        """Return `n_folds`.
+
+        Parameters
+        ----------
+        X : object, optional
+            Ignored.
+        y : object, optional
+            Ignored.
+        groups : object, optional
+            Ignored.
+
+        Returns
+        -------
+        int
+            The number of splits.
+        """
         return check_integer(self.n_folds, "n_folds", 1 if self.forward else 2)
 
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
-        """Yield training and test rows."""
+        """Yield training and test rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, n_features)
+            The rows, with their dates.
+        y : object, optional
+            Ignored.
+        groups : object, optional
+            Ignored.
+
+        Yields
+        ------
+        tuple of ndarray
+            The positions of the training rows and of the test rows.
+        """
         start_month = check_integer(self.start_month, "start_month", 1, 12)
         years = _years(X, y, start_month) if groups is None else np.ravel(groups)
         distinct, rank = np.unique(years, return_inverse=True)

@@ -9,7 +9,7 @@ from skextreme._input.covariates import read_covariates
 from skextreme._storage.format import Storable
 from skextreme._utils.table import require
 from skextreme._utils.typing import Array
-from skextreme.plotting._style import restyle
+from skextreme.plotting._style import check_style, restyle
 
 POINTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 3, "color": "0.25"}
 GUIDE: dict[str, Any] = {
@@ -25,9 +25,6 @@ class Display(Storable, ABC):
     """Numbers that know how to draw themselves."""
 
     _panel_size = (6.4, 4.0)
-
-    def __init__(self, **numbers: Any) -> None:
-        vars(self).update(numbers)
 
     def _grid(self) -> tuple[int, int]:
         return 1, 1
@@ -52,6 +49,7 @@ class Display(Storable, ABC):
         self
             With ``ax_`` and ``figure_``.
         """
+        check_style(style, type(self))
         pyplot, (n_rows, n_columns) = require("matplotlib.pyplot", "plot"), self._grid()
         if ax is None:
             size = (self._panel_size[0] * n_columns, self._panel_size[1] * n_rows)

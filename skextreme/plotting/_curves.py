@@ -1,6 +1,6 @@
 """Levels, parameters and partial effects along a covariate."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,15 +28,33 @@ def _traced(X: Any, column: Any) -> tuple[Any, Array, str]:
     return take_rows(X, rows), x[rows], label
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class LevelTrendDisplay(Display):
     """Return levels along a covariate, with bands and the observations.
 
-    Attributes
+    Make one with `from_estimator`. The parameters below are kept as attributes.
+
+    Parameters
     ----------
     x : ndarray
         The covariate.
     levels : ReturnLevels
         The curves.
+    observed : pair of ndarray, or None
+        The covariate and the values of the points.
+    labels : pair of str
+        The labels of the two axes.
+
+    Attributes
+    ----------
+    ax_, figure_ : Axes or ndarray of Axes, Figure
+        Where it was drawn.
+
+    See Also
+    --------
+    skextreme.return_levels : Return the levels for some return periods, in the climate of each row
+        of X.
+    skextreme.plotting.ParameterDisplay : Each parameter along a covariate, with its band.
 
     Examples
     --------
@@ -64,14 +82,51 @@ class LevelTrendDisplay(Display):
         periods: Any = (10, 100),
         column: Any = 0,
         confidence: float | None = 0.95,
+        method: str = "auto",
+        n_resamples: int = 999,
+        random_state: Any = None,
         ax: Any = None,
         name: str | None = None,
         **style: Any,
     ) -> "LevelTrendDisplay":
-        """Draw the levels at the rows of X (800 at most) against one column, and y if given."""
+        """Draw the levels at the rows of X (800 at most) against one column, and y if given.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline or search
+            The model.
+        X : array-like of shape (n_rows, n_features)
+            The covariates: numbers or dates.
+        y : array-like of shape (n_rows,), optional
+            Observations to draw as points.
+        periods : float or sequence of float, default=(10, 100)
+            The return periods, in years.
+        column : int or str, default=0
+            The column of X to draw along.
+        confidence : float or None, default=0.95
+            The coverage of the band; None draws none.
+        method : str, default="auto"
+            As in `skextreme.return_levels`.
+        n_resamples : int, default=999
+            As in `skextreme.return_levels`.
+        random_state : int or Generator, optional
+            The source of randomness.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, as in `plot`.
+        name : str, optional
+            The model's name in the legend.
+        **style
+            Other options of `skextreme.return_levels`, and properties of the curves as in `plot`.
+
+        Returns
+        -------
+        LevelTrendDisplay
+            The picture, with ``ax_`` and ``figure_``.
+        """
         rows, x, label = _traced(X, column)
+        settings = {"method": method, "n_resamples": n_resamples, "random_state": random_state}
         levels = return_levels(
-            estimator, rows, periods, confidence=confidence, **take_settings(style)
+            estimator, rows, periods, confidence=confidence, **settings | take_settings(style)
         )
         observed = None
         if y is not None:
@@ -100,15 +155,30 @@ class LevelTrendDisplay(Display):
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, borderaxespad=0)
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class ParameterDisplay(Display):
     """Each parameter along a covariate, with its band.
 
-    Attributes
+    Make one with `from_estimator`. The parameters below are kept as attributes.
+
+    Parameters
     ----------
     x : ndarray
         The covariate.
-    bands : mapping
+    bands : Bands
         From `parameter_bands`.
+    label : str
+        The name of the covariate.
+
+    Attributes
+    ----------
+    ax_, figure_ : Axes or ndarray of Axes, Figure
+        Where it was drawn.
+
+    See Also
+    --------
+    skextreme.plotting.PartialEffectDisplay : How one parameter changes with each column, the others
+        held at a typical row.
 
     Examples
     --------
@@ -138,7 +208,30 @@ class ParameterDisplay(Display):
         name: str | None = None,
         **style: Any,
     ) -> "ParameterDisplay":
-        """Draw the parameters at the rows of X (800 at most) against one column."""
+        """Draw the parameters at the rows of X (800 at most) against one column.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline or search
+            The model.
+        X : array-like of shape (n_rows, n_features)
+            The covariates: numbers or dates.
+        column : int or str, default=0
+            The column of X to draw along.
+        confidence : float, default=0.95
+            The coverage of the limits.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, as in `plot`.
+        name : str, optional
+            The model's name in the legend.
+        **style
+            Properties of the curves, as in `plot`.
+
+        Returns
+        -------
+        ParameterDisplay
+            The picture, with ``ax_`` and ``figure_``.
+        """
         rows, x, label = _traced(X, column)
         final, rows = unwrap_as(ExtremesRegressor, estimator, rows, transformed=True)
         return cls(x=x, bands=final.parameter_bands(rows, confidence), label=label).plot(
@@ -155,15 +248,29 @@ class ParameterDisplay(Display):
         axes[-1].set_xlabel(self.label)
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class PartialEffectDisplay(Display):
     """How one parameter changes with each column, the others held at a typical row.
 
     Effects are centred on zero, and on the log scale for the scale and the rate.
 
-    Attributes
+    Make one with `from_estimator`. The parameters below are kept as attributes.
+
+    Parameters
     ----------
     effects : dict
         For each column: its values, the effect, and the band's lower and upper limits.
+    label : str
+        The label of the vertical axis.
+
+    Attributes
+    ----------
+    ax_, figure_ : Axes or ndarray of Axes, Figure
+        Where it was drawn.
+
+    See Also
+    --------
+    skextreme.plotting.ParameterDisplay : Each parameter along a covariate, with its band.
 
     Examples
     --------
@@ -177,7 +284,7 @@ class PartialEffectDisplay(Display):
     """
 
     _panel_size = (4.2, 3.4)
-    effects: dict[str, tuple[Array, ...]]
+    effects: dict[str, tuple[Array, Array, Array, Array]]
     label: str
 
     @classmethod
@@ -193,7 +300,32 @@ class PartialEffectDisplay(Display):
         name: str | None = None,
         **style: Any,
     ) -> "PartialEffectDisplay":
-        """Draw a panel for each column that reaches the model, by default of the location."""
+        """Draw a panel for each column that reaches the model, by default of the location.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline or search
+            The model.
+        X : array-like of shape (n_rows, n_features)
+            The covariates: numbers or dates.
+        parameter : str, optional
+            "location", "scale", "shape" or "rate".
+        columns : sequence of int or str, optional
+            The columns to draw; by default all.
+        confidence : float, default=0.95
+            The coverage of the limits.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, as in `plot`.
+        name : str, optional
+            The model's name in the legend.
+        **style
+            Properties of the curves, as in `plot`.
+
+        Returns
+        -------
+        PartialEffectDisplay
+            The picture, with ``ax_`` and ``figure_``.
+        """
         final, reaching = unwrap_as(ModelsOneSeries, estimator, X, transformed=True)
         ((fit, covariates),) = final._get_fits(reaching).parts
         parameters = fit.scheme.parameters

@@ -1,5 +1,6 @@
 """Pictures of how well a model fits."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -18,23 +19,41 @@ from skextreme.plotting._positions import (
     plotting_positions,
     through,
 )
-from skextreme.plotting._style import take_settings
 from skextreme.trend._generator import WeatherGenerator
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class DiagnosticDisplay(Display):
     """Four checks of the training extremes' residuals, which have one law under any trend.
 
     The panels are a probability plot, a quantile plot with a 95% envelope, a histogram, and the
     residuals along a covariate.
 
-    Attributes
+    Make one with `from_estimator`. The parameters below are kept as attributes.
+
+    Parameters
     ----------
     residuals : ndarray
-        Standard Gumbel for block models and standard exponential for threshold ones. Censored
-        ones are spread over their intervals, and only the histogram shows them so.
-    bounds : tuple of ndarray
+        Standard Gumbel for block models and standard exponential for threshold ones. Censored ones
+        are spread over their intervals, and only the histogram shows them so.
+    bounds : pair of ndarray, optional
         The least and the most that each residual can be.
+    x : ndarray
+        The covariate.
+    label : str
+        Its name.
+    exponential : bool
+        Whether the residuals are a threshold model's.
+
+    Attributes
+    ----------
+    ax_, figure_ : Axes or ndarray of Axes, Figure
+        Where it was drawn.
+
+    See Also
+    --------
+    skextreme.inference.goodness_of_fit : Test a model's residuals, with p-values from refits to
+        samples simulated from it.
 
     Examples
     --------
@@ -65,7 +84,30 @@ class DiagnosticDisplay(Display):
         name: str | None = None,
         **style: Any,
     ) -> "DiagnosticDisplay":
-        """Check the extremes that were fitted. X, the training X, only labels the last panel."""
+        """Check the extremes that were fitted. X, the training X, only labels the last panel.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline or search
+            The model.
+        X : array-like of shape (n_rows, n_features), optional
+            The training rows.
+        y : object, optional
+            Ignored.
+        column : int or str, default=0
+            The column of X to draw along.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, as in `plot`.
+        name : str, optional
+            The model's name in the legend.
+        **style
+            Properties of the curves, as in `plot`.
+
+        Returns
+        -------
+        DiagnosticDisplay
+            The picture, with ``ax_`` and ``figure_``.
+        """
         final = unwrap_as(ModelsOneSeries, estimator, None, transformed=True)[0]
         residuals, lower, upper, rows = own_residuals(final)
         training = final._get_likelihood_fit().training
@@ -114,13 +156,30 @@ class DiagnosticDisplay(Display):
         axes[3].set(xlabel=self.label, ylabel=label)
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class LocalProbabilityDisplay(Display):
     """Probability plots within the windows of a local model (Hall and Tajvidi 2000, 3.3).
 
-    Attributes
+    Make one with `from_estimator`. The parameters below are kept as attributes.
+
+    Parameters
     ----------
     windows : dict
         For each panel's title, the result of `local_probabilities`.
+
+    Attributes
+    ----------
+    ax_, figure_ : Axes or ndarray of Axes, Figure
+        Where it was drawn.
+
+    See Also
+    --------
+    skextreme.LocalLikelihoodGEV : A GEV law for block maxima, fitted around each point in turn.
+
+    References
+    ----------
+    Hall, P. and Tajvidi, N. (2000). Nonparametric analysis of temporal trend when fitting
+    parametric models to extreme-value data. Statistical Science 15, 153–167.
 
     Examples
     --------
@@ -147,7 +206,28 @@ class LocalProbabilityDisplay(Display):
         name: str | None = None,
         **style: Any,
     ) -> "LocalProbabilityDisplay":
-        """Draw a panel for each point, in the units that reach the model; by default three."""
+        """Draw a panel for each point, in the units that reach the model; by default three.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline or search
+            The model.
+        at : sequence of float, optional
+            The points.
+        width : float, optional
+            The half-width around each; by default the window there.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, as in `plot`.
+        name : str, optional
+            The model's name in the legend.
+        **style
+            Properties of the curves, as in `plot`.
+
+        Returns
+        -------
+        LocalProbabilityDisplay
+            The picture, with ``ax_`` and ``figure_``.
+        """
         final = unwrap_as(LocalLikelihood, estimator, None, transformed=True)[0]
         check_is_fitted(final)
         training = final._get_fit().training
@@ -173,13 +253,26 @@ class LocalProbabilityDisplay(Display):
             ax.set_title(title)
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class GeneratorValidationDisplay(Display):
     """Each observed statistic against its simulated range, scaled so that the range is -1 to 1.
 
-    Attributes
+    Make one with `from_estimator`. The parameters below are kept as attributes.
+
+    Parameters
     ----------
     report : Validation
         From `WeatherGenerator.validate`.
+
+    Attributes
+    ----------
+    ax_, figure_ : Axes or ndarray of Axes, Figure
+        Where it was drawn.
+
+    See Also
+    --------
+    skextreme.WeatherGenerator : Simulate daily temperatures, with their trends, seasons, spells and
+        extremes.
 
     Examples
     --------
@@ -203,13 +296,45 @@ class GeneratorValidationDisplay(Display):
         X: Any,
         y: Any,
         *,
+        n_draws: int = 200,
+        confidence: float = 0.95,
+        random_state: Any = None,
         ax: Any = None,
         name: str | None = None,
         **style: Any,
     ) -> "GeneratorValidationDisplay":
-        """Validate on X and y; further arguments go to the `validate` method or `plot`."""
+        """Validate on X and y.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline or search
+            The model.
+        X : array-like of shape (n_rows,) or (n_rows, 1)
+            Dates, or decimal years.
+        y : array-like of shape (n_rows,)
+            The value at each date.
+        n_draws : int, default=200
+            How many paths to simulate.
+        confidence : float, default=0.95
+            The coverage of the simulated ranges.
+        random_state : int or Generator, optional
+            The source of randomness.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, as in `plot`.
+        name : str, optional
+            The model's name in the legend.
+        **style
+            Properties of the curves, as in `plot`.
+
+        Returns
+        -------
+        GeneratorValidationDisplay
+            The picture, with ``ax_`` and ``figure_``.
+        """
         final, X = unwrap_as(WeatherGenerator, estimator, X)
-        report = final.validate(X, y, **take_settings(style, final.validate))
+        report = final.validate(
+            X, y, n_draws=n_draws, confidence=confidence, random_state=random_state
+        )
         return cls(report=report).plot(ax, name=name, **style)
 
     def _draw(self, axes: Any) -> None:

@@ -1,23 +1,35 @@
 """The posterior's draws."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from skextreme.inference._posterior import posterior
 from skextreme.plotting._base import Display
-from skextreme.plotting._style import take_settings
 
 _MOST_PANELS, _BINS = 5, 40
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class PosteriorDisplay(Display):
     """The posterior density of each coefficient.
 
-    Attributes
+    Make one with `from_estimator`. The parameters below are kept as attributes.
+
+    Parameters
     ----------
     draws : dict
         For each coefficient shown, its draws.
+
+    Attributes
+    ----------
+    ax_, figure_ : Axes or ndarray of Axes, Figure
+        Where it was drawn.
+
+    See Also
+    --------
+    skextreme.posterior : Draw a model's coefficients from their posterior.
 
     Examples
     --------
@@ -38,15 +50,37 @@ class PosteriorDisplay(Display):
         estimator: Any,
         *,
         coefficients: Any = None,
+        n_draws: int = 4000,
+        random_state: Any = None,
         ax: Any = None,
         name: str | None = None,
         **style: Any,
     ) -> "PosteriorDisplay":
         """Draw the named coefficients; by default the first five that are no spline's.
 
-        Further arguments go to `skextreme.posterior` or `plot`.
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline or search
+            The model.
+        coefficients : str or sequence of str, optional
+            Names from `coef_names_`.
+        n_draws : int, default=4000
+            The draws from the posterior.
+        random_state : int or Generator, optional
+            The source of randomness.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, as in `plot`.
+        name : str, optional
+            The model's name in the legend.
+        **style
+            Properties of the curves, as in `plot`.
+
+        Returns
+        -------
+        PosteriorDisplay
+            The picture, with ``ax_`` and ``figure_``.
         """
-        found = posterior(estimator, **take_settings(style, posterior))
+        found = posterior(estimator, n_draws, random_state)
         if found.coef.ndim > 2:
             raise TypeError("This picture is of one series: pass the batch's get_estimator(k).")
         plain = [label for label in found.coef_names if ":s(" not in label and ":te(" not in label]

@@ -1,5 +1,6 @@
 """Probability plots of each year's second, third and later largest values."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -45,16 +46,34 @@ def _expected_above_in_years(fit: LikelihoodFit, rank: int) -> Array:
     return np.where(np.isinf(level), np.inf, np.bincount(found.year, found.exposure * intensity))
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class RankProbabilityDisplay(Display):
     """Probability plots of the j-th largest value of each block or year (Smith 1989, section 5).
 
     A threshold model does not see a year's j-th peak if it lay under the threshold. Those years
     take the lowest ranks, and are not drawn.
 
-    Attributes
+    Make one with `from_estimator`. The parameters below are kept as attributes.
+
+    Parameters
     ----------
     probabilities : dict
         For each j, the expected and the fitted probabilities.
+
+    Attributes
+    ----------
+    ax_, figure_ : Axes or ndarray of Axes, Figure
+        Where it was drawn.
+
+    See Also
+    --------
+    skextreme.RLargestRegressor : The GEV law of the block maximum, fitted to the r largest values
+        of each.
+
+    References
+    ----------
+    Smith, R. L. (1989). Extreme value analysis of environmental time series: an application to
+    trend detection in ground-level ozone. Statistical Science 4, 367–393.
 
     Examples
     --------
@@ -81,7 +100,26 @@ class RankProbabilityDisplay(Display):
         name: str | None = None,
         **style: Any,
     ) -> "RankProbabilityDisplay":
-        """Draw a panel for each of the `ranks`, where 1 is the largest; by default up to four."""
+        """Draw a panel for each of the `ranks`, where 1 is the largest; by default up to four.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline or search
+            The model.
+        ranks : int or sequence of int, optional
+            Which values of each block or year.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, as in `plot`.
+        name : str, optional
+            The model's name in the legend.
+        **style
+            Properties of the curves, as in `plot`.
+
+        Returns
+        -------
+        RankProbabilityDisplay
+            The picture, with ``ax_`` and ``figure_``.
+        """
         fit = unwrap_as(ModelsOneSeries, estimator, None, transformed=True)[0]._get_likelihood_fit()
         of_peaks = fit.scheme.counts_clusters
         if ranks is None:

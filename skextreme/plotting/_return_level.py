@@ -1,5 +1,6 @@
 """Level against return period."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,22 +16,46 @@ from skextreme.plotting._positions import draw_bounds, own_residuals, plotting_p
 from skextreme.plotting._style import take_settings
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class ReturnLevelDisplay(Display):
     """Return levels against their periods, with a band and the observations.
 
     Under a trend, each observation is moved to the climate drawn, keeping its probability. The
     plotting positions allow for years known only by a bound (Hirsch and Stedinger 1987).
 
-    Attributes
+    Make one with `from_estimator`. The parameters below are kept as attributes.
+
+    Parameters
     ----------
     levels : ReturnLevels
         The curve.
-    predictive_levels : ReturnLevels or None
-        The predictive curve, if it was asked for.
+    predictive_levels : ReturnLevels, optional
+        The predictive curve.
     observed_periods, observed : ndarray
         The points.
-    observed_bounds : tuple of ndarray
+    observed_bounds : tuple of ndarray, optional
         The periods, lower and upper bounds of censored values.
+    label : str
+        The label of the vertical axis.
+    climate : str
+        The covariates at which the curve holds, for the title.
+
+    Attributes
+    ----------
+    ax_, figure_ : Axes or ndarray of Axes, Figure
+        Where it was drawn.
+
+    See Also
+    --------
+    skextreme.return_levels : Return the levels for some return periods, in the climate of each row
+        of X.
+    skextreme.plotting.LevelTrendDisplay : Return levels along a covariate, with bands and the
+        observations.
+
+    References
+    ----------
+    Hirsch, R. M. and Stedinger, J. R. (1987). Plotting positions for historical floods and their
+    precision. Water Resources Research 23, 715–727.
 
     Examples
     --------
@@ -60,14 +85,46 @@ class ReturnLevelDisplay(Display):
         periods: Any = None,
         confidence: float | None = 0.95,
         predictive: bool = False,
+        method: str = "auto",
+        n_resamples: int = 999,
+        random_state: Any = None,
         ax: Any = None,
         name: str | None = None,
         **style: Any,
     ) -> "ReturnLevelDisplay":
         """Draw the climate of the last row of X, with the training extremes.
 
-        `y` only lends its name to the axis, and `predictive` adds the predictive levels.
-        Further arguments go to `return_levels` or `plot`.
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline or search
+            The model.
+        X : array-like of shape (n_rows, n_features), optional
+            Rows whose last sets the climate.
+        y : array-like of shape (n_rows,), optional
+            Lends its name to the axis.
+        periods : sequence of float, optional
+            Where to trace the curve; by default up to 1,000 years.
+        confidence : float or None, default=0.95
+            The coverage of the band; None draws none.
+        predictive : bool, default=False
+            Whether to add the predictive levels.
+        method : str, default="auto"
+            As in `skextreme.return_levels`.
+        n_resamples : int, default=999
+            As in `skextreme.return_levels`.
+        random_state : int or Generator, optional
+            The source of randomness.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, as in `plot`.
+        name : str, optional
+            The model's name in the legend.
+        **style
+            Other options of `skextreme.return_levels`, and properties of the curves as in `plot`.
+
+        Returns
+        -------
+        ReturnLevelDisplay
+            The picture, with ``ax_`` and ``figure_``.
         """
         final, reaching = unwrap_as(ModelsOneSeries, estimator, X, transformed=True)
         ((fit, rows),) = final._get_fits(reaching).parts
@@ -85,8 +142,9 @@ class ReturnLevelDisplay(Display):
         if periods is None:
             periods = np.geomspace(1.001 * shortest, max(1000, 2 * observed_periods.max()), 40)
         last = None if X is None else take_rows(X, np.array([-1]))
+        settings = {"method": method, "n_resamples": n_resamples, "random_state": random_state}
         levels = return_levels(
-            estimator, last, periods, confidence=confidence, **take_settings(style)
+            estimator, last, periods, confidence=confidence, **settings | take_settings(style)
         )
         averaged = return_levels(estimator, last, periods, predictive=True) if predictive else None
         where = read_covariates(last).labels() if fit.uses_covariates else {}

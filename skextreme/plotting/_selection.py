@@ -1,5 +1,6 @@
 """Pictures of how a bandwidth, a split or a threshold is chosen."""
 
+from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
@@ -39,15 +40,30 @@ def _search_curve(search: Any, param: str | None) -> dict[str, Any]:
     }
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class CVCurveDisplay(Display):
     """A cross-validation curve, with the chosen bandwidth, span or smoothing.
 
-    Attributes
+    Make one with `from_estimator`. The parameters below are kept as attributes.
+
+    Parameters
     ----------
     values, scores : ndarray
         The candidates and their criterion.
     chosen : float
         The value used.
+    labels : pair of str
+        The labels of the two axes.
+
+    Attributes
+    ----------
+    ax_, figure_ : Axes or ndarray of Axes, Figure
+        Where it was drawn.
+
+    See Also
+    --------
+    skextreme.plotting.SplitterDisplay : Which rows each split of a splitter trains on, tests on and
+        leaves alone.
 
     Examples
     --------
@@ -74,7 +90,26 @@ class CVCurveDisplay(Display):
         name: str | None = None,
         **style: Any,
     ) -> "CVCurveDisplay":
-        """Draw an estimator's own selection, or a fitted search's curve in `param`."""
+        """Draw an estimator's own selection, or a fitted search's curve in `param`.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline or search
+            The model.
+        param : str, optional
+            The searched parameter to draw along; by default the first that varies.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, as in `plot`.
+        name : str, optional
+            The model's name in the legend.
+        **style
+            Properties of the curves, as in `plot`.
+
+        Returns
+        -------
+        CVCurveDisplay
+            The picture, with ``ax_`` and ``figure_``.
+        """
         if hasattr(estimator, "best_params_"):
             return cls(**_search_curve(estimator, param)).plot(ax, name=name, **style)
         final = unwrap(estimator, None, transformed=True)[0]
@@ -120,13 +155,28 @@ class CVCurveDisplay(Display):
         ax.legend()
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class SplitterDisplay(Display):
     """Which rows each split of a splitter trains on, tests on and leaves alone.
 
-    Attributes
+    Make one with `from_estimator`. The parameters below are kept as attributes.
+
+    Parameters
     ----------
     roles : ndarray of shape (n_splits, n_rows)
-        0 is unused, 1 training and 2 test.
+        Zero for an unused row, 1 for training and 2 for test.
+    title : str
+        The name of the splitter.
+
+    Attributes
+    ----------
+    ax_, figure_ : Axes or ndarray of Axes, Figure
+        Where it was drawn.
+
+    See Also
+    --------
+    skextreme.plotting.CVCurveDisplay : A cross-validation curve, with the chosen bandwidth, span or
+        smoothing.
 
     Examples
     --------
@@ -153,7 +203,34 @@ class SplitterDisplay(Display):
         name: str | None = None,
         **style: Any,
     ) -> "SplitterDisplay":
-        """Draw the first splits and rows of any scikit-learn splitter."""
+        """Draw the first splits and rows of any scikit-learn splitter.
+
+        Parameters
+        ----------
+        cv : splitter
+            Any with a `split` method.
+        X : array-like of shape (n_rows, n_features)
+            The rows, in time order.
+        y : array-like of shape (n_rows,), optional
+            The values, whose dependence sets what is "auto".
+        groups : array-like of shape (n_rows,), optional
+            Labels of rows that stay together.
+        max_splits : int, default=30
+            The most splits to draw.
+        max_rows : int, default=200
+            The most rows to draw.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, as in `plot`.
+        name : str, optional
+            The model's name in the legend.
+        **style
+            Properties of the curves, as in `plot`.
+
+        Returns
+        -------
+        SplitterDisplay
+            The picture, with ``ax_`` and ``figure_``.
+        """
         cv = cv.resolve(X, y, groups) if hasattr(cv, "resolve") else cv
         splits = list(islice(cv.split(X, y, groups), max_splits))
         roles = np.zeros((len(splits), min(len(X), max_rows)), np.int8)
@@ -177,15 +254,32 @@ class SplitterDisplay(Display):
         ax.yaxis.get_major_locator().set_params(integer=True)
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class ThresholdDisplay(Display):
     """The curves that judge a threshold, with 95% bands and the automatic choice.
 
     Beyond a sound threshold the mean excess is straight, and the shape and modified scale flat.
 
-    Attributes
+    Make one with `from_estimator`. The parameters below are kept as attributes.
+
+    Parameters
     ----------
     selection : ThresholdSelection
         From `select_threshold`.
+    chosen : float
+        The threshold to mark.
+    label : str
+        The name of the series.
+
+    Attributes
+    ----------
+    ax_, figure_ : Axes or ndarray of Axes, Figure
+        Where it was drawn.
+
+    See Also
+    --------
+    skextreme.model_selection.select_threshold : Choose a threshold as ``threshold="auto"`` does,
+        with the curves to check it by.
 
     Examples
     --------
@@ -202,10 +296,50 @@ class ThresholdDisplay(Display):
 
     @classmethod
     def from_data(
-        cls, y: Any, *, ax: Any = None, name: str | None = None, **style: Any
+        cls,
+        y: Any,
+        *,
+        times: Any = None,
+        candidates: Any = None,
+        run_length: Any = "auto",
+        tail: str = "upper",
+        ax: Any = None,
+        name: str | None = None,
+        **style: Any,
     ) -> "ThresholdDisplay":
-        """Draw for a whole series; further arguments go to `select_threshold` or `plot`."""
-        selection = select_threshold(y, **take_settings(style, select_threshold))
+        """Draw for a whole series.
+
+        Parameters
+        ----------
+        y : array-like of shape (n_rows,)
+            The whole series.
+        times : array-like of shape (n_rows,), optional
+            Its dates.
+        candidates : sequence of float, optional
+            The thresholds to judge.
+        run_length : "auto", int, str or timedelta, default="auto"
+            As in `skextreme.GPDRegressor`.
+        tail : {"upper", "lower"}, default="upper"
+            Which side is extreme.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, as in `plot`.
+        name : str, optional
+            The model's name in the legend.
+        **style
+            Other options of `select_threshold`, and properties of the curves as in `plot`.
+
+        Returns
+        -------
+        ThresholdDisplay
+            The picture, with ``ax_`` and ``figure_``.
+        """
+        settings = {
+            "times": times,
+            "candidates": candidates,
+            "run_length": run_length,
+            "tail": tail,
+        }
+        selection = select_threshold(y, **settings | take_settings(style, select_threshold))
         return cls(selection=selection, chosen=selection.threshold, label=name_of(y, "y")).plot(
             ax, name=name, **style
         )
@@ -221,7 +355,28 @@ class ThresholdDisplay(Display):
         name: str | None = None,
         **style: Any,
     ) -> "ThresholdDisplay":
-        """Draw with a fitted threshold model's tail and declustering, and mark its threshold."""
+        """Draw with a fitted threshold model's tail and declustering, and mark its threshold.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline or search
+            The model.
+        X : array-like of shape (n_rows, n_features) or None
+            The training rows.
+        y : array-like of shape (n_rows,)
+            The whole series.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, as in `plot`.
+        name : str, optional
+            The model's name in the legend.
+        **style
+            Properties of the curves, as in `plot`.
+
+        Returns
+        -------
+        ThresholdDisplay
+            The picture, with ``ax_`` and ``figure_``.
+        """
         final = unwrap(estimator, None)[0]
         if not isinstance(getattr(final, "threshold_", None), float) or hasattr(final, "reduced_"):
             raise ValueError("This picture needs a fitted model with a constant threshold.")

@@ -3,13 +3,25 @@
 import inspect
 from typing import Any
 
+from skextreme._input.keywords import refuse_unknown
+from skextreme._utils.table import require
 from skextreme.inference._levels import return_levels
+
+_STYLED = {"lines": "Line2D", "collections": "PathCollection", "image": "AxesImage"}
 
 
 def take_settings(keywords: dict[str, Any], function: Any = return_levels) -> dict[str, Any]:
     """Remove and return the keywords that are a function's; the rest are a style."""
     names = inspect.signature(function).parameters
     return {name: keywords.pop(name) for name in list(keywords) if name in names}
+
+
+def check_style(style: dict[str, Any], display: Any) -> None:
+    """Refuse a keyword that is no property of anything drawn: it is a mistyped argument."""
+    artists = [getattr(require(f"matplotlib.{m}", "plot"), name) for m, name in _STYLED.items()]
+    known = [name[4:] for artist in artists for name in dir(artist) if name.startswith("set_")]
+    arguments = list(inspect.signature(display.from_estimator).parameters)
+    refuse_unknown(style, arguments + known, display.__name__)
 
 
 def restyle(ax: Any, artists: list[Any], name: str | None, style: dict[str, Any]) -> None:

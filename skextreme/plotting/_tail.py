@@ -1,5 +1,6 @@
 """The density beyond a threshold."""
 
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,15 +12,36 @@ from skextreme.density._base import Density
 from skextreme.plotting._base import POINTS, Display
 
 
+@dataclass(eq=False, repr=False, kw_only=True)
 class TailDensityDisplay(Display):
     """A tail density over a histogram of one column, or as contours over the points of two.
 
-    Attributes
+    Make one with `from_estimator`. The parameters below are kept as attributes.
+
+    Parameters
     ----------
     grid : list of ndarray
         The values along each axis.
     density : ndarray
         The tail density there.
+    observed : ndarray
+        The rows that lie in the tail.
+    labels : tuple of str
+        The names of the columns.
+    probability : float
+        That of the tail.
+    contours : dict, optional
+        In two dimensions, the share of the mass that each height encloses.
+
+    Attributes
+    ----------
+    ax_, figure_ : Axes or ndarray of Axes, Figure
+        Where it was drawn.
+
+    See Also
+    --------
+    skextreme.TransformationKDE : A kernel density estimate on a log scale, which keeps the tail
+        smooth.
 
     Examples
     --------
@@ -35,9 +57,9 @@ class TailDensityDisplay(Display):
     grid: list[Array]
     density: Array
     observed: Array
-    contours: dict[float, float]
     labels: tuple[str, ...]
     probability: float
+    contours: dict[float, float] = field(default_factory=dict)
 
     @classmethod
     def from_estimator(
@@ -51,7 +73,30 @@ class TailDensityDisplay(Display):
         name: str | None = None,
         **style: Any,
     ) -> "TailDensityDisplay":
-        """Draw the tail with the rows of X in it; contours enclose the `shares` of its mass."""
+        """Draw the tail with the rows of X in it; contours enclose the `shares` of its mass.
+
+        Parameters
+        ----------
+        estimator : fitted estimator, Pipeline or search
+            The model.
+        X : array-like of shape (n_rows, n_features)
+            The points.
+        threshold : float or pair of float
+            The corner of the tail.
+        shares : sequence of float, default=(0.25, 0.5, 0.75, 0.95)
+            The shares of its mass that contours enclose.
+        ax : Axes or sequence of Axes, optional
+            Where to draw, as in `plot`.
+        name : str, optional
+            The model's name in the legend.
+        **style
+            Properties of the curves, as in `plot`.
+
+        Returns
+        -------
+        TailDensityDisplay
+            The picture, with ``ax_`` and ``figure_``.
+        """
         final, X = unwrap_as(Density, estimator, X)
         tail, covariates = final.tail(threshold), read_covariates(X)
         n_columns = len(tail.threshold)

@@ -139,7 +139,13 @@ class PenalisedRegressor(LikelihoodRegressor, HasTerms):
         return fitted
 
     def summary(self) -> Summary:
-        """Return a printable account of the fit, with the unpenalised coefficients as a table."""
+        """Return a printable account of the fit, with the unpenalised coefficients as a table.
+
+        Returns
+        -------
+        Summary
+            Text, with its numbers in `facts` and `to_frame`.
+        """
         check_is_fitted(self)
         fit, layout = self._fit, self._fit.layout
         facts = self._facts() | self._rounding_facts() | {"tail": fit.scheme.tail}

@@ -71,11 +71,23 @@ class BlockMaximaRegressor(GEVRegressor):
     shape_prior : None, (mean, sd) or "geophysical", default=None
         As in `GEVRegressor`. For the Pearson families it is a regional skew and its standard
         error, the root of its mean squared error. "ema" weighs it as Bulletin 17C does.
-    smoothing, tail, return_period, blocks_per_year, resolution, predictive
+    smoothing : "auto", "cv", float or sequence of float, default="auto"
         As in `GEVRegressor`.
-    multiplier, dependent_within
+    tail : {"upper", "lower"}, default="upper"
+        As in `GEVRegressor`.
+    return_period : float, optional
+        As in `GEVRegressor`.
+    blocks_per_year : float, default=1
+        As in `GEVRegressor`.
+    resolution : "auto" or float, default="auto"
+        As in `GEVRegressor`.
+    predictive : bool, default=False
+        As in `GEVRegressor`.
+    multiplier : str or list of terms, optional
         As in `GEVRegressor`. For the log families the multiplier, still a factor on y, shifts the
         location alone.
+    dependent_within : int or str, optional
+        As in `GEVRegressor`.
 
     Attributes
     ----------
@@ -90,7 +102,22 @@ class BlockMaximaRegressor(GEVRegressor):
 
     References
     ----------
-    England et al. (2018); Cohn et al. (1997, 2001, 2013); Hosking and Wallis (1997).
+    Cohn, T. A., Lane, W. L. and Baier, W. G. (1997). An algorithm for computing moments-based flood
+    quantile estimates when historical flood information is available. Water Resources Research 33,
+    2089–2096.
+
+    Cohn, T. A., Lane, W. L. and Stedinger, J. R. (2001). Confidence intervals for Expected Moments
+    Algorithm flood quantile estimates. Water Resources Research 37, 1695–1706.
+
+    Cohn, T. A., England, J. F., Berenbrock, C. E., Mason, R. R., Stedinger, J. R. and Lamontagne,
+    J. R. (2013). A generalized Grubbs-Beck test statistic for detecting multiple potentially
+    influential low outliers in flood series. Water Resources Research 49, 5047–5058.
+
+    England, J. F. et al. (2018). Guidelines for Determining Flood Flow Frequency: Bulletin 17C. US
+    Geological Survey Techniques and Methods, book 4, chapter B5.
+
+    Hosking, J. R. M. and Wallis, J. R. (1997). Regional Frequency Analysis: An Approach Based on
+    L-Moments. Cambridge University Press.
 
     Examples
     --------

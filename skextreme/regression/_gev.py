@@ -95,6 +95,27 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
     n_iter_ : int
         Evaluations of the likelihood, leaving out the search for the smoothing.
 
+    See Also
+    --------
+    skextreme.SplineGEVRegressor : A GEV law whose parameters follow penalised splines.
+    skextreme.LocalLikelihoodGEV : A GEV law for block maxima, fitted around each point in turn.
+    skextreme.BlockMaximaRegressor : Block maxima under one of the standard families of flood
+        frequency analysis.
+    skextreme.return_levels : Return the levels for some return periods, in the climate of each row
+        of X.
+
+    References
+    ----------
+    Chandler, R. E. and Bate, S. (2007). Inference for clustered data using the independence
+    loglikelihood. Biometrika 94, 167–183.
+
+    Coles, S. (2001). An Introduction to Statistical Modeling of Extreme Values. Springer.
+
+    Martins, E. S. and Stedinger, J. R. (2000). Generalized maximum-likelihood generalized
+    extreme-value quantile estimators for hydrologic data. Water Resources Research 36, 737–744.
+
+    Padoan, S. A. and Wand, M. P. (2008). Mixed model-based additive models for sample extremes.
+
     Examples
     --------
     >>> from skextreme import GEVRegressor
@@ -204,7 +225,22 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         return covariates, self._as_scored(values if bounds is None else bounds.ravel())
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit to one extreme per row, plain or `censored`. X may be None; weights count repeats."""
+        """Fit to one extreme per row, plain or `censored`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features) or None
+            The covariates: numbers, dates or labels. None serves a model that uses none.
+        y : array-like of shape (n_rows,)
+            The block maxima or minima, or the result of `censored`.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         self._start_fit()
         covariates, values, weights = drop_weightless(*self._read_training(X, y, sample_weight))
         if not is_censored(values):
@@ -256,12 +292,49 @@ class SplineGEVRegressor(GEVRegressor):
         As in `GEVRegressor`; "smooth" adds one spline for each column.
     n_knots : int, default=20
         The inner knots of each "smooth" spline.
+    smoothing : "auto", "cv", float or sequence of float, default="auto"
+        As in `GEVRegressor`.
     method : {"marginal", "mle"}, default="marginal"
         As in `GEVRegressor`. "mle" is the joint mode, which R's mgcv finds.
-    smoothing, shape_prior, tail, return_period, blocks_per_year, resolution
+    shape_prior : (mean, sd) or "geophysical", optional
         As in `GEVRegressor`.
-    predictive, multiplier, dependent_within
+    tail : {"upper", "lower"}, default="upper"
         As in `GEVRegressor`.
+    return_period : float, optional
+        As in `GEVRegressor`.
+    blocks_per_year : float, default=1
+        As in `GEVRegressor`.
+    resolution : "auto" or float, default="auto"
+        As in `GEVRegressor`.
+    predictive : bool, default=False
+        As in `GEVRegressor`.
+    multiplier : str or list of terms, optional
+        As in `GEVRegressor`.
+    dependent_within : int or str, optional
+        As in `GEVRegressor`.
+
+    Attributes
+    ----------
+    coef_, coef_names_, covariance_ : ndarray, list of str, ndarray
+        The coefficients, as in `GEVRegressor`.
+    log_likelihood_, edf_, aic_, bic_ : float
+        The fit, its effective degrees of freedom, and the two information criteria.
+    smoothing_ : ndarray
+        One value for each penalty.
+    converged_ : bool
+        Whether an interior maximum was reached.
+    resolution_, n_iter_ : float, int
+        As in `GEVRegressor`.
+
+    See Also
+    --------
+    skextreme.GEVRegressor : A GEV law for block maxima whose parameters depend on covariates.
+    skextreme.LocalLikelihoodGEV : A GEV law for block maxima, fitted around each point in turn.
+    skextreme.terms.Spline : A cubic spline with a penalty on its curvature.
+
+    References
+    ----------
+    Padoan, S. A. and Wand, M. P. (2008). Mixed model-based additive models for sample extremes.
 
     Examples
     --------

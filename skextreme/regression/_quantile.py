@@ -39,6 +39,10 @@ class QuantileThreshold(Storable, RegressorMixin, HasTerms):
     coef_, coef_names_ : ndarray, list of str
         The coefficients in the user's units.
 
+    See Also
+    --------
+    skextreme.GPDRegressor : A GPD law for the peaks over a threshold, with their rate.
+
     Examples
     --------
     >>> from skextreme import QuantileThreshold
@@ -62,7 +66,22 @@ class QuantileThreshold(Storable, RegressorMixin, HasTerms):
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Minimise the pinball loss, with its kink rounded over 1% of y's standard deviation."""
+        """Minimise the pinball loss, with its kink rounded over 1% of y's standard deviation.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The covariates: numbers or dates.
+        y : array-like of shape (n_rows,)
+            The values.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         quantile = check_probability(self.quantile, "quantile")
         covariates, values, weights = drop_weightless(*read_training(self, X, y, sample_weight))
         design = Design("terms", read_terms(self.terms, "terms", covariates), covariates, weights)
@@ -86,14 +105,40 @@ class QuantileThreshold(Storable, RegressorMixin, HasTerms):
         return self
 
     def predict(self, X: Any) -> Array:
-        """Return the quantile at each row."""
+        """Return the quantile at each row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The covariates: numbers or dates.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            One value for each row.
+        """
         check_is_fitted(self, "coef_")
         covariates = read_new_covariates(self, X, self._training, bool(self._design.positions))
         columns = self._design.columns(covariates.values)
         return np.full(len(covariates), self._coef[0]) if columns is None else self._coef @ columns
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return minus the mean pinball loss."""
+        """Return minus the mean pinball loss.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The covariates: numbers or dates.
+        y : array-like of shape (n_rows,)
+            The values.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
         return -mean_pinball_loss(
             y, self.predict(X), sample_weight=sample_weight, alpha=self.quantile
         )

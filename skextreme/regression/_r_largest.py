@@ -31,12 +31,55 @@ class RLargestRegressor(GEVRegressor):
 
     Parameters
     ----------
-    location, scale, shape, shape_prior, smoothing, tail, return_period, blocks_per_year, resolution
-        As in `GEVRegressor`, whose attributes it also has.
+    location : str, float or list of terms, default="linear"
+        As in `GEVRegressor`.
+    scale : str, float or list of terms, default="constant"
+        As in `GEVRegressor`.
+    shape : str, float or list of terms, default="constant"
+        As in `GEVRegressor`.
     method : {"mle", "marginal"}, default="mle"
         L-moments apply only when r is 1.
-    predictive, multiplier, dependent_within
+    shape_prior : (mean, sd) or "geophysical", optional
         As in `GEVRegressor`.
+    smoothing : "auto", "cv", float or sequence of float, default="auto"
+        As in `GEVRegressor`.
+    tail : {"upper", "lower"}, default="upper"
+        As in `GEVRegressor`.
+    return_period : float, optional
+        As in `GEVRegressor`.
+    blocks_per_year : float, default=1
+        As in `GEVRegressor`.
+    resolution : "auto" or float, default="auto"
+        As in `GEVRegressor`.
+    predictive : bool, default=False
+        As in `GEVRegressor`.
+    multiplier : str or list of terms, optional
+        As in `GEVRegressor`.
+    dependent_within : int or str, optional
+        As in `GEVRegressor`.
+
+    Attributes
+    ----------
+    coef_, coef_names_, covariance_ : ndarray, list of str, ndarray
+        The coefficients, as in `GEVRegressor`.
+    log_likelihood_, edf_, aic_, bic_ : float
+        The fit, its effective degrees of freedom, and the two information criteria.
+    smoothing_ : ndarray
+        One value for each penalty.
+    converged_ : bool
+        Whether an interior maximum was reached.
+    resolution_, n_iter_ : float, int
+        As in `GEVRegressor`.
+
+    See Also
+    --------
+    skextreme.GEVRegressor : A GEV law for block maxima whose parameters depend on covariates.
+    skextreme.block_maxima : Take the largest value, or the r largest, of each block of a series.
+
+    References
+    ----------
+    Smith, R. L. (1986). Extreme value theory based on the r largest annual events. Journal of
+    Hydrology 86, 27–43.
 
     Examples
     --------
@@ -81,7 +124,22 @@ class RLargestRegressor(GEVRegressor):
         return super()._observations(X, self._read_table(y)[:, 0])
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the mean joint log density of a block, finite even outside the support."""
+        """Return the mean joint log density of a block, finite even outside the support.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features) or None
+            The covariates: numbers, dates or labels. None serves a model that uses none.
+        y : array-like of shape (n_rows, r)
+            Each block's largest values, padded with NaN.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
         table = self._read_table(y)
         law: Any = self._distribution(self._read_rows(X, len(table)))
         present, half_width = ~np.isnan(table), self._fit.sample.half_width

@@ -44,7 +44,22 @@ class _ThresholdRegressor(PeaksRegressor, PenalisedRegressor):
         return model
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit to the whole series, in time order unless X has dates. X may be None."""
+        """Fit to the whole series, in time order unless X has dates.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features) or None
+            The covariates: numbers, dates or labels. None serves a model that uses none.
+        y : array-like of shape (n_rows,)
+            Every value of the series, not only the peaks.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         self._start_fit()
         covariates, weights, sample, threshold = self._read_peaks(X, y, sample_weight, GPDFamily())
         model = self._complete(self._model(covariates, weights, threshold), sample)
@@ -82,7 +97,17 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
         A cluster ends after this many rows, present or missing, that do not exceed; or after a
         time such as "3D". "auto" declusters when the extremal index is clearly below 1; 0 never
         does.
-    method, shape_prior, smoothing, tail, return_period, resolution
+    method : {"mle", "marginal", "lmoments"}, default="mle"
+        As in `GEVRegressor`.
+    shape_prior : (mean, sd) or "geophysical", optional
+        As in `GEVRegressor`.
+    smoothing : "auto", "cv", float or sequence of float, default="auto"
+        As in `GEVRegressor`.
+    tail : {"upper", "lower"}, default="upper"
+        As in `GEVRegressor`.
+    return_period : float, optional
+        As in `GEVRegressor`.
+    resolution : "auto" or float, default="auto"
         As in `GEVRegressor`.
     predictive : bool, default=False
         As in `GEVRegressor`.
@@ -99,6 +124,20 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
         The coefficients of the log rate; empty for "kernel", which sets `rate_bandwidth_`.
     log_likelihood_ : float
         That of the excesses, plus what the rate gains over a constant one.
+
+    See Also
+    --------
+    skextreme.PointProcessRegressor : Peaks over a threshold, in the GEV parameters of the annual
+        maximum.
+    skextreme.LocalLikelihoodGPD : A GPD law for the peaks over a threshold, fitted around each
+        point in turn.
+    skextreme.model_selection.select_threshold : Choose a threshold as ``threshold="auto"`` does,
+        with the curves to check it by.
+
+    References
+    ----------
+    Davison, A. C. and Smith, R. L. (1990). Models for exceedances over high thresholds. Journal of
+    the Royal Statistical Society B 52, 393–442.
 
     Examples
     --------
@@ -200,12 +239,59 @@ class PointProcessRegressor(_ThresholdRegressor):
 
     Parameters
     ----------
-    threshold, observations_per_year, run_length
-        As in `GPDRegressor`, whose attributes it has, but for those of the rate.
-    location, scale, shape, method, shape_prior, smoothing, tail, return_period, resolution
+    threshold : "auto", float, regressor or callable, default="auto"
+        As in `GPDRegressor`.
+    location : str, float or list of terms, default="linear"
+        As in `GEVRegressor`.
+    scale : str, float or list of terms, default="constant"
+        As in `GEVRegressor`.
+    shape : str, float or list of terms, default="constant"
+        As in `GEVRegressor`.
+    observations_per_year : "auto" or float, default="auto"
+        As in `GPDRegressor`.
+    run_length : "auto", int, str or timedelta, default="auto"
+        As in `GPDRegressor`.
+    method : {"mle", "marginal", "lmoments"}, default="mle"
+        As in `GEVRegressor`.
+    shape_prior : (mean, sd) or "geophysical", optional
+        As in `GEVRegressor`.
+    smoothing : "auto", "cv", float or sequence of float, default="auto"
+        As in `GEVRegressor`.
+    tail : {"upper", "lower"}, default="upper"
+        As in `GEVRegressor`.
+    return_period : float, optional
+        As in `GEVRegressor`.
+    resolution : "auto" or float, default="auto"
         As in `GEVRegressor`.
     predictive : bool, default=False
         As in `GEVRegressor`.
+
+    Attributes
+    ----------
+    coef_, coef_names_, covariance_ : ndarray, list of str, ndarray
+        The coefficients, as in `GEVRegressor`.
+    log_likelihood_, edf_, aic_, bic_ : float
+        The fit, its effective degrees of freedom, and the two information criteria.
+    smoothing_ : ndarray
+        One value for each penalty.
+    converged_ : bool
+        Whether an interior maximum was reached.
+    resolution_, n_iter_ : float, int
+        As in `GEVRegressor`.
+    threshold_, run_length_, observations_per_year_ : float or regressor, int, float
+        The settings used, as in `GPDRegressor`.
+    n_exceedances_, extremal_index_ : int, float
+        The number of peaks fitted, and their share of all the exceedances.
+
+    See Also
+    --------
+    skextreme.GPDRegressor : A GPD law for the peaks over a threshold, with their rate.
+    skextreme.inference.poisson_test : Test that the peaks' dates follow the fitted Poisson process.
+
+    References
+    ----------
+    Smith, R. L. (1989). Extreme value analysis of environmental time series: an application to
+    trend detection in ground-level ozone. Statistical Science 4, 367–393.
 
     Examples
     --------

@@ -18,7 +18,32 @@ from skextreme.series._running import read_window
 
 @dataclass(frozen=True, repr=False)
 class BlockMaxima(Table):
-    """The result of `block_maxima`."""
+    """The result of `block_maxima`.
+
+    Attributes
+    ----------
+    X : ndarray of shape (n_blocks, 1)
+        The year of each block.
+    y, time : ndarray
+        The extremes, and when they came.
+    coverage : ndarray
+        The share of each block that was observed.
+    dropped : ndarray
+        The labels of the blocks left out.
+    blocks_per_year : float
+        What to pass to the model.
+
+    See Also
+    --------
+    skextreme.block_maxima : Take the largest value, or the r largest, of each block of a series.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> daily = sx.datasets.load_badajoz()
+    >>> sx.block_maxima(daily.date, daily.tmax).X.shape
+    (61, 1)
+    """
 
     X: Array
     y: Array
@@ -99,6 +124,11 @@ def block_maxima(
         times, with an axis for the series if there are several and one for the rank if
         ``r > 1``, padded with NaN. ``coverage`` is the share observed, ``dropped`` the labels
         left out, and ``blocks_per_year`` what to pass to the model.
+
+    See Also
+    --------
+    skextreme.decluster : Keep the peak of each cluster of exceedances.
+    skextreme.xarray.block_maxima : Take each cell's block maxima along a dimension of dates.
 
     Examples
     --------

@@ -86,7 +86,27 @@ def _runs_end(rows: Array, run_length: Any, timeline: Timeline | None) -> Array:
 
 @dataclass(frozen=True, repr=False)
 class Clusters(Table):
-    """The result of `decluster`."""
+    """The result of `decluster`.
+
+    Attributes
+    ----------
+    X : ndarray of shape (n_clusters, 1)
+        The time of each peak, as a number.
+    y, time : ndarray
+        The peaks, and their times as given.
+    cluster_size : ndarray
+        The exceedances behind each.
+
+    See Also
+    --------
+    skextreme.decluster : Keep the peak of each cluster of exceedances.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> sx.decluster(range(5), [3, 4, 0, 0, 5], threshold=1, run_length=1).cluster_size
+    array([2, 1])
+    """
 
     X: Array
     y: Array
@@ -133,6 +153,17 @@ def decluster(
     Clusters
         ``y`` and ``time`` of each peak, ``X`` (n_clusters, 1) with the time as a decimal year
         or as the number given, and ``cluster_size``, the number of exceedances.
+
+    See Also
+    --------
+    skextreme.extremal_index : Estimate the extremal index: the reciprocal of the mean size of a
+        cluster.
+    skextreme.GPDRegressor : A GPD law for the peaks over a threshold, with their rate.
+
+    References
+    ----------
+    Smith, R. L. (1989). Extreme value analysis of environmental time series: an application to
+    trend detection in ground-level ozone. Statistical Science 4, 367–393.
 
     Examples
     --------
@@ -193,6 +224,15 @@ def extremal_index(
     -------
     float
         Between 0 and 1; 1 means no clustering.
+
+    See Also
+    --------
+    skextreme.decluster : Keep the peak of each cluster of exceedances.
+
+    References
+    ----------
+    Ferro, C. A. T. and Segers, J. (2003). Inference for clusters of extreme values. Journal of the
+    Royal Statistical Society B 65, 545–556.
 
     Examples
     --------

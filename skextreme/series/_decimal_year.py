@@ -38,6 +38,11 @@ class DecimalYear(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
     n_features_in_ : int
         The number of columns.
 
+    See Also
+    --------
+    skextreme.block_maxima : Take the largest value, or the r largest, of each block of a series.
+    skextreme.terms.Fourier : A seasonal cycle, as sines and cosines.
+
     Examples
     --------
     >>> import numpy as np
@@ -52,13 +57,37 @@ class DecimalYear(Storable, OneToOneFeatureMixin, TransformerMixin, BaseEstimato
         return tags
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Check that X can be read, and note its columns."""
+        """Check that X can be read, and note its columns.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            Columns of dates, among any others.
+        y : None, optional
+            Ignored.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         dates_to_years(X)
         check_columns(self, X, reset=True)
         return self
 
     def transform(self, X: Any) -> Any:
-        """Convert the date columns."""
+        """Convert the date columns.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            Columns of dates, among any others.
+
+        Returns
+        -------
+        ndarray or DataFrame
+            X, with decimal years in place of dates.
+        """
         check_is_fitted(self)
         check_columns(self, X, reset=False)
         return dates_to_years(X)

@@ -105,7 +105,18 @@ class Term(Storable, ABC):
         return basis if by is None else _repeat_by_level(basis, covariates, by)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """Return the term's arguments by name; `deep` is there for scikit-learn."""
+        """Return the term's arguments by name; `deep` is there for scikit-learn.
+
+        Parameters
+        ----------
+        deep : bool, default=True
+            Whether to include nested parameters.
+
+        Returns
+        -------
+        dict
+            Each parameter by name.
+        """
         return {item.name: getattr(self, item.name) for item in fields(self)}
 
     def _with_params(self, **params: Any) -> Self:
@@ -114,7 +125,18 @@ class Term(Storable, ABC):
         return replace(self, **params)
 
     def set_params(self, **params: Any) -> Self:
-        """Change some arguments, after checking them."""
+        """Change some arguments, after checking them.
+
+        Parameters
+        ----------
+        **params
+            The new values, by name.
+
+        Returns
+        -------
+        self
+            With the new values.
+        """
         vars(self).update(vars(self._with_params(**params)))
         return self
 

@@ -43,6 +43,11 @@ class Linear(Term):
     by : int or str, optional
         A factor column: each level gets its own slope and intercept.
 
+    See Also
+    --------
+    skextreme.terms.Polynomial : A polynomial in one column.
+    skextreme.terms.PiecewiseLinear : A continuous line whose slope changes at given breaks.
+
     Examples
     --------
     >>> from skextreme.terms import Linear
@@ -69,6 +74,10 @@ class Polynomial(Term):
         The highest power, from 1 to 10.
     by : int or str, optional
         A factor column: each level gets its own polynomial.
+
+    See Also
+    --------
+    skextreme.terms.Spline : A cubic spline with a penalty on its curvature.
 
     Examples
     --------
@@ -102,6 +111,11 @@ class PiecewiseLinear(Term):
         In the column's units (years, for dates), inside its range.
     by : int or str, optional
         A factor column: each level gets its own line.
+
+    See Also
+    --------
+    skextreme.inference.change_point_test : Test a linear trend against one that bends at an unknown
+        point.
 
     Examples
     --------
@@ -149,6 +163,10 @@ class Fourier(Term):
     by : int or str, optional
         A factor column: each level gets its own cycle.
 
+    See Also
+    --------
+    skextreme.terms.Spline : A cubic spline with a penalty on its curvature.
+
     Examples
     --------
     >>> from skextreme.terms import Fourier
@@ -186,6 +204,10 @@ class Factor(Term):
         A position or a DataFrame name.
     by : int or str, optional
         A second factor column: each pair of levels gets its own constant.
+
+    See Also
+    --------
+    skextreme.terms.Linear : A straight line in one column.
 
     Examples
     --------

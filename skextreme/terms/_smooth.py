@@ -43,6 +43,16 @@ class Spline(Term):
     by : int or str, optional
         A factor column: each level gets its own curve and its own smoothing.
 
+    See Also
+    --------
+    skextreme.terms.Tensor : A smooth surface over several columns, with one penalty for each.
+    skextreme.SplineGEVRegressor : A GEV law whose parameters follow penalised splines.
+
+    References
+    ----------
+    Wand, M. P. and Ormerod, J. T. (2008). On semiparametric regression with O'Sullivan penalized
+    splines. Australian and New Zealand Journal of Statistics 50, 179–198.
+
     Examples
     --------
     >>> from skextreme.terms import Spline
@@ -91,6 +101,10 @@ class Tensor(Term):
         Inner knots along each column.
     by : int or str, optional
         A factor column: each level gets its own surface.
+
+    See Also
+    --------
+    skextreme.terms.Spline : A cubic spline with a penalty on its curvature.
 
     Examples
     --------

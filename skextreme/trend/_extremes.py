@@ -128,7 +128,18 @@ class _FromMeanAndVariance(ExtremesRegressor):
         return covariates
 
     def mean_and_std(self, X: Any) -> tuple[Array, Array]:
-        """Return the slow mean and standard deviation of the days in the season of the extremes."""
+        """Return the slow mean and standard deviation of the days in the season of the extremes.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, 1)
+            Dates, or decimal years.
+
+        Returns
+        -------
+        tuple of ndarray of shape (n_rows,)
+            The means, then the standard deviations.
+        """
         years = self._read_question(X).values[:, 0]
         mean, std = self._fit.moment_trend.moments(years, self.scenario)
         return mean, std
@@ -145,7 +156,13 @@ class _FromMeanAndVariance(ExtremesRegressor):
         return clone(self.reduced_).set_params(smoothing=smoothing, shape_prior=prior, **settings)
 
     def summary(self) -> Summary:
-        """Return a printable account, with the reduced series' coefficients as a table."""
+        """Return a printable account, with the reduced series' coefficients as a table.
+
+        Returns
+        -------
+        Summary
+            Text, with its numbers in `facts` and `to_frame`.
+        """
         check_is_fitted(self)
         inner, moment_trend = self.reduced_.summary(), self._fit.moment_trend
         facts = {
@@ -172,15 +189,25 @@ class MeanVarianceGEV(_FromMeanAndVariance):
     ----------
     trend : estimator, optional
         A `SeasonalTrend` (the default), a `MeanVarianceTrend`, or any regressor of the mean.
-    block, months, start_month, min_coverage
+    block : {"year", "month"}, float, str or timedelta, default="year"
+        As in `block_maxima`.
+    months : sequence of int, optional
         As in `block_maxima`. Only the days in `months` are used.
+    start_month : int, default=1
+        As in `block_maxima`.
+    min_coverage : float, default=0.9
+        As in `block_maxima`.
     scenario : array-like of shape (n, 3) or callable, optional
         Columns of year, mean and standard deviation, or a function of the years that returns the
         last two. Its changes since the end of the record are applied to the fitted m and s, so a
         climate model's bias cancels. It can be changed by `set_params` without a refit. Without
         it, the mean continues along a line, which has a break only if a test finds one. The
         deviation does so only if its slope is over two standard errors.
-    shape_prior, tail, return_period
+    shape_prior : (mean, sd) or "geophysical", optional
+        As in `GEVRegressor`.
+    tail : {"upper", "lower"}, default="upper"
+        As in `GEVRegressor`.
+    return_period : float, optional
         As in `GEVRegressor`.
 
     Attributes
@@ -194,6 +221,17 @@ class MeanVarianceGEV(_FromMeanAndVariance):
         used only if it passes the test: `summary` shows where each continued line starts.
     converged_ : bool
         Whether the reduced law's fit reached an interior maximum.
+
+    See Also
+    --------
+    skextreme.MeanVarianceGPD : Peaks over a threshold that move with the mean and variance.
+    skextreme.inference.stationarity_test : Test whether curves are constant, by their distance from
+        a constant fit.
+
+    References
+    ----------
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
 
     Examples
     --------
@@ -238,7 +276,20 @@ class MeanVarianceGEV(_FromMeanAndVariance):
         return block_maxima(timeline, values, **settings)
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Fit to the daily series."""
+        """Fit to the daily series.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, 1)
+            Dates, or decimal years.
+        y : array-like of shape (n_rows,)
+            The value at each date.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         training, timeline, values = self._read_season(X, y)
         observed = self._maxima(timeline, values)
         if (
@@ -302,12 +353,24 @@ class MeanVarianceGPD(_FromMeanAndVariance):
 
     Parameters
     ----------
-    trend, months, start_month, scenario, shape_prior, tail, return_period
+    trend : estimator, optional
         As in `MeanVarianceGEV`.
     threshold : "auto" or float, default="auto"
         On the reduced scale: standard deviations from the mean, negative for ``tail="lower"``.
+    months : sequence of int, optional
+        As in `MeanVarianceGEV`.
+    start_month : int, default=1
+        As in `MeanVarianceGEV`.
     run_length : "auto", int, str or timedelta, default="auto"
         As in `GPDRegressor`.
+    scenario : array-like of shape (n, 3) or callable, optional
+        As in `MeanVarianceGEV`.
+    shape_prior : (mean, sd) or "geophysical", optional
+        As in `MeanVarianceGEV`.
+    tail : {"upper", "lower"}, default="upper"
+        As in `MeanVarianceGEV`.
+    return_period : float, optional
+        As in `MeanVarianceGEV`.
 
     Attributes
     ----------
@@ -317,6 +380,16 @@ class MeanVarianceGPD(_FromMeanAndVariance):
         Its threshold and its number of peaks.
     trend_, breaks_, converged_
         As in `MeanVarianceGEV`.
+
+    See Also
+    --------
+    skextreme.MeanVarianceGEV : Block maxima that move with the mean and variance of all days.
+    skextreme.GPDRegressor : A GPD law for the peaks over a threshold, with their rate.
+
+    References
+    ----------
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
 
     Examples
     --------
@@ -355,7 +428,20 @@ class MeanVarianceGPD(_FromMeanAndVariance):
         self.return_period = return_period
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Fit to the daily series."""
+        """Fit to the daily series.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, 1)
+            Dates, or decimal years.
+        y : array-like of shape (n_rows,)
+            The value at each date.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         if not (is_number(self.threshold) or is_option(self.threshold, "auto")):
             raise ValueError(
                 "threshold must be 'auto' or a number of standard deviations; got "

@@ -86,7 +86,7 @@ class WeatherGenerator(Storable, BaseEstimator):
     innovations : {"empirical", "normal"}, default="empirical"
         Draw from the fitted innovations that follow similar days, or from a normal law.
     slope_constraint : bool, default=True
-        Set the variance's slope at each bound by the thesis's eq. 10.16.
+        Set the variance's slope at each bound as Hoang (2010, eq. 10.16) does.
 
     Attributes
     ----------
@@ -98,6 +98,17 @@ class WeatherGenerator(Storable, BaseEstimator):
         The lowest and highest reduced value on each day of the year; infinite where open.
     residuals_ : ndarray
         The fitted innovations.
+
+    See Also
+    --------
+    skextreme.SeasonalTrend : Split a series into trends, seasonal cycles and a reduced series.
+    skextreme.plotting.GeneratorValidationDisplay : Each observed statistic against its simulated
+        range, scaled so that the range is -1 to 1.
+
+    References
+    ----------
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
 
     Examples
     --------
@@ -143,7 +154,20 @@ class WeatherGenerator(Storable, BaseEstimator):
         return timeline.take(order), values[order]
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Fit to a daily series, with X one column of dates. Missing days are absent rows."""
+        """Fit to a daily series, with X one column of dates. Missing days are absent rows.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, 1)
+            Dates, or decimal years.
+        y : array-like of shape (n_rows,)
+            The value at each date.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         bounded = check_choice(self.volatility, "volatility", ("bounded", "constant")) == "bounded"
         check_choice(self.innovations, "innovations", ("empirical", "normal"))
         most = (
@@ -201,7 +225,22 @@ class WeatherGenerator(Storable, BaseEstimator):
         return paths
 
     def sample(self, X: Any, n_draws: int = 1, random_state: Any = None) -> Array:
-        """Simulate paths over the dates in X, as (n_rows, n_draws)."""
+        """Simulate paths over the dates in X, as (n_rows, n_draws).
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, 1)
+            Dates, or decimal years.
+        n_draws : int, default=1
+            How many paths to simulate.
+        random_state : int or Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_draws)
+            One path to a column.
+        """
         check_is_fitted(self, "bounds_")
         timeline = _timeline(read_new_covariates(self, X, self._training, True))
         return self._sample(timeline, check_integer(n_draws, "n_draws"), make_rng(random_state))
@@ -220,6 +259,24 @@ class WeatherGenerator(Storable, BaseEstimator):
         The simulations are rounded as the series was. Spells are runs beyond its 5% and 95%
         quantiles. Even a perfect generator leaves about one statistic in twenty outside its 95%
         range.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, 1)
+            Dates, or decimal years.
+        y : array-like of shape (n_rows,)
+            The value at each date.
+        n_draws : int, default=200
+            How many paths to simulate.
+        confidence : float, default=0.95
+            The coverage of the simulated ranges.
+        random_state : int or Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        Validation
+            One row for each statistic.
         """
         check_is_fitted(self, "bounds_")
         covariates, values, _ = read_training(clone(self), X, y)

@@ -67,6 +67,20 @@ class LoessTrend(Storable, RegressorMixin, BaseEstimator):
     n_partitions_, gap_ : int
         What the selector used.
 
+    See Also
+    --------
+    skextreme.MeanVarianceTrend : A trend in the mean, and one in the squared residuals from it.
+    skextreme.model_selection.ModifiedPartitionedCV : Partitioned cross-validation, with g set so
+        that its winner needs no rescaling.
+
+    References
+    ----------
+    Cleveland, W. S. (1979). Robust locally weighted regression and smoothing scatterplots. Journal
+    of the American Statistical Association 74, 829–836.
+
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
+
     Examples
     --------
     >>> from skextreme import LoessTrend
@@ -105,7 +119,22 @@ class LoessTrend(Storable, RegressorMixin, BaseEstimator):
         return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Choose the span, if need be, and keep the data. A weight of 2 is the row twice."""
+        """Choose the span, if need be, and keep the data.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The covariates: numbers or dates.
+        y : array-like of shape (n_rows,)
+            The values.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         if X is None:
             raise ValueError("LoessTrend needs covariates, but X is None. Pass the times.")
         self.__dict__.pop("span_", None)
@@ -193,6 +222,18 @@ class LoessTrend(Storable, RegressorMixin, BaseEstimator):
         """Return the trend and, if asked, its standard error under independent noise.
 
         For autocorrelated noise, use `confidence_band`.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The covariates: numbers or dates.
+        return_std : bool, default=False
+            Whether to return that second array too.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,), or a pair of them
+            The trend, then any standard errors.
         """
         points, loess = self._points(X), self._loess
         curves = loess.curves(self._y[:, None], self.span_, points, return_std)
@@ -220,6 +261,24 @@ class LoessTrend(Storable, RegressorMixin, BaseEstimator):
 
         The result has `estimate`, `std_error`, `lower` and `upper`. It does not allow for the
         smoothing's bias at sharp bends.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The covariates: numbers or dates.
+        confidence : float, default=0.95
+            The coverage of the limits.
+        block_length : "auto" or int, default="auto"
+            The rows in a block; "auto" follows the residuals' autocorrelation.
+        n_resamples : int, default=999
+            The bootstrap samples.
+        random_state : int or Generator, optional
+            The source of randomness.
+
+        Returns
+        -------
+        Band
+            One entry for each row.
         """
         points, loess, rng = self._points(X), self._loess, make_rng(random_state)
         tail = (1 - check_probability(confidence, "confidence")) / 2
@@ -249,7 +308,22 @@ class LoessTrend(Storable, RegressorMixin, BaseEstimator):
         return Band(estimate, errors.std(axis=1), estimate - high, estimate - low)
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return minus the mean squared error; R² is undefined on a fold of one row."""
+        """Return minus the mean squared error; R² is undefined on a fold of one row.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The covariates: numbers or dates.
+        y : array-like of shape (n_rows,)
+            The values.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
         values, fitted = read_response(y), self.predict(X)
         check_same_length(fitted, len(values))
         return -float(

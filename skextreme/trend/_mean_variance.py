@@ -89,18 +89,59 @@ class MomentRegressor(Storable, RegressorMixin, BaseEstimator):
         return points, values
 
     def predict(self, X: Any, return_std: bool = False) -> Any:
-        """Return the mean and, if asked, the standard deviation of the values around it."""
+        """Return the mean and, if asked, the standard deviation of the values around it.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The covariates: numbers or dates.
+        return_std : bool, default=False
+            Whether to return that second array too.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,), or a pair of them
+            The means, then any standard deviations.
+        """
         mean, std = self._moments(self._points(X))
         return (mean, std) if return_std else mean
 
     def standardize(self, X: Any, y: Any) -> Array:
-        """Return the reduced series: y less its mean, over its standard deviation."""
+        """Return the reduced series: y less its mean, over its standard deviation.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The covariates: numbers or dates.
+        y : array-like of shape (n_rows,)
+            The values.
+
+        Returns
+        -------
+        ndarray of shape (n_rows,)
+            With a mean near 0 and a variance near 1.
+        """
         points, values = self._points_and_values(X, y)
         mean, std = self._moments(points)
         return (values - mean) / std
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
-        """Return the mean normal log density, which judges the variance as well as the mean."""
+        """Return the mean normal log density, which judges the variance as well as the mean.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The covariates: numbers or dates.
+        y : array-like of shape (n_rows,)
+            The values.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        float
+            Higher is better.
+        """
         points, values = self._points_and_values(X, y)
         scores = np.maximum(Normal(*self._moments(points)).logpdf(values), -1e290)
         return float(np.average(scores, weights=read_weights(sample_weight, len(values))))
@@ -115,12 +156,24 @@ class MeanVarianceTrend(MomentRegressor):
         By default ``LoessTrend()``. It sees dates as decimal years.
     variance : regressor or "shared", optional
         By default a ``LoessTrend()`` with a span of its own; "shared" reuses the mean's span, as
-        the thesis does. Its prediction is kept above a tenth of the nearby squared residuals.
+        Hoang (2010) does. Its prediction is kept above a tenth of the nearby squared residuals.
 
     Attributes
     ----------
     mean_, variance_ : regressors
         The fitted copies.
+
+    See Also
+    --------
+    skextreme.LoessTrend : Local polynomial regression, with span selectors for dependent noise.
+    skextreme.SeasonalTrend : Split a series into trends, seasonal cycles and a reduced series.
+    skextreme.inference.trend_bands : Return pointwise bands for the trends of the mean and
+        deviation.
+
+    References
+    ----------
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
 
     Examples
     --------
@@ -137,7 +190,22 @@ class MeanVarianceTrend(MomentRegressor):
         self.variance = variance
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit both trends, with rows in time order."""
+        """Fit both trends, with rows in time order.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The covariates: numbers or dates.
+        y : array-like of shape (n_rows,)
+            The values.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         if X is None:
             raise ValueError("MeanVarianceTrend needs covariates, but X is None. Pass the times.")
         covariates, values, weights = drop_weightless(*read_training(self, X, y, sample_weight))

@@ -33,7 +33,31 @@ def time_column(covariates: Covariates, who: str) -> Array:
 
 @dataclass(frozen=True, repr=False)
 class Decomposition(Table):
-    """``y = trend + seasonal + scale * seasonal_scale * residual``, row by row."""
+    """The parts of a series: ``y = trend + seasonal + scale * seasonal_scale * residual``.
+
+    Attributes
+    ----------
+    time : ndarray
+        The time of each row.
+    trend, seasonal : ndarray
+        The slow mean, and the cycle around it.
+    scale, seasonal_scale : ndarray
+        The slow standard deviation, and the cycle that multiplies it.
+    residual : ndarray
+        The reduced series.
+
+    See Also
+    --------
+    skextreme.SeasonalTrend : Split a series into trends, seasonal cycles and a reduced series.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> daily = sx.datasets.load_badajoz(as_frame=True)[:7300]
+    >>> model = sx.SeasonalTrend().fit(daily.date, daily.tmax)
+    >>> round(float(model.decompose(daily.date, daily.tmax).residual.std()), 1)
+    1.0
+    """
 
     time: Array
     trend: Array
@@ -51,7 +75,27 @@ class Decomposition(Table):
 
 @dataclass(frozen=True, repr=False)
 class SeasonalChange(Table):
-    """The seasonal cycle around each `time`: half its range, and when in the period it peaks."""
+    """The seasonal cycle around each `time`: half its range, and when in the period it peaks.
+
+    Attributes
+    ----------
+    time : ndarray
+        The middle of each window.
+    amplitude, peak, trough : ndarray
+        Half the range of the cycle, and when in the period it is highest and lowest.
+
+    See Also
+    --------
+    skextreme.SeasonalTrend : Split a series into trends, seasonal cycles and a reduced series.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> daily = sx.datasets.load_badajoz(as_frame=True)[:7300]
+    >>> model = sx.SeasonalTrend().fit(daily.date, daily.tmax)
+    >>> round(float(model.seasonal_change(daily.date, daily.tmax, window=10).amplitude.mean()))
+    11
+    """
 
     time: Array
     amplitude: Array
@@ -88,6 +132,17 @@ class SeasonalTrend(MomentRegressor):
     mean_, variance_ : regressors
         The fitted trends.
 
+    See Also
+    --------
+    skextreme.MeanVarianceTrend : A trend in the mean, and one in the squared residuals from it.
+    skextreme.WeatherGenerator : Simulate daily temperatures, with their trends, seasons, spells and
+        extremes.
+
+    References
+    ----------
+    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
+    Doctoral thesis, Université Paris-Sud.
+
     Examples
     --------
     >>> from skextreme import SeasonalTrend
@@ -122,7 +177,20 @@ class SeasonalTrend(MomentRegressor):
         return [range(order, order + 1) for order in orders]
 
     def fit(self, X: Any, y: Any) -> Self:
-        """Fit the mean's cycle and trend, then the variance's."""
+        """Fit the mean's cycle and trend, then the variance's.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, 1)
+            Dates, or decimal years.
+        y : array-like of shape (n_rows,)
+            The value at each date.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
         covariates, values, _ = read_training(self, X, y)
         x, period = time_column(covariates, "SeasonalTrend"), check_positive(self.period, "period")
         order = np.argsort(x, kind="stable")
@@ -200,6 +268,20 @@ class SeasonalTrend(MomentRegressor):
         """Return `trend`, `seasonal`, `scale`, `seasonal_scale` and `residual` for each row.
 
         With `window`, in the units of X, the mean's cycle changes slowly too, as in STL.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, 1)
+            Dates, or decimal years.
+        y : array-like of shape (n_rows,)
+            The value at each date.
+        window : float, optional
+            The full width of the windows, in the units of X.
+
+        Returns
+        -------
+        Decomposition
+            The parts, which rebuild y.
         """
         points, values = self._points_and_values(X, y)
         trend, seasonal, scale, seasonal_scale = self._parts(points)
@@ -215,7 +297,22 @@ class SeasonalTrend(MomentRegressor):
         return Decomposition(points[:, 0], trend, seasonal, scale, seasonal_scale, residual)
 
     def seasonal_change(self, X: Any, y: Any, *, window: float = 30.0) -> SeasonalChange:
-        """Return the cycle's `amplitude`, `peak` and `trough` in windows of this full width."""
+        """Return the cycle's `amplitude`, `peak` and `trough` in windows of this full width.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, 1)
+            Dates, or decimal years.
+        y : array-like of shape (n_rows,)
+            The value at each date.
+        window : float, default=30.0
+            The full width of the windows, in the units of X.
+
+        Returns
+        -------
+        SeasonalChange
+            One entry for each window.
+        """
         _, centres, coefs = self._local_cycles(X, y, window)
         phases = np.linspace(0, self.period, 730, endpoint=False)
         phases = phases[self._seen[self._season(phases)]]

@@ -18,10 +18,32 @@ _WHITENESS_LAGS = 20
 
 @dataclass(frozen=True, repr=False)
 class Validation(Table):
-    """Each `statistic`, as `observed` and as the `lower`, `median` and `upper` of simulations.
+    """The result of `WeatherGenerator.validate`.
 
-    `residual_tests` has the p-values of the innovations' normality (Jarque and Bera) and
-    whiteness (Ljung and Box, 20 lags).
+    Attributes
+    ----------
+    statistic : ndarray
+        The name of each.
+    observed, lower, median, upper : ndarray
+        Its value in the record, and its simulated range.
+    inside : ndarray of bool
+        Whether the range holds the observed value.
+    residual_tests : dict
+        The p-values of the innovations' normality (Jarque and Bera) and whiteness (Ljung and Box,
+        20 lags).
+
+    See Also
+    --------
+    skextreme.WeatherGenerator : Simulate daily temperatures, with their trends, seasons, spells and
+        extremes.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> daily = sx.datasets.load_badajoz(as_frame=True)[:7300]
+    >>> generator = sx.WeatherGenerator().fit(daily.date, daily.tmax)
+    >>> generator.validate(daily.date, daily.tmax, n_draws=20, random_state=0).inside.shape
+    (47,)
     """
 
     statistic: Array

@@ -3,12 +3,16 @@
 from functools import partial
 from typing import Any
 
+from skextreme._input.keywords import passes_keywords_to
+from skextreme._intervals.options import read_resampling
+from skextreme.inference import _attribution
 from skextreme.inference._attribution import QUANTITIES
 from skextreme.xarray._answers import attributions
 from skextreme.xarray._asking import Asking
 from skextreme.xarray._fit import GridFit
 
 
+@passes_keywords_to(_attribution.attribute_event, read_resampling)
 def attribute_event(
     model: GridFit,
     X: Any,
@@ -28,7 +32,9 @@ def attribute_event(
         One climate each, as in `return_levels`.
     level : float, sequence of float or DataArray
         The event: usually a map, with its value in each cell.
-    confidence, **settings
+    confidence : float, default=0.95
+        As in `skextreme.attribute_event`.
+    **settings
         As in `skextreme.attribute_event`.
 
     Returns

@@ -92,7 +92,19 @@ def block_maxima(
         Its dates may be in any CF calendar, or in a time zone.
     dim : str, default="time"
         The dimension of dates.
-    block, start_month, months, min_coverage, tail, window, aggregate
+    block : {"year", "month"}, float, str or timedelta, default="year"
+        As in `skextreme.block_maxima`.
+    start_month : int, default=1
+        As in `skextreme.block_maxima`.
+    months : sequence of int, optional
+        As in `skextreme.block_maxima`.
+    min_coverage : float, default=0.9
+        As in `skextreme.block_maxima`.
+    tail : {"upper", "lower"}, default="upper"
+        As in `skextreme.block_maxima`.
+    window : float, str or timedelta, optional
+        As in `skextreme.block_maxima`.
+    aggregate : {"sum", "mean"}, default="sum"
         As in `skextreme.block_maxima`.
     bounds : DataArray, optional
         Each step's start and end, such as ``dataset["time_bnds"]``, so that a value stamped at the
@@ -105,6 +117,11 @@ def block_maxima(
         With `dim` holding the blocks' labels, as years. A block whose dates are too few is left
         out, with a warning; where only some cells lack values, those cells are NaN. Its attributes
         ``tail`` and ``blocks_per_year`` let `fit` check the estimator.
+
+    See Also
+    --------
+    skextreme.block_maxima : Take the largest value, or the r largest, of each block of a series.
+    skextreme.xarray.fit : Set up one model for each cell of a grid.
 
     Examples
     --------

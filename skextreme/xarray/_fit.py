@@ -242,6 +242,12 @@ def fit(
         For the questions. Its ``to_dataset()`` has each cell's status and log likelihood, and
         ``get_estimator(lat=..., lon=...)`` gives one cell's ordinary estimator.
 
+    See Also
+    --------
+    skextreme.xarray.return_levels : Return each cell's levels, with the grid's coordinates and
+        units.
+    skextreme.BatchRegressor : Fit one estimator to each of many series that share their covariates.
+
     Examples
     --------
     >>> import xarray

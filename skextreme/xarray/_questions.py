@@ -7,10 +7,12 @@ import numpy as np
 
 from skextreme._estimators.protocol import ModelsOneSeries
 from skextreme._estimators.unwrap import layers
+from skextreme._input.keywords import passes_keywords_to
 from skextreme._input.numbers import as_floats
 from skextreme._input.options import check_periods
+from skextreme._intervals.options import read_resampling
 from skextreme._utils.typing import Array
-from skextreme.inference import _change, _levels, _rarity
+from skextreme.inference import _change, _horizon, _levels, _rarity
 from skextreme.xarray._answers import (
     by_levels,
     by_periods,
@@ -26,6 +28,7 @@ def _periods(periods: Any) -> Array:
     return np.atleast_1d(check_periods(periods, shortest=0))
 
 
+@passes_keywords_to(_levels.return_levels)
 def return_levels(
     model: GridFit, X: Any, periods: Any, *, confidence: float | None = None, **settings: Any
 ) -> Any:
@@ -40,7 +43,9 @@ def return_levels(
         Labelled ones may differ from cell to cell. None serves a model that uses none.
     periods : float or sequence of float
         In years.
-    confidence, **settings
+    confidence : float, optional
+        As in `skextreme.return_levels`.
+    **settings
         As in `skextreme.return_levels`.
 
     Returns
@@ -49,6 +54,12 @@ def return_levels(
         ``level`` and, with `confidence`, ``std_error``, ``lower`` and ``upper``, over the grid's
         other dimensions, "period" and (unless X is None) the fit's dimension. ``status`` says
         why a cell is NaN. It is lazy if the data were.
+
+    See Also
+    --------
+    skextreme.xarray.fit : Set up one model for each cell of a grid.
+    skextreme.return_levels : Return the levels for some return periods, in the climate of each row
+        of X.
 
     Examples
     --------
@@ -67,6 +78,7 @@ def return_levels(
     )
 
 
+@passes_keywords_to(_levels.return_levels)
 def parameters(
     model: GridFit, X: Any = None, *, confidence: float | None = None, **settings: Any
 ) -> Any:
@@ -78,7 +90,9 @@ def parameters(
         From `fit`.
     X : array-like, DataArray, Dataset or None
         The climates, as in `return_levels`.
-    confidence, **settings
+    confidence : float, optional
+        As in `skextreme.return_levels`.
+    **settings
         As in `skextreme.return_levels`.
 
     Returns
@@ -87,6 +101,11 @@ def parameters(
         ``location``, ``scale`` and ``shape`` or, for a GPD, ``scale``, ``shape`` and ``rate``. With
         `confidence`, each has its ``_std_error``, ``_lower`` and ``_upper``, by default by the
         delta method.
+
+    See Also
+    --------
+    skextreme.xarray.return_levels : Return each cell's levels, with the grid's coordinates and
+        units.
 
     Examples
     --------
@@ -109,6 +128,7 @@ def parameters(
     return asking.ask(partial(parameter_values, names, asking.settings), units, {})
 
 
+@passes_keywords_to(_rarity.exceedance_probability, read_resampling)
 def exceedance_probability(
     model: GridFit, X: Any, level: Any, *, confidence: float | None = None, **settings: Any
 ) -> Any:
@@ -122,13 +142,21 @@ def exceedance_probability(
         The climates, as in `return_levels`.
     level : float, sequence of float or DataArray
         One level, several (along a new dimension "level"), or a map with one for each cell.
-    confidence, **settings
+    confidence : float, optional
+        As in `skextreme.exceedance_probability`.
+    **settings
         As in `skextreme.exceedance_probability`.
 
     Returns
     -------
     Dataset
         ``probability``, with its limits and ``status`` as in `return_levels`.
+
+    See Also
+    --------
+    skextreme.xarray.fit : Set up one model for each cell of a grid.
+    skextreme.exceedance_probability : Return the probability that a level is exceeded at least once
+        in a year.
 
     Examples
     --------
@@ -151,6 +179,7 @@ def exceedance_probability(
     )
 
 
+@passes_keywords_to(_rarity.return_periods, read_resampling)
 def return_periods(
     model: GridFit, X: Any, level: Any, *, confidence: float | None = None, **settings: Any
 ) -> Any:
@@ -164,13 +193,21 @@ def return_periods(
         The climates, as in `return_levels`.
     level : float, sequence of float or DataArray
         One level, several (along a new dimension "level"), or a map with one for each cell.
-    confidence, **settings
+    confidence : float, optional
+        As in `skextreme.return_periods`.
+    **settings
         As in `skextreme.return_periods`.
 
     Returns
     -------
     Dataset
         ``period``, with its limits and ``status`` as in `return_levels`.
+
+    See Also
+    --------
+    skextreme.xarray.fit : Set up one model for each cell of a grid.
+    skextreme.return_periods : Return the return period of a level in each row's climate:
+        `return_levels` inverted.
 
     Examples
     --------
@@ -189,6 +226,7 @@ def return_periods(
     return asking.ask(question, dict.fromkeys(asking.names("period"), "year"), axes, arguments=own)
 
 
+@passes_keywords_to(_horizon.horizon_level, read_resampling)
 def horizon_level(
     model: GridFit,
     X: Any,
@@ -208,13 +246,20 @@ def horizon_level(
         The climates that make up the span, as in `return_levels`.
     expected_exceedances, risk : float or sequence of float, optional
         Give exactly one. Several values make a dimension of that name.
-    confidence, **settings
+    confidence : float, optional
+        As in `skextreme.horizon_level`.
+    **settings
         As in `skextreme.horizon_level`.
 
     Returns
     -------
     Dataset
         ``level``, with its limits and ``status`` as in `return_levels`.
+
+    See Also
+    --------
+    skextreme.xarray.fit : Set up one model for each cell of a grid.
+    skextreme.horizon_level : Return the level to design for over a span of changing climate.
 
     Examples
     --------
@@ -237,6 +282,7 @@ def horizon_level(
     return asking.ask(partial(horizon_levels, asking.settings), units, axes, by_row=False)
 
 
+@passes_keywords_to(_change.level_change, read_resampling)
 def level_change(
     model: GridFit,
     X: Any,
@@ -259,13 +305,21 @@ def level_change(
         In years.
     relative : bool, default=False
         Give the change as a share of the reference's level.
-    confidence, **settings
+    confidence : float, optional
+        As in `skextreme.level_change`.
+    **settings
         As in `skextreme.level_change`.
 
     Returns
     -------
     Dataset
         ``change``, with its limits and ``status`` as in `return_levels`.
+
+    See Also
+    --------
+    skextreme.xarray.fit : Set up one model for each cell of a grid.
+    skextreme.level_change : Return how much higher the return levels are in each row's climate than
+        in a reference one.
 
     Examples
     --------
@@ -287,6 +341,7 @@ def level_change(
     return asking.ask(question, units, {"period": years}, reference=model._climates(reference))
 
 
+@passes_keywords_to(_change.probability_ratio, read_resampling)
 def probability_ratio(
     model: GridFit,
     X: Any,
@@ -306,13 +361,21 @@ def probability_ratio(
         One climate each, as in `return_levels`.
     level : float, sequence of float or DataArray
         One level, several (along a new dimension "level"), or a map with one for each cell.
-    confidence, **settings
+    confidence : float, optional
+        As in `skextreme.probability_ratio`.
+    **settings
         As in `skextreme.probability_ratio`.
 
     Returns
     -------
     Dataset
         ``ratio``, with its limits and ``status`` as in `return_levels`.
+
+    See Also
+    --------
+    skextreme.xarray.fit : Set up one model for each cell of a grid.
+    skextreme.probability_ratio : Return how many times more likely a level is, in a year, in one
+        climate than in another.
 
     Examples
     --------
