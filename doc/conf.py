@@ -1,8 +1,14 @@
+import sys
+from pathlib import Path
+
 import skextreme
 
+sys.path.append(str(Path(__file__).parent))
+
 project = "skextreme"
+copyright = "2026, the skextreme developers"
 release = skextreme.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc"]
+extensions = ["myst_parser", "sphinx.ext.autodoc", "numpydoc", "_pictures"]
 exclude_patterns = ["_build"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3

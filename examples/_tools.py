@@ -15,7 +15,7 @@ from joblib import Parallel, delayed
 def arguments(description, replicates=None, quick_replicates=2, **paths):
     """Parse the options that every script has, and any paths to data that it needs."""
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--quick", action="store_true", help="a tiny run, without other packages")
+    parser.add_argument("--quick", action="store_true", help="a small run that checks its figures")
     parser.add_argument("--jobs", type=int, default=1, help="processes for the replicates")
     if replicates:
         parser.add_argument("--replicates", type=int, default=replicates)
@@ -46,10 +46,13 @@ def coverage(lower, upper, truth):
     return f"{100 - above - below:.1f} ({above:.1f} / {below:.1f})"
 
 
-def check(name, value, low, high):
-    """Stop a study whose figure is out of the range that even its `--quick` run must keep to."""
+def check(options, name, value, low, high):
+    """In a `--quick` run, fail unless a figure lies in the range that chance allows it there."""
+    if not options.quick:
+        return
     if not np.all((low <= np.asarray(value)) & (np.asarray(value) <= high)):
         raise AssertionError(f"{name} is {value}, which is not from {low} to {high}.")
+    print(f"Checked {name}.")
 
 
 def seconds(function, repeats=5):

@@ -1,10 +1,14 @@
-"""From Badajoz's daily temperatures to future return levels, and to simulated weather."""
+"""The whole daily series.
+
+From Badajoz's daily temperatures to future return levels, and to simulated weather.
+"""
 
 import numpy as np
 
 from skextreme import MeanVarianceGEV, SeasonalTrend, WeatherGenerator, horizon_level, return_levels
 from skextreme.datasets import load_badajoz
 from skextreme.inference import compare_trends, stationarity_test, trend_link_test
+from skextreme.plotting import LevelTrendDisplay
 
 daily = load_badajoz()
 dates, tmax, summer = daily.date, daily.tmax, (6, 7, 8)
@@ -33,6 +37,9 @@ show(
     "Levels, if the recent slopes continue",
     return_levels(model, [[1960], [2015], [2040]], 100, confidence=0.95),
 )
+picture = LevelTrendDisplay.from_estimator(model, np.c_[1955:2041])
+picture.ax_.set(xlabel="year", ylabel="hottest day of the summer (°C)")
+picture.figure_.savefig("daily_series.png")
 model.set_params(scenario=[[2015, 34.0, 4.0], [2070, 37.0, 4.2]])
 show(
     "A design level, if summers warm by 3 °C",

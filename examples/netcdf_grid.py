@@ -1,4 +1,7 @@
-"""From a NetCDF file of daily temperatures to a NetCDF file, and a map, of 100-year levels."""
+"""A NetCDF grid.
+
+From a NetCDF file of daily temperatures to a NetCDF file, and a map, of 100-year levels.
+"""
 
 import cftime
 import matplotlib.pyplot as plt

@@ -1,4 +1,7 @@
-"""How hot Badajoz's 100-year day is, how it has moved, and how sure we are."""
+"""Quickstart.
+
+How hot Badajoz's 100-year day is, how it has moved, and how sure we are.
+"""
 
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline

@@ -1,4 +1,7 @@
-"""How often waves and surges are high together, and which dependence model fits that corner."""
+"""Waves and surges together.
+
+How often waves and surges are high together, and which dependence model fits that corner.
+"""
 
 from skextreme import TransformationKDE
 from skextreme.datasets import load_wave_surge

@@ -16,7 +16,17 @@ PAGES = [
     for page in [ROOT / "README.md", *sorted(ROOT.glob("doc/*.md"))]
     if "```py" in page.read_text("utf-8")
 ]
-SCRIPTS = sorted(path for path in ROOT.glob("examples/**/*.py") if path.name[0] != "_")
+EXAMPLES, STUDIES = (sorted(ROOT.glob(f"examples/{at}[a-z]*.py")) for at in ("", "*/"))
+FINDINGS = {
+    "attribution": r"44\.8 °C in 2003(?s:.*)ratio +17\.",
+    "compare_families": r"generalized-logistic .* 5\.88 m",
+    "daily_series": r"mean +0\.5\d+ +0\.001",
+    "netcdf_grid": r"level .* 39\.4 41\.4",
+    "quickstart": r"moved by \+1\.1 °C .* -0\.2 to \+2\.4",
+    "rain_durations": r"log_hours +-0\.69",
+    "regional_analysis": r"100 +125\.\d+ .* 111\.\d+ +149\.",
+    "wave_and_surge": r"probability 0\.038",
+}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -39,16 +49,34 @@ def test_code_blocks(page, tmp_path, monkeypatch):
     assert len(names) > 2
 
 
-@pytest.mark.parametrize("script", SCRIPTS, ids=lambda script: script.stem)
-def test_examples(script, tmp_path, monkeypatch, capsys, local_data):
-    arguments = ["--quick"] if script.parent.name != "examples" else []
-    if script.stem == "padoan_wand_central_england":
-        local_data("central_england_daily").to_csv(tmp_path / "england.csv")
-        arguments.append("england.csv")
-    monkeypatch.chdir(tmp_path)
+def output_of(script, arguments, monkeypatch, capsys):
     monkeypatch.setattr(sys, "argv", [str(script), *arguments])
     runpy.run_path(str(script), run_name="__main__")
-    assert capsys.readouterr().out.count("\n") > 2
+    return capsys.readouterr().out
+
+
+@pytest.mark.parametrize("script", STUDIES, ids=lambda script: script.stem)
+def test_a_quick_study_checks_its_figures(script, tmp_path, monkeypatch, capsys, local_data):
+    monkeypatch.chdir(tmp_path)
+    arguments = ["--quick"]
+    if script.stem == "padoan_wand_central_england":
+        local_data("central_england_daily").to_csv("england.csv")
+        arguments.append("england.csv")
+    assert "\nChecked " in "\n" + output_of(script, arguments, monkeypatch, capsys)
+
+
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.stem)
+def test_an_example_prints_its_finding(script, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert re.search(FINDINGS[script.stem], output_of(script, [], monkeypatch, capsys))
+
+
+def test_the_page_on_choosing_leads_to_every_estimator():
+    from test_interface import PUBLIC
+
+    page = (ROOT / "doc" / "choosing.md").read_text("utf-8")
+    models = {member.__name__ for member in PUBLIC.values() if hasattr(member, "fit")}
+    assert not [name for name in models if f"`{name}`" not in page]
 
 
 def test_the_reference_lists_every_public_name():

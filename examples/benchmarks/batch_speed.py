@@ -5,13 +5,14 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from joblib import Parallel, delayed
 from scipy.stats import genextreme
 
 from skextreme import BatchRegressor, return_levels
 from skextreme.distributions import GEV
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, peak_megabytes, row, run_r, seconds
+from _tools import arguments, check, header, peak_megabytes, row, run_r, seconds
 
 EVD = """
 library(evd)
@@ -26,6 +27,21 @@ def plain_likelihood(Y, location, scale, shape):
         part = slice(first, first + 200)
         h = np.log1p(shape[part] * (Y[part] - location[part]) / scale[part]) / shape[part]
         np.sum(-np.log(scale[part]) - (1 + shape[part]) * h - np.exp(-h), axis=1)
+
+
+def plain_work():
+    Y, parameters = np.ones((20_000, 60)), [np.full((20_000, 1), v) for v in (0.0, 2.0, 0.1)]
+    for _ in range(30):
+        plain_likelihood(Y, *parameters)
+
+
+def two_cores_at_best():
+    """Return what a second core gains on this machine, for work that sends no data."""
+    one, two = (
+        seconds(lambda k=k: Parallel(k, max_nbytes=None)(delayed(plain_work)() for _ in range(2)))
+        for k in (1, 2)
+    )
+    return one / two
 
 
 if __name__ == "__main__":
@@ -62,23 +78,33 @@ if __name__ == "__main__":
     iterations = np.mean(
         [batch.get_estimator(k).n_iter_ for k in range(few) if batch.converged_[k]]
     )
-    interval = seconds(lambda: return_levels(batch, None, 100, confidence=0.95), 1) / n
+    levels = return_levels(batch, None, 100).level / GEV(30, 2, 0.1).return_level(100)
+    check(options, "the median level over the truth", np.nanmedian(levels), 0.98, 1.01)
     header(
         "one plain likelihood, µs",
         "a fit, in likelihoods",
         "iterations",
         "per iteration",
-        "default interval, µs",
     )
-    row(
-        1e6 * plain, stationary / plain, iterations, stationary / plain / iterations, 1e6 * interval
-    )
+    row(1e6 * plain, stationary / plain, iterations, stationary / plain / iterations)
 
-    header("series", "µs each, one core", "two cores, times faster", "peak MB beyond the input")
+    header(
+        "series",
+        "µs each, one core",
+        "two cores, times faster",
+        "the same for plain NumPy",
+        "peak MB beyond the input",
+    )
     for n in (1000,) if options.quick else (100_000, 1_000_000):
         Y = np.concatenate([GEV(30, 2, 0.1).rvs((60, n // 10), rng) for _ in range(10)], axis=1)
         one, two = (
-            seconds(lambda jobs=jobs, Y=Y: BatchRegressor(n_jobs=jobs).fit(None, Y), 3)
+            seconds(lambda jobs=jobs, Y=Y: BatchRegressor(n_jobs=jobs).fit(None, Y), 5)
             for jobs in (1, options.jobs if options.quick else 2)
         )
-        row(n, 1e6 * one / n, one / two, peak_megabytes(lambda Y=Y: BatchRegressor().fit(None, Y)))
+        row(
+            n,
+            1e6 * one / n,
+            one / two,
+            np.nan if options.quick else two_cores_at_best(),
+            peak_megabytes(lambda Y=Y: BatchRegressor().fit(None, Y)),
+        )

@@ -20,7 +20,7 @@ from skextreme.metrics import pinball_scorer
 from skextreme.terms import Factor, Linear
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, coverage, header, row
+from _tools import arguments, check, coverage, header, row
 
 POOLED = {"location": "constant", "multiplier": [Factor("site")]}
 TRENDS = {
@@ -32,8 +32,10 @@ TRENDS = {
 }
 
 
-def described(found, batch, truth):
+def described(found, batch, truth, checked=True):
     lower, upper = (np.ravel(limit)[batch.converged_] for limit in (found.lower, found.upper))
+    if checked:
+        check(options, "the coverage", np.mean((lower < truth) & (truth < upper)), 0.89, 0.995)
     return coverage(lower, upper, truth)
 
 
@@ -61,7 +63,7 @@ def held_out_scores(data):
     return scores / len(y)
 
 
-options = arguments(__doc__, replicates=2000, quick_replicates=20, colorado="annual maxima, a CSV")
+options = arguments(__doc__, replicates=2000, quick_replicates=200, colorado="annual maxima, a CSV")
 warnings.simplefilter("ignore")
 rng, size, few = np.random.default_rng(0), options.replicates, slice(1 if options.quick else None)
 header("trend", "n", "shape", "change in the 100-year level", "period of the 50-year level")
@@ -85,13 +87,13 @@ header(
     "taken as independent",
 )
 for correlation in (0.6, 0.0)[few]:
-    X, Y = network(correlation, size // 2, rng)
+    X, Y = network(correlation, 4 if options.quick else size // 2, rng)
     cells, rejected = [], []
     for within in ("year", None):
         null = sx.GEVRegressor(**POOLED, dependent_within=within)
         batch = sx.BatchRegressor(null).fit(X, Y)
         found = sx.return_levels(batch, X[:1], 100, confidence=0.95)
-        cells.append(described(found, batch, GEV(30, 8, 0.1).return_level(100)))
+        cells.append(described(found, batch, GEV(30, 8, 0.1).return_level(100), False))
         trend = sx.GEVRegressor(
             "constant", multiplier=[Factor("site"), Linear("year")], dependent_within=within
         )

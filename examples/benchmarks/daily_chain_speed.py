@@ -10,7 +10,7 @@ from skextreme import MeanVarianceGEV, MeanVarianceGPD, WeatherGenerator
 from skextreme.datasets import load_badajoz
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, row, seconds
+from _tools import arguments, check, header, row, seconds
 
 options = arguments(
     __doc__, central_england="a CSV with date and tmax; without it, Badajoz is used"
@@ -34,3 +34,5 @@ ours = seconds(lambda: models[-1].sample(century, n_paths, 0), 1)
 draws = seconds(lambda: np.random.default_rng(0).standard_normal((len(century), n_paths)), 3)
 header("centuries", "seconds", "their normal variates, seconds", "ratio")
 row(n_paths, ours, draws, ours / draws)
+spread = models[-1].sample(century[-7305:], 2, 0).std() / daily.tmax.std()
+check(options, "the simulated spread over the observed", spread, 0.95, 1.08)

@@ -15,7 +15,7 @@ from sklearn.neighbors import KernelDensity
 from skextreme import TransformationKDE
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, peak_megabytes, row, run_r, seconds
+from _tools import arguments, check, header, peak_megabytes, row, run_r, seconds
 
 # Weight, mean and standard deviation of each component.
 MIXTURES = {
@@ -114,6 +114,11 @@ times = [
     seconds(lambda model=model: model.score_samples(X[:2000]), 3)
     for model in (ours(h, X), KernelDensity(bandwidth=h).fit(X))
 ]
+by_us, by_them = (
+    ours(h, X).score_samples(X[:50]),
+    KernelDensity(bandwidth=h).fit(X).score_samples(X[:50]),
+)
+check(options, "the gap in log density", by_us - by_them, -1e-6, 1e-6)
 header("scoring 2,000 points", "ours, s", "KernelDensity, s", "times faster")
 row(f"against {len(X)}", *times, times[1] / times[0])
 header("points", "peak MB of fit and 2,000 scores")

@@ -15,17 +15,17 @@ from sklearn.utils.estimator_checks import estimator_checks_generator
 import skextreme as sx
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, row
+from _tools import arguments, check, header, row
 
 NAMES = "SplineGEVRegressor,LocalLikelihoodGEV,LocalLikelihoodGaussian,LocalLikelihoodGPD,"
 NAMES += "LocalLikelihoodPareto"
 
 
-def passes(estimator, check):
+def passes(estimator, test):
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            check(estimator)
+            test(estimator)
     except SkipTest:
         pass
     except (AssertionError, ValueError, TypeError):
@@ -39,5 +39,6 @@ for name in (options.names or NAMES).split(","):
     checks = list(
         islice(estimator_checks_generator(getattr(sx, name)()), 3 if options.quick else None)
     )
-    failed = [check.func.__name__ for estimator, check in checks if not passes(estimator, check)]
+    failed = [test.func.__name__ for estimator, test in checks if not passes(estimator, test)]
     row(name, len(checks), ", ".join(failed) or "none")
+    check(options, "the failures", len(failed), 0, 0)

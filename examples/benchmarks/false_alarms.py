@@ -13,7 +13,7 @@ from skextreme.distributions import GEV, GPD
 from skextreme.terms import Fourier
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, replicate, row
+from _tools import arguments, check, header, replicate, row
 from _weather import PROCESSES
 
 SHAPES = (-0.3, -0.1, 0.0, 0.1, 0.3, 0.5)
@@ -76,9 +76,10 @@ RECORDS = {
 }
 
 if __name__ == "__main__":
-    options = arguments(__doc__, replicates=2000)
+    options = arguments(__doc__, replicates=2000, quick_replicates=4)
     header("records", "warned of, %", "commonest warning")
     for name, draw in RECORDS.items():
         given = Counter(filter(None, replicate(partial(first_warning, draw), options).tolist()))
         commonest = given.most_common(1)[0][0] if given else ""
         row(name, f"{100 * given.total() / options.replicates:.2f}", commonest)
+        check(options, "the warnings", given.total(), 0, 1)

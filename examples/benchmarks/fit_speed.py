@@ -11,7 +11,7 @@ from skextreme.datasets import make_padoan_wand
 from skextreme.distributions import GEV
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, peak_megabytes, row, run_r, seconds
+from _tools import arguments, check, header, peak_megabytes, row, run_r, seconds
 
 MGCV = """
 library(mgcv)
@@ -29,6 +29,9 @@ rng = np.random.default_rng(0)
 samples = GEV(30, 2, 0.1).rvs((2 * options.replicates, 60), rng)
 ours = seconds(lambda: [GEVRegressor().fit(None, y) for y in samples]) / len(samples)
 theirs = seconds(lambda: [genextreme.fit(y) for y in samples], 1) / len(samples)
+by_scipy = [genextreme.logpdf(y, *genextreme.fit(y)).sum() for y in samples[:4]]
+by_us = [GEVRegressor().fit(None, y).log_likelihood_ for y in samples[:4]]
+check(options, "the gain in likelihood", np.subtract(by_us, by_scipy), -1e-8, np.inf)
 header("job", "ours, ms", "theirs, ms", "times faster", "location RMSE, ours over theirs")
 row("60 maxima, scipy", 1e3 * ours, 1e3 * theirs, theirs / ours, "")
 

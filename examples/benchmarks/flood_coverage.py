@@ -13,7 +13,7 @@ from skextreme import BatchRegressor, BlockMaximaRegressor, censored, return_lev
 from skextreme import distributions as laws
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, coverage, header, row
+from _tools import arguments, check, coverage, header, row
 
 FAMILIES = {
     "generalized-logistic": [laws.GeneralizedLogistic(100, 20, k) for k in (-0.1, 0.1, 0.3)],
@@ -30,7 +30,9 @@ def intervals(estimator, Y, law):
     found = return_levels(batch, None, 100, confidence=0.95)
     lower, upper = found.lower[0, batch.converged_, 0], found.upper[0, batch.converged_, 0]
     width = float(np.median(upper - lower))
-    return coverage(lower, upper, law.return_level(100)), width, int((~batch.converged_).sum())
+    truth = law.return_level(100)
+    check(options, "the coverage", np.mean((lower < truth) & (truth < upper)), 0.82, 1)
+    return coverage(lower, upper, truth), width, int((~batch.converged_).sum())
 
 
 def with_history(law, period, size, rng):
@@ -40,7 +42,7 @@ def with_history(law, period, size, rng):
     return censored(np.where(unseen, np.nan, Y), np.where(unseen, threshold, Y))
 
 
-options = arguments(__doc__, replicates=2000, quick_replicates=20)
+options = arguments(__doc__, replicates=2000, quick_replicates=100)
 warnings.simplefilter("ignore")
 rng, size, few = np.random.default_rng(0), options.replicates, slice(1 if options.quick else None)
 header("GEV shape", "threshold, years", "coverage", "width over the gauge's alone", "failed")
@@ -50,6 +52,7 @@ for shape in (0.0, -0.2, 0.2)[few]:
         Y = with_history(law, period, size, rng)
         (covered, width, failed), gauged = intervals(model, Y, law), intervals(model, Y[200:], law)
         row(shape, period, covered, width / gauged[1], failed)
+        check(options, "the gain in width", width / gauged[1], 0.28, 0.52)
 
 header("family, 50 years", "shape", "coverage", "failed")
 for family, truths in FAMILIES.items():

@@ -17,7 +17,7 @@ from skextreme import (
 from skextreme.distributions import GEV, GPD
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, coverage, header, row
+from _tools import arguments, check, coverage, header, row
 
 
 def compare_methods(labels, batch, last, truth):
@@ -25,6 +25,8 @@ def compare_methods(labels, batch, last, truth):
     for method in ("auto", "profile", "delta"):
         result = return_levels(batch, last, 100, confidence=0.95, method=method)
         lower, upper = result.lower[0, good, 0], result.upper[0, good, 0]
+        if method == "auto":
+            check(options, "the coverage", np.mean((lower < truth) & (truth < upper)), 0.91, 0.985)
         cells += [
             coverage(lower, upper, truth),
             *[float(np.median(upper - lower))] * (method == "auto"),
@@ -32,7 +34,7 @@ def compare_methods(labels, batch, last, truth):
     row(*labels, *cells, int((~good).sum()))
 
 
-options = arguments(__doc__, replicates=2000)
+options = arguments(__doc__, replicates=2000, quick_replicates=400)
 warnings.simplefilter("ignore")
 rng, shapes = np.random.default_rng(0), [0.0] if options.quick else [-0.2, 0.0, 0.2]
 header(

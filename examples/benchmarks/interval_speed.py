@@ -10,7 +10,7 @@ import pandas as pd
 from skextreme import GEVRegressor, GPDRegressor, block_maxima, return_levels
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, row, run_r, seconds
+from _tools import arguments, check, header, row, run_r, seconds
 
 EVD = """
 library(evd)
@@ -61,6 +61,8 @@ if __name__ == "__main__":
     header("job", "ours, ms", "theirs, ms", "times faster")
     for name, (our_job, their_seconds) in jobs.items():
         ours = seconds(our_job, 9)
+        # The true level is 51.5, and a century gives it an error of about 1.7.
+        check(options, "the level", our_job().level, 46, 57)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             theirs = np.nan if options.quick else their_seconds()

@@ -13,7 +13,7 @@ import skextreme.xarray as grids
 from skextreme import GEVRegressor
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, row
+from _tools import arguments, check, header, row
 
 WORKER_BYTES = 700e6
 
@@ -43,3 +43,4 @@ if __name__ == "__main__":
         levels.level.median().item(),
         np.log(365.25 / -np.log(0.99)),
     )
+    check(options, "the median level", levels.level.median().item(), 10.1, 10.8)

@@ -10,7 +10,7 @@ from skextreme import LocalLikelihoodGEV
 from skextreme.datasets import make_padoan_wand
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, peak_megabytes, row, seconds
+from _tools import arguments, check, header, peak_megabytes, row, seconds
 
 BANDWIDTH = 0.15
 
@@ -52,18 +52,15 @@ for name, bandwidth in (("fixed bandwidth", BANDWIDTH), ("choosing the bandwidth
         lambda bandwidth=bandwidth: LocalLikelihoodGEV(bandwidth).fit(X, y).predict(X), 3
     )
     row(name, ours, naive / ours)
-print(
-    "\nMedian gap between the two fits' locations: "
-    f"{np.median(np.abs(results[0] - law.location)):.1e}"
-)
+gap = np.median(np.abs(results[0] - law.location))
+print(f"\nMedian gap between the two fits' locations: {gap:.1e}")
+check(options, "that gap", gap, 0, 0.01)
 
-data = make_padoan_wand(200 if options.quick else 50_000, random_state=0)
-megabytes = []
-elapsed = seconds(
-    lambda: megabytes.append(
-        peak_megabytes(lambda: LocalLikelihoodGEV().fit(data.X, data.y).predict(data.X))
-    ),
-    1,
-)
-header("default fit and prediction of", "seconds", "peak MB")
-row(len(data.y), elapsed, megabytes[0])
+header("points, bandwidth search included", "seconds", "peak MB")
+for n in (450,) if options.quick else (500, 5000, 50_000):
+    data = make_padoan_wand(n, shape=0.1, random_state=0)
+
+    def fit(data=data):
+        LocalLikelihoodGEV().fit(data.X, data.y)
+
+    row(n, seconds(fit, 1 if options.quick else 3), peak_megabytes(fit))

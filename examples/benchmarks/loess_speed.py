@@ -3,11 +3,13 @@
 import sys
 from pathlib import Path
 
+import numpy as np
+
 from skextreme import LoessTrend
 from skextreme.datasets import make_correlated_trend
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, peak_megabytes, row, seconds
+from _tools import arguments, check, header, peak_megabytes, row, seconds
 
 options = arguments(__doc__)
 data = make_correlated_trend(2000 if options.quick else 50_000, random_state=0)
@@ -26,9 +28,11 @@ if not options.quick:
     jobs["fastlowess, delta 1%"] = lambda: fastlowess.Lowess(
         fraction=0.3, iterations=0, delta=0.01
     ).fit(x, y)
+error = np.sqrt(np.mean((jobs["LoessTrend(0.3)"]() - data.mean) ** 2))
+check(options, "the trend's error", error, 0, 0.3)
 header(f"{len(y)} points", "ms")
 for name, job in jobs.items():
-    row(name, 1e3 * seconds(job, 1 if options.quick else 9))
+    row(name, 1e3 * seconds(job, 1 if options.quick else 51))
 
 data = make_correlated_trend(2000 if options.quick else 1_000_000, random_state=0)
 header(f"{len(data.y)} points", "seconds", "peak MB")

@@ -10,7 +10,7 @@ from skextreme.distributions import GEV
 from skextreme.terms import Factor
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, peak_megabytes, row, seconds
+from _tools import arguments, check, header, peak_megabytes, row, seconds
 
 
 def measure(n_sites):
@@ -21,6 +21,9 @@ def measure(n_sites):
     limits = seconds(lambda: return_levels(model, X[:n_sites], 100, confidence=0.95), 1)
     peak = peak_megabytes(lambda: return_levels(model.fit(X, y), X[:n_sites], 100, confidence=0.95))
     row(n_sites, fit, limits, peak)
+    truth = GEV(30, 8, 0.1).return_level(100) * (1 + np.arange(n_sites) / n_sites)
+    shares = return_levels(model, X[:n_sites], 100).level[:, 0] / truth
+    check(options, "the levels over the truth", shares, 0.8, 1.25)
 
 
 options = arguments(__doc__)

@@ -10,7 +10,7 @@ import skextreme as sx
 from skextreme.distributions import GEV
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, peak_megabytes, row, seconds
+from _tools import arguments, check, header, peak_megabytes, row, seconds
 
 
 def by_pyextremes(y):
@@ -45,3 +45,5 @@ for name, X in {"stationary": None, "linear trend": np.arange(60)[:, None]}.item
     level = seconds(lambda batch=batch: batch.predict([[59]]), 1) / table.shape[1]
     peak = peak_megabytes(lambda batch=batch: batch.predict([[59]]))
     row(name, 1e6 * fit, round(1e6 * level), round(level / fit), peak)
+    fitted = sx.return_levels(batch, [[59]], 100).level.ravel()
+    check(options, "its margin", np.nanmedian(batch.predict([[59]]) - fitted), 0.4, 2.5)

@@ -18,7 +18,7 @@ import skextreme as sx
 from skextreme.distributions import GEV, GPD
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, row
+from _tools import arguments, check, header, row
 
 PERIODS, RISK, LIFE = np.array([100, 1000]), 0.05, 50
 
@@ -79,9 +79,12 @@ def held_out_years(path, repeats, rng):
     row(round(expected), *counts.astype(int))
 
 
-options = arguments(__doc__, replicates=1000, stations="a CSV file of annual maxima")
+options = arguments(
+    __doc__, replicates=1000, quick_replicates=100, stations="a CSV file of annual maxima"
+)
 warnings.simplefilter("ignore")
 rng, sizes = np.random.default_rng(0), (30,) if options.quick else (20, 30, 50, 100)
+shapes = (0.0,) if options.quick else (-0.2, 0.0, 0.2)
 if options.stations:
     held_out_years(options.stations, 50, rng)
 names = ["100 years", "1,000 years", "5% risk"]
@@ -92,7 +95,7 @@ header(
     "fitted: " + " / ".join(names),
     *(f"predictive: {name}" for name in names),
 )
-for kind, n, shape in product(("stationary", "trend", "GPD"), sizes, (-0.2, 0.0, 0.2)):
+for kind, n, shape in product(("stationary", "trend", "GPD"), sizes, shapes):
     batch, truth = simulate(kind, n, shape, options.replicates, rng)
     fitted, predictive = (over_nominal(batch, truth, n, flag) for flag in (False, True))
     row(
@@ -102,7 +105,9 @@ for kind, n, shape in product(("stationary", "trend", "GPD"), sizes, (-0.2, 0.0,
         " / ".join(f"{v:.1f}" for v in fitted.mean(axis=1)),
         *with_errors(predictive),
     )
+    check(options, "the fitted level's rate", fitted[0].mean(), 1.4, 4)
+    check(options, "the predictive level's rate", predictive[0].mean(), 0.35, 1.45)
 if importlib.util.find_spec("fitdistcp") and not options.quick:
     header("n", "shape", *(f"fitdistcp: {name}" for name in names[:2]))
-    for n, shape in product(sizes, (-0.2, 0.0, 0.2)):
+    for n, shape in product(sizes, shapes):
         row(n, shape, *with_errors(by_fitdistcp(n, shape, options.replicates // 5, rng)))

@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 import skextreme as sx
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, row
+from _tools import arguments, check, header, row
 from _weather import PROCESSES, true_level
 
 LAST_YEAR = [[2019.5]]
@@ -69,7 +69,7 @@ def cell(name, n_years, flawed, routes, options):
         level, lower, upper = np.hstack(found[route])
         # A model with no trend answers for the record's mixed climate.
         averaged_over = 0 if ROUTES[route][2] else n_years
-        truth = true_level(process, averaged_over, n_years=1000 if options.quick else 100_000)
+        truth = true_level(process, averaged_over, n_years=3000 if options.quick else 100_000)
         # A failed fit counts as a miss.
         figures[route] = [
             100 * np.mean((lower <= truth) & (truth <= upper)),
@@ -85,7 +85,9 @@ def cell(name, n_years, flawed, routes, options):
 
 
 if __name__ == "__main__":
-    options = arguments(__doc__, replicates=400, routes="those to run, joined by commas")
+    options = arguments(
+        __doc__, replicates=400, quick_replicates=8, routes="those to run, joined by commas"
+    )
     asked = (options.routes or "GPD,point-process,3-largest").split(",")
     routes = ["GEV", "linear-GEV", *asked]
     names, lengths = list(PROCESSES), (20, 50, 100)
@@ -112,3 +114,4 @@ if __name__ == "__main__":
         percents = [f"{value:.1f}" for value in (covered.mean(), covered.min(), below.max())]
         ratios = [f"{value:.2f}" for value in (error.mean(), error.max(), np.median(width))]
         row(route, n_years, *percents, *ratios, int(failed.sum()))
+        check(options, "the mean coverage", covered.mean(), 70, 100)

@@ -12,7 +12,7 @@ from skextreme.distributions import GEV, GPD
 from skextreme.inference import goodness_of_fit
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, replicate, row
+from _tools import arguments, check, header, replicate, row
 
 YEARS = np.arange(1951.0, 2021)[:, None]
 ROWS = {"observations_per_year": 30, "run_length": 0}
@@ -60,12 +60,15 @@ def trial(draw, shape, step, rng):
 
 
 if __name__ == "__main__":
-    options = arguments(__doc__, replicates=1000)
+    options = arguments(__doc__, replicates=1000, quick_replicates=16)
     print("Cells, in percent: coverage; rejections by the test of fit; warnings.")
-    steps = (0, 0.2, 0.5, 1)
+    steps, shapes = ((1,), (0.15,)) if options.quick else ((0, 0.2, 0.5, 1), (-0.15, 0.15))
     header("model", "shape", *(f"step of {step} scales" for step in steps), "unconverged")
     for draw in (maxima, three_largest, peaks):
-        for shape in (-0.15, 0.15):
+        for shape in shapes:
             runs = [replicate(partial(trial, draw, shape, step), options) for step in steps]
             cells = ["; ".join(f"{100 * v:.1f}" for v in np.nanmean(run, axis=0)) for run in runs]
             row(draw.__name__.replace("_", " "), shape, *cells, int(np.isnan(runs).sum() // 3))
+            covered, rejected, _ = np.nanmean(runs, axis=(0, 1))
+            check(options, "the coverage", covered, 0.75, 1)
+            check(options, "the rejections", rejected, 0, 0.25)

@@ -19,7 +19,7 @@ from skextreme.inference import (
 )
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, replicate, row
+from _tools import arguments, check, header, replicate, row
 
 X = np.linspace(0, 1, 100)[:, None]
 LINE, SPLINE = GEVRegressor(), SplineGEVRegressor(n_knots=8, method="mle")
@@ -45,8 +45,12 @@ def pvalue(slope, test, rng):
     return test(X, y, n_resamples=19, random_state=rng).pvalue
 
 
-options = arguments(__doc__, replicates=2000, rows="only the tests whose names hold this")
+options = arguments(
+    __doc__, replicates=2000, quick_replicates=3, rows="only the tests whose names hold this"
+)
 header("test", "rejected")
 for name, (slope, test) in TESTS.items():
     if (options.rows or "") in name:
-        row(name, f"{np.mean(replicate(partial(pvalue, slope, test), options) <= 0.05):.1%}")
+        rejected = np.mean(replicate(partial(pvalue, slope, test), options) <= 0.05)
+        row(name, f"{rejected:.1%}")
+        check(options, "the rejections", rejected, 0, 1 / 3)

@@ -15,7 +15,7 @@ import skextreme as sx
 from skextreme.distributions import GEV
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, replicate, row
+from _tools import arguments, check, header, replicate, row
 
 MODELS = {"spline": sx.SplineGEVRegressor(), "local": sx.LocalLikelihoodGEV()}
 TRENDS = {"none, or a line": np.zeros_like, "a curve": lambda x: x + np.sin(2 * np.pi * x)}
@@ -39,7 +39,9 @@ def trial(model, n, trend, shape, rng):
 
 
 if __name__ == "__main__":
-    options = arguments(__doc__, replicates=500, models="those to run, joined by commas")
+    options = arguments(
+        __doc__, replicates=500, quick_replicates=5, models="those to run, joined by commas"
+    )
     header(
         *("model", "n", "trend", "shape", "over the curve", "wholly below", "last year"),
         *("median width over a line's", "unconverged"),
@@ -53,3 +55,5 @@ if __name__ == "__main__":
         shares = (1 - np.mean(above + below), below.mean(), 1 - np.mean((above + below)[:, -1]))
         ratio = f"{np.median(width) / np.nanmedian(of_line):.2f}" if trend != "a curve" else ""
         row(name, n, trend, shape, *(f"{100 * v:.1f}" for v in shares), ratio, int(failed.sum()))
+        check(options, "the coverage", shares[0], 0.6, 1)
+        check(options, "the width over a line's", np.median(width / of_line), 0.8, 2)

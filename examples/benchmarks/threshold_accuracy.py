@@ -10,7 +10,7 @@ from skextreme import GPDRegressor
 from skextreme.distributions import GPD
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, replicate, row
+from _tools import arguments, check, header, replicate, row
 
 
 def errors(n_body, n_tail, scale, shape, rng):
@@ -20,7 +20,7 @@ def errors(n_body, n_tail, scale, shape, rng):
     return [model.fit(None, y).predict(None)[0] - tail.return_level(100) for model in models]
 
 
-options = arguments(__doc__, replicates=200)
+options = arguments(__doc__, replicates=200, quick_replicates=10)
 header("body", "tail", "scale", "shape", "100-year level's RMSE, automatic over true threshold")
 for case in [
     (200, 1000, 1.0, 0.1),
@@ -30,3 +30,4 @@ for case in [
 ]:
     true, automatic = np.sqrt(np.mean(replicate(partial(errors, *case), options) ** 2, axis=0))
     row(*case, f"{automatic / true:.2f}")
+    check(options, "the cost of the choice", automatic / true, 0.6, 6)

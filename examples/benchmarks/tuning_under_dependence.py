@@ -25,7 +25,7 @@ from skextreme.model_selection import (
 )
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, replicate, row
+from _tools import arguments, check, header, replicate, row
 
 X = np.linspace(0, 1, 400)[:, None]
 CURVE, GRID = 1.5 * np.sin(2 * np.pi * X[:, 0]), np.linspace(-4, 10, 200)
@@ -87,3 +87,4 @@ for name, (estimator, parameter, settings, scoring) in MODELS.items():
         (chosen - ratios * fixed[:, [best]]).std(axis=0) / fixed[:, best].mean() / len(runs) ** 0.5
     )
     row(name, f"{parameter}={settings[best]:g}", *map("{:.2f} ± {:.2f}".format, ratios, errors))
+    check(options, "ModifiedCV's error", ratios[list(SPLITTERS).index("ModifiedCV")], 0.5, 2.5)

@@ -56,4 +56,4 @@ for n_cells in sizes:
     with_limits = seconds(lambda daily=daily: our_levels(daily, 0.95), repeats)
     theirs = np.nan if options.quick else seconds(lambda daily=daily: their_levels(daily), 3)
     row(n_cells, ours, with_limits, theirs, theirs / ours)
-check("the median level", float(our_levels(daily).level.median()), 10.0, 10.9)
+check(options, "the median level", float(our_levels(daily).level.median()), 10.0, 10.9)

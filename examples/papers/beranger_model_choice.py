@@ -16,7 +16,7 @@ from skextreme.density import BivariateGEV, GPDTailDensity, HistogramDensity, ra
 from skextreme.distributions import GEV, GPD
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, replicate, row
+from _tools import arguments, check, header, replicate, row
 
 ONE = {
     "Fréchet": (GEV(1, 0.5, 0.25), [0.74, 0.89, 0.80, 0.92]),
@@ -55,7 +55,7 @@ def two_variables(name, rng):
     return [rank_models(model.fit(X), candidates, threshold).best == name for model in SMOOTHERS]
 
 
-options = arguments(__doc__, replicates=200)
+options = arguments(__doc__, replicates=200, quick_replicates=7)
 columns = ["histogram", "transformed kernel", "plain kernel", "GPD"]
 for study, truths in ((one_variable, ONE), (two_variables, TWO)):
     count = max(options.replicates // (1 if study is one_variable else 4), 1)
@@ -63,3 +63,5 @@ for study, truths in ((one_variable, ONE), (two_variables, TWO)):
     for name, (_, published) in list(truths.items())[: 1 if options.quick else 3]:
         shares = replicate(partial(study, name), options, replicates=count).mean(axis=0)
         row(name, *(f"{ours:.2f} ({theirs:.2f})" for ours, theirs in zip(shares, published)))
+        if study is one_variable:
+            check(options, "the share of right choices", shares.mean(), 0.5, 1)

@@ -14,7 +14,7 @@ from skextreme.datasets import make_padoan_wand
 from skextreme.distributions import GEV
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, replicate, row
+from _tools import arguments, check, header, replicate, row
 
 RULES = ["one-error", "minimum", "local-minimum"]
 
@@ -66,6 +66,7 @@ def report(label, results):
         *(f"{ratio:.2f}" for ratio in errors[1:] / errors[0]),
         int(results[:, -1].sum()),
     )
+    check(options, "the default rule's error over its rival's", errors[1] / errors[0], 0.5, 4)
 
 
 options = arguments(__doc__, replicates=100)

@@ -14,7 +14,7 @@ from skextreme import GEVRegressor, MeanVarianceGEV, MeanVarianceGPD, block_maxi
 from skextreme.inference import stationarity_test
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, replicate, row
+from _tools import arguments, check, header, replicate, row
 
 DAYS = np.arange("1961", "2021", dtype="datetime64[D]")
 DAYS = DAYS[np.isin(DAYS.astype("datetime64[M]").astype(int) % 12, [5, 6, 7])]
@@ -72,3 +72,4 @@ for climate, rise in () if options.part == "tests" else (("steady", 0), ("warmin
     for name, (error, lower, upper) in zip(names, (runs - truth[:, None]).transpose(1, 3, 0, 2)):
         covered = np.mean((lower < 0) & (upper > 0), axis=0)
         row(climate, name, *np.sqrt(np.mean(error**2, axis=0)), *(f"{v:.1%}" for v in covered))
+        check(options, "the last year's error", np.abs(error[0]), 0, 5)

@@ -12,7 +12,7 @@ from skextreme import SplineGEVRegressor
 from skextreme.datasets import make_hoang_gev
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, row, run_r
+from _tools import arguments, check, header, row, run_r
 
 MGCV = """
 library(mgcv)
@@ -31,6 +31,7 @@ def report(label, name, curves, truth):
     good = np.isfinite(curves).all(axis=(1, 2))
     errors = np.sqrt(np.mean((curves[good] - truth) ** 2, axis=(0, 2)))
     row(label, name, *errors.tolist(), int((~good).sum()))
+    check(options, "the errors", errors, 0, np.array([0.3, 0.2, 0.1]))
 
 
 options = arguments(__doc__, replicates=50)

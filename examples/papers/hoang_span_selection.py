@@ -17,7 +17,7 @@ from skextreme.datasets import make_correlated_trend
 from skextreme.model_selection import ModifiedPartitionedCV
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, replicate, row
+from _tools import arguments, check, header, replicate, row
 
 FIXED_SPANS = np.geomspace(0.08, 0.6, 15)
 SEARCHED_SPANS = np.geomspace(0.06, 0.7, 10)
@@ -69,3 +69,4 @@ for n, noise in cases:
     best = main[:, 2 + main[:, 2:].mean(axis=0).argmin()]
     label = ", ".join(map(str, noise)) if isinstance(noise, tuple) else noise
     row(n, label, *ratios(main[:, :2], best), *ratios(rest, best))
+    check(options, "the default's error", main[:, 0].mean() / best.mean(), 0.8, 2)

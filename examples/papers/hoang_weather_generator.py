@@ -14,7 +14,7 @@ from skextreme import GEVRegressor, WeatherGenerator, block_maxima, return_level
 from skextreme.datasets import load_badajoz
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, row
+from _tools import arguments, check, header, row
 
 VARIANTS = {
     "default": {},
@@ -65,6 +65,7 @@ for name, frame in records.items():
             f"{interval.level.item():.1f} ({interval.lower.item():.1f} to "
             f"{interval.upper.item():.1f})",
         )
+        check(options, "the 50-year level", np.quantile(maxima, 0.98) - interval.level, -1, 1.5)
         if label == "default":
             notes.append(f"{name}, outside: {'; '.join(report.statistic[~report.inside])}")
 print("", *notes, sep="\n")

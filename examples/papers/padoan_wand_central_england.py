@@ -9,7 +9,7 @@ from skextreme import GEVRegressor, SplineGEVRegressor, block_maxima
 from skextreme.inference import likelihood_ratio_test
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, row
+from _tools import arguments, check, header, row
 
 options = arguments(__doc__, central_england="a CSV of HadCET with date and tmean")
 if not options.central_england:
@@ -24,3 +24,5 @@ header("fit", "scale", "shape", "p, spline against line")
 row("skextreme", f"{law.scale[0]:.3f}", f"{law.shape[0]:.3f}", test.pvalue)
 row("mgcv", "1.386", "-0.174", "")
 row("Padoan and Wand", "1.32", "-0.11", "0.0002")
+check(options, "the scale", law.scale[0], 1.3, 1.45)
+check(options, "the shape", law.shape[0], -0.2, -0.1)

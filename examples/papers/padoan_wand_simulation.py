@@ -13,7 +13,7 @@ from skextreme import SplineGEVRegressor
 from skextreme.datasets import make_padoan_wand
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, header, replicate, row, run_r
+from _tools import arguments, check, header, replicate, row, run_r
 
 PUBLISHED = {
     (0.6, 0.4, 500): ("0.611 (0.029)", "0.398 (0.040)"),
@@ -48,7 +48,7 @@ def one_fit(scale, shape, n, rng):
     return np.r_[figures, data.X[:, 0], data.y, data.distribution.location]
 
 
-options = arguments(__doc__, replicates=500)
+options = arguments(__doc__, replicates=500, quick_replicates=6)
 header(
     "scale, shape",
     "n",
@@ -75,3 +75,6 @@ for (scale, shape, n), theirs in PUBLISHED.items():
         "" if options.quick else over_mgcv(errors[:COMPARED], *samples),
         int(failed.sum()),
     )
+    # Four standard errors of six replicates.
+    check(options, "the scale", scales.mean() / scale - 1, -1.8 / n**0.5, 1.8 / n**0.5)
+    check(options, "the shape", shapes.mean() - shape, -1.8 / n**0.5, 1.8 / n**0.5)

@@ -15,7 +15,7 @@ from skextreme.inference import goodness_of_fit, likelihood_ratio_test
 from skextreme.terms import Factor, Linear
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments
+from _tools import arguments, check
 
 options = arguments(
     __doc__, fort_collins="a CSV with date and prec_in; without it, data are simulated"
@@ -60,4 +60,9 @@ print(
 # The days of the last year are the span. A level crossed 1/T times in it is the T-year level.
 year = {"X": X[X.year == 1999], "duration": 1 / 365, "confidence": 0.95}
 print("", horizon_level(common, expected_exceedances=1 / np.array([3, 10, 50]), **year), sep="\n")
-print("", exceedance_count(common, level=[2, 3, 4], **year), sep="\n")
+counts = exceedance_count(common, level=[2, 3, 4], **year)
+print("", counts, sep="\n")
+observed = np.sum(y > 2) / X.year.nunique()
+check(
+    options, "the yearly count over 2 inches, over the observed", counts.count[0] / observed, 0.5, 2
+)

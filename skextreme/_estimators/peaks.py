@@ -89,7 +89,8 @@ class PeaksRegressor(LikelihoodRegressor):
     def _describe_peaks(self, threshold: Threshold) -> None:
         """Set the attributes that every threshold model has."""
         sample, sign = self._fit.sample, self._fit.scheme.sign
-        assert sample.run_length is not None and sample.cluster_size is not None
+        assert sample.run_length is not None
+        assert sample.cluster_size is not None
         assert sample.row_years is not None
         count = float(sample.counts()[0] if sample.n_peaks is None else sample.n_peaks[0, 0])
         levels = threshold.levels

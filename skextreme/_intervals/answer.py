@@ -95,7 +95,8 @@ def _allow_for_threshold(
     result = _answer(fit, covariates, question, options)
     with quietly():
         check = _answer(higher, covariates, question, narrower)
-    assert result.spread is not None and check.spread is not None
+    assert result.spread is not None
+    assert check.spread is not None
     forward: Any = np.log if question.logged else np.asarray
     predictors = question.grouped(fit.predictors(covariates))
     stretch = np.interp(predictors[SHAPE].mean(axis=-1), *_STRETCH_BY_SHAPE)

@@ -112,12 +112,14 @@ class Sample:
 
     def exposure(self) -> Array:
         """Return the years watched at each training row."""
-        assert self.watched is not None and self.row_years is not None
+        assert self.watched is not None
+        assert self.row_years is not None
         return self.watched * self.row_years
 
     def years_watched(self) -> Array:
         """Return each series' total of those."""
-        assert self.watched is not None and self.row_years is not None
+        assert self.watched is not None
+        assert self.row_years is not None
         return self.watched.sum(axis=1) * self.row_years[:, 0]
 
     def at_rows(self, per_row: Array) -> Array:

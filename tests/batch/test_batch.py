@@ -132,8 +132,10 @@ def test_one_bad_series_never_stops_the_rest(estimator):
     ]
     result = return_levels(batch, AT, 100, confidence=0.9)
     for values in (batch.predict(AT).T, batch.log_likelihood_, result.level[0], result.upper[0]):
-        assert np.isfinite(values[0]).all() and np.isnan(values[1:]).all()
-    assert "ceiling" in repr(result) and batch.get_estimator("good").predict(AT).shape == (2,)
+        assert np.isfinite(values[0]).all()
+        assert np.isnan(values[1:]).all()
+    assert "ceiling" in repr(result)
+    assert batch.get_estimator("good").predict(AT).shape == (2,)
     with pytest.raises(ValueError, match="no fit: constant"):
         batch.get_estimator(2)
 
@@ -141,10 +143,8 @@ def test_one_bad_series_never_stops_the_rest(estimator):
 def test_a_batch_with_nothing_to_fit_answers_with_nan():
     with pytest.warns(DataWarning, match="2 no exceedances"):
         batch = BatchRegressor(GPDRegressor(1e9, observations_per_year=1)).fit(X, Y[:, :2])
-    assert (
-        np.isnan(batch.predict(AT)).all()
-        and np.isnan(return_levels(batch, AT, 10, confidence=0.9).upper).all()
-    )
+    assert np.isnan(batch.predict(AT)).all()
+    assert np.isnan(return_levels(batch, AT, 10, confidence=0.9).upper).all()
 
 
 def test_mistakes_in_the_call_are_raised_and_those_in_a_series_are_not():
@@ -181,6 +181,7 @@ def test_colorado_as_a_batch_and_as_one_surface(local_data):
     surface = GEVRegressor(
         [Tensor(["lon", "lat"]), Linear("elev")], scale=[Tensor(["lon", "lat"], 1)]
     ).fit(data[["lon", "lat", "elev"]], data.prcp_mm)
-    assert batch.converged_.all() and surface.converged_
+    assert batch.converged_.all()
+    assert surface.converged_
     stations = data.groupby("station")[["lon", "lat", "elev"]].first()
     assert np.corrcoef(batch.predict(None)[0], surface.predict(stations))[0, 1] > 0.9

@@ -98,9 +98,8 @@ def test_the_density_keeps_its_relative_accuracy_far_into_the_tail(n, d):
     ]
     assert_allclose(kde.score_samples(at), exact - np.log(n), atol=1e-4, rtol=0)
     assert np.isfinite(kde.score_samples(np.full((1, d), 1e300))).all()
-    assert kde.predict(kde.origin_[None] - 1) == 0 and -1e3 < kde.score(
-        kde.origin_[None] - 9
-    ) < kde.score(kde.origin_[None])
+    assert kde.predict(kde.origin_[None] - 1) == 0
+    assert -1e3 < kde.score(kde.origin_[None] - 9) < kde.score(kde.origin_[None])
 
 
 @pytest.mark.parametrize("transformation", ["log", "power", "identity"])
@@ -118,7 +117,8 @@ def test_one_column_integrates_inverts_and_samples(transformation, heavy, rng):
         [tail.probability, integrate.trapezoid(tail.pdf(beyond), beyond)], [0.03, 1], rtol=1e-4
     )
     assert stats.kstest(kde.sample(2000, rng)[:, 0], kde.cdf).pvalue > 0.001
-    assert np.isposinf(kde.ppf(1.0)) and tail.pdf(edges[2]) == 0
+    assert np.isposinf(kde.ppf(1.0))
+    assert tail.pdf(edges[2]) == 0
 
 
 @pytest.mark.parametrize("d", [2, 3, 4])
@@ -232,7 +232,8 @@ def test_return_levels_of_annual_maxima(annual):
     kde = TransformationKDE().fit(annual.y[:, None])
     result = return_levels(kde, None, [10, 50], confidence=0.9, n_resamples=200, random_state=0)
     assert_allclose(result.level[0], kde.ppf([0.9, 0.98]))
-    assert (result.lower < result.level).all() and (result.level < result.upper).all()
+    assert (result.lower < result.level).all()
+    assert (result.level < result.upper).all()
     assert_allclose(exceedance_probability(kde, None, result.level[0]), [0.1, 0.02])
     with pytest.warns(DataWarning, match="cannot see so far"):
         return_levels(kde, None, 1000)
@@ -262,7 +263,8 @@ def test_the_histogram_against_numpy(rng):
 def test_the_gpd_tail_and_the_discrepancy(rng):
     model = GPDTailDensity().fit(SEA[:, :1])
     assert_allclose(model.threshold_, np.quantile(SEA[:, 0], 0.95))
-    assert model.sample(50, rng).min() > model.threshold_ and model.cdf(model.threshold_) == 0
+    assert model.sample(50, rng).min() > model.threshold_
+    assert model.cdf(model.threshold_) == 0
     assert tail_discrepancy(model, model.distribution_.to_scipy(), 7) < 1e-20
     # For exponential tails of rates a and b, the integral is a / 2 + b / 2 - 2ab / (a + b).
     assert_allclose(tail_discrepancy(stats.expon(), GPD(0, 0.25, 0), 1), 0.5 + 2 - 8 / 5, rtol=1e-4)
@@ -275,10 +277,15 @@ def test_ranking_densities_distributions_and_samples(rng):
         "truth": truth,
         "narrow": HistogramDensity().fit(0.3 * truth.rvs(500, rng)),
     }
+    sample = truth.rvs(1500, rng)
     with pytest.warns(DataWarning, match="'narrow' has no mass"):
-        ranking = rank_models(truth.rvs(1500, rng), candidates, 1.2, norm=1)
-    assert ranking.names == ["truth", "wide", "narrow"] and "rank" in repr(ranking)
-    assert_allclose(ranking.probability[0], ranking.reference_probability, rtol=0.4)
+        ranking = rank_models(sample, candidates, 1.2, norm=1)
+    assert ranking.names == ["truth", "wide", "narrow"]
+    assert "rank" in repr(ranking)
+    assert_allclose(ranking.probability[0], truth.cdf([-1.2, -1.2]), rtol=0.01)
+    assert_allclose(
+        ranking.reference_probability, TransformationKDE().fit(sample).sf([[1.2, 1.2]]), rtol=0.01
+    )
 
 
 EVD = {
@@ -304,7 +311,8 @@ def test_bivariate_models_against_evd_and_their_own_samples(name):
     )
     fitted = BivariateGEV(name).fit(1e4 * X)
     gain = fitted.log_likelihood_ + 4000 * np.log(1e8) - truth.score_samples(X).sum()
-    assert fitted.converged_ and 0 < 2 * gain < stats.chi2.ppf(0.999, 6 + len(dependence))
+    assert fitted.converged_
+    assert 0 < 2 * gain < stats.chi2.ppf(0.999, 6 + len(dependence))
     assert_allclose(fitted.log_likelihood_, fitted.score_samples(1e4 * X).sum())
 
 
@@ -312,7 +320,8 @@ def test_bivariate_fits_at_and_past_the_edge(rng):
     opposed = BivariateGEV().fit(
         stats.gumbel_r.ppf(stats.norm.cdf(rng.normal(size=(500, 2)) @ [[1, -0.5], [0, 0.87]]))
     )
-    assert opposed.converged_ and opposed.dependence_ == {"dependence": 1.0}
+    assert opposed.converged_
+    assert opposed.dependence_ == {"dependence": 1.0}
     with pytest.warns(ConvergenceWarning):
         BivariateGEV().fit(np.minimum(rng.normal(size=(50, 2)), 0))
 

@@ -45,11 +45,9 @@ def refuse_to_compute(*arguments, **settings):
 def test_maxima_against_groupby(calendar):
     data = daily_grid(calendar, 3)
     maxima = grids.block_maxima(data.isel(time=slice(None, None, -1)))
-    assert (
-        maxima.dims == data.dims
-        and maxima.units == "mm"
-        and maxima.time.values.tolist() == [1981, 1982, 1983]
-    )
+    assert maxima.dims == data.dims
+    assert maxima.units == "mm"
+    assert maxima.time.values.tolist() == [1981, 1982, 1983]
     assert_allclose(maxima, data.groupby("time.year").reduce(np.max))
 
 
@@ -85,11 +83,9 @@ def test_lazy_and_eager_levels_equal_single_fits():
     )
     assert_allclose(fitted.get_estimator(lat=41, lon=3).coef_, single.coef_)
     assert_allclose(described.log_likelihood[1, 2], single.log_likelihood_)
-    assert (
-        eager.level.units == "mm"
-        and eager.status.values.tolist() == [[1, 0, 0], [0, 0, 0]]
-        and "lat" in repr(fitted)
-    )
+    assert eager.level.units == "mm"
+    assert eager.status.values.tolist() == [[1, 0, 0], [0, 0, 0]]
+    assert "lat" in repr(fitted)
 
 
 def test_threshold_models_and_other_covariates():

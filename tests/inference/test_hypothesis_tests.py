@@ -48,7 +48,8 @@ def test_simulation_agrees_with_chi_squared():
         likelihood_ratio_test(null, alternative, X, NOISE, method=m, random_state=0)
         for m in ("chi2", "simulation")
     )
-    assert exact.df == 3 and abs(exact.pvalue - simulated.pvalue) < 0.06
+    assert exact.df == 3
+    assert abs(exact.pvalue - simulated.pvalue) < 0.06
 
 
 @pytest.mark.parametrize(
@@ -58,7 +59,8 @@ def test_a_curve_against_a_line_and_against_a_constant(alternative):
     tests = [
         likelihood_ratio_test(GEVRegressor(), alternative, X, y, **FAST) for y in (WAVE, NOISE)
     ]
-    assert tests[0].method == "simulation" and tests[0].pvalue < 0.03 < 0.1 < tests[1].pvalue
+    assert tests[0].method == "simulation"
+    assert tests[0].pvalue < 0.03 < 0.1 < tests[1].pvalue
     tests = [stationarity_test(make_pipeline(alternative), X, y, **FAST) for y in (WAVE, NOISE)]
     assert tests[0].parts["location"][1] < 0.03 < 0.1 < tests[1].pvalue
 
@@ -102,7 +104,9 @@ def test_models_that_cannot_be_compared(null, alternative, message):
 
 def test_the_change_point_is_found_and_the_search_is_paid_for():
     bent = change_point_test(GEVRegressor(), X, NOISE + 15 * np.maximum(X[:, 0] - 0.6, 0), **FAST)
-    assert bent.pvalue < 0.03 and abs(bent.change_point - 0.6) < 0.07 and "break at" in repr(bent)
+    assert bent.pvalue < 0.03
+    assert abs(bent.change_point - 0.6) < 0.07
+    assert "break at" in repr(bent)
     straight = change_point_test(GEVRegressor(), X, NOISE, n_resamples=199, random_state=0)
     assert straight.pvalue > stats.chi2.sf(straight.statistic, 1) + 0.05
     with pytest.raises(ValueError, match="under 0.5"):

@@ -130,8 +130,9 @@ def test_all_methods_agree_on_a_long_record(rng):
 
 
 def test_bootstraps_of_ranked_and_weighted_blocks(rng):
-    y = np.column_stack([VENICE[f"r{k}"] for k in range(1, 8)])
-    model = sx.RLargestRegressor().fit(X, y, rng.integers(1, 4, len(y)))
+    years, arrivals = np.arange(1682, 1982)[:, None], rng.standard_exponential((300, 7)).cumsum(1)
+    y = GEV(years / 100, 1, 0).ppf(np.exp(-arrivals))
+    model = sx.RLargestRegressor().fit(years, y, rng.integers(1, 4, len(y)))
     delta = return_levels(model, [[1981]], 10, confidence=0.9, method="delta")
     for scheme in ("parametric", "residual"):
         drawn = return_levels(
@@ -141,10 +142,11 @@ def test_bootstraps_of_ranked_and_weighted_blocks(rng):
             confidence=0.9,
             method="bootstrap",
             resampling=scheme,
-            n_resamples=200,
+            n_resamples=400,
             random_state=0,
         )
-        assert_allclose(drawn.std_error, delta.std_error, rtol=0.35)
+        # The resamples leave an error of 3.5%. To ignore the weights would add 40%.
+        assert_allclose(drawn.std_error, delta.std_error, rtol=0.15)
 
 
 def test_the_bootstrap_does_not_depend_on_n_jobs(monkeypatch):
@@ -160,22 +162,25 @@ def test_failed_refits_are_counted_and_unbounded_limits_are_infinite():
         result = return_levels(
             model, None, 100, confidence=0.9, method="bootstrap", n_resamples=99, random_state=0
         )
-    assert f"{result.n_failed} refits failed" in repr(result) and result.n_failed > 5
+    assert f"{result.n_failed} refits failed" in repr(result)
+    assert result.n_failed > 5
     heavy = GEVRegressor().fit(None, [1.0, 1.3, 1.9, 2.4, 3.9, 9.0, 30.0])
     with pytest.warns(DataWarning, match="unbounded"):
         result = return_levels(heavy, None, 100, confidence=0.999)
-    assert np.isposinf(result.upper) and np.isfinite(result.lower)
+    assert np.isposinf(result.upper)
+    assert np.isfinite(result.lower)
 
 
 def test_spline_intervals_allow_for_the_smoothing(england):
     chosen = sx.SplineGEVRegressor().fit(england.X, england.y)
     given = sx.SplineGEVRegressor(smoothing=chosen.smoothing_).fit(england.X, england.y)
     wide, narrow = (return_levels(model, [[2006]], 10, confidence=0.9) for model in (chosen, given))
-    assert wide.lower < narrow.lower - 0.05 and wide.upper > narrow.upper + 0.05
+    assert wide.lower < narrow.lower - 0.05
+    assert wide.upper > narrow.upper + 0.05
     drawn = return_levels(
-        chosen, [[2006]], 10, confidence=0.9, method="bootstrap", n_resamples=60, random_state=0
+        chosen, [[2006]], 10, confidence=0.9, method="bootstrap", n_resamples=400, random_state=0
     )
-    assert_allclose(drawn.std_error, wide.std_error, rtol=0.35)
+    assert_allclose(drawn.std_error, wide.std_error, rtol=0.15)
 
 
 def test_without_a_trend_the_horizon_level_is_the_return_level(rng):
@@ -203,7 +208,8 @@ def test_simulation_confirms_the_count_and_the_risk():
     )
     assert_allclose((paths > by_risk.level).any(axis=0).mean(), 0.2, atol=0.007)
     assert_allclose(exceedance_count(TREND, FUTURE, by_count.level).count, [1, 3])
-    assert by_risk.std_error is by_risk.lower is by_risk.upper is None and "risk" in repr(by_risk)
+    assert by_risk.std_error is by_risk.lower is by_risk.upper is None
+    assert "risk" in repr(by_risk)
 
 
 def test_probabilities_and_their_shapes():

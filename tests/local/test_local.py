@@ -238,36 +238,44 @@ def test_the_bootstrap_agrees_with_the_sandwich(model, y):
             expected_exceedances=2,
             confidence=0.9,
             method=m,
-            n_resamples=60,
+            n_resamples=250,
             random_state=0,
         )
         for m in ("bootstrap", "auto")
     )
-    assert_allclose(drawn.std_error, plain.std_error, rtol=0.4)
-    assert (
-        model.parameter_bands(X[:2])["shape"].std_error > 0
-    ).all() and "bandwidth" in model.summary()
+    assert_allclose(drawn.std_error, plain.std_error, rtol=0.15)
+    assert (model.parameter_bands(X[:2])["shape"].std_error > 0).all()
+    assert "bandwidth" in model.summary()
 
 
-def test_sparse_windows_are_widened_smoothly(rng):
+def share_of_largest_step_that_is_a_jump(curve, low, high):
+    """Cut the largest step into a hundred: a jump stays whole, and a steep stretch divides."""
+    grid = np.linspace(low, high, 500)
+    steps = np.abs(np.diff(curve(grid[:, None])))
+    finer = np.linspace(*grid[steps.argmax() :][:2], 101)
+    return np.abs(np.diff(curve(finer[:, None]))).max() / steps.max()
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_sparse_windows_are_widened_smoothly(seed):
+    years = np.r_[1900:1940, 1960, 1985:2020].astype(float)[:, None]
+    model = LocalLikelihoodGEV(12).fit(years, np.random.default_rng(seed).gumbel(size=len(years)))
+    assert model.widened_[40]
+    assert share_of_largest_step_that_is_a_jump(model.predict, 1930, 1990) < 0.1
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_bounded_tail_leaves_no_jumps(seed):
+    data = make_padoan_wand(500, scale=0.5, shape=-0.4, random_state=seed)
+    model = LocalLikelihoodGEV(0.1).fit(data.X, data.y)
+    assert share_of_largest_step_that_is_a_jump(model.predict, 0.01, 0.99) < 0.1
+
+
+def test_full_windows_keep_their_bandwidth(rng):
     years = np.r_[1900:1940, 1960, 1985:2020].astype(float)[:, None]
     model = LocalLikelihoodGEV(12).fit(years, rng.gumbel(size=len(years)))
-    assert model.widened_[40] and not model.widened_[20]
-    grid = np.linspace(1930, 1990, 2000)[:, None]
-    assert model.window_widths(grid).min() == 12
-    median = model.predict(grid)
-    assert np.abs(median).max() < 2.5 and np.abs(np.diff(median)).max() < 0.05
-
-
-def test_a_bounded_tail_leaves_no_jumps():
-    data = make_padoan_wand(500, scale=0.5, shape=-0.4, random_state=1)
-    location = (
-        LocalLikelihoodGEV(0.1)
-        .fit(data.X, data.y)
-        .predict_distribution(np.linspace(0.01, 0.99, 2000)[:, None])
-        .location
-    )
-    assert np.abs(np.diff(location)).max() < 0.03
+    assert not model.widened_[20]
+    assert model.window_widths(years).min() == 12
 
 
 def test_beyond_the_data_the_edge_line_continues_with_a_warning():
@@ -319,7 +327,8 @@ def test_local_probabilities_and_no_covariates():
     model = LocalLikelihoodGEV(0.3).fit(X, Y)
     plot, near = model.local_probabilities(0.5), np.abs(x - 0.5) <= 0.3
     assert_allclose(plot.observed, np.sort(model.predict_distribution(X).cdf(Y)[near]), atol=1e-6)
-    assert np.abs(plot.observed - plot.expected).max() < 0.12 and "expected" in repr(plot)
+    assert np.abs(plot.observed - plot.expected).max() < 0.12
+    assert "expected" in repr(plot)
     for at, width in (([1, 2], None), (9, 0.1)):
         with pytest.raises(ValueError, match="one number for each|No extreme"):
             model.local_probabilities(at, width)
@@ -337,7 +346,8 @@ def test_an_automatic_pareto_threshold_waits_for_the_power_law(rng):
     """These values are a GPD from 0 up, but nearly Pareto only far out."""
     y = GPD(0, 1, 0.5).rvs(20_000, rng)
     model = LocalLikelihoodPareto(**ROWS).fit(None, y)
-    assert model.threshold_ > 4 and abs(model.predict_distribution(None).shape - 0.5) < 0.15
+    assert model.threshold_ > 4
+    assert abs(model.predict_distribution(None).shape - 0.5) < 0.15
 
 
 def test_trouble_is_reported():
@@ -345,7 +355,9 @@ def test_trouble_is_reported():
         LocalLikelihoodGaussian(0.001).fit(X, Y)
     with pytest.warns(ConvergenceWarning, match="no interior maximum") as caught:
         model = LocalLikelihoodGEV().fit(X[:12], [31, 45, 38, 45, 43, 45, 44, 45, 41, 45, 35, 45])
-    assert len(caught) == 1 and not model.converged_ and np.isfinite(model.predict(X[:12])).all()
+    assert len(caught) == 1
+    assert not model.converged_
+    assert np.isfinite(model.predict(X[:12])).all()
 
 
 @pytest.mark.parametrize(

@@ -61,7 +61,8 @@ def test_modified_folds_drop_exactly_the_gap(n, gap, n_folds):
 def test_the_block_bootstrap_tests_what_it_left_out():
     cv = BlockBootstrapCV(5, block_length=10, gap=2, random_state=0)
     for (train, test), (again, _) in zip(cv.split(range(200)), cv.split(range(200))):
-        assert len(train) == 200 and (train == again).all()
+        assert len(train) == 200
+        assert (train == again).all()
         assert_array_equal(test, [k for k in range(200) if np.abs(train - k).min() > 2])
 
 
@@ -69,14 +70,16 @@ def test_the_block_bootstrap_tests_what_it_left_out():
 def test_splitters_work_with_any_estimator_and_keep_groups_whole(cv):
     before, groups = dict(vars(cv)), np.repeat(np.arange(40)[::-1].astype(str), 10)
     search = RandomizedSearchCV(Ridge(), {"alpha": [1, 1e5]}, n_iter=2, cv=cv).fit(DATA.X, DATA.y)
-    assert search.n_splits_ == cv.get_n_splits(DATA.X, DATA.y) and vars(cv) == before
+    assert search.n_splits_ == cv.get_n_splits(DATA.X, DATA.y)
+    assert vars(cv) == before
     assert "auto" not in vars(cv.resolve(DATA.X, DATA.y)).values()
     with sklearn.config_context(enable_metadata_routing=True):
         used = cross_validate(
             Ridge(), DATA.X, DATA.y, params={"groups": groups}, cv=cv, return_indices=True
         )["indices"]
     for train, test in zip(used["train"], used["test"]):
-        assert not set(groups[train]) & set(groups[test]) and len(test) % 10 == 0
+        assert not set(groups[train]) & set(groups[test])
+        assert len(test) % 10 == 0
 
 
 def test_auto_follows_the_dependence():
@@ -88,7 +91,8 @@ def test_auto_follows_the_dependence():
             for cv in (ModifiedPartitionedCV, ModifiedCV, BlockBootstrapCV)
         ]
         chosen.append([resolved[0].n_partitions, resolved[1].gap, resolved[2].block_length])
-    assert chosen[0] == [1, 0, 1] and (np.diff(chosen, axis=0) > 0).all()
+    assert chosen[0] == [1, 0, 1]
+    assert (np.diff(chosen, axis=0) > 0).all()
     assert ModifiedCV().resolve(data.y[:, None]).gap == chosen[-1][1]
     # By hand for 0.6 ** lag: g * V(g) is 2.68 at g = 5 and 3.65 at g = 6, against 4 * 175 / 247.
     assert Dependence(0.6 ** np.arange(200), 10_000).n_partitions(99) == 6
@@ -215,7 +219,8 @@ def test_select_trend_finds_the_form(curve, kind, criterion, rng):
         criterion=criterion,
     )
     assert [type(term) for term in found.best_terms] == ([kind] if kind else [])
-    assert "location:soi" in found.best_estimator[-1].coef_names_ and criterion in repr(found)
+    assert "location:soi" in found.best_estimator[-1].coef_names_
+    assert criterion in repr(found)
     assert sx.return_levels(found, X[:1], 10).level.shape == (1, 1)
 
 

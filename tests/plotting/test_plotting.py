@@ -47,7 +47,8 @@ def test_an_unbounded_band_runs_off_the_axes():
 def test_curves_over_time_on_given_axes():
     _, axes = plt.subplots(3)
     shown = plotting.LevelTrendDisplay.from_estimator(TREND, X[::-1], Y[::-1], ax=axes[0])
-    assert shown.ax_ is axes[0] and axes[0].get_xlabel() == "year"
+    assert shown.ax_ is axes[0]
+    assert axes[0].get_xlabel() == "year"
     assert_allclose(axes[0].lines[0].get_ydata(), sx.return_levels(TREND, X, 100).level[:, 0])
     nested = plotting.ParameterDisplay.from_estimator(TREND, X, ax=axes[1])
     assert_allclose(nested.ax_[0].lines[0].get_ydata(), TREND[-1].predict_distribution(X).location)
@@ -105,7 +106,8 @@ def test_cross_validation_curves_and_folds():
 
 def test_threshold_diagnostics_mark_the_models_threshold():
     shown = plotting.ThresholdDisplay.from_estimator(PEAKS, None, RAIN.rain_mm)
-    assert shown.ax_[0].lines[-1].get_xdata()[0] == 30 and "rain_mm" in shown.ax_[0].get_xlabel()
+    assert shown.ax_[0].lines[-1].get_xdata()[0] == 30
+    assert "rain_mm" in shown.ax_[0].get_xlabel()
     with pytest.raises(ValueError, match="constant threshold"):
         plotting.ThresholdDisplay.from_estimator(TREND, X, Y)
 
@@ -114,7 +116,8 @@ def test_a_tail_density_over_its_histogram():
     kde = sx.TransformationKDE().fit(SEA[["wave"]])
     shown = plotting.TailDensityDisplay.from_estimator(kde, SEA[["wave"]], 6)
     assert_allclose(shown.density, kde.tail(6).pdf(shown.grid[0]))
-    assert shown.ax_.get_xlabel() == "wave" and len(shown.observed) == (SEA.wave > 6).sum()
+    assert shown.ax_.get_xlabel() == "wave"
+    assert len(shown.observed) == (SEA.wave > 6).sum()
 
 
 def test_without_matplotlib_the_error_says_how_to_get_it(monkeypatch):

@@ -109,7 +109,8 @@ def test_samples_that_trip_other_optimisers(case):
         cause = "ceiling" if "ceiling" in case["name"] else "tied at the minimum"
         with pytest.warns(ConvergenceWarning, match=cause) as caught:
             model = GEVRegressor().fit(None, case["y"])
-        assert len(caught) == 1 and not model.converged_
+        assert len(caught) == 1
+        assert not model.converged_
         assert np.isinf(model.covariance_).all()
         with pytest.warns((ConvergenceWarning, DataWarning)):
             assert np.isposinf(return_levels(model, None, 100, confidence=0.9).upper).all()
@@ -209,7 +210,8 @@ def test_fixed_values_and_priors_against_a_naive_fit(settings, log_prior):
     )
     assert_allclose(ours, naive.x, atol=1e-5)
     assert_allclose(model.log_likelihood_, law.logpdf(Y).sum())
-    assert model.edf_ == len(free) and "AIC" in model.summary()
+    assert model.edf_ == len(free)
+    assert "AIC" in model.summary()
 
 
 @pytest.mark.parametrize("shape", ["constant", 0.0])
@@ -254,7 +256,9 @@ def test_predictions_residuals_and_samples():
     assert_allclose(model.score(YEARS, Y), law.logpdf(Y).mean())
     assert list(model.summary().to_frame().coefficient) == model.coef_names_
     bands = model.parameter_bands(YEARS)
-    assert len(bands) == 3 and "180 rows" in repr(bands) and "std_error" in repr(bands["scale"])
+    assert len(bands) == 3
+    assert "180 rows" in repr(bands)
+    assert "std_error" in repr(bands["scale"])
 
 
 def test_monthly_maxima_give_levels_in_years():
@@ -269,11 +273,9 @@ def test_the_score_keeps_falling_outside_the_support(shape):
     scores = [
         model.score(None, [end - np.sign(shape) * step]) for step in (-2, -1e-3, -1e-9, 1, 10, 1e6)
     ]
-    assert (
-        np.isfinite(scores).all()
-        and (np.diff(scores) <= 0).all()
-        and scores[-1] < scores[-2] < scores[-3]
-    )
+    assert np.isfinite(scores).all()
+    assert (np.diff(scores) <= 0).all()
+    assert scores[-1] < scores[-2] < scores[-3]
 
 
 @pytest.mark.parametrize(

@@ -111,4 +111,5 @@ def test_colorado_stations_have_sensible_limits(model, part, local_data):
             warnings.simplefilter("ignore", sx.DataWarning)
             lower, _, upper = limits(model.fit(years, y), years[[0, -1]])
         usual = np.minimum(np.median(y), model.predict(years[[0, -1]]))
-        assert (usual < lower).all() and np.isfinite(upper).all(), name
+        assert (usual < lower).all(), name
+        assert np.isfinite(upper).all(), name

@@ -145,10 +145,10 @@ def test_a_smooth_rate_follows_the_truth(rate, rng):
     ).all()
     assert "rate" in model.summary()
     profiled, drawn = (
-        return_levels(model, [[0.5]], 1, confidence=0.9, method=m, n_resamples=60, random_state=0)
+        return_levels(model, [[0.5]], 1, confidence=0.9, method=m, n_resamples=300, random_state=0)
         for m in ("auto", "bootstrap")
     )
-    assert_allclose(profiled.upper - profiled.lower, drawn.upper - drawn.lower, rtol=0.4)
+    assert_allclose(drawn.std_error, profiled.std_error, rtol=0.15)
 
 
 def test_smiths_seasonal_model_with_drift_and_seasonal_thresholds(rng):
@@ -164,7 +164,8 @@ def test_smiths_seasonal_model_with_drift_and_seasonal_thresholds(rng):
     ).fit(X, y)
     drift = model.coef_names_.index("location:date")
     assert abs(model.coef_[drift] - 0.03) < 3 * np.sqrt(model.covariance_[drift, drift])
-    assert model.run_length_ == 0 and "QuantileThreshold" in model.summary()
+    assert model.run_length_ == 0
+    assert "QuantileThreshold" in model.summary()
     year = slice(-366, None)
     count = exceedance_count(model, X[year], 20, duration=1 / 365.25, confidence=0.99)
     assert count.lower < np.exp((mean[year] - 20) / scale[year]).sum() < count.upper
@@ -179,10 +180,10 @@ def test_smiths_seasonal_model_with_drift_and_seasonal_thresholds(rng):
         duration=1 / 365.25,
         confidence=0.9,
         method="bootstrap",
-        n_resamples=40,
+        n_resamples=300,
         random_state=0,
     )
-    assert_allclose(drawn.std_error, count.std_error, rtol=0.4)
+    assert_allclose(drawn.std_error, count.std_error, rtol=0.15)
     with pytest.warns(DataWarning, match="inside the threshold"):
         exceedance_count(model, X[year], 7, duration=1 / 365.25)
 
@@ -224,7 +225,8 @@ def test_clusters_are_found_and_a_short_gap_does_not_end_them(rng):
     y = make_max_autoregressive(150_000, extremal_index=0.4, random_state=0).y
     model = GPDRegressor(4.5, observations_per_year=365).fit(None, y)
     result = return_levels(model, None, 100, confidence=0.99)
-    assert model.run_length_ > 0 and result.lower < np.log(36500 * 0.4) < result.upper
+    assert model.run_length_ > 0
+    assert result.lower < np.log(36500 * 0.4) < result.upper
     assert_allclose(model.extremal_index_, 0.4, atol=0.04)
     kept = np.arange(len(DAYS)) % 100 != 1
     pairs = np.where(np.arange(len(DAYS)) % 100 < 3, 1 + rng.exponential(size=len(DAYS)), 0)

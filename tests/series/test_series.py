@@ -21,7 +21,9 @@ def test_years_and_months_against_pandas():
     assert_array_equal(years.X, np.arange(1990, 2000)[:, None])
     assert_array_equal(years.y, grouped.max())
     assert_array_equal(years.time, grouped.idxmax())
-    assert (years.coverage == 1).all() and not years.dropped.size and "1990" in repr(years)
+    assert (years.coverage == 1).all()
+    assert not years.dropped.size
+    assert "1990" in repr(years)
     months = block_maxima(DATES, SERIES, block="month", months=[6, 7], tail="lower")
     summer = SERIES[DATES.month.isin([6, 7])]
     assert_array_equal(months.y, summer.groupby([summer.index.year, summer.index.month]).min())
@@ -60,7 +62,8 @@ def test_the_r_largest_and_their_separation():
         result.y, [np.sort(group)[:-4:-1] for _, group in SERIES.groupby(DATES.year)]
     )
     spaced = block_maxima(SERIES, r=5, min_separation="20 weeks")
-    assert np.isnan(spaced.y[:, 3:]).all() and np.isnat(spaced.time[:, 3:]).all()
+    assert np.isnan(spaced.y[:, 3:]).all()
+    assert np.isnat(spaced.time[:, 3:]).all()
     assert (np.abs(spaced.time[:, 0] - spaced.time[:, 1]) >= np.timedelta64(140, "D")).all()
     assert list(result.to_frame()) == ["block", "y1", "y2", "y3", "coverage"]
 
@@ -70,7 +73,8 @@ def test_thin_and_empty_years_are_reported_not_filled(drop):
     gappy = SERIES.mask((DATES.year == 1993) | ((DATES.year == 1995) & (DATES.day % 2 == 0)))
     with pytest.warns(DataWarning, match="1993, 1995"):
         result = block_maxima(gappy.dropna() if drop else gappy)
-    assert result.dropped.tolist() == [1993, 1995] and len(result.y) == 8
+    assert result.dropped.tolist() == [1993, 1995]
+    assert len(result.y) == 8
 
 
 def test_many_series_at_once():
@@ -152,7 +156,8 @@ def test_separations_as_people_write_them(separation):
     by_runs = decluster(DATES, SERIES, 2, run_length=2)
     result = decluster(DATES.tz_localize("Europe/Madrid"), SERIES, 2, min_separation=separation)
     assert_array_equal(result.y, by_runs.y)
-    assert 1990 < result.X.min() < result.X.max() < 2000 and "clusters" in repr(result)
+    assert 1990 < result.X.min() < result.X.max() < 2000
+    assert "clusters" in repr(result)
 
 
 def test_extremal_index_against_evd_and_a_known_truth():

@@ -110,7 +110,8 @@ def test_smooth_location_scale_and_shape_recover_the_truth(smoothing):
         assert (
             np.abs(band.estimate - getattr(data.distribution, name)[::20]) < 3.5 * band.std_error
         ).all()
-    assert len(model.smoothing_) == 3 and "log_scale:s(x0): smoothing" in model.summary()
+    assert len(model.smoothing_) == 3
+    assert "log_scale:s(x0): smoothing" in model.summary()
 
 
 def test_smoothing_runs_from_rough_to_a_line_and_can_be_tuned():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
+from sklearn.base import clone
 from sklearn.linear_model import LinearRegression
 
 import skextreme as sx
@@ -38,12 +39,12 @@ def test_the_decomposition_recovers_each_part_despite_gaps(rng):
     kept = rng.permutation(np.flatnonzero((rng.random(len(T)) > 0.1) & ((T < 1990.3) | (T > 1992))))
     model = SeasonalTrend().fit(DAYS[kept], SEASONAL[kept])
     parts = model.decompose(DAYS, SEASONAL)
-    assert model.order_ >= 2 and model.variance_order_ >= 1
-    assert np.std(parts.trend - MEAN) < 0.15 and np.std(parts.seasonal - CYCLE) < 0.2
-    assert (
-        np.std(parts.scale * parts.seasonal_scale / (STD * SPREAD)) < 0.04
-        and np.std(parts.residual - Z) < 0.1
-    )
+    assert model.order_ >= 2
+    assert model.variance_order_ >= 1
+    assert np.std(parts.trend - MEAN) < 0.15
+    assert np.std(parts.seasonal - CYCLE) < 0.2
+    assert np.std(parts.scale * parts.seasonal_scale / (STD * SPREAD)) < 0.04
+    assert np.std(parts.residual - Z) < 0.1
     assert_allclose(
         parts.trend + parts.seasonal + parts.scale * parts.seasonal_scale * parts.residual, SEASONAL
     )
@@ -58,9 +59,8 @@ def test_a_changing_cycle():
     change = model.seasonal_change(DAYS, y, window=10)
     assert_allclose(change.amplitude, np.interp(change.time, T, amplitude), atol=0.35)
     assert_allclose(change.peak, 0.5, atol=0.01)
-    assert np.std(
-        y - Z - model.decompose(DAYS, y, window=10).seasonal
-    ) < 0.12 and "amplitude" in repr(change)
+    assert np.std(y - Z - model.decompose(DAYS, y, window=10).seasonal) < 0.12
+    assert "amplitude" in repr(change)
 
 
 def test_a_season_or_a_period_that_does_not_fit():
@@ -87,21 +87,30 @@ def test_a_season_or_a_period_that_does_not_fit():
     ids=repr,
 )
 def test_levels_follow_the_mean_and_the_variance(model):
-    """Twelve intervals at 99.9% make a 99% test; their coverage is measured in the examples."""
-    days = 92 if model.months else 365
-    reduced = np.quantile(red_noise(1, 4000 * days).reshape(4000, -1).max(axis=1), 0.95)
+    """Each part is held to the truth, and the level to its parts; a study has the coverage."""
     years = np.array([1965.5, 2019.5, 2040.5])
-    truth = 15 + 0.08 * np.maximum(years - 1985, 0) + (2 + 0.01 * (years - 1961)) * reduced
     model.fit(DAYS, FLAT)
     profiled, drawn = (
         sx.return_levels(
-            model, years[:, None], 20, confidence=0.999, method=m, n_resamples=300, random_state=0
+            model, years[:, None], 20, confidence=0.9, method=m, n_resamples=300, random_state=0
         )
         for m in ("auto", "bootstrap")
     )
-    assert (profiled.lower[:, 0] < truth).all() and (truth < profiled.upper[:, 0]).all()
+    mean, std = model.mean_and_std(years[:, None])
+    own = sx.return_levels(model.reduced_, None, 20).level.item()
+    assert_allclose(profiled.level[:, 0], mean + std * own)
+    assert_allclose(mean[:2], 15 + 0.08 * np.maximum(years[:2] - 1985, 0), atol=0.4)
+    assert_allclose(std[:2], 2 + 0.01 * (years[:2] - 1961), rtol=0.08)
+    # The same model of the true noise shares the sampling error, so only the reduction differs.
+    known = clone(model.reduced_)
+    if isinstance(model, MeanVarianceGPD):
+        known.fit(DAYS, Z)
+    else:
+        known.fit(None, sx.block_maxima(DAYS, Z, block=model.block, months=model.months).y)
+    assert_allclose(own, sx.return_levels(known, None, 20).level.item(), rtol=0.04)
     assert_allclose(drawn.std_error, profiled.std_error, rtol=0.25)
-    assert profiled.std_error[2] > 1.15 * profiled.std_error[1] and "mean after" in model.summary()
+    assert profiled.std_error[2] > 1.15 * profiled.std_error[1]
+    assert "mean after" in model.summary()
     assert abs(model.breaks_["mean"] - 1985) < 15
 
 
@@ -158,7 +167,8 @@ def test_the_link_between_trends_and_the_extremes_beside_them():
     assert trend_link_test(SeasonalTrend(), DAYS, SEASONAL, random_state=0).statistic > 0.8
     comparison = compare_trends(DAYS, SEASONAL, months=(6, 7, 8))
     assert_allclose(np.ptp(comparison.mean), np.ptp(MEAN), atol=0.6)
-    assert comparison.correlation["mean"] > 0.9 and "extreme_std" in repr(comparison)
+    assert comparison.correlation["mean"] > 0.9
+    assert "extreme_std" in repr(comparison)
 
 
 @pytest.mark.parametrize(
@@ -217,20 +227,17 @@ def test_the_generator_reproduces_a_known_process(settings):
     )[rows]
     assert_allclose([z.mean(), z.std(), np.mean(z[:, 1:] * z[:, :-1])], [0, 1, 0.7], atol=0.06)
     report = generator.validate(DAYS[rows], SEASONAL[rows], n_draws=60, random_state=0)
-    assert (
-        report.inside.mean() > 0.85
-        and report.residual_tests["whiteness"] > 0.001
-        and "statistics lie" in repr(report)
-    )
+    assert report.inside.mean() > 0.85
+    assert report.residual_tests["whiteness"] > 0.001
+    assert "statistics lie" in repr(report)
 
 
 def test_simulated_days_respect_the_bounds_and_any_dates(badajoz, annual):
     generator = WeatherGenerator().fit(badajoz.date, badajoz.tmax)
     paths = generator.sample(badajoz.date, 30, random_state=0)
     z = generator.trend_.standardize(badajoz.date, paths[:, 0])
-    assert (
-        generator.bounds_[:, 0].min() < z.min() and z.max() < generator.bounds_[:, 1].max() < np.inf
-    )
+    assert generator.bounds_[:, 0].min() < z.min()
+    assert z.max() < generator.bounds_[:, 1].max() < np.inf
     interval = sx.return_levels(sx.GEVRegressor().fit(None, annual.y), None, 50, confidence=0.95)
     assert (
         interval.lower < np.quantile(sx.block_maxima(badajoz.date, paths).y, 0.98) < interval.upper
@@ -240,13 +247,12 @@ def test_simulated_days_respect_the_bounds_and_any_dates(badajoz, annual):
         2000,
         random_state=0,
     )
-    assert scattered[0].mean() > scattered[1].mean() + 15 and np.corrcoef(scattered)[0, 2] > 0.5
+    assert scattered[0].mean() > scattered[1].mean() + 15
+    assert np.corrcoef(scattered)[0, 2] > 0.5
 
 
 def test_a_heavy_tail_is_left_open(rng):
     with pytest.warns(sx.DataWarning, match="skewness"):
         generator = WeatherGenerator(order=1).fit(DAYS[:5000], rng.pareto(5, 5000))
-    assert (
-        np.isposinf(generator.bounds_[:, 1]).all()
-        and np.isfinite(generator.sample(DAYS[:99], 9, rng)).all()
-    )
+    assert np.isposinf(generator.bounds_[:, 1]).all()
+    assert np.isfinite(generator.sample(DAYS[:99], 9, rng)).all()

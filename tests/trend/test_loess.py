@@ -152,7 +152,8 @@ def test_selectors_survive_the_dependence_that_defeats_leave_one_out():
                 np.mean((LoessTrend(name).fit(data.X, data.y).predict(data.X) - data.mean) ** 2)
             )
     ratios = {name: np.mean(found) / np.mean(errors[0.2]) for name, found in errors.items()}
-    assert ratios.pop("loo") > 4 and max(ratios.values()) < 2
+    assert ratios.pop("loo") > 4
+    assert max(ratios.values()) < 2
 
 
 def test_bands_allow_for_dependence():
@@ -195,7 +196,8 @@ def test_a_spike_does_not_move_a_robust_fit(spike, span, rng):
     y = np.sin(4 * x) + 0.1 * rng.normal(size=200) + spike * (np.arange(200) == 90)
     model = LoessTrend(span, robust=True).fit(x[:, None], y, rng.integers(1, 3, 200))
     fitted, error = model.predict(x[:, None], return_std=True)
-    assert np.abs(fitted - np.sin(4 * x)).max() < 0.15 and error.max() < 0.1
+    assert np.abs(fitted - np.sin(4 * x)).max() < 0.15
+    assert error.max() < 0.1
     assert model.confidence_band(x[:, None], n_resamples=50, random_state=0).std_error.max() < 0.15
 
 
@@ -203,7 +205,8 @@ def test_a_span_for_several_covariates(rng):
     X = rng.random((300, 2)) * [1, 1000]
     truth = np.sin(5 * X[:, 0]) * X[:, 1] / 1000
     model = LoessTrend(robust=True).fit(X, truth + 0.05 * rng.normal(size=300))
-    assert -model.score(X, truth) < 0.03**2 and model.span_ < 0.3
+    assert -model.score(X, truth) < 0.03**2
+    assert model.span_ < 0.3
 
 
 @pytest.mark.parametrize(
@@ -227,7 +230,8 @@ def test_the_mean_and_the_variance_are_recovered(variance):
     data = make_correlated_trend(10_000, ar=[0.3], random_state=0)
     model = MeanVarianceTrend(variance=variance).fit(data.X, data.y)
     mean, std = model.predict(data.X, return_std=True)
-    assert np.std(mean - data.mean) < 0.1 and np.std(std / data.std) < 0.06
+    assert np.std(mean - data.mean) < 0.1
+    assert np.std(std / data.std) < 0.06
     assert_allclose(model.standardize(data.X, data.y).std(), 1, atol=0.01)
     assert variance != "shared" or model.variance_.span_ == model.mean_.span_
 

@@ -148,7 +148,8 @@ class Peaks(Scheme):
 
     def row_chance(self, intensity: Array, sample: Sample) -> Array:
         """Return the chance that one row of the series exceeds."""
-        assert sample.row_years is not None and sample.cluster_size is not None
+        assert sample.row_years is not None
+        assert sample.cluster_size is not None
         return np.minimum(intensity * sample.row_years * sample.cluster_size, 1)
 
     def distribution(self, predictors: Array, threshold: Array | None) -> Distribution:
