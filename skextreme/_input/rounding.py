@@ -40,7 +40,7 @@ class Rounding:
         """Half the width of the interval that each value stands for."""
         return self.step * self.coarse / 2
 
-    def judged_by(self, spread: Array, coarse_share: float) -> "Rounding":
+    def judged_by(self, spread: Array | float, coarse_share: float) -> "Rounding":
         """Mark as coarse the steps that are over some share of a spread."""
         coarse = self.coarse | (self.step > coarse_share * spread)
         return replace(self, coarse=coarse & (self.step > _NEGLIGIBLE_STEP * spread))

@@ -130,7 +130,7 @@ class Sample:
 def pad_series(series: Array, n_series: int, *columns: Array) -> list[Array]:
     """Lay out flat arrays, sorted by series, as zero-padded rows."""
     counts = np.bincount(series, minlength=n_series)
-    used = np.arange(max(counts.max(initial=0), 1)) < counts[:, None]
+    used = np.arange(int(counts.max(initial=1))) < counts[:, None]
     padded = [np.zeros(used.shape, dtype=column.dtype) for column in columns]
     for target, column in zip(padded, columns):
         target[used] = column

@@ -125,4 +125,8 @@ class Storable:
 def publish(namespace: dict[str, Any], names: Iterable[str] | None = None) -> None:
     """Make a public module the home of what it exports, so that pickles name no private path."""
     for name in names or namespace["__all__"]:
-        namespace[name].__module__ = namespace["__name__"]
+        member = namespace[name]
+        member.__module__ = namespace["__name__"]
+        # Python 3.13.0 alone keeps this, and would show that line of the wrong file as the source.
+        if "__firstlineno__" in vars(member):
+            del member.__firstlineno__

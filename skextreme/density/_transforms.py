@@ -58,9 +58,8 @@ def _best_power(logs: Array, weights: Array) -> float:
     def loss(power: float) -> float:
         bent = power * logs > 0
         values = np.where(bent, expand(logs, np.asarray(power)), logs)
-        return np.log(np.cov(values, aweights=weights, ddof=0)) / 2 - np.average(
-            power * logs * bent, weights=weights
-        )
+        log_jacobian = np.average(power * logs * bent, weights=weights)
+        return float(np.log(np.cov(values, aweights=weights, ddof=0)) / 2 - log_jacobian)
 
     return round(
         float(minimize_scalar(loss, bounds=(-2, 3), method="bounded", options={"xatol": 1e-7}).x), 5

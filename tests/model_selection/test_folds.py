@@ -81,7 +81,7 @@ def test_whole_years_score_a_daily_model_as_its_maxima():
 
 
 def test_whole_years_from_dates_an_index_numbers_or_groups():
-    water_year = (DAYS[:, 0].astype("datetime64[M]") + 3).astype("datetime64[Y]").astype(int)
+    water_year = (DAYS[:, 0].astype("datetime64[M]").astype(int) + 3) // 12
     series, cv = pd.Series(RAIN, DAYS[:, 0]), WholeYearsCV(4, start_month=10)
     expected = np.flatnonzero((water_year - water_year[0]) % 4 == 0)
     for arguments in ((DAYS,), (None, series), (RAIN, None, water_year)):
