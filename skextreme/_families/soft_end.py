@@ -44,6 +44,8 @@ def soft_end(
 ) -> Pointwise:
     """Return `hard`, but finite beyond the upper end point wherever the margin is positive."""
     location, log_scale, shape, margin = predictors
+    if not (shape < 0).any():
+        return hard(y, predictors[:3], weight, exposure)
     z = (y - location) * np.exp(-log_scale)
     soft = (shape * z < margin - 1) & (shape < 0) & (margin > 0)
     if not soft.any():

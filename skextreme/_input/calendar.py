@@ -95,4 +95,14 @@ class Timeline:
     @cached_property
     def day_of_year(self) -> Array:
         """Each date's position in its year, in 365 parts."""
-        return np.minimum(self._years % 1 * 365 + 1e-6, 364).astype(np.int16)
+        return np.minimum(self._years % 1 * 365 + 1e-6, 364).astype(np.intp)
+
+    @cached_property
+    def dates_by_day(self) -> Array:
+        """How many dates lie in each of those parts."""
+        return np.bincount(self.day_of_year, minlength=365)
+
+    @cached_property
+    def span(self) -> float:
+        """The days from the first date to the last."""
+        return float(np.ptp(self.days))

@@ -66,9 +66,9 @@ class Stretch:
     def _pace(self, among: Array) -> Array:
         """Return each row's relative chance to exceed, from the season and the slow trend."""
         n_rows = len(self.values)
-        if self.timeline is not None and np.ptp(self.timeline.days) > 3 * DAYS_PER_YEAR:
-            day = self.timeline.day_of_year
-            counts = np.array([np.bincount(own, minlength=365) for own in (day[among], day)], float)
+        if self.timeline is not None and self.timeline.span > 3 * DAYS_PER_YEAR:
+            day, watched = self.timeline.day_of_year, self.timeline.dates_by_day
+            counts = np.array([np.bincount(day[among], minlength=365), watched], float)
             events, rows = uniform_filter1d(counts, _SEASON_DAYS, mode="wrap")
             pace = (np.maximum(events, 0) / np.maximum(rows, 1e-300)).take(day)
         else:

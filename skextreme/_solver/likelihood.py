@@ -17,8 +17,8 @@ from skextreme._solver.priors import Prior
 from skextreme._utils.chunks import chunks
 from skextreme._utils.typing import Array
 
-# Rows times problems evaluated at once: a dozen such arrays fit in a second-level cache.
-PIECE = 12_000
+# Rows times problems evaluated at once: a dozen such arrays stay in the processor's caches.
+PIECE = 32_000
 # From this many columns on, it pays to look for rows that repeat.
 _MANY_COLUMNS = 48
 
@@ -222,7 +222,7 @@ class Likelihood:
         total, own = np.zeros(len(coef)), np.array([series])
         for group in self.groups:
             rows = group.select(own)
-            for part in chunks(len(coef), rows.y.shape[1], 3 * PIECE):
+            for part in chunks(len(coef), rows.y.shape[1], PIECE):
                 total[part] += rows.values(coef[part]).sum(axis=1, dtype=float)
         if self.penalty is not None:
             total -= coef**2 @ pick(self.penalty, own)[0] / 2

@@ -1,7 +1,13 @@
 """Cutting a job into pieces that keep its memory bounded."""
 
+import numpy as np
+
 # Numbers in one working array: 8 MB, against which the cost of a Python call is nothing.
 WORKING_ELEMENTS = 1_000_000
+
+# glibc hands freed memory back to the system, and must fetch it again for the next piece, until it
+# has once freed a larger block. This one is never touched, and saves a new process a tenth.
+np.empty(2 * WORKING_ELEMENTS)
 
 
 def chunk_length(cost: float, budget: int = WORKING_ELEMENTS) -> int:

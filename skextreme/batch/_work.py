@@ -56,7 +56,10 @@ def _screen(columns: Array) -> tuple[Array, Chunk]:
         [Status.ALL_MISSING, Status.INFINITE_VALUES, Status.TOO_SHORT, Status.CONSTANT],
     ).astype(np.int8)
     slots = np.flatnonzero(status == Status.CONVERGED)
-    values = np.ascontiguousarray((columns if bounded else table).T[slots])
+    values = (columns if bounded else table).T
+    if len(slots) < len(status) or np.may_share_memory(values, columns):
+        values = values[slots]
+    values = np.ascontiguousarray(values)
     return values, Chunk(status, np.full(len(status), np.nan), slots)
 
 

@@ -44,7 +44,7 @@ def _one_step_without(profile: GlobalProfile, curves: Curves) -> tuple[Array, Ar
     values = np.searchsorted(model.free, [model.coef_slices[k].start for k in local])
     at_nodes = profile.covariance[:, values[:, None], values]
     covariance = interpolate(data.points[0, :, 0], profile.anchors[0, :, 0], at_nodes, 0)
-    own = profile.at_data(model, data, profile.anchors, curves.coef)
+    own = profile.at_data(curves.coef, only)
     _, score, information = model.family.pointwise(
         data.y, own, np.minimum(data.weight, 1), data.cell
     )
@@ -87,7 +87,7 @@ def held_out_parameters(
     own = _left_out(profile, curves)
     if model.held.size:
         # The global parameters move by one Newton step, and the local ones follow.
-        _, score, drift, information = profile.contributions(np.zeros(1, int))
+        _, score, drift, information = profile.last
         if model.prior is not None and not model.is_local[-1]:
             information[:, -1, -1] += model.prior(profile.coef[:, 0, -1])[2]
         change = -(score[0] / np.maximum(data.weight[0], 1)[:, None]) @ inverse(information)[0]

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from skextreme._families.starts import N_ATTEMPTS
 from skextreme._solver.likelihood import pick
@@ -105,17 +107,14 @@ def at_data(model: LocalModel, data: LocalData, anchors: Array, coef: Array) -> 
     return model.values((1 - share) * lines[0] + share * lines[1])
 
 
-def _along_cubics(model: LocalModel, data: LocalData, anchors: Array, coef: Array) -> Array:
-    """Return the same by the cubic through the nearest four nodes, for a grid that is coarse."""
-    values, nodes = model.values(coef), anchors[0, :, 0]
-    place = (data.points[..., 0] - nodes[0]) / (nodes[1] - nodes[0])
-    first = (place.astype(int) - 1).clip(0, len(nodes) - 4)
-    a, b, c, d = (
-        (place - first - k).reshape(place.shape + (1,) * (coef.ndim - 3)) for k in range(4)
-    )
-    shares = (-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6)
-    series = np.arange(len(coef))[:, None]
-    return np.sum([share * values[:, series, first + k] for k, share in enumerate(shares)], axis=0)
+def _cubic_shares(nodes: Array, x: Array) -> Any:
+    """Return the sparse (point, node) weights of the cubic through the nearest four even nodes."""
+    place = (x - nodes[0]) / (nodes[1] - nodes[0])
+    near = (place.astype(int) - 1).clip(0, len(nodes) - 4)[:, None] + np.arange(4)
+    a, b, c, d = (place[:, None] - near).T
+    shares = np.stack([-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6], axis=1)
+    starts = np.arange(0, shares.size + 1, 4)
+    return sparse.csr_matrix((shares.ravel(), near.ravel(), starts), (len(x), len(nodes)))
 
 
 class GlobalProfile:
@@ -127,7 +126,7 @@ class GlobalProfile:
         rough = rough and data.y.shape[1] > _ROUGH_EXTREMES
         self.model, self.data, self.anchors = model, data, choose_anchors(model, data, rough)
         self.rough = rough = rough and self.anchors is not data.points
-        self.at_data = _along_cubics if rough else at_data
+        self._cubics = _cubic_shares(self.anchors[0, :, 0], data.points[0, :, 0]) if rough else None
         n_series, (_, n_anchors, n_columns) = len(data.y), self.anchors.shape
         series = np.repeat(np.arange(n_series), n_anchors)
         points = np.broadcast_to(self.anchors, (n_series, n_anchors, n_columns)).reshape(
@@ -155,6 +154,20 @@ class GlobalProfile:
             )
         #: The inverse information of each window's local coefficients, as last fitted.
         self.covariance = np.empty(0)
+        # A rough search starts from the windows as they were just fitted.
+        self._at_start = first.maxima if rough else None
+        #: What `contributions` gave for the last global values tried.
+        self.last: tuple[Array, Array, Array, Array]
+
+    def at_data(self, coef: Array, series: Array) -> Array:
+        """Return (parameter, series, datum, ...) from (series, anchor, ..., coefficient)."""
+        if self._cubics is None:
+            data = self.data.series(series)
+            anchors = data.points if self.anchors is self.data.points else self.anchors
+            return at_data(self.model, data, anchors, coef)
+        by_node = self.model.values(coef).swapaxes(0, 2)
+        by_datum = self._cubics @ by_node.reshape(len(by_node), -1)
+        return by_datum.reshape(-1, *by_node.shape[1:]).swapaxes(0, 2)
 
     def follow(self, held: Array, series: Array) -> Array:
         """Refit the windows at new global values; return which series succeeded."""
@@ -162,7 +175,8 @@ class GlobalProfile:
         change = held - self.coef[series, 0][:, model.held]
         start = self.coef[series] + np.einsum("sg,sagc->sac", change, self.drift[series])
         problems = (series[:, None] * n_anchors + np.arange(n_anchors)).ravel()
-        found = self.windows.solve(start.reshape(len(problems), -1), problems)
+        found = self._at_start or self.windows.solve(start.reshape(len(problems), -1), problems)
+        self._at_start = None
         good = found.converged.reshape(len(series), -1).min(axis=1)
         rows = found.information[:, model.free]
         self.covariance = inverse(rows[:, :, model.free])
@@ -178,18 +192,18 @@ class GlobalProfile:
     def contributions(self, series: Array) -> tuple[Array, Array, Array, Array]:
         """Return each datum's value, profile score and parameter drift, and their information."""
         model, data = self.model, self.data.series(series)
-        anchors = data.points if self.anchors is self.data.points else self.anchors
-        own = self.at_data(model, data, anchors, self.coef[series])
-        drift = np.moveaxis(self.at_data(model, data, anchors, self.drift[series]), 0, -1)
+        own = self.at_data(self.coef[series], series)
+        drift = np.moveaxis(self.at_data(self.drift[series], series), 0, -1)
         value, score, information = model.family.pointwise(data.y, own, data.weight, data.cell)
-        total = (drift @ information @ drift.swapaxes(-1, -2)).sum(axis=1)
+        total = np.einsum("smgj,smhj->sgh", np.einsum("smgi,smij->smgj", drift, information), drift)
         return value, np.einsum("smgi,smi->smg", drift, score), drift, total
 
     def __call__(self, held: Array, series: Array) -> tuple[Array, Array, Array]:
         """Return the profile's value, its gradient and an approximate information."""
         good = self.follow(held, series)
-        value, score, _, information = self.contributions(series)
+        value, score, _, information = self.last = self.contributions(series)
         value, gradient = np.where(good, value.sum(axis=1), np.nan), score.sum(axis=1)
+        information = information.copy()
         if self.model.prior is not None and not self.model.is_local[-1]:
             log_density, slope, curvature = self.model.prior(held[:, -1])
             value += log_density

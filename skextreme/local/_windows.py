@@ -272,8 +272,9 @@ class LocalFits:
     mass: Array
     widths: Array
     converged: Array
-    #: The windows, if one set of them served all the points.
+    #: The windows and their maxima, if one set of them served all the points.
     windows: Windows | None = None
+    maxima: Maxima | None = None
 
 
 def fit_points(
@@ -307,7 +308,8 @@ def fit_points(
             found = windows.solve(start[part], np.arange(len(part)))
             fits.coef[part[found.converged]] = found.coef[found.converged]
             fits.widths[part], fits.converged[part] = windows.widths, found.converged
-            fits.windows = windows if len(part) == len(points) and found.converged.all() else None
+            whole = len(part) == len(points) and found.converged.all()
+            fits.windows, fits.maxima = (windows, found) if whole else (None, None)
             held = windows.weight.sum(axis=1)
             fits.mass[part] = np.where(
                 found.converged, fits.mass[part], _WIDENING * np.maximum(held, fits.mass[part])
