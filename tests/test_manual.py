@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from skextreme import results
+from skextreme.datasets import load_badajoz
 
 ROOT = Path(__file__).parents[1]
 PAGES = [
@@ -33,6 +34,8 @@ FINDINGS = {
 def test_code_blocks(page, tmp_path, monkeypatch):
     """A page's blocks run in order; a `pycon` block must also print what it shows."""
     monkeypatch.chdir(tmp_path)
+    if "gauge.csv" in page.read_text("utf-8"):
+        load_badajoz(as_frame=True).rename(columns={"tmax": "value"}).to_csv("gauge.csv")
     names, runner = (
         {"__name__": "manual"},
         doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS),

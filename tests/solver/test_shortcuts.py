@@ -59,3 +59,21 @@ def test_pooling_a_factors_rows_changes_nothing(monkeypatch):
     pooled = limits()
     monkeypatch.setattr(likelihood, "_MANY_COLUMNS", 1000)
     assert_allclose(pooled, limits(), rtol=1e-7)
+
+
+@pytest.mark.parametrize("piece", [17, 130])
+@pytest.mark.parametrize("location", ["constant", "linear"])
+def test_the_size_of_a_piece_changes_nothing(location, piece, monkeypatch):
+    """17 cuts each series into three pieces, and 130 takes two of the seven series at a time."""
+    x = np.linspace(0, 1, 50)[:, None]
+    y = GEV(x, 1, 0.1).rvs((50, 7), 0)
+    y[::9, 3] = np.nan
+
+    def limits():
+        batch = sx.BatchRegressor(sx.GEVRegressor(location)).fit(x, y)
+        found = sx.return_levels(batch, [[1]], 100, confidence=0.95)
+        return [found.level, found.std_error, found.lower, found.upper]
+
+    whole = limits()
+    monkeypatch.setattr(likelihood, "PIECE", piece)
+    assert_allclose(limits(), whole, rtol=1e-7, equal_nan=False)
