@@ -13,12 +13,15 @@ from skextreme._utils.typing import Array
 _MOST_STEPS = 18
 # The last step, in standard errors. It is taken unseen, and leaves a smaller error.
 _TOLERANCE = 3e-5
-# The first guess goes this share of the way that a normal law would, as the support is near.
-_FIRST_REACH = 0.85
+# The first guess goes these shares of the way that a normal law would, down and up. Downwards,
+# the edge of the support is usually near.
+_FIRST_REACH = (0.65, 0.9)
 # The correction means nothing off the path, so it waits for a step shorter than this.
 _NEAR_PATH = 1.0
 # It is 0/0 at the estimate, and changes far more slowly than the root wherever it is sound.
 _LEAST_ROOT, _MOST_DRIFT = 0.2, 0.3
+# Two points measure that drift only if they lie off the path by less than this share of their gap.
+_OFF_PATH_SHARE = 0.3
 
 
 def _inner(first: Array, second: Array) -> Array:
@@ -30,9 +33,11 @@ def solve_directly(path: ProfilePath, target: Array, paths: Array) -> Array:
     found = np.full(len(target), np.nan)
     slope = path.position(path.best[paths], paths)[1]
     direction = np.einsum("kij,kj->ki", path.covariance[paths], slope)
-    step = direction * (_FIRST_REACH * target[paths] / np.sqrt(_inner(direction, slope)))[:, None]
+    reach = np.where(target[paths] < 0, *_FIRST_REACH) * target[paths]
+    step = direction * (reach / np.sqrt(_inner(direction, slope)))[:, None]
     base, corrected = path.best[paths], False
-    last_root = last_correction = np.full(len(paths), np.nan)
+    last_root = last_correction = last_gain = np.full(len(paths), np.nan)
+    drift = np.zeros(len(paths))
     for count in range(_MOST_STEPS):
         if not paths.size:
             break
@@ -50,22 +55,25 @@ def solve_directly(path: ProfilePath, target: Array, paths: Array) -> Array:
         to_path = solved[..., 0] + force[:, None] * solved[..., 1]
         gain = _inner(gradient, to_path)
         root = np.sign(wanted) * np.sqrt(2 * (path.top[paths] - value) - gain)
-        sound = np.isfinite(root + log_determinant) & (force * wanted > 0) & (position * wanted > 0)
+        sound = np.isfinite(root + log_determinant) & (position * wanted > 0)
+        # Far from the path, the force says little of the profile's slope: get to the path first.
+        near = sound & (force * wanted > 0) & (gain < _NEAR_PATH**2)
 
-        correction, drift = np.zeros(len(paths)), np.zeros(len(paths))
-        usable = sound & (corrected or not path.modified)
+        correction = np.zeros(len(paths))
+        usable = near & (corrected or not path.modified)
         if corrected:
             log_nuisance = log_determinant + np.log(give)
             own = path.correction(paths, root, force, log_nuisance, slope, canonical)
             usable &= (np.abs(own) < LARGEST_CORRECTION) & (np.abs(root) > _LEAST_ROOT)
-            usable &= gain < _NEAR_PATH**2
             correction = np.where(usable, own, np.nan_to_num(last_correction))
-            drift = (correction - last_correction) / (root - last_root)
-            drift = np.where(usable & (np.abs(drift) < _MOST_DRIFT), drift, 0.0)
+            secant = (correction - last_correction) / (root - last_root)
+            along = last_gain + gain < (_OFF_PATH_SHARE * (root - last_root)) ** 2
+            drift = np.where(usable & along & (np.abs(secant) < _MOST_DRIFT), secant, drift)
+            last_gain = np.where(usable, gain, last_gain)
             last_root = np.where(usable, root, last_root)
             last_correction = np.where(usable, correction, last_correction)
         miss = (wanted - root - correction) / (1 + drift)
-        move = miss * root / force
+        move = np.where(near, miss * root / force, 0.0)
         done = usable & (gain + miss**2 < _TOLERANCE**2)
         found[paths[done]] = (position + move)[done]
 
@@ -74,4 +82,5 @@ def solve_directly(path: ProfilePath, target: Array, paths: Array) -> Array:
         step = np.where(sound[:, None], onward, step / 2)
         paths, base, step = paths[~done], base[~done], step[~done]
         last_root, last_correction = last_root[~done], last_correction[~done]
+        last_gain, drift = last_gain[~done], drift[~done]
     return found

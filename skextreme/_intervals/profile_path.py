@@ -106,6 +106,8 @@ class ProfilePath:
         if inward is not None:
             self.unit = np.minimum(self.unit, _LARGEST_LOG_UNIT)
         self.anchor = np.zeros(len(series))
+        # NumPy is quick only where its innermost loop is long, so the paths come after.
+        self._jacobian_by_coefficient = np.ascontiguousarray(self.jacobian.transpose(0, 3, 1, 2))
 
     def _linearised(self, coef: Array, covariance: Array) -> tuple[Array, Array, Array]:
         """Return the question's value, its gradient in the predictors and its standard error."""
@@ -163,21 +165,21 @@ class ProfilePath:
 
     def position(self, coef: Array, paths: Array) -> tuple[Array, Array, Array]:
         """Return the position, its gradient, and its Hessian by differences of the gradient."""
-        jacobian, nudges, setting = self.jacobian[:, paths], self.nudges[paths], self.setting[paths]
-        moved = self.predictors[:, paths] + np.einsum(
-            "akrp,kp->akr", jacobian, coef - self.best[paths]
-        )
+        jacobian = self._jacobian_by_coefficient.take(paths, axis=2)
+        nudges, setting = self.nudges[paths].T, self.setting[paths]
+        move = np.ascontiguousarray((coef - self.best[paths]).T)
+        moved = self.predictors[:, paths] + np.einsum("apkr,pk->akr", jacobian, move)
         nudged = np.empty((len(moved), 1 + coef.shape[1], *moved.shape[1:]))
         nudged[:, 0] = moved
-        nudged[:, 1:] = moved[:, None] + (jacobian * nudges[:, None, :]).transpose(0, 3, 1, 2)
+        nudged[:, 1:] = moved[:, None] + jacobian * nudges[:, :, None]
         value = self.question.value(nudged, setting)
         gradient = self.question.gradient(nudged, setting, value)
         scaled = _COMPRESSION * (value - self.origin[paths]) / self.unit[paths]
-        slopes = (gradient.transpose(0, 2, 1, 3) @ jacobian).sum(axis=0)
-        slopes /= (self.unit[paths] * np.hypot(1, scaled)).T[:, :, None]
-        hessian = (slopes[:, 1:] - slopes[:, :1]) / nudges[:, :, None]
+        slopes = np.einsum("ankr,apkr->npk", gradient, jacobian)
+        slopes /= (self.unit[paths] * np.hypot(1, scaled))[:, None]
+        hessian = (slopes[1:] - slopes[:1]) / nudges[:, None]
         position = np.arcsinh(scaled[0]) / _COMPRESSION
-        return position, slopes[:, 0], (hessian + hessian.transpose(0, 2, 1)) / 2
+        return position, slopes[0].T, (hessian + hessian.transpose(1, 0, 2)).T / 2
 
     def _objective(self, coef: Array, paths: Array) -> tuple[Array, Array, Array]:
         value, gradient, information = self.likelihood(coef, self.series[paths])

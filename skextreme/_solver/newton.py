@@ -13,6 +13,8 @@ Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
 
 # A step halved this far has hit a wall of the parameter space, and the problem is given up.
 _SHORTEST_STEP = 2.0**-30
+# A problem creeps along a wall when its steps are this short, and promise this little.
+_CREEPING_STEP, _CREEPING_GAIN = 2.0**-6, 1e-2
 # Armijo's rule: a step must gain this share of what its slope promises.
 _SUFFICIENT_GAIN = 1e-4
 
@@ -41,13 +43,15 @@ def maximize(
     step_limit: Array | float = np.inf,
     tolerance: float = 1e-12,
     leap: bool = False,
+    patient: bool = True,
     max_iter: int = 150,
 ) -> Maxima:
     """Maximise every problem, each with its own step length.
 
     A problem is done when its squared distance from the maximum, in standard errors, is under
     `tolerance`. With `leap`, that last Newton step is taken without evaluating where it lands,
-    which squares the error for free but leaves `information` one step old.
+    which squares the error for free but leaves `information` one step old. Unless `patient`,
+    a problem is given up as soon as it creeps along a wall.
     """
     n_problems = len(start)
     problems = np.arange(n_problems) if problems is None else problems
@@ -91,4 +95,7 @@ def maximize(
             length[moved] = np.minimum(4 * length[moved], 1)
             length[waiting] /= 2
             waiting = waiting[length[waiting] > _SHORTEST_STEP]
+            if not patient:
+                left = length[waiting]
+                waiting = waiting[(left > _CREEPING_STEP) | (left * gain[waiting] > _CREEPING_GAIN)]
     return result

@@ -20,14 +20,22 @@ _STIRLING_SERIES = Polynomial(
     [0, 0, 1 / 48, 0, 0, 0, -1 / 23040, 0, 0, 0, 1 / 1290240, 0, 0, 0, -1 / 27525120]
 )
 _STIRLING_REACH = 0.4
+# The (derivative, power) coefficients of each.
 _PHI_TERMS, _STIRLING_TERMS = (
-    [s.deriv(k) for k in range(3)] for s in (_PHI_SERIES, _STIRLING_SERIES)
+    np.array([np.pad(s.deriv(k).coef, (0, k)) for k in range(3)])
+    for s in (_PHI_SERIES, _STIRLING_SERIES)
 )
 # Nearer zero the incomplete gamma function is slow and loses digits, and expansions are exact.
 _NEARLY_NORMAL = 0.03
 # The step in the skew of the five-point differences, away from an end point.
 _SKEW_STEP = 1e-3
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
+
+
+def _sum_series(terms: Array, x: Array) -> Array:
+    """Return a series and its derivatives, along a new first axis."""
+    powers = np.vander(np.ravel(x), terms.shape[1], increasing=True)
+    return (terms @ powers.T).reshape(len(terms), *np.shape(x))
 
 
 def phi(u: Array) -> list[Array]:
@@ -38,9 +46,8 @@ def phi(u: Array) -> list[Array]:
     first = -(reciprocal + 2 * value) * inverse
     found = [np.asarray(a) for a in (value, first, (reciprocal**2 - 3 * first) * inverse)]
     if (near := np.abs(u) < _PHI_REACH).any():
-        small = u[near]
-        for target, series in zip(found, _PHI_TERMS):
-            target[near] = series(small)
+        for target, series in zip(found, _sum_series(_PHI_TERMS, u[near])):
+            target[near] = series
     return found
 
 
@@ -53,20 +60,22 @@ def _stirling(skew: Array) -> list[Array]:
     first = alpha * (special.digamma(alpha) - np.log(alpha)) + 0.5
     second = alpha**2 * special.zeta(2, alpha) - alpha - 0.5
     closed = (value, -2 * first / far, (4 * second + 6 * first) / far**2)
-    return [np.where(near, series(skew), own) for series, own in zip(_STIRLING_TERMS, closed)]
+    return list(np.where(near, _sum_series(_STIRLING_TERMS, skew), closed))
 
 
 def log_density(z: Array, skew: Array) -> Derivatives:
     """Return the log density, which is NaN outside the support."""
     u, square, stirling = skew / 2 * z, z * z, _stirling(skew)
     (value, first, second), reciprocal = phi(u), 1 / (1 + u)
+    # The logarithm is slow, and phi has taken it already.
+    log1p, over_square = u * (1 + u * value), reciprocal * reciprocal
     return Derivatives(
-        value=square * value - np.log1p(u) - (_LOG_ROOT_TWO_PI + stirling[0]),
-        z=-(z + skew / 2) * reciprocal,
+        value=square * value - log1p - (_LOG_ROOT_TWO_PI + stirling[0]),
+        z=(-skew / 2 - z) * reciprocal,
         shape=z / 2 * (square * first - reciprocal) - stirling[1],
-        z_z=(skew**2 / 4 - 1) * reciprocal**2,
-        z_shape=(square - 1) / 2 * reciprocal**2,
-        shape_shape=square / 4 * (square * second + reciprocal**2) - stirling[2],
+        z_z=(skew**2 / 4 - 1) * over_square,
+        z_shape=(square - 1) / 2 * over_square,
+        shape_shape=square / 4 * (square * second + over_square) - stirling[2],
     )
 
 

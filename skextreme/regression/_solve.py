@@ -66,6 +66,10 @@ def _moderate_ridge(layout: Layout, counts: Array) -> Array:
     return ridge
 
 
+# (starting coefficients, the series they belong to) -> where they end
+_Climb = Callable[[Array, Array], Maxima]
+
+
 class _Climber:
     """The search for each series' coefficients. It fills in `smoothing` and `curvature`."""
 
@@ -89,37 +93,48 @@ class _Climber:
             self.smoothing[todo] = stiffness / np.where(of_location, variance, 1)
         return start
 
-    def _from_each_start(self, climb: Callable[[Array, Array], Maxima]) -> Maxima:
+    def _from_each_start(self, climb: _Climb, climb_again: _Climb) -> Maxima:
         """Climb from one start after another until each series converges."""
         penalised = len(self.layout.penalties) > 0
         plans = [(0, shift) for shift in _RESTART_SHIFTS] if penalised else []
         plans += [(attempt, _RESTART_SHIFTS[-1]) for attempt in range(penalised, N_ATTEMPTS)]
         thorough = (self.counts < _ROWS_PER_COEFFICIENT * self.layout.size) & (not penalised)
 
-        def attempt(number: int, shift: float, todo: Array) -> Maxima:
-            found = climb(self._start(number, shift, todo), todo)
+        def attempt(method: _Climb, number: int, shift: float, todo: Array) -> Maxima:
+            found = method(self._start(number, shift, todo), todo)
             if LOG_SCALE in self.layout.designs:
                 # Rounded values have a flat likelihood there, which must not end the search.
                 log_scale = found.coef[:, self.layout.coef_slices[LOG_SCALE].start]
                 found.converged &= log_scale >= _SMALLEST_LOG_SCALE
             return found
 
-        attempts = [partial(attempt, *plan) for plan in plans]
+        attempts = [partial(attempt, climb, *plans[0])]
+        attempts += [partial(attempt, climb_again, *plan) for plan in plans[1:]]
         return best_of_attempts(attempts, len(self.counts), thorough)
 
     def _search(self, outer: Array, coef: Array) -> MarginalSearch:
         layout = self.layout
         return MarginalSearch(self.likelihood, layout.penalties, outer, coef, layout.step_limit)
 
-    def _to_joint_mode(self, start: Array, todo: Array) -> Maxima:
+    def _to_joint_mode(self, start: Array, todo: Array, patient: bool = True) -> Maxima:
         if len(self.layout.penalties):
             self.likelihood.penalty = self.smoothing @ self.layout.penalties
         limit = self.layout.step_limit
-        return maximize(self.likelihood, start, todo, step_limit=limit, tolerance=1e-7, leap=True)
+        return maximize(
+            self.likelihood,
+            start,
+            todo,
+            step_limit=limit,
+            tolerance=1e-7,
+            leap=True,
+            patient=patient,
+        )
 
     def joint_mode(self) -> Maxima:
         """Maximise the penalised likelihood, and choose its smoothing."""
-        maxima = self._from_each_start(self._to_joint_mode)
+        # A later start counts only if it converges, so it need not be followed to a wall.
+        again = partial(self._to_joint_mode, patient=False)
+        maxima = self._from_each_start(self._to_joint_mode, again)
         series = np.flatnonzero(maxima.converged)
         if not self.automatic or not series.size:
             return maxima
@@ -156,7 +171,7 @@ class _Climber:
             converged = final.converged & found.converged
             return replace(final, converged=converged, n_iter=found.n_iter)
 
-        return self._from_each_start(climb)
+        return self._from_each_start(climb, climb)
 
 
 def _diagnose(rows: Rows, coef: Array, converged: Array, family: Family) -> Array:

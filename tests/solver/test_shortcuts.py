@@ -5,10 +5,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from sklearn.exceptions import ConvergenceWarning
 
 import skextreme as sx
 from skextreme._intervals import profile_limits
-from skextreme._solver import likelihood
+from skextreme._solver import likelihood, newton
 from skextreme._solver.linalg import inverse, solve_with_determinant
 from skextreme.distributions import GEV
 from skextreme.terms import Factor
@@ -77,3 +78,17 @@ def test_the_size_of_a_piece_changes_nothing(location, piece, monkeypatch):
     whole = limits()
     monkeypatch.setattr(likelihood, "PIECE", piece)
     assert_allclose(limits(), whole, rtol=1e-7, equal_nan=False)
+
+
+@pytest.mark.parametrize(("family", "n"), [("gev", 12), ("pearson3", 20)])
+def test_impatient_restarts_lose_no_maximum(family, n, monkeypatch):
+    x = np.linspace(0, 1, n)[:, None]
+    y = GEV(30, 2, -0.3).rvs((n, 300), 0)
+
+    def maxima():
+        with pytest.warns(ConvergenceWarning):
+            return sx.BatchRegressor(sx.BlockMaximaRegressor(family)).fit(x, y).log_likelihood_
+
+    impatient = maxima()
+    monkeypatch.setattr(newton, "_CREEPING_STEP", 0)
+    assert_allclose(impatient, maxima(), rtol=1e-10)
