@@ -43,6 +43,23 @@ def cholesky_pivots(matrices: Array) -> Array:
     return np.concatenate([cholesky_pivots(half) for half in np.array_split(matrices, 2)])
 
 
+def _solve_chosen(matrices: Array, columns: Array, chosen: Array) -> tuple[Array, Array]:
+    """Solve the chosen problems, and return which were solved. The others get zeros.
+
+    Rounding can give a singular matrix a Cholesky factor with sound pivots.
+    """
+    solution, solved = np.zeros(columns.shape), chosen.copy()
+    try:
+        solution[chosen] = np.linalg.solve(matrices[chosen], columns[chosen])
+    except np.linalg.LinAlgError:
+        for problem in np.flatnonzero(chosen):
+            try:
+                solution[problem] = np.linalg.solve(matrices[problem], columns[problem])
+            except np.linalg.LinAlgError:
+                solved[problem] = False
+    return solution, solved
+
+
 def solve_with_determinant(
     matrices: Array, columns: Array, symmetric: bool = True
 ) -> tuple[Array, Array]:
@@ -67,16 +84,15 @@ def solve_with_determinant(
         else:
             sign, logarithm = np.linalg.slogdet(matrices)
             sound = (sign > 0) & np.isfinite(logarithm)
-    solution = np.zeros(columns.shape)
-    solution[sound] = np.linalg.solve(matrices[sound], columns[sound])
+    solution, sound = _solve_chosen(matrices, columns, sound)
     return solution, np.where(sound, logarithm, np.nan)
 
 
 def _factor(matrices: Array, vectors: Array) -> tuple[Array, Array]:
     floor = _SMALLEST_PIVOT * np.einsum("pii->pi", matrices)
-    definite, steps = (cholesky_pivots(matrices) > floor).all(axis=1), np.zeros_like(vectors)
-    steps[definite] = np.linalg.solve(matrices[definite], vectors[definite, :, None])[..., 0]
-    return steps, definite
+    definite = (cholesky_pivots(matrices) > floor).all(axis=1)
+    steps, definite = _solve_chosen(matrices, vectors[..., None], definite)
+    return steps[..., 0], definite
 
 
 def inverse_root(matrices: Array, floor: float = 1e-14) -> Array:

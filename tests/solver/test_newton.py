@@ -50,3 +50,14 @@ def test_restarts_go_to_open_problems_and_keep_the_highest_maximum():
     found = best_of_attempts(map(attempt, range(3)), 4, np.array([False, True, False, True]))
     assert asked == [[0, 1, 2, 3], [1, 2, 3], [1, 3]]
     assert found.value.tolist() == [1, 5, 2, 1]
+
+
+def test_steps_go_uphill_where_rounding_hides_a_singular_matrix(rng):
+    """Some of these have a Cholesky factor with sound pivots, and yet a zero pivot in LU."""
+    roots = rng.normal(size=(2000, 3, 2))
+    roots[:, 1] = roots[:, 0] + 0.01 * roots[:, 1]
+    information, gradient = np.tile(np.eye(9), (2000, 1, 1)), rng.normal(size=(2000, 9))
+    information[:, :3, :3] = roots @ roots.transpose(0, 2, 1)
+    singular = np.linalg.det(information) == 0
+    step, _ = ascent_step(information, gradient)
+    assert (np.sum(step * gradient, axis=1)[singular] > 0).all()
