@@ -34,6 +34,12 @@ _NUDGE = 0.02
 _MOST_LEVERAGE = 0.6
 # A rougher location that takes this much off the log scale has passed through a run of ties.
 _COLLAPSED = 1.0
+# The rougher curve may dip below the fitted one by this over the dip's standard error, both in
+# units of one extreme's noise: by a third at a short record's end, and by about one within it.
+_DEEPEST_DIP = 0.15
+# The information has a pole at a shape of -0.5, and soars for heavy tails. A straight tilt with
+# its slope beyond these shapes would overshoot.
+_TILTED_SHAPES = (-0.25, 0.25)
 
 
 def first_alone(model: LocalModel) -> LocalModel:
@@ -114,12 +120,38 @@ class LocalErrors:
             own[0] += location
         return own
 
-    def _rougher_predictors(self, covariates: Covariates) -> Array:
-        fit, place = self.fit, self.fit.inside(covariates)
-        predictors, own = fit.predictors(covariates), self._central(lambda f: f.own(*place))
+    def _information(self, inside: Array) -> Array:
+        """Return what one extreme at each point tells of the first local parameter."""
+        own = self.fit.own(inside, 0 * inside)[:, 0]
+        return self.family.expected_information(own)[:, self.first, self.first]
+
+    def _bend_errors(self, inside: Array, offsets: Array) -> Array:
+        """Return the (row, source) errors of the rougher curve's departure from the fitted one."""
+        sandwich, rougher = self._sandwich, self._rougher
+        assert rougher is not None
+        narrow = sandwich.with_mass(rougher.curves.mass[0])
+        rough = narrow.covariance_factor(inside, offsets, rougher.model.window.width)
+        smooth = sandwich.covariance_factor(inside, offsets, self.model.window.width)
+        return (rough - smooth)[:, self.first]
+
+    def _predictors(self, covariates: Covariates, own: Array) -> Array:
+        fit, predictors = self.fit, self.fit.predictors(covariates)
         origin = predictors[LOCATION] if self.family.of_excesses else None
         predictors[:3] = self.family.to_predictors(own, fit.centre, fit.spread, origin)
         return predictors
+
+    def _profiled_predictors(self, covariates: Covariates) -> Array:
+        """Follow the rougher curve, but not far down where its windows are mostly noise.
+
+        At a record's end, two low years can drag it under most of the data. A rise is followed
+        whole, since a limit that is too low is the dangerous error.
+        """
+        place, first = self.fit.inside(covariates), self.first
+        own = self._central(lambda f: f.own(*place))
+        std_error = np.linalg.norm(self._bend_errors(*place), axis=1)
+        deepest = _DEEPEST_DIP / (std_error * self._information(place[0]))
+        own[first] = np.maximum(own[first], self.fit.own(*place)[first] - deepest)
+        return self._predictors(covariates, own)
 
     def _own_factor(self, inside: Array, offsets: Array, beyond_lines: bool) -> Array:
         """Return (row, parameter, source); `beyond_lines` keeps what a global fit's errors lack."""
@@ -128,10 +160,7 @@ class LocalErrors:
         if not beyond_lines:
             return factor
         if self._rougher is not None:
-            rougher = self._rougher
-            narrow = sandwich.with_mass(rougher.curves.mass[0])
-            width = rougher.model.window.width
-            factor[:, self.first] = narrow.covariance_factor(inside, offsets, width)[:, self.first]
+            factor[:, self.first] += self._bend_errors(inside, offsets)
         return factor - sandwich.covariance_factor(inside, offsets, np.inf)
 
     def _factor(self, covariates: Covariates, beyond_lines: bool = True) -> Array:
@@ -158,7 +187,9 @@ class LocalErrors:
         else:
             parts = [self._factor(covariates, beyond_lines=False)]
         if self._rougher is not None:
-            bias = self._rougher_predictors(covariates) - self.fit.predictors(covariates)
+            place = self.fit.inside(covariates)
+            rougher = self._predictors(covariates, self._central(lambda f: f.own(*place)))
+            bias = rougher - self.fit.predictors(covariates)
             parts.append(bias[..., None])
         return np.concatenate(parts, axis=3)
 
@@ -179,11 +210,9 @@ class LocalErrors:
 
     def _leverage(self, covariates: Covariates) -> Array:
         """Return how much of a row's noise the first local curve follows, beyond a line's share."""
-        place, first = self.fit.inside(covariates), self.first
-        variances = (self._own_factor(place[0], 0 * place[1], True)[:, first] ** 2).sum(axis=1)
-        own = self.fit.own(*place)[:, 0]
-        information = self.family.expected_information(own)[:, first, first]
-        return np.minimum(variances * information, _MOST_LEVERAGE)
+        inside = self.fit.inside(covariates)[0]
+        variances = (self._own_factor(inside, 0 * inside, True)[:, self.first] ** 2).sum(axis=1)
+        return np.minimum(variances * self._information(inside), _MOST_LEVERAGE)
 
     def _scale_bias(self, covariates: Covariates) -> Array:
         """Return how far too small a local scale is where the location follows the noise."""
@@ -201,7 +230,8 @@ class LocalErrors:
         probes = np.argsort(data.points[0, :, 0], kind="stable")[probes]
         leverage = self._leverage(self.fit.training.take(self.fit.sample.rows[0, probes]))
         bends = data.weight.sum() * np.average(leverage, weights=data.weight[0, probes])
-        nudged = means[:, None] + _NUDGE * np.c_[np.eye(len(means)), -np.eye(len(means))]
+        at = np.r_[means[:-1], np.clip(means[-1], *_TILTED_SHAPES)]
+        nudged = at[:, None] + _NUDGE * np.c_[np.eye(len(means)), -np.eye(len(means))]
         up, down = np.log(self.family.expected_information(nudged)[:, first, first]).reshape(2, -1)
         return -bends / 2 * (up - down) / (2 * _NUDGE)
 
@@ -237,5 +267,5 @@ class LocalErrors:
             (family.lowest_shape, family.highest_shape),
             other_errors=self._factor,
             bias=self._scale_bias if {LOCATION, LOG_SCALE} <= fit.varying() else None,
-            predictors=None if self._rougher is None else self._rougher_predictors,
+            predictors=None if self._rougher is None else self._profiled_predictors,
         ).recentred(tilt)
