@@ -50,3 +50,20 @@ def test_a_line_added_to_the_values_moves_the_level_and_its_limits_alike(model):
     )
     moves = [getattr(rising, name) - getattr(flat, name) for name in ("level", "lower", "upper")]
     assert np.abs((moves - 3 * x[::13]) / flat.std_error).max() < 0.01
+
+
+def test_two_low_years_at_the_end_do_not_drag_the_lower_limit_under_the_median():
+    years = np.arange(30.0)[:, None]
+    for seed in range(12):
+        y = GEV(0, 1, -0.2).rvs(30, random_state=seed)
+        y[[-4, -1]] = -2.0, -1.5
+        model = sx.LocalLikelihoodGEV().fit(years, y)
+        lower = sx.return_levels(model, years[-1:], 100, confidence=0.95).lower
+        assert lower > model.predict(years[-1:]), seed
+
+
+def test_the_allowance_for_bends_does_not_cut_off_a_heavy_tail(local_data):
+    record = local_data("colorado_annual_max").query("station == 17")
+    model = sx.LocalLikelihoodGEV().fit(record[["year"]], record.prcp_mm)
+    levels = sx.return_levels(model, record[["year"]][-2:], 100, confidence=0.95)
+    assert (levels.upper > 1.2 * levels.level).all()

@@ -105,7 +105,7 @@ def test_the_interval_moves_with_the_units_and_with_a_line(rng):
 @pytest.mark.parametrize("part", range(4))
 def test_colorado_stations_have_sensible_limits(model, part, local_data):
     stations = list(local_data("colorado_annual_max").groupby("station"))
-    for name, record in stations[part::16]:
+    for name, record in stations[part::4]:
         years, y = record[["year"]].to_numpy(), record.iloc[:, -1].to_numpy()
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", sx.DataWarning)

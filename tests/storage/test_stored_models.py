@@ -40,6 +40,9 @@ CORRECTED_ANSWERS = {
     "mean-variance gev": ["default interval"],
     "mean-variance gpd": ["default interval"],
 }
+# Format 2 was pinned with these limits too short: their allowance for bends lapsed at a shape
+# below -0.4. Their estimates and standard errors stand.
+CORRECTED_LIMITS = ["local gpd"]
 
 
 def load(path):
@@ -57,6 +60,9 @@ def load_release(path):
     for name, questions in CORRECTED_ANSWERS.items() if "format-1" in path.name else ():
         answers = entries[name]["answers"]
         answers |= {question: answers[question][:1] for question in questions}
+    for name in CORRECTED_LIMITS if "format-2" in path.name else ():
+        answers = entries[name]["answers"]
+        answers["default interval"] = answers["default interval"][:2]
     return entries
 
 
