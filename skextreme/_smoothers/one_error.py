@@ -5,15 +5,17 @@ import numpy as np
 from skextreme._utils.typing import Array
 
 
-def smoothest_within_one_error(losses: Array, counts: Array) -> int:
-    """Return the last candidate that is within one standard error of the best.
-
-    `losses` is (candidate, row). The error is that of the paired difference.
-    """
+def paired_differences(losses: Array, counts: Array) -> tuple[Array, Array]:
+    """Return how far each of the (candidate, row) losses is from the best, and that gap's error."""
     shares = counts / counts.sum()
     differences = losses - losses[np.argmin(losses @ shares)]
     means = differences @ shares
-    errors = np.sqrt((differences - means[:, None]) ** 2 @ shares / counts.sum())
+    return means, np.sqrt((differences - means[:, None]) ** 2 @ shares / counts.sum())
+
+
+def smoothest_within_one_error(losses: Array, counts: Array) -> int:
+    """Return the last candidate that is within one standard error of the best."""
+    means, errors = paired_differences(losses, counts)
     return int(np.flatnonzero(means <= errors)[-1])
 
 

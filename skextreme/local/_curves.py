@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse
@@ -18,14 +18,17 @@ from skextreme._utils.chunks import chunks
 from skextreme._utils.typing import Array
 from skextreme.local._windows import LocalData, LocalModel, Windows, fit_points
 
+Care = Literal["rough", "quick", "full"]
+
 # Up to this many extremes, one covariate's profile has a local fit at each; beyond, at a grid.
 _EXACT_EXTREMES = 150
 # Each node carries a line, so few are needed between them.
 _NODES_PER_WIDTH = 10
-# To rank the bandwidths of a longer record than this, fewer will do, and global parameters within
-# 0.15 standard errors.
-_ROUGH_EXTREMES = 400
-_ROUGH_NODES_PER_WIDTH, _ROUGH_TOLERANCE, _ROUGH_STEPS = 4, 0.02, 10
+# To rank the bandwidths of a longer record than this, fits may be quick: each takes its last step
+# unseen, the global parameters' from this squared distance in standard errors.
+_QUICK_EXTREMES, _QUICK_TOLERANCE, _QUICK_STEPS = 400, 0.25, 10
+# A rough fit is a quick one on fewer nodes.
+_ROUGH_NODES_PER_WIDTH = 4
 # The steps, even in log weight, from the given windows to windows that hold all the data.
 _WIDENINGS = 5
 # A global shape that is still falling here will reach its limit.
@@ -121,11 +124,13 @@ class GlobalProfile:
     """The likelihood of the global parameters, with the local fits following them."""
 
     def __init__(
-        self, model: LocalModel, data: LocalData, start: Curves, mass: Array, rough: bool = False
+        self, model: LocalModel, data: LocalData, start: Curves, mass: Array, care: Care = "full"
     ) -> None:
-        rough = rough and data.y.shape[1] > _ROUGH_EXTREMES
-        self.model, self.data, self.anchors = model, data, choose_anchors(model, data, rough)
-        self.rough = rough = rough and self.anchors is not data.points
+        care = care if data.y.shape[1] > _QUICK_EXTREMES else "full"
+        self.model, self.data = model, data
+        self.anchors = choose_anchors(model, data, care == "rough")
+        care = "full" if self.anchors is data.points else care
+        self.quick, self.rough = quick, rough = care != "full", care == "rough"
         self._cubics = _cubic_shares(self.anchors[0, :, 0], data.points[0, :, 0]) if rough else None
         n_series, (_, n_anchors, n_columns) = len(data.y), self.anchors.shape
         series = np.repeat(np.arange(n_series), n_anchors)
@@ -139,7 +144,7 @@ class GlobalProfile:
             points,
             start.start_at(model, series, points),
             mass[series],
-            rough=rough,
+            quick=quick,
         )
         self.coef = first.coef.reshape(n_series, n_anchors, -1)
         self.solvable = first.converged.reshape(n_series, -1).min(axis=1)
@@ -148,14 +153,14 @@ class GlobalProfile:
         self.drift[:, :, np.arange(len(model.held)), model.held] = 1
         self._secant = Secant(n_series, len(model.held), least_share=0.2)
         self._distance = np.full(n_series, np.inf)
-        if model.held.size or rough:
+        if model.held.size or quick:
             self.windows = first.windows or Windows(
-                model, data, series, points, first.mass, rough=rough
+                model, data, series, points, first.mass, quick=quick
             )
         #: The inverse information of each window's local coefficients, as last fitted.
         self.covariance = np.empty(0)
-        # A rough search starts from the windows as they were just fitted.
-        self._at_start = first.maxima if rough else None
+        # A quick search starts from the windows as they were just fitted.
+        self._at_start = first.maxima if quick else None
         #: What `contributions` gave for the last global values tried.
         self.last: tuple[Array, Array, Array, Array]
 
@@ -221,14 +226,15 @@ class GlobalProfile:
         return value, gradient, information
 
     def _reaches_zero_slope(self, held: Array, series: Array, limit: Array) -> bool:
-        """Take plain Newton steps: rough local fits leave too much noise for a line search."""
+        """Take plain Newton steps: quick local fits leave too much noise for a line search."""
         last = np.zeros_like(held)
-        for _ in range(_ROUGH_STEPS):
+        for _ in range(_QUICK_STEPS):
             value, gradient, information = self(held, series)
             step, definite = ascent_step(information, gradient)
             if not (np.isfinite(value) & definite).all():
                 return False
-            if ((step * gradient).sum(axis=1) < _ROUGH_TOLERANCE).all():
+            if ((step * gradient).sum(axis=1) < _QUICK_TOLERANCE).all():
+                self.coef[series] += np.einsum("sg,sagc->sac", step, self.drift[series])
                 return True
             # After an overshoot, the zero lies within the last step.
             limit = np.where(step * last < 0, np.abs(last) / 2, limit)
@@ -242,9 +248,9 @@ class GlobalProfile:
         converged = self.solvable.copy()
         if held.size and series.size:
             start, limit = self.coef[series, 0][:, held], self.model.step_limit[held] / 2
-            if self.rough and self._reaches_zero_slope(start, series, limit):
+            if self.quick and self._reaches_zero_slope(start, series, limit):
                 return converged
-            tolerance = _ROUGH_TOLERANCE if self.rough else 1e-6
+            tolerance = _NEAR_ENOUGH if self.quick else 1e-6
             found = maximize(
                 self, start, series, step_limit=limit, tolerance=tolerance, max_iter=25
             )

@@ -106,7 +106,7 @@ class LocalFit(LikelihoodFit):
             return self.scheme.distribution(with_rate, None if levels is None else predictors[0])
 
         with np.errstate(all="ignore"):
-            best, losses = choose_width(
+            best, losses, self._start = choose_width(
                 self.model,
                 self.data,
                 self._start,

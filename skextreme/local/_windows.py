@@ -29,8 +29,8 @@ _SORTED_FROM = 300
 _WIDENING = 1.5
 # A local scale this far, on the log scale, below the data's spread has collapsed.
 _SMALLEST_LOG_SCALE = -14.0
-# A rough fit takes its last step, unseen, from this squared distance in standard errors.
-_ROUGH_TOLERANCE = 0.01
+# A quick fit takes its last step, unseen, from this squared distance in standard errors.
+_QUICK_TOLERANCE = 0.05
 
 
 @record("local model", "family", "is_local", "degree", "prior", "window", "extent")
@@ -67,7 +67,7 @@ class LocalModel:
         """The positions of the local coefficients."""
         return np.setdiff1d(np.arange(self.coef_slices[-1].stop), self.held)
 
-    @property
+    @cached_property
     def step_limit(self) -> Array:
         """The largest Newton step in each coefficient."""
         reach = np.minimum(self.window.width * self.window.units / self.extent, 1)
@@ -156,9 +156,9 @@ class Windows:
         points: Array,
         mass: Array,
         left_out: Array | None = None,
-        rough: bool = False,
+        quick: bool = False,
     ) -> None:
-        self.model, self.rough, window = model, rough, model.window
+        self.model, self.quick, window = model, quick, model.window
         index, real = data.nearby(window, points, mass)
         counts = data.gather(data.weight, series, index) * real
         if left_out is not None:
@@ -178,6 +178,8 @@ class Windows:
             self.y, self.weight = self.y[rows, inside], self.weight[rows, inside]
             positions, closeness = positions[rows, inside], closeness[rows, inside]
             index = np.broadcast_to(index, counts.shape)[rows, inside]
+        #: Which datum each (window, row) is.
+        self.index = np.broadcast_to(index, self.y.shape)
         self.columns = None
         if model.degree and len(model.extent):
             self.columns = np.ones((len(points), 1 + len(model.extent), self.y.shape[1]))
@@ -232,15 +234,15 @@ class Windows:
             information[:, held, held] = 1
             return value, gradient, information
 
-        limit, tolerance = self.model.step_limit, _ROUGH_TOLERANCE if self.rough else 1e-12
+        limit, tolerance = self.model.step_limit, _QUICK_TOLERANCE if self.quick else 1e-12
         found = maximize(
             objective,
             start,
             problems,
             step_limit=limit,
             tolerance=tolerance,
-            leap=self.rough,
-            max_iter=80,
+            leap=self.quick,
+            max_iter=25 if self.quick else 80,
         )
         if "scale" in self.model.family.parameters:
             log_scale = self.model.values(found.coef)[self.model.family.parameters.index("scale")]
@@ -285,7 +287,7 @@ def fit_points(
     start: Array,
     mass: Array,
     left_out: Array | None = None,
-    rough: bool = False,
+    quick: bool = False,
 ) -> LocalFits:
     """Fit at each point, widening the windows that have no interior maximum."""
     fits = LocalFits(start.copy(), mass.copy(), np.empty(len(points)), np.zeros(len(points), bool))
@@ -303,7 +305,7 @@ def fit_points(
         ):
             dropped = None if left_out is None else left_out[part]
             windows = Windows(
-                model, data, series[part], points[part], fits.mass[part], dropped, rough
+                model, data, series[part], points[part], fits.mass[part], dropped, quick
             )
             found = windows.solve(start[part], np.arange(len(part)))
             fits.coef[part[found.converged]] = found.coef[found.converged]

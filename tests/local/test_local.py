@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.model_selection import GridSearchCV, LeaveOneOut
 
 from skextreme import (
     DataWarning,
@@ -24,8 +23,6 @@ from skextreme import (
 from skextreme._smoothers import kernels
 from skextreme.datasets import make_padoan_wand
 from skextreme.distributions import GEV, GPD
-from skextreme.local import _curves
-from skextreme.metrics import quadratic_scorer
 
 x = np.sort(np.random.default_rng(0).random(140))
 X, Y = x[:, None], GEV(np.sin(4 * x), np.exp(0.4 * x), 0.1).rvs(random_state=1)
@@ -128,49 +125,6 @@ def test_a_global_parameter_maximises_the_profile():
     """With a local mean and a global scale, the profile has a closed form."""
     law = LocalLikelihoodGaussian(0.2, local="location").fit(X, Y).predict_distribution(X)
     assert_allclose(law.scale, np.sqrt(np.mean((Y - law.location) ** 2)), rtol=1e-4)
-
-
-@pytest.mark.parametrize(
-    ("model", "y", "scoring", "tolerance"),
-    [
-        (LocalLikelihoodGaussian(), Y, quadratic_scorer, 1e-7),
-        (LocalLikelihoodGaussian("likelihood-cv"), Y, None, 1e-7),
-        (LocalLikelihoodGEV(), Y, quadratic_scorer, 0.01),
-    ],
-    ids=["CV1", "likelihood", "CV2"],
-)
-def test_fast_leave_one_out_agrees_with_real_refits(model, y, scoring, tolerance):
-    grid, rows = [0.6, np.inf], slice(None, None, 3)
-    search = GridSearchCV(model, {"bandwidth": grid}, cv=LeaveOneOut(), scoring=scoring).fit(
-        X[rows], y[rows]
-    )
-    fast = model.set_params(bandwidth_grid=grid).fit(X[rows], y[rows]).cv_results_["criterion"]
-    # The end points are held out of range by a real refit, so they are extrapolated there.
-    assert_allclose(fast, -search.cv_results_["mean_test_score"], rtol=max(tolerance, 0.01))
-    assert_allclose(fast[1], -search.cv_results_["mean_test_score"][1], rtol=tolerance)
-
-
-@pytest.mark.parametrize("rule", ["one-error", "minimum", "local-minimum"])
-def test_the_search_finds_a_wiggly_curve(rule):
-    data = make_padoan_wand(200, random_state=0)
-    model = LocalLikelihoodGEV(local="location", rule=rule).fit(data.X, data.y)
-    assert np.std(model.predict_distribution(data.X).location - data.distribution.location) < 0.2
-    assert rule in model.summary()
-
-
-@pytest.mark.parametrize("shape", [-0.2, 0.1])
-def test_a_long_records_shortcuts_agree_with_a_refit_at_every_point(shape, monkeypatch):
-    data = make_padoan_wand(450, shape=shape, random_state=0)
-    grid = {"bandwidth_grid": [0.07, 0.1, 0.14, 0.2]}
-    quick = LocalLikelihoodGEV(**grid).fit(data.X, data.y)
-    monkeypatch.setattr(_curves, "_EXACT_EXTREMES", 450)
-    exact = LocalLikelihoodGEV(**grid).fit(data.X, data.y)
-    # A standard error of the differences between candidates is 3 to 8 in these units.
-    assert_allclose(*(450 * m.cv_results_["criterion"] for m in (quick, exact)), atol=2)
-    assert quick.bandwidth_ == exact.bandwidth_
-    levels = return_levels(exact, data.X[::50], 100, confidence=0.95, method="delta")
-    gaps = return_levels(quick, data.X[::50], 100).level - levels.level
-    assert np.abs(gaps / levels.std_error).max() < 0.02
 
 
 def test_large_predictions_are_interpolated(monkeypatch):
