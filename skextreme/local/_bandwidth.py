@@ -12,7 +12,7 @@ from skextreme._smoothers.one_error import (
     smoothest_within_one_error,
 )
 from skextreme._utils.typing import Array
-from skextreme.local._curves import Care, Curves
+from skextreme.local._curves import QUICK, ROUGH, Care, Curves
 from skextreme.local._held_out import HeldOut, held_out_parameters
 from skextreme.local._windows import LocalData, LocalModel
 
@@ -55,16 +55,25 @@ def _pick(losses: Array, weights: Array, rule: str) -> int:
     return int(pool[np.argmin(means[pool])])
 
 
-def _close_calls(losses: Array, weights: Array, rule: str) -> list[int]:
-    """Return the widths whose rough losses may have tipped the choice, with the best of all."""
-    best, chosen = int(np.argmin(losses @ weights)), _pick(losses, weights, rule)
-    margins = _ROUGH_ERROR * paired_differences(losses, weights)[1]
-    close = []
-    for k, margin in enumerate(margins):
-        nudge = margin * (np.arange(len(losses)) == k)[:, None]
-        if any(_pick(losses + sign * nudge, weights, rule) != chosen for sign in (-1, 1)):
-            close.append(k)
-    return [best, *close] if close else []
+def _close_calls(losses: Array, weights: Array, rule: str) -> set[int]:
+    """Return the widths whose rough losses may have tipped the choice."""
+    chosen, best = _pick(losses, weights, rule), int(np.argmin(losses @ weights))
+    only = np.eye(len(losses))[:, :, None]
+    gaps, errors = paired_differences(losses, weights)
+    close: set[int] = set()
+    # All is measured from the best width, and any that is nearly as good may truly be it.
+    for rival in np.flatnonzero(gaps <= _ROUGH_ERROR * errors):
+        supposed = losses - (gaps[rival] + 1e-6 * errors[rival]) * only[rival]
+        if _pick(supposed, weights, rule) != chosen:
+            close |= {best, rival}
+            continue
+        distances, margins = paired_differences(supposed, weights)
+        near = (distances < 2 * margins) | (np.abs(np.arange(len(losses)) - chosen) <= 1)
+        for k in np.flatnonzero(near & (distances > _ROUGH_ERROR * margins)):
+            nudge = _ROUGH_ERROR * margins[k] * only[k]
+            if any(_pick(supposed + side * nudge, weights, rule) != chosen for side in (-1, 1)):
+                close |= {best, rival, k}
+    return close
 
 
 def choose_width(
@@ -102,7 +111,7 @@ def choose_width(
     wider, curves = start, {}
     for k in reversed(range(len(widths))):
         # A width may fail where a narrower one fits, as when an end point meets a bend.
-        if held_out := score(k, wider, "rough"):
+        if held_out := score(k, wider, ROUGH):
             wider = held_out.curves
             if held_out.rough:
                 curves[k] = wider
@@ -110,10 +119,13 @@ def choose_width(
     if not usable.size:
         return len(widths) - 1, means, start
     rough = set(curves)
-    while rough and (close := rough & set(usable[_close_calls(losses[usable], weights, rule)])):
+    while rough:
+        close = rough & {usable[k] for k in _close_calls(losses[usable], weights, rule)}
+        if not close:
+            break
         rough -= close
         for k in close:
-            if held_out := score(k, curves[k], "quick"):
+            if held_out := score(k, curves[k], QUICK):
                 curves[k] = held_out.curves
     means[usable] = losses[usable] @ weights / weights.sum()
     chosen = int(usable[_pick(losses[usable], weights, rule)])

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -18,23 +18,33 @@ from skextreme._utils.chunks import chunks
 from skextreme._utils.typing import Array
 from skextreme.local._windows import LocalData, LocalModel, Windows, fit_points
 
-Care = Literal["rough", "quick", "full"]
-
 # Up to this many extremes, one covariate's profile has a local fit at each; beyond, at a grid.
 _EXACT_EXTREMES = 150
-# Each node carries a line, so few are needed between them.
-_NODES_PER_WIDTH = 10
-# To rank the bandwidths of a longer record than this, fits may be quick: each takes its last step
-# unseen, the global parameters' from this squared distance in standard errors.
-_QUICK_EXTREMES, _QUICK_TOLERANCE, _QUICK_STEPS = 400, 0.25, 10
-# A rough fit is a quick one on fewer nodes.
-_ROUGH_NODES_PER_WIDTH = 4
+# Only the bandwidths of a longer record than this are ranked with less than full care.
+_QUICK_EXTREMES, _QUICK_STEPS = 400, 10
 # The steps, even in log weight, from the given windows to windows that hold all the data.
 _WIDENINGS = 5
 # A global shape that is still falling here will reach its limit.
 _RUNAWAY_SHAPE = -0.8
 # A stalled search counts as converged within this squared distance, in standard errors.
 _NEAR_ENOUGH = 0.05
+
+
+@dataclass(frozen=True)
+class Care:
+    """The shortcuts that a fit may take. Distances are squared, in standard errors."""
+
+    #: Each node carries a line, so few are needed between them.
+    nodes_per_width: int
+    #: The distances from which the local and the global parameters take a last step unseen.
+    local_leap: float = 0.0
+    global_leap: float = 0.0
+    #: One Newton step takes a datum out of its window, unless its leverage and the distance that
+    #: it moves the fit add up to more than this.
+    one_step_reach: float = 0.0
+
+
+ROUGH, QUICK, FULL = Care(4, 0.15, 0.25, 0.5), Care(10, 0.02, 0.005, 0.1), Care(10)
 
 
 @record("local curves", "anchors", "coef", "mass", "converged")
@@ -78,7 +88,7 @@ def global_fit(model: LocalModel, data: LocalData) -> Curves:
     return Curves(middle[None, None], np.nan_to_num(found.coef)[:, None], mass, found.converged)
 
 
-def choose_anchors(model: LocalModel, data: LocalData, rough: bool = False) -> Array:
+def choose_anchors(model: LocalModel, data: LocalData, care: Care = FULL) -> Array:
     """Return the data's own points, or a grid over one covariate."""
     if (
         data.points.shape[2] != 1
@@ -86,8 +96,8 @@ def choose_anchors(model: LocalModel, data: LocalData, rough: bool = False) -> A
         or not np.ptp(data.points)
     ):
         return data.points
-    per_width = _ROUGH_NODES_PER_WIDTH if rough else _NODES_PER_WIDTH
-    return model.window.nodes(data.points.min(), data.points.max(), per_width)[None, :, None]
+    nodes = model.window.nodes(data.points.min(), data.points.max(), care.nodes_per_width)
+    return nodes[None, :, None]
 
 
 def at_data(model: LocalModel, data: LocalData, anchors: Array, coef: Array) -> Array:
@@ -124,13 +134,12 @@ class GlobalProfile:
     """The likelihood of the global parameters, with the local fits following them."""
 
     def __init__(
-        self, model: LocalModel, data: LocalData, start: Curves, mass: Array, care: Care = "full"
+        self, model: LocalModel, data: LocalData, start: Curves, mass: Array, care: Care = FULL
     ) -> None:
-        care = care if data.y.shape[1] > _QUICK_EXTREMES else "full"
-        self.model, self.data = model, data
-        self.anchors = choose_anchors(model, data, care == "rough")
-        care = "full" if self.anchors is data.points else care
-        self.quick, self.rough = quick, rough = care != "full", care == "rough"
+        care = care if data.y.shape[1] > _QUICK_EXTREMES else FULL
+        self.model, self.data, self.anchors = model, data, choose_anchors(model, data, care)
+        self.care = care = FULL if self.anchors is data.points else care
+        self.quick, self.rough = quick, rough = care != FULL, care == ROUGH
         self._cubics = _cubic_shares(self.anchors[0, :, 0], data.points[0, :, 0]) if rough else None
         n_series, (_, n_anchors, n_columns) = len(data.y), self.anchors.shape
         series = np.repeat(np.arange(n_series), n_anchors)
@@ -144,7 +153,7 @@ class GlobalProfile:
             points,
             start.start_at(model, series, points),
             mass[series],
-            quick=quick,
+            leap_from=care.local_leap,
         )
         self.coef = first.coef.reshape(n_series, n_anchors, -1)
         self.solvable = first.converged.reshape(n_series, -1).min(axis=1)
@@ -155,7 +164,7 @@ class GlobalProfile:
         self._distance = np.full(n_series, np.inf)
         if model.held.size or quick:
             self.windows = first.windows or Windows(
-                model, data, series, points, first.mass, quick=quick
+                model, data, series, points, first.mass, leap_from=care.local_leap
             )
         #: The inverse information of each window's local coefficients, as last fitted.
         self.covariance = np.empty(0)
@@ -233,7 +242,7 @@ class GlobalProfile:
             step, definite = ascent_step(information, gradient)
             if not (np.isfinite(value) & definite).all():
                 return False
-            if ((step * gradient).sum(axis=1) < _QUICK_TOLERANCE).all():
+            if ((step * gradient).sum(axis=1) < self.care.global_leap).all():
                 self.coef[series] += np.einsum("sg,sagc->sac", step, self.drift[series])
                 return True
             # After an overshoot, the zero lies within the last step.
@@ -250,7 +259,7 @@ class GlobalProfile:
             start, limit = self.coef[series, 0][:, held], self.model.step_limit[held] / 2
             if self.quick and self._reaches_zero_slope(start, series, limit):
                 return converged
-            tolerance = _NEAR_ENOUGH if self.quick else 1e-6
+            tolerance = _NEAR_ENOUGH if self.rough else 1e-6
             found = maximize(
                 self, start, series, step_limit=limit, tolerance=tolerance, max_iter=25
             )

@@ -12,9 +12,6 @@ from skextreme.local._windows import LocalData, LocalModel, fit_points
 
 # Beyond this many extremes of one covariate, interleaved folds stand in for leaving one out.
 _LEAVE_ONE_OUT_LIMIT, _N_FOLDS = 1000, 5
-# One Newton step takes a datum out of its window, unless its leverage and its squared effect on
-# the fit, in standard errors, add up to more than this.
-_ONE_STEP_REACH = 0.5
 
 
 @dataclass(frozen=True)
@@ -47,7 +44,7 @@ def _one_step_without_datum(profile: GlobalProfile) -> tuple[Array, Array]:
     leverage, pull = covariance @ information, covariance @ score[..., None]
     step = solve_with_determinant(np.eye(len(local)) - leverage, pull, symmetric=False)[0][..., 0]
     distance = np.abs(np.einsum("ni,ni->n", score, step)) + np.abs(np.einsum("nii->n", leverage))
-    far = ~(distance < _ONE_STEP_REACH)
+    far = ~(distance < profile.care.one_step_reach)
     own[local] -= np.where(far, 0.0, step.T)
     return own, far
 
@@ -56,14 +53,21 @@ def _without_each_datum(profile: GlobalProfile, curves: Curves) -> Array:
     """Return (parameter, datum): the local fit at each datum without it, at the global values."""
     model, data = profile.model, profile.data
     own, refitted = np.empty((len(model.coef_slices), data.y.shape[1])), np.arange(data.y.shape[1])
-    if profile.rough:
+    if profile.quick:
         own, far = _one_step_without_datum(profile)
         refitted = refitted[far]
     if refitted.size:
         points, series = data.points[0, refitted], np.zeros(len(refitted), int)
         start = curves.start_at(model, series, points)
         fits = fit_points(
-            model, data, series, points, start, curves.mass[series], refitted, profile.quick
+            model,
+            data,
+            series,
+            points,
+            start,
+            curves.mass[series],
+            refitted,
+            profile.care.local_leap,
         )
         own[:, refitted] = model.values(fits.coef)
     return own
@@ -100,7 +104,7 @@ def _without_each_fold(profile: GlobalProfile, curves: Curves) -> Array:
         for k in range(_N_FOLDS):
             rest = replace(data, weight=np.maximum(data.weight - (fold == k), 0))
             coef[k] = fit_points(
-                model, rest, series, nodes, coef[k], mass, None, profile.quick
+                model, rest, series, nodes, coef[k], mass, None, profile.care.local_leap
             ).coef
     return profile.at_data(coef, np.zeros(_N_FOLDS, int))[:, fold, np.arange(n_data)]
 

@@ -29,8 +29,6 @@ _SORTED_FROM = 300
 _WIDENING = 1.5
 # A local scale this far, on the log scale, below the data's spread has collapsed.
 _SMALLEST_LOG_SCALE = -14.0
-# A quick fit takes its last step, unseen, from this squared distance in standard errors.
-_QUICK_TOLERANCE = 0.05
 
 
 @record("local model", "family", "is_local", "degree", "prior", "window", "extent")
@@ -145,7 +143,8 @@ class LocalData:
 class Windows:
     """The windows around some points, each for one series.
 
-    `left_out` names, for each point, a datum that loses one copy of itself.
+    `left_out` names, for each point, a datum that loses one copy of itself. With `leap_from`, a
+    fit takes its last step unseen, from that squared distance in standard errors.
     """
 
     def __init__(
@@ -156,9 +155,9 @@ class Windows:
         points: Array,
         mass: Array,
         left_out: Array | None = None,
-        quick: bool = False,
+        leap_from: float = 0.0,
     ) -> None:
-        self.model, self.quick, window = model, quick, model.window
+        self.model, self.leap_from, window = model, leap_from, model.window
         index, real = data.nearby(window, points, mass)
         counts = data.gather(data.weight, series, index) * real
         if left_out is not None:
@@ -234,15 +233,14 @@ class Windows:
             information[:, held, held] = 1
             return value, gradient, information
 
-        limit, tolerance = self.model.step_limit, _QUICK_TOLERANCE if self.quick else 1e-12
         found = maximize(
             objective,
             start,
             problems,
-            step_limit=limit,
-            tolerance=tolerance,
-            leap=self.quick,
-            max_iter=25 if self.quick else 80,
+            step_limit=self.model.step_limit,
+            tolerance=self.leap_from or 1e-12,
+            leap=self.leap_from > 0,
+            max_iter=25 if self.leap_from else 80,
         )
         if "scale" in self.model.family.parameters:
             log_scale = self.model.values(found.coef)[self.model.family.parameters.index("scale")]
@@ -287,7 +285,7 @@ def fit_points(
     start: Array,
     mass: Array,
     left_out: Array | None = None,
-    quick: bool = False,
+    leap_from: float = 0.0,
 ) -> LocalFits:
     """Fit at each point, widening the windows that have no interior maximum."""
     fits = LocalFits(start.copy(), mass.copy(), np.empty(len(points)), np.zeros(len(points), bool))
@@ -305,7 +303,7 @@ def fit_points(
         ):
             dropped = None if left_out is None else left_out[part]
             windows = Windows(
-                model, data, series[part], points[part], fits.mass[part], dropped, quick
+                model, data, series[part], points[part], fits.mass[part], dropped, leap_from
             )
             found = windows.solve(start[part], np.arange(len(part)))
             fits.coef[part[found.converged]] = found.coef[found.converged]
