@@ -62,14 +62,14 @@ def _close_calls(losses: Array, weights: Array, rule: str) -> set[int]:
     gaps, errors = paired_differences(losses, weights)
     close: set[int] = set()
     # All is measured from the best width, and any that is nearly as good may truly be it.
-    for rival in np.flatnonzero(gaps <= _ROUGH_ERROR * errors):
+    for rival in np.flatnonzero(gaps <= _ROUGH_ERROR * errors).tolist():
         supposed = losses - (gaps[rival] + 1e-6 * errors[rival]) * only[rival]
         if _pick(supposed, weights, rule) != chosen:
             close |= {best, rival}
             continue
         distances, margins = paired_differences(supposed, weights)
         near = (distances < 2 * margins) | (np.abs(np.arange(len(losses)) - chosen) <= 1)
-        for k in np.flatnonzero(near & (distances > _ROUGH_ERROR * margins)):
+        for k in np.flatnonzero(near & (distances > _ROUGH_ERROR * margins)).tolist():
             nudge = _ROUGH_ERROR * margins[k] * only[k]
             if any(_pick(supposed + side * nudge, weights, rule) != chosen for side in (-1, 1)):
                 close |= {best, rival, k}

@@ -15,6 +15,32 @@ from skextreme.series._running import RunningWindow, read_window
 from skextreme.xarray._arrays import with_grid_mapping, with_whole_series, xarray
 from skextreme.xarray._times import read_timeline
 
+# A block is read three times, so it is taken in pieces of this many values, which stay in cache.
+# With fewer rows than this to a piece, merging the pieces would cost more than it saves.
+_PIECE, _FEWEST_ROWS = 500_000, 24
+
+
+def _of_one_block(block: Array, shares: Array) -> tuple[Array, Array, Array]:
+    """Return the least and greatest of (..., row) values, and the share that has values."""
+    by_rows = abs(block.strides[-1]) == max(map(abs, block.strides))
+    n_cells = max(block.size // len(shares), 1)
+    length = max(_PIECE // n_cells, _FEWEST_ROWS) if by_rows else len(shares)
+    lowest, highest = block[..., 0], block[..., 0]
+    covered, even = np.full(lowest.shape, shares.sum()), np.ptp(shares) < 1e-12
+    for rows in chunks(len(shares), 1, length):
+        piece = block[..., rows]
+        lowest = np.fmin(lowest, np.fmin.reduce(piece, axis=-1))
+        highest = np.fmax(highest, np.fmax.reduce(piece, axis=-1))
+        missing = np.isnan(piece)
+        if not missing.any():
+            continue
+        if even:
+            count = missing.view(np.uint8).sum(axis=-1, dtype=np.min_scalar_type(length))
+            covered -= count.astype(float) * shares[0]
+        else:
+            covered -= missing @ shares[rows]
+    return lowest, highest, covered
+
 
 @dataclass(frozen=True)
 class _Reduction:
@@ -36,14 +62,7 @@ class _Reduction:
             rows, shares = plan.rows[first:end], plan.shares[first:end]
             unbroken = rows[-1] - rows[0] == len(rows) - 1
             block = values[..., rows[0] : rows[-1] + 1] if unbroken else values[..., rows]
-            lowest[k], covered[k] = block.min(axis=-1), shares.sum()
-            if np.isnan(lowest[k]).any():
-                lowest[k], missing = np.fmin.reduce(block, axis=-1), np.isnan(block)
-                if np.ptp(shares) < 1e-12:
-                    covered[k] -= missing.sum(axis=-1, dtype=np.int32) * shares[0]
-                else:
-                    covered[k] -= missing @ shares
-            highest[k] = np.fmax.reduce(block, axis=-1)
+            lowest[k], highest[k], covered[k] = _of_one_block(block, shares)
         return lowest, highest, covered
 
     def _of_windows(self, values: Array, running: RunningWindow) -> tuple[Array, ...]:

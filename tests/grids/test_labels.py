@@ -174,6 +174,21 @@ def test_maxima_of_a_gappy_grid_are_those_of_a_table(tail, months, window):
     assert_allclose(grids.block_maxima(gappy, **settings).sel(time=expected.X[:, 0]), expected.y)
 
 
+@pytest.mark.filterwarnings("ignore::skextreme.DataWarning")
+@pytest.mark.parametrize("tail", ["upper", "lower"])
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("steady", [True, False])
+def test_a_block_read_in_pieces_has_the_same_maxima(tail, order, steady, rng, monkeypatch):
+    monkeypatch.setattr("skextreme.xarray._blocks._PIECE", 1)
+    days = DAYS[:1461] if steady else np.r_[DAYS[:500], DAYS[500:1461:2]]
+    values = rng.gumbel(size=(len(days), 30))
+    values[rng.random(values.shape) < np.linspace(0, 0.25, 30)] = np.nan
+    grid = xr.DataArray(np.asarray(values, order=order), {"time": days}, ("time", "x"))
+    expected = sx.block_maxima(days, values, tail=tail).y
+    assert 0.2 < np.isnan(expected).mean() < 0.8
+    assert_allclose(grids.block_maxima(grid, tail=tail), expected)
+
+
 def stamped_at_ends():
     ends = np.arange("2001-01-02", "2021-01-02", dtype="datetime64[D]").astype("datetime64[ns]")
     lat = xr.Variable(("y", "x"), np.arange(4.0).reshape(2, 2))
