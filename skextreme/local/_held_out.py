@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skextreme._smoothers.kernels import interpolate
+from skextreme._solver.likelihood import PIECE
 from skextreme._solver.linalg import inverse, solve_with_determinant
+from skextreme._utils.chunks import chunks
 from skextreme._utils.typing import Array
 from skextreme.local._curves import Care, Curves, GlobalProfile
 from skextreme.local._windows import LocalData, LocalModel, fit_points
@@ -76,15 +78,18 @@ def _without_each_datum(profile: GlobalProfile, curves: Curves) -> Array:
 def _fold_steps(profile: GlobalProfile, fold: Array) -> Array:
     """Return (fold, node, local coefficient): the Newton step of losing each fold."""
     weight, windows = profile.data.weight[0], profile.windows
-    n_nodes, scores = len(windows.index), np.nan_to_num(_unit_derivatives(profile)[1]).T / weight
-    columns = [1.0] if windows.columns is None else windows.columns.swapaxes(0, 1)
-    bins = (fold[windows.index] * n_nodes + np.arange(n_nodes)[:, None]).ravel()
-    sums = [
-        np.bincount(bins, (weighted * column).ravel(), _N_FOLDS * n_nodes)
-        for weighted in scores[:, windows.index] * windows.weight
-        for column in columns
-    ]
-    pull = np.transpose(sums).reshape(_N_FOLDS, n_nodes, -1)
+    scores = np.nan_to_num(_unit_derivatives(profile)[1]).T / weight
+    pull = np.empty((_N_FOLDS, *profile.covariance.shape[:2]))
+    for part in chunks(len(windows.index), windows.index.shape[1], PIECE):
+        index, n_nodes = windows.index[part], part.stop - part.start
+        columns = [1.0] if windows.columns is None else windows.columns[part].swapaxes(0, 1)
+        bins = (fold[index] * n_nodes + np.arange(n_nodes)[:, None]).ravel()
+        sums = [
+            np.bincount(bins, (weighted * column).ravel(), _N_FOLDS * n_nodes)
+            for weighted in scores.take(index, axis=1) * windows.weight[part]
+            for column in columns
+        ]
+        pull[:, part] = np.transpose(sums).reshape(_N_FOLDS, n_nodes, -1)
     # At a window's own line, unlike at the curves, the folds' scores sum to zero.
     pull -= pull.mean(axis=0)
     share_left = 1 - np.minimum(weight, 1).sum() / weight.sum() / _N_FOLDS
@@ -95,8 +100,7 @@ def _without_each_fold(profile: GlobalProfile, curves: Curves) -> Array:
     """Return (parameter, datum): the curves at each datum without its fold."""
     model, data, nodes = profile.model, profile.data, profile.anchors[0]
     n_data, series = data.y.shape[1], np.zeros(len(nodes), int)
-    fold = np.empty(n_data, int)
-    fold[np.lexsort([data.y[0], data.points[0, :, 0]])] = np.arange(n_data) % _N_FOLDS
+    fold = data.ranks % _N_FOLDS
     coef, mass = np.repeat(profile.coef, _N_FOLDS, axis=0), curves.mass[series]
     if profile.quick:
         coef[..., model.free] += _fold_steps(profile, fold)

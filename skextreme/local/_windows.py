@@ -116,6 +116,11 @@ class LocalData:
             return None
         return np.argsort(self.points[0, :, 0], kind="stable")
 
+    @cached_property
+    def ranks(self) -> Array:
+        """Each of the first series' data's place from left to right, and by value within ties."""
+        return np.argsort(np.lexsort([self.y[0], self.points[0, :, 0]]))
+
     def series(self, chosen: Array) -> "LocalData":
         """Select series."""
         points = self.points if len(self.points) == 1 else self.points[chosen]
