@@ -17,8 +17,9 @@ from skextreme.local._held_out import HeldOut, held_out_parameters
 from skextreme.local._windows import LocalData, LocalModel
 
 RULES = ("one-error", "local-minimum", "minimum")
-# How far a rough loss may be off, in standard errors of its difference from the best.
-_ROUGH_ERROR = 0.4
+# How far a rough loss may be off, in standard errors of its difference from the best: the more so
+# at shapes whose end point lies close to the data, where one Newton step falls short.
+_ROUGH_ERROR_BY_SHAPE = ((-0.4, -0.1, 0.15, 0.4), (1.0, 0.3, 0.3, 0.8))
 # The criterion is flat enough that finer steps than this choose no better.
 _GRID_RATIO = 1.35
 # The share of the range, at each end, that a local-constant fit is not scored on.
@@ -55,22 +56,24 @@ def _pick(losses: Array, weights: Array, rule: str) -> int:
     return int(pool[np.argmin(means[pool])])
 
 
-def _close_calls(losses: Array, weights: Array, rule: str) -> set[int]:
-    """Return the widths whose rough losses may have tipped the choice."""
+def _close_calls(losses: Array, weights: Array, rule: str, error: float) -> set[int]:
+    """Return the widths that could tip the choice, if off by `error` standard errors."""
     chosen, best = _pick(losses, weights, rule), int(np.argmin(losses @ weights))
     only = np.eye(len(losses))[:, :, None]
     gaps, errors = paired_differences(losses, weights)
     close: set[int] = set()
     # All is measured from the best width, and any that is nearly as good may truly be it.
-    for rival in np.flatnonzero(gaps <= _ROUGH_ERROR * errors).tolist():
+    for rival in np.flatnonzero(gaps <= error * errors).tolist():
         supposed = losses - (gaps[rival] + 1e-6 * errors[rival]) * only[rival]
         if _pick(supposed, weights, rule) != chosen:
             close |= {best, rival}
             continue
         distances, margins = paired_differences(supposed, weights)
-        near = (distances < 2 * margins) | (np.abs(np.arange(len(losses)) - chosen) <= 1)
-        for k in np.flatnonzero(near & (distances > _ROUGH_ERROR * margins)).tolist():
-            nudge = _ROUGH_ERROR * margins[k] * only[k]
+        near = (distances < (1.5 + error) * margins) | (
+            np.abs(np.arange(len(losses)) - chosen) <= 1
+        )
+        for k in np.flatnonzero(near & (distances > error * margins)).tolist():
+            nudge = error * margins[k] * only[k]
             if any(_pick(supposed + side * nudge, weights, rule) != chosen for side in (-1, 1)):
                 close |= {best, rival, k}
     return close
@@ -92,7 +95,7 @@ def choose_width(
     A long record's widths are scored roughly, and again with more care where the choice is close.
     """
     weights = _scored_weights(model, data)
-    losses = np.full((len(widths), len(values)), np.inf)
+    losses, shapes = np.full((len(widths), len(values)), np.inf), np.zeros(len(widths))
 
     def score(k: int, start: Curves, care: Care) -> HeldOut | None:
         held_out = held_out_parameters(model.with_width(widths[k]), data, start, care)
@@ -105,7 +108,7 @@ def choose_width(
             density = np.exp(mean_logpdf(law, values, half_width))
             loss = law._squared_density_integral() - 2 * density
         if np.isfinite(loss).all():
-            losses[k] = loss
+            losses[k], shapes[k] = loss, np.mean(getattr(law, "shape", 0))
         return held_out
 
     wider, curves = start, {}
@@ -118,9 +121,10 @@ def choose_width(
     usable, means = np.flatnonzero(np.isfinite(losses[:, 0])), np.full(len(widths), np.inf)
     if not usable.size:
         return len(widths) - 1, means, start
-    rough = set(curves)
+    rough, best = set(curves), usable[np.argmin(losses[usable] @ weights)]
+    error = np.interp(shapes[best], *_ROUGH_ERROR_BY_SHAPE)
     while rough:
-        close = rough & {usable[k] for k in _close_calls(losses[usable], weights, rule)}
+        close = rough & {usable[k] for k in _close_calls(losses[usable], weights, rule, error)}
         if not close:
             break
         rough -= close

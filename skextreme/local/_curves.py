@@ -39,12 +39,9 @@ class Care:
     #: The distances from which the local and the global parameters take a last step unseen.
     local_leap: float = 0.0
     global_leap: float = 0.0
-    #: One Newton step takes a datum out of its window, unless its leverage and the distance that
-    #: it moves the fit add up to more than this.
-    one_step_reach: float = 0.0
 
 
-ROUGH, QUICK, FULL = Care(4, 0.15, 0.25, 0.5), Care(10, 0.02, 0.005, 0.1), Care(10)
+ROUGH, QUICK, FULL = Care(4, 0.1, 0.25), Care(10, 0.005, 0.002), Care(10)
 
 
 @record("local curves", "anchors", "coef", "mass", "converged")

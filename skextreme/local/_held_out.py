@@ -14,6 +14,9 @@ from skextreme.local._windows import LocalData, LocalModel, fit_points
 
 # Beyond this many extremes of one covariate, interleaved folds stand in for leaving one out.
 _LEAVE_ONE_OUT_LIMIT, _N_FOLDS = 1000, 5
+# One Newton step takes a datum out of its window, unless its leverage and its squared effect on
+# the fit, in standard errors, add up to more than this.
+_ONE_STEP_REACH = 0.5
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,7 @@ def _one_step_without_datum(profile: GlobalProfile) -> tuple[Array, Array]:
     leverage, pull = covariance @ information, covariance @ score[..., None]
     step = solve_with_determinant(np.eye(len(local)) - leverage, pull, symmetric=False)[0][..., 0]
     distance = np.abs(np.einsum("ni,ni->n", score, step)) + np.abs(np.einsum("nii->n", leverage))
-    far = ~(distance < profile.care.one_step_reach)
+    far = ~(distance < _ONE_STEP_REACH)
     own[local] -= np.where(far, 0.0, step.T)
     return own, far
 
@@ -55,7 +58,7 @@ def _without_each_datum(profile: GlobalProfile, curves: Curves) -> Array:
     """Return (parameter, datum): the local fit at each datum without it, at the global values."""
     model, data = profile.model, profile.data
     own, refitted = np.empty((len(model.coef_slices), data.y.shape[1])), np.arange(data.y.shape[1])
-    if profile.quick:
+    if profile.rough:
         own, far = _one_step_without_datum(profile)
         refitted = refitted[far]
     if refitted.size:
