@@ -72,9 +72,10 @@ def _close_calls(losses: Array, weights: Array, rule: str, error: float) -> set[
         near = (distances < (1.5 + error) * margins) | (
             np.abs(np.arange(len(losses)) - chosen) <= 1
         )
-        for k in np.flatnonzero(near & (distances > error * margins)).tolist():
-            nudge = error * margins[k] * only[k]
-            if any(_pick(supposed + side * nudge, weights, rule) != chosen for side in (-1, 1)):
+        for k in np.flatnonzero(near).tolist():
+            # Short of becoming the best, which is a rival's case.
+            nudges = (error * margins[k], -min(error * margins[k], 0.99 * distances[k]))
+            if any(_pick(supposed + nudge * only[k], weights, rule) != chosen for nudge in nudges):
                 close |= {best, rival, k}
     return close
 
