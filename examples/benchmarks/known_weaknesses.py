@@ -49,6 +49,17 @@ def joint_mode_spline(rng):
     return [law.scale[0], law.shape[0]]
 
 
+def bending_bounded_peaks(rng):
+    """60 peaks of shape -0.3, whose log scale is a wave of height 0.5: a local GPD's coverage."""
+    x = np.linspace(0, 1, 60)[:, None]
+    law = GPD(0, np.exp(0.5 * np.sin(2 * np.pi * x[:, 0])), -0.3)
+    model = sx.LocalLikelihoodGPD(threshold=0.0, observations_per_year=1, run_length=0)
+    rows = np.linspace(0, 59, 7).astype(int)
+    found = sx.return_levels(model.fit(x, law.rvs(random_state=rng)), x[rows], 100, confidence=0.95)
+    truth = law.ppf(0.99)[rows, None]
+    return [np.mean((found.lower <= truth) & (truth <= found.upper))]
+
+
 def changed_step(rng):
     """Daily values, half to a step of 0.01 scales and half to 0.5: width over that unrounded."""
     y = GPD(0, 10, 0.1).rvs(len(DAYS), rng)
@@ -102,6 +113,7 @@ STUDIES = {
     dependent_maxima: (0, 0.5),
     percentile_intervals: (0, 0.25),
     joint_mode_spline: (0.38, 0.65),
+    bending_bounded_peaks: (0.6, 1),
     changed_step: (0.5, 3),
     wiggly_trend: (0.15, 0.8),
     misplaced_decimal: (0.5, 1),
