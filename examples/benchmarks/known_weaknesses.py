@@ -50,14 +50,15 @@ def joint_mode_spline(rng):
 
 
 def bending_bounded_peaks(rng):
-    """60 peaks of shape -0.3, whose log scale is a wave of height 0.5: a local GPD's coverage."""
-    x = np.linspace(0, 1, 60)[:, None]
+    """60 peaks of shape -0.3, with a wave in the log scale: coverage, local and by a spline."""
+    x, rows = np.linspace(0, 1, 60)[:, None], np.linspace(0, 59, 7).astype(int)
     law = GPD(0, np.exp(0.5 * np.sin(2 * np.pi * x[:, 0])), -0.3)
-    model = sx.LocalLikelihoodGPD(threshold=0.0, observations_per_year=1, run_length=0)
-    rows = np.linspace(0, 59, 7).astype(int)
-    found = sx.return_levels(model.fit(x, law.rvs(random_state=rng)), x[rows], 100, confidence=0.95)
-    truth = law.ppf(0.99)[rows, None]
-    return [np.mean((found.lower <= truth) & (truth <= found.upper))]
+    y, truth, covered = law.rvs(random_state=rng), law.ppf(0.99)[rows, None], []
+    for model in (sx.LocalLikelihoodGPD(), sx.GPDRegressor(scale=sx.terms.Spline(0))):
+        model.set_params(threshold=0.0, observations_per_year=1, run_length=0)
+        found = sx.return_levels(model.fit(x, y), x[rows], 100, confidence=0.95)
+        covered.append(np.mean((found.lower <= truth) & (truth <= found.upper)))
+    return covered
 
 
 def changed_step(rng):
