@@ -125,14 +125,12 @@ class LocalErrors:
         own = self.fit.own(inside, 0 * inside)[:, 0]
         return self.family.expected_information(own)[:, self.first, self.first]
 
-    def _bend_errors(self, inside: Array, offsets: Array) -> Array:
-        """Return the (row, source) errors of the rougher curve's departure from the fitted one."""
-        sandwich, rougher = self._sandwich, self._rougher
+    def _rougher_errors(self, inside: Array, offsets: Array) -> Array:
+        """Return the (row, source) errors of the rougher curve."""
+        rougher = self._rougher
         assert rougher is not None
-        narrow = sandwich.with_mass(rougher.curves.mass[0])
-        rough = narrow.covariance_factor(inside, offsets, rougher.model.window.width)
-        smooth = sandwich.covariance_factor(inside, offsets, self.model.window.width)
-        return (rough - smooth)[:, self.first]
+        narrow = self._sandwich.with_mass(rougher.curves.mass[0])
+        return narrow.covariance_factor(inside, offsets, rougher.model.window.width)[:, self.first]
 
     def _predictors(self, covariates: Covariates, own: Array) -> Array:
         fit, predictors = self.fit, self.fit.predictors(covariates)
@@ -148,7 +146,8 @@ class LocalErrors:
         """
         place, first = self.fit.inside(covariates), self.first
         own = self._central(lambda f: f.own(*place))
-        std_error = np.linalg.norm(self._bend_errors(*place), axis=1)
+        smooth = self._own_factor(*place, beyond_lines=False)[:, first]
+        std_error = np.linalg.norm(self._rougher_errors(*place) - smooth, axis=1)
         deepest = _DEEPEST_DIP / (std_error * self._information(place[0]))
         own[first] = np.maximum(own[first], self.fit.own(*place)[first] - deepest)
         return self._predictors(covariates, own)
@@ -160,7 +159,7 @@ class LocalErrors:
         if not beyond_lines:
             return factor
         if self._rougher is not None:
-            factor[:, self.first] += self._bend_errors(inside, offsets)
+            factor[:, self.first] = self._rougher_errors(inside, offsets)
         return factor - sandwich.covariance_factor(inside, offsets, np.inf)
 
     def _factor(self, covariates: Covariates, beyond_lines: bool = True) -> Array:
