@@ -143,6 +143,23 @@ def _regressors():
         yield name, model.fit(X, TABLE), AT
 
 
+def _many_series():
+    """Batches and grids with failed, named and chunked series."""
+    awkward = pd.DataFrame(TABLE, columns=list("abcde")).assign(flat=1.0, capped=Y.clip(max=10.5))
+    piped = make_pipeline(sx.DecimalYear(), sx.GEVRegressor())
+    batches = {
+        "batch with failures": sx.BatchRegressor(chunk_size=3),
+        "batch of pipelines": sx.BatchRegressor(piped),
+        "batch of splines": sx.BatchRegressor(sx.SplineGEVRegressor(n_knots=4, method="mle")),
+        "batch of assumed days": sx.BatchRegressor(sx.GPDRegressor(10.3, run_length=0)),
+    }
+    for name, model in batches.items():
+        yield name, model.fit(X, awkward), AT
+    cells = xr.DataArray(awkward.values, {"time": X[:, 0], "cell": np.arange(7)})
+    yield "grid with failures", grids.fit(sx.GEVRegressor(), cells), None
+    yield "grid in chunks", grids.fit(sx.GEVRegressor(), cells.chunk(cell=2)), None
+
+
 def _densities():
     yield "kde", sx.TransformationKDE().fit(PAIRS[:, :1]), PAIRS[:2, :1]
     yield "kde of pairs", sx.TransformationKDE(transformation="power").fit(PAIRS), PAIRS[:2]
@@ -200,7 +217,8 @@ def build():
     """Return each object by name, with the rows to ask it about."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        entries = {name: (model, at) for name, model, at in [*_regressors(), *_densities()]}
+        models = [*_regressors(), *_many_series(), *_densities()]
+        entries = {name: (model, at) for name, model, at in models}
         results = _results({name: model for name, (model, _) in entries.items()})
     return entries | {name: (result, None) for name, result in results.items()}
 
@@ -240,6 +258,8 @@ def _answers_of_regressor(model, at):
     if isinstance(model, sx.LoessTrend | sx.MeanVarianceTrend | sx.SeasonalTrend):
         yield "spread", model.predict(at, return_std=True)[1]
     elif not isinstance(model, sx.QuantileThreshold):
+        if isinstance(model, sx.BatchRegressor):
+            yield "status", list(model.status_)
         yield "default interval", _limits(model, at)
         yield "delta interval", _limits(model, at, method="delta")
         if getattr(model, "converged_", None) is True:

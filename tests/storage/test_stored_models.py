@@ -57,10 +57,10 @@ def built():
 def load_release(path):
     """Return the pinned entries, keeping only the estimates of the intervals since corrected."""
     entries = load(path)
-    for name, questions in CORRECTED_ANSWERS.items() if "format-1" in path.name else ():
+    for name, questions in CORRECTED_ANSWERS.items() if path.name == "format-1.pickle.xz" else ():
         answers = entries[name]["answers"]
         answers |= {question: answers[question][:1] for question in questions}
-    for name in CORRECTED_LIMITS if "format-2" in path.name else ():
+    for name in CORRECTED_LIMITS if path.name == "format-2.pickle.xz" else ():
         answers = entries[name]["answers"]
         answers["default interval"] = answers["default interval"][:2]
     return entries
