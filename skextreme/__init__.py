@@ -4,37 +4,37 @@ import importlib
 from types import ModuleType
 
 from skextreme import results as results
-from skextreme._input.bounds import censored
-from skextreme._storage import first_release
-from skextreme._storage.format import publish
-from skextreme._utils.warnings import DataWarning
-from skextreme.batch._regressor import BatchRegressor
-from skextreme.density import TransformationKDE
-from skextreme.inference._attribution import attribute_event
-from skextreme.inference._change import level_change, probability_ratio
-from skextreme.inference._horizon import exceedance_count, horizon_level
-from skextreme.inference._levels import return_levels
-from skextreme.inference._posterior import posterior
-from skextreme.inference._rarity import exceedance_probability, return_periods
-from skextreme.local._regressors import (
+from skextreme._base import first_release, old_names, storage
+from skextreme._base.bounds import censored
+from skextreme._base.public_names import publish
+from skextreme._base.warnings import DataWarning
+from skextreme._estimators.batch.regressor import BatchRegressor
+from skextreme._estimators.local.regressors import (
     LocalLikelihoodGaussian,
     LocalLikelihoodGEV,
     LocalLikelihoodGPD,
     LocalLikelihoodPareto,
 )
-from skextreme.regression._block_maxima import BlockMaximaRegressor
-from skextreme.regression._gev import GEVRegressor, SplineGEVRegressor
-from skextreme.regression._quantile import QuantileThreshold
-from skextreme.regression._r_largest import RLargestRegressor
-from skextreme.regression._threshold import GPDRegressor, PointProcessRegressor
-from skextreme.series._blocks import block_maxima
-from skextreme.series._clusters import decluster, extremal_index
-from skextreme.series._decimal_year import DecimalYear
-from skextreme.trend._extremes import MeanVarianceGEV, MeanVarianceGPD
-from skextreme.trend._generator import WeatherGenerator
-from skextreme.trend._loess import LoessTrend
-from skextreme.trend._mean_variance import MeanVarianceTrend
-from skextreme.trend._seasonal import SeasonalTrend
+from skextreme._estimators.regression.block_maxima import BlockMaximaRegressor
+from skextreme._estimators.regression.gev import GEVRegressor, SplineGEVRegressor
+from skextreme._estimators.regression.quantile import QuantileThreshold
+from skextreme._estimators.regression.r_largest import RLargestRegressor
+from skextreme._estimators.regression.threshold import GPDRegressor, PointProcessRegressor
+from skextreme._estimators.trend.extremes import MeanVarianceGEV, MeanVarianceGPD
+from skextreme._estimators.trend.generator import WeatherGenerator
+from skextreme._estimators.trend.loess import LoessTrend
+from skextreme._estimators.trend.mean_variance import MeanVarianceTrend
+from skextreme._estimators.trend.seasonal import SeasonalTrend
+from skextreme._questions.attribution import attribute_event
+from skextreme._questions.change import level_change, probability_ratio
+from skextreme._questions.horizon import exceedance_count, horizon_level
+from skextreme._questions.levels import return_levels
+from skextreme._questions.posterior import posterior
+from skextreme._questions.rarity import exceedance_probability, return_periods
+from skextreme._record.block_maxima import block_maxima
+from skextreme._record.clusters import decluster, extremal_index
+from skextreme._record.decimal_year import DecimalYear
+from skextreme.density import TransformationKDE
 
 __version__ = "0.2.0"
 
@@ -75,7 +75,8 @@ __all__ = [
     "return_periods",
 ]
 publish(globals())
-first_release.install()
+old_names.install(globals() | vars(results))
+storage.UPGRADES[1] = first_release.to_format_2
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -5,19 +5,19 @@ unless told otherwise by its `set_score_request`.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
-from skextreme._estimators.protocol import AnswersQuestions, ModelsOneSeries
-from skextreme._estimators.scorer import Scorer
-from skextreme._estimators.unwrap import target_of, unwrap, unwrap_as
-from skextreme._input.numbers import as_floats, read_weights
-from skextreme._input.options import check_positive
+from skextreme._base.numbers import as_floats, read_weights
+from skextreme._base.options import check_positive
+from skextreme._base.public_names import publish
+from skextreme._base.scorer import MadeScorer, Scorer
+from skextreme._base.typing import Array
 from skextreme._model.target import Target
-from skextreme._utils.reduced import unit_quadrature
-from skextreme._utils.typing import Array
+from skextreme._numerics.reduced import unit_quadrature
+from skextreme._questions.protocol import AnswersQuestions, ModelsOneSeries
+from skextreme._questions.wrappers import target_of, unwrap, unwrap_as
 
 __all__ = ["crps_scorer", "log_likelihood_scorer", "pinball_scorer", "quadratic_scorer"]
 
@@ -241,4 +241,7 @@ def pinball_scorer(period: float) -> Callable[..., float]:
     -0.05
     """
     years = check_positive(period, "The return period")
-    return Scorer(partial(_pinball, years), pinball_scorer, years)
+    return MadeScorer(pinball_scorer, _pinball, years)
+
+
+publish(globals())

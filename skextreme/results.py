@@ -4,15 +4,20 @@ They are here to be read about, checked for and named by pickles. Make them thro
 that each one names: their constructors are not part of the interface.
 """
 
-from skextreme._intervals.bands import Band, Bands
-from skextreme._storage.format import publish
-from skextreme._utils.table import Summary
+from skextreme._base.public_names import publish
+from skextreme._base.table import Summary
+from skextreme._estimators.local.base import LocalProbabilities
+from skextreme._estimators.trend.seasonal import Decomposition, SeasonalChange
+from skextreme._estimators.trend.validation import Validation
+from skextreme._questions.attribution import Attribution
+from skextreme._questions.parameters import Band, Bands
+from skextreme._questions.posterior import Posterior
+from skextreme._record.block_maxima import BlockMaxima
+from skextreme._record.clusters import Clusters
 from skextreme.density._compare import Ranking
 from skextreme.density._tail import TailDensity
-from skextreme.inference._attribution import Attribution
 from skextreme.inference._moment_trends import TrendComparison
 from skextreme.inference._poisson import MonthlyRates, PoissonTest
-from skextreme.inference._posterior import Posterior
 from skextreme.inference._results import (
     ExceedanceCount,
     ExceedanceProbability,
@@ -23,13 +28,8 @@ from skextreme.inference._results import (
     ReturnPeriods,
     TestResult,
 )
-from skextreme.local._base import LocalProbabilities
 from skextreme.model_selection._threshold import ThresholdSelection
 from skextreme.model_selection._trend import TrendSelection
-from skextreme.series._blocks import BlockMaxima
-from skextreme.series._clusters import Clusters
-from skextreme.trend._seasonal import Decomposition, SeasonalChange
-from skextreme.trend._validation import Validation
 
 __all__ = [
     "Attribution",

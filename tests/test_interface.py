@@ -34,16 +34,14 @@ PUBLIC = {
 # A part may import from its own row and from those below it.
 LAYERS = [
     {"plotting", "xarray", "datasets", "results"},
-    {"inference", "batch", "model_selection", "metrics"},
-    {"regression", "local", "trend", "density"},
+    {"density", "inference", "model_selection", "metrics"},
     {"_estimators"},
-    {"_intervals"},
-    {"_model"},
-    {"series", "_peaks"},
-    {"terms", "_smoothers", "_families"},
-    {"distributions", "_solver"},
-    {"_input", "_utils"},
-    {"_storage"},
+    {"_questions"},
+    {"terms", "_model"},
+    {"_record"},
+    {"distributions"},
+    {"_numerics"},
+    {"_base"},
 ]
 
 
@@ -113,10 +111,6 @@ def test_imports_point_down_the_layers():
     depth = {part: k for k, layer in enumerate(LAYERS) for part in layer} | {"__init__": -1}
     inside = [(part, name) for part, name in imports() if name[0] == "skextreme"]
     assert [(part, name) for part, name in inside if depth[name[1]] < depth[part]] == []
-    between_estimators = [
-        name for part, name in inside if part != name[1] and {part, name[1]} <= LAYERS[2]
-    ]
-    assert all(name[-1] in skextreme.__all__ for name in between_estimators)
 
 
 def test_only_public_modules_of_the_four_dependencies_are_imported():

@@ -58,6 +58,7 @@ def output_of(script, arguments, monkeypatch, capsys):
     return capsys.readouterr().out
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("script", STUDIES, ids=lambda script: script.stem)
 def test_a_quick_study_checks_its_figures(script, tmp_path, monkeypatch, capsys, local_data):
     monkeypatch.chdir(tmp_path)

@@ -9,11 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from skextreme import (
-    BatchRegressor,
-    GPDRegressor,
-    return_levels,
-)
+from skextreme import BatchRegressor, GPDRegressor, return_levels
 from skextreme.distributions import GEV, GPD
 
 sys.path.append(str(Path(__file__).parents[1]))

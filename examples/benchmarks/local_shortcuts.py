@@ -23,7 +23,7 @@ def trial(n, shape, local, rng):
     """Return whether the bandwidths agree, and the 100-year level's largest move, in errors."""
     data = make_padoan_wand(n, scale=0.5, shape=shape, random_state=rng)
     found = sx.LocalLikelihoodGEV(local=local).fit(data.X, data.y)
-    with patch("skextreme.local._curves._QUICK_EXTREMES", np.inf):
+    with patch("skextreme._estimators.local.curves._QUICK_EXTREMES", np.inf):
         full = sx.LocalLikelihoodGEV(local=local).fit(data.X, data.y)
     points = np.linspace(data.X.min(), data.X.max(), 21)[:, None]
     levels = sx.return_levels(full, points, 100, confidence=0.95, method="delta")

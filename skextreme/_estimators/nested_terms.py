@@ -4,7 +4,7 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 
-from skextreme._utils.typing import Self
+from skextreme._base.typing import Self
 from skextreme.terms._base import Term
 
 

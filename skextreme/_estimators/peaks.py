@@ -4,20 +4,20 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._base.options import is_number, is_option, tail_sign
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
 from skextreme._estimators.regressor import LikelihoodRegressor
-from skextreme._families.family import Family
-from skextreme._input.covariates import Covariates, drop_weightless, read_training
-from skextreme._input.dates import index_dates
-from skextreme._input.options import is_number, is_option, tail_sign
 from skextreme._model.record_checks import check_threshold, check_values
 from skextreme._model.sample import Sample, refuse_too_short
 from skextreme._model.schemes.peaks import peaks_sample
 from skextreme._model.threshold import Threshold, read_threshold
-from skextreme._peaks.finding import FoundPeaks, PeakSettings, find_peaks
-from skextreme._peaks.schedule import ASSUMED_DAILY
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import warn
-from skextreme.series._clusters import refuse_no_exceedances
+from skextreme._record.clusters import refuse_no_exceedances
+from skextreme._record.covariates import Covariates, drop_weightless, read_training
+from skextreme._record.dates import index_dates
+from skextreme._record.peaks import FoundPeaks, PeakSettings, find_peaks
+from skextreme._record.schedule import ASSUMED_DAILY
+from skextreme.distributions._family import Family
 
 # With fewer, the shape's standard error is over 0.2, which is the range of plausible shapes.
 _FEW_EXCEEDANCES = 25

@@ -8,25 +8,25 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from skextreme._estimators.protocol import FitsAtRows, Forecast, ModelsOneSeries, StationaryNull
-from skextreme._families.rounded import spread_over_cells
-from skextreme._input.bounds import as_bounds, is_known, nearest_values
-from skextreme._input.covariates import Covariates, check_same_length, read_new_covariates
-from skextreme._input.keywords import passes_keywords_to
-from skextreme._input.numbers import is_censored, read_response, read_weights
-from skextreme._input.options import check_flag, check_integer, check_positive, is_number, is_option
-from skextreme._intervals import bands
-from skextreme._intervals.options import read_options, read_resampling
-from skextreme._intervals.predictive import point_predictions
+from skextreme._base.bounds import as_bounds, is_known, nearest_values
+from skextreme._base.keywords import passes_keywords_to
+from skextreme._base.numbers import is_censored, read_response, read_weights
+from skextreme._base.options import check_flag, check_integer, check_positive, is_number, is_option
+from skextreme._base.storage import Storable
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
 from skextreme._model.fit import Fit, LikelihoodFit
 from skextreme._model.posterior import predictive_scores
 from skextreme._model.predictions import exceedance_chance, row_scores
 from skextreme._model.record_checks import check_seasons, check_values
 from skextreme._model.simulation import map_simulations
-from skextreme._storage.format import Storable
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import warn
+from skextreme._questions import parameters as bands
+from skextreme._questions.intervals.options import read_options, read_resampling
+from skextreme._questions.intervals.predictive import point_predictions
+from skextreme._questions.protocol import FitsAtRows, Forecast, ModelsOneSeries, StationaryNull
+from skextreme._record.covariates import Covariates, check_same_length, read_new_covariates
 from skextreme.distributions._base import Distribution
+from skextreme.distributions._rounded import spread_over_cells
 
 
 class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator):

@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._input.calendar import Timeline
-from skextreme._input.covariates import Covariates, looks_like_years
-from skextreme._input.dates import index_dates
-from skextreme._input.options import check_positive
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import warn
+from skextreme._base.options import check_positive
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
+from skextreme._record.calendar import Timeline
+from skextreme._record.covariates import Covariates, looks_like_years
+from skextreme._record.dates import index_dates
 
 # Decimal years of months, days and hours. Months are uneven, and leap years move a day's share.
 _COMMON_ROWS_PER_YEAR, _STEP_TOLERANCE = (12, 365.25, 8766), 0.004

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from skextreme._input.bounds import nearest_values, pack
+from skextreme._base.bounds import nearest_values, pack
+from skextreme._base.typing import Array
 from skextreme._model.sample import Sample
-from skextreme._utils.averages import weighted_mean
-from skextreme._utils.perception import Perception
-from skextreme._utils.typing import Array
+from skextreme._numerics.averages import weighted_mean
+from skextreme._numerics.perception import Perception
 
 
 def stand_ins(bounds: Array, weight: Array | None) -> Array:

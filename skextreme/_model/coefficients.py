@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skextreme._utils.typing import Array
+from skextreme._base.typing import Array
 
 
 @dataclass(frozen=True)

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._input.covariates import Covariates
+from skextreme._base.typing import Array, Self
 from skextreme._model.coefficients import Coefficients
 from skextreme._model.profile_problem import ProfileProblem
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
 from skextreme._model.schemes.scheme import Scheme
 from skextreme._model.simulation import map_simulations
-from skextreme._utils.typing import Array, Self
+from skextreme._record.covariates import Covariates
 
 # Covariates -> predictors of many plausible models, as (4, model, row)
 Draws = Callable[[Covariates], Array]

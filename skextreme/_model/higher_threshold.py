@@ -4,7 +4,7 @@ import numpy as np
 
 from skextreme._model.sample import Sample
 from skextreme._model.threshold import Threshold
-from skextreme._peaks.search import FEWEST_DISTINCT, level_with_count
+from skextreme._record.threshold_search import FEWEST_DISTINCT, level_with_count
 
 # A third of the peaks is little more than one a year, where annual maxima would be as good.
 _HIGHEST_SHARE = 1 / 3

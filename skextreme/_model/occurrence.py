@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skextreme._input.calendar import Timeline
+from skextreme._base.typing import Array
 from skextreme._model.fit import LikelihoodFit
-from skextreme._utils.typing import Array
+from skextreme._record.calendar import Timeline
 
 
 class Occurrence(NamedTuple):

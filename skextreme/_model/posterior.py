@@ -7,16 +7,16 @@ import numpy as np
 from scipy.special import logsumexp
 from sklearn.exceptions import ConvergenceWarning
 
-from skextreme._input.covariates import Covariates
-from skextreme._input.options import check_size
+from skextreme._base.chunks import chunks
+from skextreme._base.options import check_size
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
 from skextreme._model.fit import Fit
 from skextreme._model.predictions import row_scores
 from skextreme._model.profile_problem import ProfileProblem
-from skextreme._solver.linalg import inverse_root
-from skextreme._solver.sampling import WeightedDraws, sample_density
-from skextreme._utils.chunks import chunks
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import warn
+from skextreme._numerics.linalg import inverse_root
+from skextreme._numerics.sampling import WeightedDraws, sample_density
+from skextreme._record.covariates import Covariates
 
 #: On quasi-random points, enough for a mean to about 1% of its spread, and for a 2.5% quantile.
 DRAWS_FOR_MEANS, DRAWS_FOR_LIMITS = 1024, 4096

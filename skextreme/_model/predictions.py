@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._input.covariates import Covariates
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
 from skextreme._model.fit import Fit
 from skextreme._model.scoring import finite_logpdf
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import warn
+from skextreme._record.covariates import Covariates
 from skextreme.distributions._base import Distribution
 
 # Keeps the log of a row's chance to exceed, and of its chance not to, finite.

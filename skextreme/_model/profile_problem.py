@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skextreme._families.multiplier import Multiplier
-from skextreme._input.covariates import Covariates
-from skextreme._solver.likelihood import Likelihood
-from skextreme._solver.newton import maximize
-from skextreme._utils.typing import Array
+from skextreme._base.typing import Array
+from skextreme._numerics.likelihood import Likelihood
+from skextreme._numerics.newton import maximize
+from skextreme._record.covariates import Covariates
+from skextreme.distributions._multiplier import Multiplier
 
 # Covariates -> (4, series, row, coefficient or source)
 PerRow = Callable[[Covariates], Array]

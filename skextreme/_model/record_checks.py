@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc, gammainc, ndtr
 
-from skextreme._families.lmoments import lmoments
-from skextreme._input.rounding import tie_tolerance
+from skextreme._base.typing import Array
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.residuals import reduced_residuals, uniform_residuals
-from skextreme._peaks.drift import drift
-from skextreme._utils.reduced import reduce
-from skextreme._utils.typing import Array
+from skextreme._numerics.reduced import reduce
+from skextreme._record.drift import drift
+from skextreme._record.rounding import tie_tolerance
+from skextreme.distributions._lmoments import lmoments
 
 # A check speaks below this chance, so that together they pass over 99% of sound records.
 _ALARM = 1e-3

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skextreme._input.options import check_size
-from skextreme._utils.typing import Array
+from skextreme._base.options import check_size
+from skextreme._base.typing import Array
 
 
 @dataclass(frozen=True)

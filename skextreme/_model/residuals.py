@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from skextreme._families.rounded import spread_over_cells
+from skextreme._base.typing import Array
 from skextreme._model.fit import LikelihoodFit
-from skextreme._utils.typing import Array
+from skextreme.distributions._rounded import spread_over_cells
 
 # Reduced values with chances near 1e-65 below and 1e-11 above. A fit by L-moments can leave a
 # value outside its support, with an infinite residual.

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skextreme._input.rounding import Rounding
-from skextreme._solver.likelihood import pick
-from skextreme._storage.format import record
-from skextreme._utils.typing import Array
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
+from skextreme._numerics.likelihood import pick
+from skextreme._record.rounding import Rounding
 
 # One more than a GEV has parameters.
 FEWEST_EXTREMES = 4

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from skextreme._input.bounds import nearest_values
-from skextreme._input.numbers import is_censored
-from skextreme._utils.typing import Array
+from skextreme._base.bounds import nearest_values
+from skextreme._base.numbers import is_censored
+from skextreme._base.typing import Array
 from skextreme.distributions._base import Distribution
 
 # A density under exp(-50) says only that the model is wrong; one such row must not decide a search.

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from skextreme._input.options import check_size
+from skextreme._base.chunks import WORKING_ELEMENTS, chunk_sizes
+from skextreme._base.options import check_size
+from skextreme._base.parallel import run_tasks
+from skextreme._base.warnings import warn
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
-from skextreme._utils.chunks import WORKING_ELEMENTS, chunk_sizes
-from skextreme._utils.parallel import run_tasks
-from skextreme._utils.warnings import warn
 
 if TYPE_CHECKING:
     from skextreme._model.fit import LikelihoodFit

@@ -4,7 +4,7 @@ from enum import IntEnum
 
 from sklearn.exceptions import ConvergenceWarning
 
-from skextreme._utils.warnings import warn
+from skextreme._base.warnings import warn
 
 
 class Status(IntEnum):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._utils.typing import Array
+from skextreme._base.typing import Array
 
 # Stands for infinity, which transformers refuse.
 _HUGE = 1e150

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skextreme._input.covariates import Covariates
-from skextreme._input.numbers import as_floats, refuse_not_finite
-from skextreme._input.options import is_number, is_option
-from skextreme._input.rounding import Rounding
-from skextreme._storage.format import record
-from skextreme._utils.typing import Array
+from skextreme._base.numbers import as_floats, refuse_not_finite
+from skextreme._base.options import is_number, is_option
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
+from skextreme._record.covariates import Covariates
+from skextreme._record.rounding import Rounding
 
 # A threshold with no more values than a year has half-months is a step for each season.
 _MOST_SEASONS = 24

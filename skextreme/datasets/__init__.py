@@ -1,6 +1,6 @@
 """Bundled records, and published simulation models."""
 
-from skextreme._storage.format import publish
+from skextreme._base.public_names import publish
 from skextreme.datasets._bundled import (
     load_badajoz,
     load_port_pirie,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils import Bunch
 
-from skextreme._utils.table import require
+from skextreme._base.table import require
 
 
 def _load(name: str, as_frame: bool) -> Any:

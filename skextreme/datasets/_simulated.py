@@ -7,8 +7,8 @@ import numpy as np
 from scipy.signal import lfilter
 from sklearn.utils import Bunch
 
-from skextreme._input.options import check_choice, check_integer, check_probability, make_rng
-from skextreme._utils.typing import Array
+from skextreme._base.options import check_choice, check_integer, check_probability, make_rng
+from skextreme._base.typing import Array
 from skextreme.distributions import GEV
 
 _BURN_IN = 2000

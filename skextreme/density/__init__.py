@@ -1,6 +1,6 @@
 """Densities for the tails of one or several variables (Béranger et al. 2017)."""
 
-from skextreme._storage.format import publish
+from skextreme._base.public_names import publish
 from skextreme.density._bivariate import BivariateGEV
 from skextreme.density._compare import rank_models, tail_discrepancy
 from skextreme.density._gpd import GPDTailDensity

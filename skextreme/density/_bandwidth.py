@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._input.numbers import as_floats
-from skextreme._input.options import check_choice, check_positive
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import warn
+from skextreme._base.numbers import as_floats
+from skextreme._base.options import check_choice, check_positive
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
 from skextreme.density._selectors import Selector, normal_scale
 from skextreme.density._spectrum import MAX_DIMENSION
 

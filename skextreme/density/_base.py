@@ -6,11 +6,11 @@ import numpy as np
 from sklearn.base import BaseEstimator, DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
-from skextreme._input.covariates import Covariates, read_fit_covariates, read_new_covariates
-from skextreme._input.numbers import as_floats, read_weights
-from skextreme._input.options import check_integer, check_size, make_rng
-from skextreme._storage.format import Storable
-from skextreme._utils.typing import Array, Self
+from skextreme._base.numbers import as_floats, read_weights
+from skextreme._base.options import check_integer, check_size, make_rng
+from skextreme._base.storage import Storable
+from skextreme._base.typing import Array, Self
+from skextreme._record.covariates import Covariates, read_fit_covariates, read_new_covariates
 from skextreme.density._tail import TailDensity
 
 # What `score` charges a point of zero density, in standardised log density.

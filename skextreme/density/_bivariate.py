@@ -6,17 +6,17 @@ import numpy as np
 from scipy.optimize import minimize
 from sklearn.exceptions import ConvergenceWarning
 
-from skextreme._families.extreme_kernel import extreme, reduced_gradient
-from skextreme._input.covariates import Covariates
-from skextreme._input.options import check_choice
-from skextreme._solver.linalg import inverse_root
-from skextreme._utils.reduced import expand, reduce
-from skextreme._utils.typing import Array, Self
-from skextreme._utils.warnings import quietly, warn
+from skextreme._base.options import check_choice
+from skextreme._base.typing import Array, Self
+from skextreme._base.warnings import quietly, warn
+from skextreme._estimators.regression.gev import GEVRegressor
+from skextreme._numerics.linalg import inverse_root
+from skextreme._numerics.reduced import expand, reduce
+from skextreme._record.covariates import Covariates
 from skextreme.density._base import Density
 from skextreme.density._dependence import MODELS, DependenceModel
 from skextreme.distributions import GEV
-from skextreme.regression._gev import GEVRegressor
+from skextreme.distributions._extreme_kernel import extreme, reduced_gradient
 
 _NUDGE = 1e-6
 _INFEASIBLE = 1e10

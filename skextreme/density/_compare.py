@@ -8,11 +8,11 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from skextreme._input.numbers import as_floats
-from skextreme._input.options import check_choice
-from skextreme._utils.table import Table
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import warn
+from skextreme._base.numbers import as_floats
+from skextreme._base.options import check_choice
+from skextreme._base.table import Table
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
 from skextreme.density._base import Density
 from skextreme.density._kde import TransformationKDE
 from skextreme.density._tail import TailDensity, read_threshold, tail_grid

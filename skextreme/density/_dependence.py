@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit, ndtr
 
-from skextreme._utils.typing import Array
+from skextreme._base.typing import Array
 
 Exponent = tuple[Array, Array, Array, Array]
 

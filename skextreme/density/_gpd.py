@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._input.options import check_probability
-from skextreme._utils.typing import Array, Self
+from skextreme._base.options import check_probability
+from skextreme._base.typing import Array, Self
+from skextreme._estimators.regression.threshold import GPDRegressor
 from skextreme.density._base import Density
 from skextreme.distributions import GPD
-from skextreme.regression._threshold import GPDRegressor
 
 
 class GPDTailDensity(Density):

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._input.numbers import as_floats
-from skextreme._input.options import is_option
-from skextreme._utils.typing import Array, Self
+from skextreme._base.numbers import as_floats
+from skextreme._base.options import is_option
+from skextreme._base.typing import Array, Self
 from skextreme.density._base import Density
 
 

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
-from skextreme._estimators.protocol import AnswersQuestions, FitsAtRows
-from skextreme._input.covariates import Covariates, read_covariates
-from skextreme._input.numbers import as_floats
-from skextreme._input.options import check_choice, check_positive
-from skextreme._utils.typing import Array, Self
+from skextreme._base.numbers import as_floats
+from skextreme._base.options import check_choice, check_positive
+from skextreme._base.typing import Array, Self
+from skextreme._questions.protocol import AnswersQuestions, FitsAtRows
+from skextreme._record.covariates import Covariates, read_covariates
 from skextreme.density._bandwidth import choose_bandwidth
 from skextreme.density._base import Density
 from skextreme.density._levels import KernelFit

@@ -6,16 +6,16 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from skextreme._families.normal import NormalFamily
-from skextreme._input.covariates import Covariates
-from skextreme._input.options import check_size
+from skextreme._base.options import check_size
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
 from skextreme._model.fit import Draws, Fit
 from skextreme._model.resampling import Resampling
 from skextreme._model.schemes.blocks import Blocks
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import warn
+from skextreme._record.covariates import Covariates
 from skextreme.density._mixture import Mixture
 from skextreme.density._transforms import Transform
+from skextreme.distributions._normal import NormalFamily
 
 _ONLY_BOOTSTRAP = (
     "A kernel estimate has no parameters: its only intervals are by method='bootstrap'."

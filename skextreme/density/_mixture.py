@@ -7,9 +7,9 @@ from scipy.linalg import solve_triangular
 from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
-from skextreme._smoothers.pseudo_points import pseudo_points
-from skextreme._storage.format import record
-from skextreme._utils.typing import Array
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
+from skextreme._numerics.pseudo_points import pseudo_points
 
 _PAIRS = 60_000
 _BLOCK = 64

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from scipy.optimize import minimize
 
-from skextreme._utils.typing import Array
+from skextreme._base.typing import Array
 from skextreme.density._spectrum import Spectrum, normal_derivatives
 
 # (H) -> the criterion less its variance term, and its derivative in H

@@ -10,7 +10,7 @@ from itertools import product
 import numpy as np
 from scipy import fft
 
-from skextreme._utils.typing import Array
+from skextreme._base.typing import Array
 
 MAX_DIMENSION = 4
 # The most cells along an axis, and the cells wanted per kernel standard deviation.

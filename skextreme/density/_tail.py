@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._input.numbers import as_floats
-from skextreme._storage.format import Storable
-from skextreme._utils.typing import Array
+from skextreme._base.numbers import as_floats
+from skextreme._base.storage import Storable
+from skextreme._base.typing import Array
 
 # Fewer in more dimensions, so that a grid has at most about 40,000 cells.
 _CELLS_PER_AXIS = {1: 2000, 2: 120, 3: 32, 4: 14}

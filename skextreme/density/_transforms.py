@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from skextreme._input.numbers import as_floats
-from skextreme._storage.format import record
-from skextreme._utils.reduced import expand, reduce
-from skextreme._utils.typing import Array
+from skextreme._base.numbers import as_floats
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
+from skextreme._numerics.reduced import expand, reduce
 
 # The share of the range below the minimum, as in Béranger et al. (2017).
 _ORIGIN_MARGIN = 0.05

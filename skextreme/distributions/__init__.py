@@ -1,14 +1,10 @@
 """Immutable, broadcasting probability laws. A positive shape is a heavy tail."""
 
-from skextreme._storage.format import publish
+from skextreme._base.public_names import publish
 from skextreme.distributions._base import MirroredGEV, MirroredGPD  # noqa: F401
 from skextreme.distributions._gev import GEV
 from skextreme.distributions._gpd import GPD, Pareto
-from skextreme.distributions._logarithmic import (  # noqa: F401
-    LogNormal,
-    LogPearson3,
-    ScipyLogPearson3,
-)
+from skextreme.distributions._logarithmic import LogNormal, LogPearson3, ScipyLogPearson3  # noqa: F401
 from skextreme.distributions._logistic import GeneralizedLogistic, ScipyLogistic  # noqa: F401
 from skextreme.distributions._normal import Normal
 from skextreme.distributions._pearson import Pearson3

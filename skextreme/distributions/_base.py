@@ -6,13 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import stats
 
-from skextreme._input.numbers import as_floats
-from skextreme._input.options import check_periods, check_size, make_rng, tail_sign
-from skextreme._storage.format import Storable
-from skextreme._utils.typing import Array
+from skextreme._base.numbers import as_floats
+from skextreme._base.options import check_periods, check_size, make_rng, tail_sign
+from skextreme._base.public_names import PickledByPublicName
+from skextreme._base.storage import Storable
+from skextreme._base.typing import Array
 
 
-class _Mirror(stats.rv_continuous):
+class _Mirror(PickledByPublicName, stats.rv_continuous):
     """The law of minus a scipy variable with one shape parameter."""
 
     original: Any

@@ -1,14 +1,20 @@
-"""Laws of the values beyond a threshold."""
+"""Laws of the values beyond a threshold, and the generalised Pareto family."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy import stats
 
-from skextreme._input.options import check_periods
-from skextreme._utils.reduced import expand, reduce
-from skextreme._utils.typing import Array
+from skextreme._base.options import check_periods
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
+from skextreme._numerics.likelihood import Predictor, Rows
+from skextreme._numerics.reduced import expand, reduce
+from skextreme.distributions import _starts as starts
 from skextreme.distributions._base import Distribution, MirroredGPD
+from skextreme.distributions._extreme_value import ExtremeValueFamily
+from skextreme.distributions._lmoments import lmoments
+from skextreme.distributions._predictors import SHAPE
 
 
 class _Exceedance(Distribution):
@@ -142,3 +148,40 @@ class Pareto(_Exceedance):
                 f"A Pareto threshold must be positive (negative for tail='lower'); got {threshold}."
             )
         vars(self)["scale"] = self._freeze("scale", self.shape * np.abs(self.threshold))
+
+
+def match_excesses(excess: Array, weight: Array | None, shape: Predictor) -> tuple[Array, ...]:
+    """Return the mean, the shape that matches two L-moments unless it is fixed, and the largest."""
+    (mean, spread, _), _, highest = lmoments(excess, weight)
+    return mean, 2 - mean / spread if shape.free else starts.fixed_value(shape), highest
+
+
+def guess_excess_shape(rows: Rows, estimate: Array, attempt: int) -> Array:
+    """Return a starting shape. Excesses have no trend to ignore, so that attempt is skipped."""
+    return starts.guess_shape(rows, estimate, attempt + 1 if attempt else 0)
+
+
+@record("gpd")
+class GPDFamily(ExtremeValueFamily):
+    """The law of the excess over a threshold."""
+
+    parameters: ClassVar[tuple[str, ...]] = ("scale", "shape")
+    of_excesses = True
+
+    def start(self, rows: Rows, size: int, attempt: int, ridge: Array) -> Array:
+        """Start from the L-moments of the excesses."""
+        mean, shape, highest = match_excesses(rows.y, rows.weight, rows.predictors[SHAPE])
+        shape, zero = guess_excess_shape(rows, shape + 0 * mean, attempt), 0 * highest
+        guess = (zero, mean * (1 - np.minimum(shape, starts.HEAVIEST_WITH_MEAN)), shape)
+        return starts.make_feasible(np.zeros((len(mean), size)), rows, guess, zero, highest)
+
+    def match_lmoments(self, rows: Rows, size: int) -> Array:
+        """Match two L-moments of the excesses."""
+        mean, shape, _ = match_excesses(rows.y, rows.weight, rows.predictors[SHAPE])
+        return starts.store(np.zeros((len(mean), size)), rows, 0 * mean, mean * (1 - shape), shape)
+
+    def distribution(
+        self, location: Array, scale: Array, shape: Array, rate: Array | None, tail: str
+    ) -> Distribution:
+        """Return the public law."""
+        return GPD(location, scale, shape, rate, tail)

@@ -1,18 +1,22 @@
-"""Laws of a positive value whose logarithm is normal or Pearson III."""
+"""Laws and families of a positive value whose logarithm is normal or Pearson III."""
 
 from abc import abstractmethod
+from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
 from scipy import stats
 
-from skextreme._input.numbers import as_floats
-from skextreme._utils.pearson import phi
-from skextreme._utils.reduced import unit_quadrature
-from skextreme._utils.typing import Array
+from skextreme._base.numbers import as_floats
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
+from skextreme._numerics.pearson import phi
+from skextreme._numerics.reduced import unit_quadrature
 from skextreme.distributions._base import Distribution
-from skextreme.distributions._normal import Normal
-from skextreme.distributions._pearson import Pearson3
+from skextreme.distributions._family import Family
+from skextreme.distributions._normal import Normal, NormalFamily
+from skextreme.distributions._pearson import Pearson3, PearsonFamily
+from skextreme.distributions._rounded import Cell
 from skextreme.distributions._scipy import ScipyLaw
 
 
@@ -128,3 +132,53 @@ class ScipyLogPearson3(ScipyLaw):
     """`LogPearson3`, for scipy."""
 
     law = LogPearson3
+
+
+@dataclass(frozen=True)
+class _FamilyOfLogarithms(Family):
+    """For minima the values are negated, so `sign` says which side of zero they are on."""
+
+    sign: float = 1.0
+    log_base: ClassVar[float] = 1.0
+
+    def to_linear(self, values: Array) -> Array:
+        """Return the logarithm, which is infinite from zero on."""
+        with np.errstate(divide="ignore"):
+            return self.sign * np.log(np.maximum(self.sign * values, 0)) / self.log_base
+
+    def from_linear(self, values: Array) -> Array:
+        """Invert it."""
+        return self.sign * np.exp(self.sign * self.log_base * values)
+
+    def level_slope(self, levels: Array) -> Array:
+        """Return the derivative of `from_linear`."""
+        return self.log_base * np.abs(levels)
+
+    def cell(self, values: Array, below: Array, above: Array, spread: Array) -> Cell:
+        """Return the cells' reach on the log scale."""
+        lower, own, upper = (self.to_linear(v) for v in (values - below, values, values + above))
+        return Cell((own - lower) / spread, (upper - own) / spread)
+
+
+@record("lognormal", "sign")
+class LogNormalFamily(_FamilyOfLogarithms, NormalFamily):
+    """Natural logarithms that are normal."""
+
+    def distribution(
+        self, location: Array, scale: Array, shape: Array, rate: Array | None, tail: str
+    ) -> Distribution:
+        """Return the public law."""
+        return LogNormal(location, scale, tail)
+
+
+@record("log-pearson3", "sign")
+class LogPearsonFamily(_FamilyOfLogarithms, PearsonFamily):
+    """Common logarithms that are Pearson III."""
+
+    log_base = float(np.log(10))
+
+    def distribution(
+        self, location: Array, scale: Array, shape: Array, rate: Array | None, tail: str
+    ) -> Distribution:
+        """Return the public law."""
+        return LogPearson3(location, scale, shape, tail)

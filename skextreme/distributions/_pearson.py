@@ -1,13 +1,20 @@
-"""The Pearson type III distribution."""
+"""The Pearson III law and its family, by the mean, standard deviation and skew."""
 
+from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import special, stats
 
-from skextreme._utils import pearson
-from skextreme._utils.typing import Array
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
+from skextreme._numerics import pearson
+from skextreme._numerics.derivatives import Derivatives
+from skextreme._numerics.likelihood import Rows
+from skextreme.distributions import _starts as starts
 from skextreme.distributions._base import Distribution
+from skextreme.distributions._standard_form import StandardFormFamily
 
 
 class Pearson3(Distribution):
@@ -74,3 +81,92 @@ class Pearson3(Distribution):
             With scipy's own conventions for the parameters.
         """
         return stats.pearson3(self.shape, self.location, self.scale)
+
+
+# Under this skew, two terms of a series give the L-moments to rounding.
+_SMALL_SKEW = 0.02
+
+
+def _l_skewness(skew: Array) -> Array:
+    alpha = 4 / np.maximum(np.abs(skew), _SMALL_SKEW) ** 2
+    series = skew / np.sqrt(12 * np.pi) * (1 + 11 * skew**2 / 864)
+    closed = np.sign(skew) * (6 * special.betainc(alpha, 2 * alpha, 1 / 3) - 3)
+    return np.where(np.abs(skew) < _SMALL_SKEW, series, closed)
+
+
+@cache
+def _skew_table() -> tuple[Array, Array]:
+    skews = np.sinh(np.linspace(-6, 6, 241))
+    return _l_skewness(skews), skews
+
+
+def _skew(moments: Array, *, exact: bool) -> Array:
+    """Return the skew with this L-skewness; without `exact`, to about 0.1%."""
+    wanted = moments[2] / moments[1]
+    skew = np.interp(wanted, *_skew_table(), left=np.nan, right=np.nan)
+    for _ in range(3 if exact else 0):
+        slope = (_l_skewness(skew + 1e-4) - _l_skewness(skew - 1e-4)) / 2e-4
+        skew = skew - (_l_skewness(skew) - wanted) / slope
+    return skew
+
+
+def _deviation(moments: Array, skew: Array) -> Array:
+    alpha = 4 / np.maximum(np.abs(skew), _SMALL_SKEW) ** 2
+    closed = np.sqrt(alpha) / special.poch(alpha, 0.5)
+    ratio = np.where(np.abs(skew) < _SMALL_SKEW, 1 + skew**2 / 32, closed)
+    return moments[1] * np.sqrt(np.pi) * ratio
+
+
+@record("pearson3", "sign")
+@dataclass(frozen=True)
+class PearsonFamily(StandardFormFamily):
+    """Its shape is the skew of the user's own values: for minima, `sign` mirrors it too."""
+
+    sign: float = 1.0
+
+    lowest_shape, highest_shape = -2.0, 2.0
+    highest_lmoment_shape = np.inf
+
+    def _in_shape(self, in_skew: Derivatives) -> Derivatives:
+        if self.sign > 0:
+            return in_skew
+        return in_skew._replace(shape=-in_skew.shape, z_shape=-in_skew.z_shape)
+
+    def standard_log_density(self, z: Array, shape: Array) -> Derivatives:
+        """Return the log density."""
+        return self._in_shape(pearson.log_density(z, self.sign * shape))
+
+    def standard_log_cdf(self, z: Array, shape: Array) -> Derivatives:
+        """Return the log distribution function."""
+        return self._in_shape(pearson.log_cdf_derivatives(z, self.sign * shape))
+
+    def reduce(self, z: Array, shape: Array) -> Array:
+        """Return the Gumbel value with the same probability."""
+        with np.errstate(divide="ignore"):
+            return -np.log(-pearson.log_cdf(z, self.sign * shape))
+
+    def expand(self, h: Array, shape: Array) -> Array:
+        """Invert it, from whichever tail is the smaller."""
+        side, measure = np.where(h > 0, 1.0, -1.0), np.exp(-h)
+        tail = np.where(h > 0, -np.expm1(-measure), np.exp(-measure))
+        return side * pearson.upper_quantile(tail, side * self.sign * shape)
+
+    def start(self, rows: Rows, size: int, attempt: int, ridge: Array) -> Array:
+        """Start from L-moments."""
+        coef, moments, lowest, highest = starts.detrended_lmoments(rows, size, attempt, ridge)
+        factor = self.sign / 2
+        shape = starts.guess_shape(rows, self.sign * _skew(moments, exact=False), attempt, factor)
+        guess = (moments[0], _deviation(moments, shape), shape)
+        return starts.make_feasible(coef, rows, guess, lowest, highest, factor)
+
+    def match_lmoments(self, rows: Rows, size: int) -> Array:
+        """Detrend by least squares, then match three L-moments."""
+        coef, moments, _, _ = starts.detrended_lmoments(rows, size)
+        shape = starts.unless_fixed(rows, self.sign * _skew(moments, exact=True))
+        return starts.store(coef, rows, moments[0], _deviation(moments, shape), shape)
+
+    def distribution(
+        self, location: Array, scale: Array, shape: Array, rate: Array | None, tail: str
+    ) -> Distribution:
+        """Return the public law."""
+        return Pearson3(location, scale, shape, tail)

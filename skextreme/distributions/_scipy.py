@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from skextreme._utils.typing import Array
+from skextreme._base.public_names import PickledByPublicName
+from skextreme._base.typing import Array
 
 
-class ScipyLaw(stats.rv_continuous):
+class ScipyLaw(PickledByPublicName, stats.rv_continuous):
     """Takes the location, scale and shape of `law` as scipy's three shape parameters."""
 
     law: Any

@@ -1,6 +1,6 @@
 """Tests of a model's fit and of its trends. They fit clones of the estimators they are given."""
 
-from skextreme._storage.format import publish
+from skextreme._base.public_names import publish
 from skextreme.inference._goodness import goodness_of_fit
 from skextreme.inference._likelihood_ratio import change_point_test, likelihood_ratio_test
 from skextreme.inference._moment_trends import compare_trends, trend_link_test

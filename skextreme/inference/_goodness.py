@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._input.keywords import passes_keywords_to
-from skextreme._input.options import check_choice
-from skextreme._intervals.options import read_resampling
+from skextreme._base.keywords import passes_keywords_to
+from skextreme._base.options import check_choice
+from skextreme._base.typing import Array
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.residuals import uniform_residuals
 from skextreme._model.sample import Sample
 from skextreme._model.simulation import map_simulations
-from skextreme._utils.distances import uniform_distances
-from skextreme._utils.typing import Array
+from skextreme._numerics.distances import uniform_distances
+from skextreme._questions.intervals.options import read_resampling
 from skextreme.inference._monte_carlo import fit_copy, simulated_pvalues
 from skextreme.inference._results import TestResult
 

@@ -8,15 +8,15 @@ import numpy as np
 from scipy.stats import chi2
 from scipy.stats import f as fisher
 
-from skextreme._input.keywords import passes_keywords_to
-from skextreme._input.options import check_choice, check_probability
-from skextreme._intervals.options import read_resampling
+from skextreme._base.keywords import passes_keywords_to
+from skextreme._base.options import check_choice, check_probability
+from skextreme._base.typing import Array
+from skextreme._base.warnings import quietly
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
 from skextreme._model.simulation import map_simulations
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import quietly
+from skextreme._questions.intervals.options import read_resampling
 from skextreme.inference._monte_carlo import fit_copy, likelihood_gain, simulated_pvalues
 from skextreme.inference._results import TestResult
 from skextreme.inference._trends import break_candidates, with_trend

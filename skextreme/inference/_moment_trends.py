@@ -5,27 +5,27 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._estimators.unwrap import refittable, unwrap
-from skextreme._input.calendar import Timeline
-from skextreme._input.covariates import read_covariates
-from skextreme._input.keywords import passes_keywords_to
-from skextreme._input.numbers import read_response
-from skextreme._input.options import check_positive, is_number
-from skextreme._intervals.options import read_resampling
+from skextreme._base.keywords import passes_keywords_to
+from skextreme._base.numbers import read_response
+from skextreme._base.options import check_positive, is_number
+from skextreme._base.table import Table
+from skextreme._base.typing import Array
+from skextreme._base.warnings import quietly
+from skextreme._estimators.trend.loess import LoessTrend
+from skextreme._estimators.trend.mean_variance import MeanVarianceTrend
+from skextreme._estimators.trend.seasonal import SeasonalTrend
 from skextreme._model.resampling import Resampling
-from skextreme._smoothers.loess import Loess
-from skextreme._smoothers.span import NoiseAnalysis
-from skextreme._utils.table import Table
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import quietly
+from skextreme._numerics.loess import Loess
+from skextreme._numerics.span import NoiseAnalysis
+from skextreme._questions.intervals.options import read_resampling
+from skextreme._questions.wrappers import refittable, unwrap
+from skextreme._record.block_maxima import block_maxima
+from skextreme._record.block_plan import read_season
+from skextreme._record.calendar import Timeline
+from skextreme._record.covariates import read_covariates
+from skextreme._record.raw import read_series
 from skextreme.inference._monte_carlo import simulated_pvalues
 from skextreme.inference._results import TestResult
-from skextreme.series._block_plan import read_season
-from skextreme.series._blocks import block_maxima
-from skextreme.series._raw import read_series
-from skextreme.trend._loess import LoessTrend
-from skextreme.trend._mean_variance import MeanVarianceTrend
-from skextreme.trend._seasonal import SeasonalTrend
 
 # About one bend, which is as much as a century of weather can show.
 _DEFAULT_SPAN = 0.5

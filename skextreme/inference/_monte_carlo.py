@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._estimators.protocol import ModelsOneSeries
-from skextreme._estimators.unwrap import refittable, unwrap_as
+from skextreme._base.typing import Array
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.simulation import report_failures
-from skextreme._utils.typing import Array
+from skextreme._questions.protocol import ModelsOneSeries
+from skextreme._questions.wrappers import refittable, unwrap_as
 
 
 def fit_copy(

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.stats import chi2
 
-from skextreme._input.dates import index_dates
-from skextreme._input.keywords import passes_keywords_to
-from skextreme._intervals.options import read_resampling
+from skextreme._base.chunks import WORKING_ELEMENTS, chunk_sizes
+from skextreme._base.keywords import passes_keywords_to
+from skextreme._base.table import Table
+from skextreme._base.typing import Array
 from skextreme._model.occurrence import Occurrence, occurrence
 from skextreme._model.resampling import Resampling
-from skextreme._utils.chunks import WORKING_ELEMENTS, chunk_sizes
-from skextreme._utils.distances import uniform_distances
-from skextreme._utils.table import Table
-from skextreme._utils.typing import Array
+from skextreme._numerics.distances import uniform_distances
+from skextreme._questions.intervals.options import read_resampling
+from skextreme._record.dates import index_dates
 from skextreme.inference._monte_carlo import fit_copy, simulated_pvalues
 from skextreme.inference._results import TestResult
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._utils.table import Table
-from skextreme._utils.typing import Array
+from skextreme._base.table import Table
+from skextreme._base.typing import Array
 
 
 @dataclass(frozen=True, repr=False)

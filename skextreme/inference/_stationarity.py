@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from skextreme._estimators.protocol import ModelsOneSeries
-from skextreme._input.covariates import Covariates
-from skextreme._input.keywords import passes_keywords_to
-from skextreme._intervals.options import read_resampling
+from skextreme._base.keywords import passes_keywords_to
+from skextreme._base.typing import Array
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
-from skextreme._utils.typing import Array
+from skextreme._questions.intervals.options import read_resampling
+from skextreme._questions.protocol import ModelsOneSeries
+from skextreme._record.covariates import Covariates
 from skextreme.inference._moment_trends import BlockMoments
 from skextreme.inference._monte_carlo import fit_copy, simulated_pvalues
 from skextreme.inference._results import TestResult

@@ -5,27 +5,27 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skextreme._estimators.unwrap import refittable, unwrap
-from skextreme._input.covariates import read_covariates
-from skextreme._input.numbers import read_response
-from skextreme._input.options import (
+from skextreme._base.chunks import WORKING_ELEMENTS, chunk_sizes
+from skextreme._base.numbers import read_response
+from skextreme._base.options import (
     check_integer,
     check_probability,
     check_size,
     is_option,
     make_rng,
 )
-from skextreme._intervals.bands import Band, Bands
-from skextreme._smoothers.loess import Loess
-from skextreme._smoothers.span import NoiseAnalysis
-from skextreme._utils.chunks import WORKING_ELEMENTS, chunk_sizes
-from skextreme._utils.moving_blocks import moving_blocks
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import quietly
+from skextreme._base.typing import Array
+from skextreme._base.warnings import quietly
+from skextreme._estimators.trend.loess import LoessTrend
+from skextreme._estimators.trend.mean_variance import MeanVarianceTrend
+from skextreme._estimators.trend.seasonal import SeasonalTrend
+from skextreme._numerics.loess import Loess
+from skextreme._numerics.moving_blocks import moving_blocks
+from skextreme._numerics.span import NoiseAnalysis
+from skextreme._questions.parameters import Band, Bands
+from skextreme._questions.wrappers import refittable, unwrap
+from skextreme._record.covariates import read_covariates
 from skextreme.inference._moment_trends import MEMORIES_PER_BLOCK
-from skextreme.trend._loess import LoessTrend
-from skextreme.trend._mean_variance import MeanVarianceTrend
-from skextreme.trend._seasonal import SeasonalTrend
 
 # Blocks are never longer than this share of the record, so that resamples differ.
 _LONGEST_BLOCK = 0.05

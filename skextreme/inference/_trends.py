@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skextreme._input.options import check_choice, is_number, is_option
+from skextreme._base.options import check_choice, is_number, is_option
+from skextreme._base.typing import Array
 from skextreme._model.fit import Fit
-from skextreme._utils.typing import Array
 from skextreme.terms._design import read_terms
 
 # Each candidate is refitted in every simulation, and near neighbours fit alike.

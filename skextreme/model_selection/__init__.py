@@ -1,6 +1,6 @@
 """Splitters for dependent rows, rules for searches, and the choice of a threshold or a trend."""
 
-from skextreme._storage.format import publish
+from skextreme._base.public_names import publish
 from skextreme.model_selection._refit import largest_local_optimum, rescaled_bandwidth
 from skextreme.model_selection._splitters import (
     BlockBootstrapCV,

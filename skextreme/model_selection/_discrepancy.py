@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from skextreme._families.gpd import GPDFamily
-from skextreme._peaks.search import fit_excesses
-from skextreme._utils.reduced import expand
-from skextreme._utils.typing import Array
+from skextreme._base.typing import Array
+from skextreme._numerics.reduced import expand
+from skextreme._record.threshold_search import fit_excesses
+from skextreme.distributions._gpd import GPDFamily
 
 # Resamples of fewer excesses too seldom have a maximum.
 _FEWEST = 10

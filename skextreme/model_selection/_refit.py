@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._input.options import check_integer, is_number
-from skextreme._smoothers.one_error import local_minima
-from skextreme._storage.callables import MadeBy
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import warn
+from skextreme._base.callables import MadeBy
+from skextreme._base.options import check_integer, is_number
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
+from skextreme._numerics.one_error import local_minima
 
 
 def _curve_through_winner(param: str, results: dict[str, Any]) -> tuple[Array, Array, Array]:

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
-from skextreme._input.covariates import read_covariates
-from skextreme._input.numbers import as_floats, refuse_not_finite
-from skextreme._input.options import check_integer, is_option, make_rng
-from skextreme._smoothers.span import NoiseAnalysis
-from skextreme._storage.format import Storable
-from skextreme._utils.moving_blocks import moving_blocks
-from skextreme._utils.typing import Array
+from skextreme._base.numbers import as_floats, refuse_not_finite
+from skextreme._base.options import check_integer, is_option, make_rng
+from skextreme._base.storage import Storable
+from skextreme._base.typing import Array
+from skextreme._numerics.moving_blocks import moving_blocks
+from skextreme._numerics.span import NoiseAnalysis
+from skextreme._record.covariates import read_covariates
 
 
 def _length(data: Any) -> int:

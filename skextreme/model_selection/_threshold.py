@@ -5,21 +5,26 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._families.gpd import GPDFamily
-from skextreme._input.covariates import check_same_length
-from skextreme._input.dates import index_dates
-from skextreme._input.numbers import read_response, warn_of_missing_codes
-from skextreme._input.options import check_integer, make_rng, tail_sign
+from skextreme._base.numbers import read_response, warn_of_missing_codes
+from skextreme._base.options import check_integer, make_rng, tail_sign
+from skextreme._base.table import Table
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
 from skextreme._model.sample import refuse_too_short
-from skextreme._peaks.finding import FoundPeaks, PeakSettings, find_peaks
-from skextreme._peaks.search import FEWEST_PEAKS, Candidate, fit_candidate, levels_by_count
-from skextreme._solver.linalg import inverse
-from skextreme._utils.distances import uniform_distances
-from skextreme._utils.table import Table
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import warn
+from skextreme._numerics.distances import uniform_distances
+from skextreme._numerics.linalg import inverse
+from skextreme._record.covariates import check_same_length
+from skextreme._record.dates import index_dates
+from skextreme._record.peaks import FoundPeaks, PeakSettings, find_peaks
+from skextreme._record.raw import read_times
+from skextreme._record.threshold_search import (
+    FEWEST_PEAKS,
+    Candidate,
+    fit_candidate,
+    levels_by_count,
+)
+from skextreme.distributions._gpd import GPDFamily
 from skextreme.model_selection._discrepancy import quantile_discrepancy
-from skextreme.series._raw import read_times
 
 # Each row of the table has this many times the exceedances of the next.
 _TABLE_RATIO = 1.25

@@ -9,12 +9,12 @@ import numpy as np
 from scipy.stats import chi2
 from sklearn.pipeline import Pipeline
 
-from skextreme._estimators.protocol import ModelsOneSeries
-from skextreme._estimators.unwrap import refittable, unwrap_as
-from skextreme._input.options import check_choice, check_integer, check_probability
-from skextreme._utils.table import Table
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import quietly, warn
+from skextreme._base.options import check_choice, check_integer, check_probability
+from skextreme._base.table import Table
+from skextreme._base.typing import Array
+from skextreme._base.warnings import quietly, warn
+from skextreme._questions.protocol import ModelsOneSeries
+from skextreme._questions.wrappers import refittable, unwrap_as
 from skextreme.inference import change_point_test
 from skextreme.inference._trends import break_candidates
 from skextreme.model_selection._trend_candidates import TRIM, Variants

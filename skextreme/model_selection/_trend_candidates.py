@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skextreme._utils.typing import Array
+from skextreme._base.typing import Array
 from skextreme.inference._trends import trend_settings
 from skextreme.terms import Linear, PiecewiseLinear, Polynomial
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
-from skextreme._input.covariates import check_same_length, looks_like_years, read_covariates
-from skextreme._input.dates import index_dates
-from skextreme._input.options import check_integer
-from skextreme._storage.format import Storable
-from skextreme._utils.typing import Array
+from skextreme._base.options import check_integer
+from skextreme._base.storage import Storable
+from skextreme._base.typing import Array
+from skextreme._record.covariates import check_same_length, looks_like_years, read_covariates
+from skextreme._record.dates import index_dates
 
 
 def _years(X: Any, y: Any, start_month: int) -> Array:

@@ -4,7 +4,7 @@ Each class draws itself through `from_estimator`, takes ``ax=``, and keeps ``ax_
 the numbers drawn. Calling `plot` draws them again.
 """
 
-from skextreme._storage.format import publish
+from skextreme._base.public_names import publish
 from skextreme.plotting._curves import LevelTrendDisplay, ParameterDisplay, PartialEffectDisplay
 from skextreme.plotting._diagnostics import (
     DiagnosticDisplay,

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._input.covariates import read_covariates
-from skextreme._storage.format import Storable
-from skextreme._utils.table import require
-from skextreme._utils.typing import Array
+from skextreme._base.storage import Storable
+from skextreme._base.table import require
+from skextreme._base.typing import Array
+from skextreme._record.covariates import read_covariates
 from skextreme.plotting._style import check_style, restyle
 
 POINTS: dict[str, Any] = {"linestyle": "none", "marker": "o", "markersize": 3, "color": "0.25"}

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from skextreme._estimators.protocol import ModelsOneSeries
+from skextreme._base.bounds import read_bounds
+from skextreme._base.frames import take_rows
+from skextreme._base.numbers import as_floats, is_censored
+from skextreme._base.options import check_choice, check_probability
+from skextreme._base.typing import Array
 from skextreme._estimators.regressor import ExtremesRegressor
-from skextreme._estimators.unwrap import unwrap_as
-from skextreme._input.bounds import read_bounds
-from skextreme._input.frames import take_rows
-from skextreme._input.numbers import as_floats, is_censored
-from skextreme._input.options import check_choice, check_probability
-from skextreme._utils.typing import Array
-from skextreme.inference._levels import return_levels
+from skextreme._questions.levels import return_levels
+from skextreme._questions.protocol import ModelsOneSeries
+from skextreme._questions.wrappers import unwrap_as
 from skextreme.plotting._base import GUIDE, POINTS, Display, draw_band, horizontal, name_of, thinned
 from skextreme.plotting._positions import draw_bounds
 from skextreme.plotting._style import take_settings

@@ -7,10 +7,11 @@ import numpy as np
 from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
-from skextreme._estimators.protocol import ModelsOneSeries
-from skextreme._estimators.unwrap import unwrap_as
-from skextreme._utils.typing import Array
-from skextreme.local._base import LocalLikelihood
+from skextreme._base.typing import Array
+from skextreme._estimators.local.base import LocalLikelihood
+from skextreme._estimators.trend.generator import WeatherGenerator
+from skextreme._questions.protocol import ModelsOneSeries
+from skextreme._questions.wrappers import unwrap_as
 from skextreme.plotting._base import GUIDE, POINTS, Display, draw_probabilities, horizontal
 from skextreme.plotting._positions import (
     Residuals,
@@ -19,7 +20,6 @@ from skextreme.plotting._positions import (
     plotting_positions,
     through,
 )
-from skextreme.trend._generator import WeatherGenerator
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

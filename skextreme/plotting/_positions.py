@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skextreme._estimators.protocol import ModelsOneSeries
+from skextreme._base.typing import Array
 from skextreme._model.resampling import repeat_by_weight
 from skextreme._model.residuals import reduced_residuals
-from skextreme._utils.perception import Perception
-from skextreme._utils.typing import Array
+from skextreme._numerics.perception import Perception
+from skextreme._questions.protocol import ModelsOneSeries
 
 
 class Residuals(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skextreme.inference._posterior import posterior
+from skextreme._questions.posterior import posterior
 from skextreme.plotting._base import Display
 
 _MOST_PANELS, _BINS = 5, 40

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincc
 
-from skextreme._estimators.protocol import ModelsOneSeries
-from skextreme._estimators.unwrap import unwrap_as
-from skextreme._input.options import check_integer
+from skextreme._base.options import check_integer
+from skextreme._base.typing import Array
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.occurrence import occurrence
 from skextreme._model.residuals import reduced_residuals
-from skextreme._utils.typing import Array
+from skextreme._questions.protocol import ModelsOneSeries
+from skextreme._questions.wrappers import unwrap_as
 from skextreme.plotting._base import Display, draw_probabilities
 
 _MOST_PANELS = 4

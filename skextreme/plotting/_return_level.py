@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._estimators.protocol import ModelsOneSeries
-from skextreme._estimators.unwrap import target_of, unwrap_as
-from skextreme._input.covariates import read_covariates
-from skextreme._input.frames import take_rows
-from skextreme._utils.typing import Array
-from skextreme.inference._levels import return_levels
+from skextreme._base.frames import take_rows
+from skextreme._base.typing import Array
+from skextreme._questions.levels import return_levels
+from skextreme._questions.protocol import ModelsOneSeries
+from skextreme._questions.wrappers import target_of, unwrap_as
+from skextreme._record.covariates import read_covariates
 from skextreme.plotting._base import POINTS, Display, draw_band, name_of
 from skextreme.plotting._positions import draw_bounds, own_residuals, plotting_positions, through
 from skextreme.plotting._style import take_settings

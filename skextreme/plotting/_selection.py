@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._estimators.unwrap import unwrap
-from skextreme._input.options import check_choice
-from skextreme._utils.table import require
-from skextreme._utils.typing import Array
+from skextreme._base.options import check_choice
+from skextreme._base.table import require
+from skextreme._base.typing import Array
+from skextreme._questions.wrappers import unwrap
 from skextreme.model_selection import select_threshold
 from skextreme.plotting._base import Display, draw_band, name_of
 from skextreme.plotting._style import take_settings

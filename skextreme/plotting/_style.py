@@ -3,9 +3,9 @@
 import inspect
 from typing import Any
 
-from skextreme._input.keywords import refuse_unknown
-from skextreme._utils.table import require
-from skextreme.inference._levels import return_levels
+from skextreme._base.keywords import refuse_unknown
+from skextreme._base.table import require
+from skextreme._questions.levels import return_levels
 
 _STYLED = {"lines": "Line2D", "collections": "PathCollection", "image": "AxesImage"}
 

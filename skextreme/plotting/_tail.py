@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._estimators.unwrap import unwrap_as
-from skextreme._input.covariates import read_covariates
-from skextreme._utils.typing import Array
+from skextreme._base.typing import Array
+from skextreme._questions.wrappers import unwrap_as
+from skextreme._record.covariates import read_covariates
 from skextreme.density._base import Density
 from skextreme.plotting._base import POINTS, Display
 

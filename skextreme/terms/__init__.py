@@ -4,7 +4,7 @@ A column is a position or a DataFrame name. With ``by=``, a term has its own coe
 each level of that column, and each level also gets its own intercept.
 """
 
-from skextreme._storage.format import publish
+from skextreme._base.public_names import publish
 from skextreme.terms._parametric import Factor, Fourier, Linear, PiecewiseLinear, Polynomial
 from skextreme.terms._smooth import Spline, Tensor
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._input.covariates import Covariates, looks_standardised
-from skextreme._storage.format import Storable
-from skextreme._utils.typing import Array, Self
-from skextreme._utils.warnings import warn
+from skextreme._base.storage import Storable
+from skextreme._base.typing import Array, Self
+from skextreme._base.warnings import warn
+from skextreme._record.covariates import Covariates, looks_standardised
 from skextreme.terms._columns import ByLevel, Columns, Indicators
 
 Column = int | str

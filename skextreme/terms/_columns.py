@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skextreme._storage.format import record
-from skextreme._utils.typing import Array
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
 
 Columns = Callable[[Array], Array]
 

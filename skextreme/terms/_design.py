@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from skextreme._input.covariates import Covariates
-from skextreme._input.options import check_size, is_number
-from skextreme._storage.format import record
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import warn
+from skextreme._base.options import check_size, is_number
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
+from skextreme._record.covariates import Covariates
 from skextreme.terms._base import Term, check_coefficients
 from skextreme.terms._parametric import Factor, Linear
 from skextreme.terms._smooth import Spline

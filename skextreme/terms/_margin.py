@@ -4,8 +4,8 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import eigh
 
-from skextreme._storage.format import record
-from skextreme._utils.typing import Array
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 

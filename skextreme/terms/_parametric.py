@@ -6,9 +6,9 @@ from math import comb
 
 import numpy as np
 
-from skextreme._input.covariates import Covariates
-from skextreme._input.options import check_integer, check_positive
-from skextreme._utils.typing import Array
+from skextreme._base.options import check_integer, check_positive
+from skextreme._base.typing import Array
+from skextreme._record.covariates import Covariates
 from skextreme.terms._base import (
     Basis,
     Column,

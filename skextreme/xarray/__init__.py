@@ -1,6 +1,6 @@
 """Block maxima, fits and every question for labelled grids, lazily under dask."""
 
-from skextreme._storage.format import publish
+from skextreme._base.public_names import publish
 from skextreme.xarray._attribution import attribute_event
 from skextreme.xarray._blocks import block_maxima
 

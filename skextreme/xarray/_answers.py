@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._families.predictors import LOCATION
-from skextreme._intervals.options import read_options
-from skextreme._intervals.questions import Parameter
-from skextreme._utils.typing import Array
-from skextreme.inference import _change, _horizon
-from skextreme.inference._asking import Inquiry
-from skextreme.inference._attribution import QUANTITIES, attribute_event
+from skextreme._base.typing import Array
+from skextreme._questions import change as _change
+from skextreme._questions import horizon as _horizon
+from skextreme._questions.attribution import QUANTITIES, attribute_event
+from skextreme._questions.inquiry import Inquiry
+from skextreme._questions.intervals.options import read_options
+from skextreme._questions.intervals.quantities import Parameter
+from skextreme.distributions._predictors import LOCATION
 
 LIMITS = ["std_error", "lower", "upper"]
 

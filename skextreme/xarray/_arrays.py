@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._input.dates import read_dates
-from skextreme._utils.table import require
+from skextreme._base.table import require
+from skextreme._record.dates import read_dates
 
 _CHUNK_BYTES = "32MiB"
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._input.numbers import as_floats
-from skextreme._input.options import make_rng
-from skextreme._utils.typing import Array
+from skextreme._base.numbers import as_floats
+from skextreme._base.options import make_rng
+from skextreme._base.typing import Array
 from skextreme.xarray._answers import LIMITS
 from skextreme.xarray._arrays import by_cell, xarray
 from skextreme.xarray._columns import ROW, Climates

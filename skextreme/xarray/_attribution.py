@@ -3,10 +3,10 @@
 from functools import partial
 from typing import Any
 
-from skextreme._input.keywords import passes_keywords_to
-from skextreme._intervals.options import read_resampling
-from skextreme.inference import _attribution
-from skextreme.inference._attribution import QUANTITIES
+from skextreme._base.keywords import passes_keywords_to
+from skextreme._questions import attribution as _attribution
+from skextreme._questions.attribution import QUANTITIES
+from skextreme._questions.intervals.options import read_resampling
 from skextreme.xarray._answers import attributions
 from skextreme.xarray._asking import Asking
 from skextreme.xarray._fit import GridFit

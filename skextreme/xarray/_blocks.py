@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._input.numbers import is_missing_code, warn_of_missing_codes
-from skextreme._input.options import tail_sign
-from skextreme._utils.chunks import chunks
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import warn
-from skextreme.series._block_plan import BlockPlan, check_coverage, plan_blocks
-from skextreme.series._running import RunningWindow, read_window
+from skextreme._base.chunks import chunks
+from skextreme._base.numbers import is_missing_code, warn_of_missing_codes
+from skextreme._base.options import tail_sign
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
+from skextreme._record.block_plan import BlockPlan, check_coverage, plan_blocks
+from skextreme._record.running import RunningWindow, read_window
 from skextreme.xarray._arrays import with_grid_mapping, with_whole_series, xarray
 from skextreme.xarray._times import read_timeline
 

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skextreme._input.frames import take_rows
+from skextreme._base.frames import take_rows
+from skextreme._base.parallel import run_tasks
+from skextreme._base.storage import record
+from skextreme._base.table import require
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
+from skextreme._estimators.batch.regressor import BatchRegressor
 from skextreme._model.status import Status
-from skextreme._storage.format import record
-from skextreme._utils.parallel import run_tasks
-from skextreme._utils.table import require
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import warn
-from skextreme.batch._regressor import BatchRegressor
 from skextreme.xarray._columns import Columns
 
 # (batch, each X asked about, each (series,) argument) -> (series, ..., quantity)

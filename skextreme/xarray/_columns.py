@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._input.covariates import read_covariates
-from skextreme._input.frames import is_frame, take_rows
-from skextreme._storage.format import record
-from skextreme._utils.table import require
+from skextreme._base.frames import is_frame, take_rows
+from skextreme._base.storage import record
+from skextreme._base.table import require
+from skextreme._record.covariates import read_covariates
 from skextreme.xarray._arrays import aligned, flat_values, positions, xarray
 
 ROW = "_row"

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._estimators.unwrap import layers, refittable
-from skextreme._input.dates import read_dates
-from skextreme._input.options import is_option
+from skextreme._base.options import is_option
+from skextreme._base.storage import Storable
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
+from skextreme._estimators.batch.regressor import BatchRegressor
 from skextreme._model.status import LABELS
-from skextreme._storage.format import Storable
-from skextreme._utils.typing import Array
-from skextreme._utils.warnings import warn
-from skextreme.batch._regressor import BatchRegressor
+from skextreme._questions.wrappers import layers, refittable
+from skextreme._record.dates import read_dates
 from skextreme.xarray._arrays import (
     by_cell,
     flat_values,

@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._estimators.protocol import ModelsOneSeries
-from skextreme._estimators.unwrap import layers
-from skextreme._input.keywords import passes_keywords_to
-from skextreme._input.numbers import as_floats
-from skextreme._input.options import check_periods
-from skextreme._intervals.options import read_resampling
-from skextreme._utils.typing import Array
-from skextreme.inference import _change, _horizon, _levels, _rarity
+from skextreme._base.keywords import passes_keywords_to
+from skextreme._base.numbers import as_floats
+from skextreme._base.options import check_periods
+from skextreme._base.typing import Array
+from skextreme._questions import change as _change
+from skextreme._questions import horizon as _horizon
+from skextreme._questions import levels as _levels
+from skextreme._questions import rarity as _rarity
+from skextreme._questions.intervals.options import read_resampling
+from skextreme._questions.protocol import ModelsOneSeries
+from skextreme._questions.wrappers import layers
 from skextreme.xarray._answers import (
     by_levels,
     by_periods,

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._input.calendar import Timeline, month_start
-from skextreme._input.dates import read_dates
-from skextreme._utils.typing import Array
+from skextreme._base.typing import Array
+from skextreme._record.calendar import Timeline, month_start
+from skextreme._record.dates import read_dates
 from skextreme.xarray._arrays import aligned, flat_values, xarray
 
 # A second, in days.

@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 from scipy import optimize, special, stats
 
 from skextreme import BatchRegressor, GEVRegressor, return_levels
-from skextreme._families import starts
-from skextreme._families.family import Family
-from skextreme._families.lmoments import lmoments
-from skextreme._solver.pointwise import Pointwise
-from skextreme._utils import reduced
+from skextreme._numerics import reduced
+from skextreme._numerics.pointwise import Pointwise
+from skextreme.distributions import _starts as starts
 from skextreme.distributions._base import Distribution
+from skextreme.distributions._family import Family
+from skextreme.distributions._lmoments import lmoments
 from skextreme.inference import goodness_of_fit
 
 

@@ -9,15 +9,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
-from skextreme._families.extreme_kernel import exponent_measure, extreme
-from skextreme._families.gev import GEVFamily
-from skextreme._families.lmoments import lmoments
-from skextreme._families.normal import NormalFamily
-from skextreme._families.pareto import exponential
-from skextreme._families.poisson import poisson
-from skextreme._families.soft_end import soft_end
 from skextreme._model.schemes.blocks import Blocks
-from skextreme._solver.pinball import smooth_quantile
+from skextreme._numerics.pinball import smooth_quantile
+from skextreme.distributions._extreme_kernel import exponent_measure, extreme
+from skextreme.distributions._gev import GEVFamily
+from skextreme.distributions._lmoments import lmoments
+from skextreme.distributions._normal import NormalFamily
+from skextreme.distributions._pareto import exponential
+from skextreme.distributions._poisson import poisson
+from skextreme.distributions._soft_end import soft_end
 
 Y = np.array([[0.1, 0.7, 1.3, 2.0]])
 WEIGHT, EXPOSURE = np.array([[1.0, 2.0, 0.5, 0.0]]), np.array([[0.0, 3.0, 0.5, 1.0]])

@@ -13,9 +13,9 @@ from sklearn.model_selection import GridSearchCV
 
 import skextreme as sx
 from skextreme import BlockMaximaRegressor, censored
-from skextreme._families.family import ZERO, fixed_predictor
-from skextreme._families.rounded import Cell
 from skextreme.distributions import GeneralizedLogistic, LogNormal, LogPearson3, Pearson3
+from skextreme.distributions._family import ZERO, fixed_predictor
+from skextreme.distributions._rounded import Cell
 from skextreme.metrics import crps_scorer
 
 

@@ -12,7 +12,7 @@ from sklearn.pipeline import make_pipeline
 
 import skextreme as sx
 import skextreme.xarray as grids
-from skextreme._input.dates import read_dates
+from skextreme._record.dates import read_dates
 from skextreme.terms import Factor, Linear
 
 _rng = np.random.default_rng(0)

@@ -15,7 +15,7 @@ from sklearn.pipeline import make_pipeline
 
 import skextreme as sx
 import skextreme.xarray as grids
-from skextreme._solver import sampling
+from skextreme._numerics import sampling
 from skextreme.datasets import load_port_pirie, load_rain, load_venice
 from skextreme.plotting import PosteriorDisplay, ReturnLevelDisplay
 

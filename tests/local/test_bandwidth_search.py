@@ -7,9 +7,10 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV, LeaveOneOut
 
 from skextreme import LocalLikelihoodGaussian, LocalLikelihoodGEV, return_levels
+from skextreme._estimators.local import bandwidth as _bandwidth
+from skextreme._estimators.local import curves as _curves
 from skextreme.datasets import make_padoan_wand
 from skextreme.distributions import GEV
-from skextreme.local import _bandwidth, _curves
 from skextreme.metrics import quadratic_scorer
 
 x = np.sort(np.random.default_rng(0).random(140))

@@ -20,7 +20,7 @@ from skextreme import (
     horizon_level,
     return_levels,
 )
-from skextreme._smoothers import kernels
+from skextreme._numerics import kernels
 from skextreme.datasets import make_padoan_wand
 from skextreme.distributions import GEV, GPD
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import skextreme as sx
-from skextreme._utils.warnings import quietly, warn
+from skextreme._base.warnings import quietly, warn
 from skextreme.distributions import GEV
 from skextreme.terms import Fourier
 

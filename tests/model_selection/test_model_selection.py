@@ -13,7 +13,7 @@ from sklearn.model_selection import GridSearchCV, RandomizedSearchCV, cross_vali
 from sklearn.pipeline import make_pipeline
 
 import skextreme as sx
-from skextreme._smoothers.autocorrelation import Dependence
+from skextreme._numerics.autocorrelation import Dependence
 from skextreme.datasets import make_correlated_trend
 from skextreme.distributions import GEV
 from skextreme.metrics import crps_scorer, log_likelihood_scorer, pinball_scorer, quadratic_scorer

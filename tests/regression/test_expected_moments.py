@@ -7,9 +7,9 @@ from scipy import stats
 
 import skextreme as sx
 from skextreme import BlockMaximaRegressor, censored
-from skextreme._families.grubbs_beck import order_pvalues
-from skextreme._utils.pearson import partial_moments
+from skextreme._numerics.pearson import partial_moments
 from skextreme.distributions import LogPearson3
+from skextreme.distributions._grubbs_beck import order_pvalues
 
 
 def ema(**settings):

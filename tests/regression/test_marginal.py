@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 from scipy import integrate, optimize, stats
 
 import skextreme as sx
-from skextreme._solver.marginal import MarginalSearch
-from skextreme._solver.priors import StudentPrior
+from skextreme._numerics.marginal import MarginalSearch
+from skextreme._numerics.priors import StudentPrior
 from skextreme.datasets import make_padoan_wand
 from skextreme.distributions import GEV
 

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import optimize
 
-from skextreme._solver.linalg import ascent_step
-from skextreme._solver.newton import Maxima, maximize
-from skextreme._solver.restarts import best_of_attempts
+from skextreme._numerics.linalg import ascent_step
+from skextreme._numerics.newton import Maxima, maximize
+from skextreme._numerics.restarts import best_of_attempts
 
 
 @pytest.mark.parametrize("size", [1, 3, 12])

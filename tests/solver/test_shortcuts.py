@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from sklearn.exceptions import ConvergenceWarning
 
 import skextreme as sx
-from skextreme._intervals import profile_limits
-from skextreme._solver import likelihood, newton
-from skextreme._solver.linalg import inverse, solve_with_determinant
+from skextreme._numerics import likelihood, newton
+from skextreme._numerics.linalg import inverse, solve_with_determinant
+from skextreme._questions.intervals import profile_limits
 from skextreme.distributions import GEV
 from skextreme.terms import Factor
 

@@ -14,7 +14,7 @@ import pytest
 import xarray
 
 import skextreme as sx
-from skextreme._storage.format import FORMAT
+from skextreme._base.storage import FORMAT
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning"),
@@ -42,7 +42,9 @@ CORRECTED_ANSWERS = {
 }
 # Format 2 was pinned with these limits too short: their allowance for bends lapsed at a shape
 # below -0.4. Their estimates and standard errors stand.
-CORRECTED_LIMITS = ["local gpd"]
+CORRECTED_LIMITS = {"format-2.pickle.xz": ["local gpd"]}
+# The second release profiles the smoothing's error with the rest, which moves limits by 1e-4.
+CORRECTED_LIMITS["format-1-batches.pickle.xz"] = ["batch of splines"]
 
 
 def load(path):
@@ -60,7 +62,7 @@ def load_release(path):
     for name, questions in CORRECTED_ANSWERS.items() if path.name == "format-1.pickle.xz" else ():
         answers = entries[name]["answers"]
         answers |= {question: answers[question][:1] for question in questions}
-    for name in CORRECTED_LIMITS if path.name == "format-2.pickle.xz" else ():
+    for name in CORRECTED_LIMITS.get(path.name, ()):
         answers = entries[name]["answers"]
         answers["default interval"] = answers["default interval"][:2]
     return entries
@@ -158,7 +160,7 @@ def test_no_cache_is_stored_and_loading_solves_nothing(monkeypatch):
         before = len(pickle.dumps(item))
         catalogue.answers(item, at)
         assert len(pickle.dumps(item)) == before, name
-    monkeypatch.setattr("skextreme._solver.newton.ascent_step", None)
+    monkeypatch.setattr("skextreme._numerics.newton.ascent_step", None)
     for item, _ in entries.values():
         assert type(pickle.loads(pickle.dumps(item))) is type(item)
 
@@ -173,7 +175,7 @@ def test_joblib_keeps_what_pickle_keeps(built, tmp_path):
 
 def test_a_newer_format_is_refused(built, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("skextreme._storage.format.FORMAT", FORMAT + 1)
+        patch.setattr("skextreme._base.storage.FORMAT", FORMAT + 1)
         stored = pickle.dumps(built["gev"][0])
     with pytest.raises(ValueError, match=f"stored in format {FORMAT + 1}, by a newer skextreme"):
         pickle.loads(stored)

@@ -8,8 +8,8 @@ from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
 
 from skextreme import DataWarning, GEVRegressor, SplineGEVRegressor
-from skextreme._solver.cross_validation import leave_one_out
-from skextreme._solver.newton import Maxima
+from skextreme._numerics.cross_validation import leave_one_out
+from skextreme._numerics.newton import Maxima
 from skextreme.datasets import make_hoang_gev, make_padoan_wand
 from skextreme.model_selection import PartitionedCV
 from skextreme.terms import Factor, Fourier, Linear, PiecewiseLinear, Polynomial, Spline, Tensor

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import skextreme as sx
-from skextreme.trend._moment_trend import last_slope
+from skextreme._estimators.trend.moment_trend import last_slope
 
 YEARS = np.arange(1961.0, 2021)
 DAYS = np.arange("1991", "2021", dtype="datetime64[D]")

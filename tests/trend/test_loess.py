@@ -9,7 +9,7 @@ from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV
 
 from skextreme import DataWarning, LoessTrend, MeanVarianceTrend
-from skextreme._smoothers.span import SELECTORS
+from skextreme._numerics.span import SELECTORS
 from skextreme.datasets import make_correlated_trend
 from skextreme.model_selection import ModifiedCV, ModifiedPartitionedCV, PartitionedCV
 

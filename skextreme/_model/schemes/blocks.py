@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._families.family import Family
-from skextreme._families.multiplier import Multiplier
-from skextreme._families.predictors import LOCATION, LOG_SCALE, SHAPE, bounded_exp
-from skextreme._families.rounded import Cell, cell_of, telling_weights
-from skextreme._input.options import check_periods
-from skextreme._input.rounding import read_rounding, with_repeats
+from skextreme._base.options import check_periods
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
 from skextreme._model.censoring import censor_like, stand_ins
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.resampling import Resampling, repeat_by_weight
 from skextreme._model.residuals import finite_residuals
 from skextreme._model.sample import Sample, refuse_constant, refuse_too_short
 from skextreme._model.schemes.scheme import Scheme, Smoother, Units
-from skextreme._solver.likelihood import Predictor, Rows
-from skextreme._storage.format import record
-from skextreme._utils.averages import mean_size, weighted_mean
-from skextreme._utils.moving_blocks import moving_blocks
-from skextreme._utils.typing import Array
+from skextreme._numerics.averages import mean_size, weighted_mean
+from skextreme._numerics.likelihood import Predictor, Rows
+from skextreme._numerics.moving_blocks import moving_blocks
+from skextreme._record.rounding import read_rounding, with_repeats
 from skextreme.distributions._base import Distribution
+from skextreme.distributions._family import Family
+from skextreme.distributions._multiplier import Multiplier
+from skextreme.distributions._predictors import LOCATION, LOG_SCALE, SHAPE, bounded_exp
+from skextreme.distributions._rounded import Cell, cell_of, telling_weights
 
 # A step under this share of the mean absolute deviation adds less than 0.3% to the scale.
 _COARSE_SHARE = 0.3

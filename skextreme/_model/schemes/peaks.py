@@ -6,24 +6,24 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skextreme._families import starts
-from skextreme._families.family import Family
-from skextreme._families.poisson import poisson_rows
-from skextreme._families.predictors import LOG_RATE, LOG_SCALE, SHAPE, bounded_exp
-from skextreme._input.covariates import Covariates
-from skextreme._input.options import check_periods
-from skextreme._input.rounding import join_roundings
+from skextreme._base.options import check_periods
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.resampling import Resampling, repeat_by_weight
 from skextreme._model.residuals import finite_residuals
 from skextreme._model.sample import Sample, pad_series
 from skextreme._model.schemes.scheme import Pools, Scheme, Smoother, Units
-from skextreme._peaks.finding import FoundPeaks
-from skextreme._solver.likelihood import Rows
-from skextreme._storage.format import record
-from skextreme._utils.moving_blocks import moving_blocks
-from skextreme._utils.typing import Array
+from skextreme._numerics.likelihood import Rows
+from skextreme._numerics.moving_blocks import moving_blocks
+from skextreme._record.covariates import Covariates
+from skextreme._record.peaks import FoundPeaks
+from skextreme._record.rounding import join_roundings
+from skextreme.distributions import _starts as starts
 from skextreme.distributions._base import Distribution
+from skextreme.distributions._family import Family
+from skextreme.distributions._poisson import poisson_rows
+from skextreme.distributions._predictors import LOG_RATE, LOG_SCALE, SHAPE, bounded_exp
 
 # A threshold beyond an end point gets a rate that is tiny or huge, but usable.
 _FARTHEST_THRESHOLD = 50

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from skextreme._families import starts
-from skextreme._families.extreme_kernel import exponent_measure
-from skextreme._families.family import ZERO, Family
-from skextreme._families.gpd import GPDFamily, guess_excess_shape, match_excesses
-from skextreme._families.predictors import LOCATION, LOG_SCALE, SHAPE
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
 from skextreme._model.sample import Sample
 from skextreme._model.schemes.peaks import Peaks, pooled_exposure
 from skextreme._model.schemes.scheme import Smoother, Units
-from skextreme._solver.likelihood import Rows
-from skextreme._storage.format import record
-from skextreme._utils.averages import mean_size, weighted_mean
-from skextreme._utils.typing import Array
+from skextreme._numerics.averages import mean_size, weighted_mean
+from skextreme._numerics.likelihood import Rows
+from skextreme.distributions import _starts as starts
+from skextreme.distributions._extreme_kernel import exponent_measure
+from skextreme.distributions._family import ZERO, Family
+from skextreme.distributions._gpd import GPDFamily, guess_excess_shape, match_excesses
+from skextreme.distributions._predictors import LOCATION, LOG_SCALE, SHAPE
 
 
 @record("point process", "family", "sign")

@@ -7,8 +7,13 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
-from skextreme._families.family import Family
-from skextreme._families.predictors import (
+from skextreme._base.typing import Array
+from skextreme._model.resampling import Resampling
+from skextreme._model.sample import Sample
+from skextreme._numerics.likelihood import Predictor, Rows
+from skextreme.distributions._base import Distribution
+from skextreme.distributions._family import Family
+from skextreme.distributions._predictors import (
     LOCATION,
     LOG_RATE,
     LOG_SCALE,
@@ -16,12 +21,7 @@ from skextreme._families.predictors import (
     SHAPE,
     bounded_exp,
 )
-from skextreme._families.rounded import Cell
-from skextreme._model.resampling import Resampling
-from skextreme._model.sample import Sample
-from skextreme._solver.likelihood import Predictor, Rows
-from skextreme._utils.typing import Array
-from skextreme.distributions._base import Distribution
+from skextreme.distributions._rounded import Cell
 
 if TYPE_CHECKING:
     from skextreme._model.fit import LikelihoodFit

@@ -1,0 +1,1 @@
+"""What every layer uses: the checks of arguments, tables, warnings and the stored format."""

@@ -1,0 +1,19 @@
+"""Recognising a date, as text or as an object."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+_CLOCK = r"(?:[T ]\s*(\d{1,2}):(\d{2})(?::(\d{2}(?:\.\d*)?))?\s*([AaPp][Mm])?)?"
+_ZONE = r"\s*(?:Z|UTC|([-+])(\d{2}):?(\d{2})?)?"
+DATE_TEXT = re.compile(r"(\d{1,4})[-/.](\d{1,2})[-/.](\d{1,4})" + _CLOCK + _ZONE)
+MONTH_TEXT = re.compile(r"\d{4}-\d{2}")
+
+
+def is_date(value: Any) -> bool:
+    """Tell whether one value is a date."""
+    if isinstance(value, bytes | str):
+        text = (value.decode() if isinstance(value, bytes) else value).strip()
+        return bool(DATE_TEXT.fullmatch(text) or MONTH_TEXT.fullmatch(text))
+    return isinstance(value, np.datetime64) or (hasattr(value, "year") and hasattr(value, "month"))

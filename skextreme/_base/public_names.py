@@ -1,0 +1,39 @@
+"""Pickling classes and functions under their public import paths, wherever they are defined."""
+
+import pkgutil
+from collections.abc import Callable, Iterable
+from typing import Any
+
+_PATHS: dict[Any, str] = {}
+
+
+def publish(namespace: dict[str, Any], names: Iterable[str] | None = None) -> None:
+    """Note a public module as the home of what it exports."""
+    for name in names or namespace["__all__"]:
+        _PATHS[namespace[name]] = f"{namespace['__name__']}:{name}"
+
+
+class PublicName:
+    """Stands in for a published class or function, or an attribute of one, and loads as it."""
+
+    def __init__(self, member: Any, attribute: str | None = None) -> None:
+        self.path = _PATHS[member] + (f".{attribute}" if attribute else "")
+
+    def __call__(self, *arguments: Any) -> Any:
+        """Call what it stands for. `copy.copy` does so without loading the arguments first."""
+        loaded = [pkgutil.resolve_name(a.path) if type(a) is PublicName else a for a in arguments]
+        return pkgutil.resolve_name(self.path)(*loaded)
+
+    def __reduce__(self) -> tuple[Callable[[str], Any], tuple[str]]:
+        return pkgutil.resolve_name, (self.path,)
+
+
+class PickledByPublicName:
+    """An object whose pickle names its class by the public path, if it has one."""
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        usual: Any = super().__reduce_ex__(2)
+        if type(self) not in _PATHS:
+            return usual
+        _, (cls, *arguments), *state = usual
+        return PublicName(cls, "__new__"), (PublicName(cls), *arguments), *state

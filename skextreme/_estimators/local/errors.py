@@ -1,0 +1,270 @@
+"""The errors of one series' local fit, for every kind of interval.
+
+Cross-validation trades variance for bias, which no likelihood or sandwich sees. So where it chose
+the bandwidth, the first local parameter is fitted again in narrower windows, with the others
+held, and intervals rest on that rougher curve.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from skextreme._base.typing import Array
+from skextreme._estimators.local.sandwich import Sandwich
+from skextreme._estimators.local.windows import LocalModel
+from skextreme._model.profile_problem import ProfileProblem
+from skextreme._model.residuals import finite_residuals
+from skextreme._numerics.averages import weighted_mean
+from skextreme._numerics.likelihood import Likelihood, Predictor
+from skextreme._numerics.linalg import inverse_root
+from skextreme._record.covariates import Covariates
+from skextreme.distributions._family import ZERO
+from skextreme.distributions._predictors import LOCATION, LOG_RATE, LOG_SCALE, SHAPE
+
+if TYPE_CHECKING:
+    from skextreme._estimators.local.fit import LocalFit
+
+# The effective coefficients of a curve are counted at no more of the extremes than this.
+_PROBES = 40
+_NUDGE = 0.02
+# Beyond this a curve passes through its row, and first-order allowances mean nothing.
+_MOST_LEVERAGE = 0.6
+# A rougher location that takes this much off the log scale has passed through a run of ties.
+_COLLAPSED = 1.0
+# The rougher curve may dip below the fitted one by this over the dip's standard error, both in
+# units of one extreme's noise: by a third at a short record's end, and by about one within it.
+_DEEPEST_DIP = 0.15
+# The information has a pole at a shape of -0.5, and soars for heavy tails. A straight tilt with
+# its slope beyond these shapes would overshoot.
+_TILTED_SHAPES = (-0.25, 0.25)
+
+
+def first_alone(model: LocalModel) -> LocalModel:
+    """Return the model in which only the first local parameter is local."""
+    first = model.is_local.index(True)
+    is_local = tuple(k == first for k in range(len(model.is_local)))
+    window = replace(model.window, mass=model.window.mass / sum(model.is_local))
+    return replace(model, is_local=is_local, window=window)
+
+
+class LocalErrors:
+    """Works in the family's own standardised parameters, as (parameter, 1, row)."""
+
+    def __init__(self, fit: "LocalFit") -> None:
+        self.fit, self.model, self.family = fit, fit.model, fit.model.family
+        self.first, self.curves = fit.model.is_local.index(True), fit.own_at_data()
+
+    def _standard(self, own: Array) -> Array:
+        return self.family.to_predictors(
+            own, ZERO, ZERO + 1, ZERO if self.family.of_excesses else None
+        )
+
+    @cached_property
+    def _sandwich(self) -> Sandwich:
+        return Sandwich(self.model, self.fit.data, self.curves[:, 0], self.fit.curves.mass[0])
+
+    @cached_property
+    def _rougher(self) -> "LocalFit | None":
+        """The narrower fit, of the values less the fitted location and over the fitted scale."""
+        fit = self.fit
+        if fit.undersmoothed_width is None:
+            return None
+        y = fit.data.y
+        if "scale" in self.family.parameters:
+            shape = weighted_mean(self._standard(self.curves)[SHAPE], fit.data.weight)
+            y = self.family.expand(finite_residuals(fit), shape)
+        rougher = fit.refitted_as(first_alone(self.model).with_width(fit.undersmoothed_width), y)
+        return rougher if rougher.converged[0] else None
+
+    @cached_property
+    def _backfitted(self) -> "LocalFit | None":
+        """The other local parameters, fitted again around the rougher location."""
+        model, rougher = self.model, self._rougher
+        if (
+            rougher is None
+            or self.family.indices[self.first] != LOCATION
+            or sum(model.is_local) == 1
+        ):
+            return None
+        location = self._roughened(self.curves, rougher.own_at_data())[0]
+        others = replace(model, is_local=(False, *model.is_local[1:]))
+        backfitted = self.fit.refitted_as(others, self.fit.data.y - location)
+        if not backfitted.converged[0]:
+            return None
+        scale = self.family.parameters.index("scale")
+        shrinkage = (self.curves[scale] - backfitted.own_at_data()[scale]).max()
+        return backfitted if shrinkage < _COLLAPSED else None
+
+    def _roughened(self, own: Array, of_rougher: Array) -> Array:
+        """Return the parameters that the rougher fit's stand for."""
+        named, result = dict(zip(self.family.parameters, own)), own.copy()
+        for k, name in enumerate(self.family.parameters):
+            if name == "location":
+                result[k] += np.exp(named["scale"]) * of_rougher[k]
+            elif name == "scale" or "scale" not in named:
+                result[k] = of_rougher[k] + named.get("scale", 0)
+            else:
+                result[k] += of_rougher[k] - weighted_mean(self.curves[k], self.fit.data.weight)
+        return result
+
+    def _central(self, evaluate: Callable[["LocalFit"], Array]) -> Array:
+        """Return the parameters on which intervals rest, given how to evaluate a fit's."""
+        own = evaluate(self.fit)
+        if self._rougher is not None:
+            own = self._roughened(own, evaluate(self._rougher))
+        if self._backfitted is not None:
+            location, own = own[0], evaluate(self._backfitted)
+            own[0] += location
+        return own
+
+    def _information(self, inside: Array) -> Array:
+        """Return what one extreme at each point tells of the first local parameter."""
+        own = self.fit.own(inside, 0 * inside)[:, 0]
+        return self.family.expected_information(own)[:, self.first, self.first]
+
+    def _rougher_errors(self, inside: Array, offsets: Array) -> Array:
+        """Return the (row, source) errors of the rougher curve."""
+        rougher = self._rougher
+        assert rougher is not None
+        narrow = self._sandwich.with_mass(rougher.curves.mass[0])
+        return narrow.covariance_factor(inside, offsets, rougher.model.window.width)[:, self.first]
+
+    def _predictors(self, covariates: Covariates, own: Array) -> Array:
+        fit, predictors = self.fit, self.fit.predictors(covariates)
+        origin = predictors[LOCATION] if self.family.of_excesses else None
+        predictors[:3] = self.family.to_predictors(own, fit.centre, fit.spread, origin)
+        return predictors
+
+    def _profiled_predictors(self, covariates: Covariates) -> Array:
+        """Follow the rougher curve, but not far down where its windows are mostly noise.
+
+        At a record's end, two low years can drag it under most of the data. A rise is followed
+        whole, since a limit that is too low is the dangerous error.
+        """
+        place, first = self.fit.inside(covariates), self.first
+        own = self._central(lambda f: f.own(*place))
+        smooth = self._own_factor(*place, beyond_lines=False)[:, first]
+        std_error = np.linalg.norm(self._rougher_errors(*place) - smooth, axis=1)
+        deepest = _DEEPEST_DIP / (std_error * self._information(place[0]))
+        own[first] = np.maximum(own[first], self.fit.own(*place)[first] - deepest)
+        return self._predictors(covariates, own)
+
+    def _own_factor(self, inside: Array, offsets: Array, beyond_lines: bool) -> Array:
+        """Return (row, parameter, source); `beyond_lines` keeps what a global fit's errors lack."""
+        sandwich = self._sandwich
+        factor = sandwich.covariance_factor(inside, offsets, self.model.window.width)
+        if not beyond_lines:
+            return factor
+        if self._rougher is not None:
+            factor[:, self.first] = self._rougher_errors(inside, offsets)
+        return factor - sandwich.covariance_factor(inside, offsets, np.inf)
+
+    def _factor(self, covariates: Covariates, beyond_lines: bool = True) -> Array:
+        fit, (inside, offsets) = self.fit, self.fit.inside(covariates)
+        # Only a predictor that is the log of a parameter has a Jacobian that varies.
+        at_rows = np.empty((len(self.curves), len(inside)))
+        if self.family.positive:
+            at_rows = fit.own(inside, offsets)[:, 0]
+        jacobian = self.family.predictors_jacobian(at_rows, fit.spread[0, 0])
+        own = np.einsum("api,piq->apq", jacobian, self._own_factor(inside, offsets, beyond_lines))
+        rate = np.zeros((len(inside), 0))
+        if fit.scheme.counts_clusters:
+            rate = fit.rate.covariance_factor(inside)[0]
+        factor = np.zeros((4, 1, len(inside), own.shape[2] + rate.shape[1]))
+        factor[:3, 0, :, : own.shape[2]], factor[LOG_RATE, 0, :, own.shape[2] :] = own, rate
+        return factor
+
+    def covariance_factor(self, covariates: Covariates) -> Array:
+        """Return (4, 1, row, source): the sandwich's errors, and any bias as one more."""
+        if np.isinf(self.model.window.width) and (problem := self.profile_problem) is not None:
+            # With one window the model is parametric, and has an information matrix.
+            root = inverse_root(problem.likelihood(problem.coef, np.zeros(1, int))[2])
+            parts = [self._jacobian(covariates) @ root, self._factor(covariates)]
+        else:
+            parts = [self._factor(covariates, beyond_lines=False)]
+        if self._rougher is not None:
+            place = self.fit.inside(covariates)
+            rougher = self._predictors(covariates, self._central(lambda f: f.own(*place)))
+            bias = rougher - self.fit.predictors(covariates)
+            parts.append(bias[..., None])
+        return np.concatenate(parts, axis=3)
+
+    def _lines(self, points: Array) -> Array:
+        """Return the (1, coefficient, row) columns of a local parameter's polynomial."""
+        data = self.fit.data
+        middle = weighted_mean(data.points[0].T, data.weight)[:, 0]
+        slopes = ((points - middle) / self.model.extent).T
+        return np.r_[np.ones((1, len(points))), slopes[: self.model.degree * len(slopes)]][None]
+
+    def _jacobian(self, covariates: Covariates) -> Array:
+        model, lines = self.model, self._lines(self.fit.points(covariates))[0].T
+        jacobian = np.zeros((4, 1, len(covariates), model.coef_slices[-1].stop))
+        for index, own in zip(self.family.indices, model.coef_slices):
+            jacobian[index, 0, :, own] = lines[:, : own.stop - own.start]
+        jacobian[LOCATION] *= self.fit.spread[0, 0]
+        return jacobian
+
+    def _leverage(self, covariates: Covariates) -> Array:
+        """Return how much of a row's noise the first local curve follows, beyond a line's share."""
+        inside = self.fit.inside(covariates)[0]
+        variances = (self._own_factor(inside, 0 * inside, True)[:, self.first] ** 2).sum(axis=1)
+        return np.minimum(variances * self._information(inside), _MOST_LEVERAGE)
+
+    def _scale_bias(self, covariates: Covariates) -> Array:
+        """Return how far too small a local scale is where the location follows the noise."""
+        bias = np.zeros((4, 1, len(covariates), 1))
+        bias[LOG_SCALE, 0, :, 0] = self._leverage(covariates) / 2
+        return bias
+
+    def _tilt(self, means: Array) -> Array:
+        """Return the slopes of the term by which a marginal likelihood would allow for the bends.
+
+        It is minus half their number, times the log information of the parameter that bends.
+        """
+        data, first = self.fit.data, self.first
+        probes = np.unique(np.linspace(0, data.y.shape[1] - 1, _PROBES).astype(int))
+        probes = np.argsort(data.points[0, :, 0], kind="stable")[probes]
+        leverage = self._leverage(self.fit.training.take(self.fit.sample.rows[0, probes]))
+        bends = data.weight.sum() * np.average(leverage, weights=data.weight[0, probes])
+        at = np.r_[means[:-1], np.clip(means[-1], *_TILTED_SHAPES)]
+        nudged = at[:, None] + _NUDGE * np.c_[np.eye(len(means)), -np.eye(len(means))]
+        up, down = np.log(self.family.expected_information(nudged)[:, first, first]).reshape(2, -1)
+        return -bends / 2 * (up - down) / (2 * _NUDGE)
+
+    @cached_property
+    def profile_problem(self) -> ProfileProblem | None:
+        """The likelihood of adding one polynomial to each curve.
+
+        At an infinite bandwidth that is the whole model. What windows add are its other errors.
+        """
+        fit, model, family, data = self.fit, self.model, self.family, self.fit.data
+        # Where the shape is all there is, or there is none, the level has no skewness to hold.
+        if not {"scale", "shape"} <= set(family.parameters) or not fit.converged[0]:
+            return None
+        curves, lines = self._central(lambda f: f.own_at_data()), self._lines(data.points[0])
+        means = weighted_mean(curves[:, 0], data.weight)[:, 0]
+        predictors = [
+            Predictor(own, lines if own.stop - own.start > 1 else None, curve - mean)
+            for curve, mean, own in zip(curves, means, model.coef_slices)
+        ]
+        # Between a long record's nodes, a value may lie just outside the blended curves' support.
+        standard, scheme = self._standard(curves), fit.scheme
+        inside = np.isfinite(scheme.reduce(data.y, standard))
+        y = np.where(inside, data.y, scheme.expand(finite_residuals(fit), standard))
+        intercepts = [own.start for own in model.coef_slices]
+        coef, tilt = np.zeros((2, 1, model.coef_slices[-1].stop))
+        coef[0, intercepts], tilt[0, intercepts] = means, self._tilt(means)
+        return ProfileProblem(
+            Likelihood([family.rows(y, predictors, data.weight, data.cell)], None, model.priors),
+            coef,
+            model.with_width(np.inf).step_limit,
+            self._jacobian,
+            intercepts[-1],
+            (family.lowest_shape, family.highest_shape),
+            other_errors=self._factor,
+            bias=self._scale_bias if {LOCATION, LOG_SCALE} <= fit.varying() else None,
+            predictors=None if self._rougher is None else self._profiled_predictors,
+        ).recentred(tilt)

@@ -1,0 +1,50 @@
+"""A Pearson III model's coefficients by expected moments, and their errors."""
+
+import numpy as np
+
+from skextreme._base.typing import Array
+from skextreme._estimators.regression.model import Model
+from skextreme._numerics.likelihood import Rows
+from skextreme._numerics.priors import NormalPrior
+from skextreme.distributions._expected_moments import Record
+from skextreme.distributions._predictors import SHAPE
+from skextreme.distributions._rounded import Cell, cell_of
+
+
+def _record(model: Model, rows: Rows) -> Record:
+    cell = cell_of(rows) or Cell(np.zeros((1, 1)), np.zeros((1, 1)))
+    weight = np.broadcast_to(1.0 if rows.weight is None else rows.weight, rows.y.shape)
+    return Record(rows.y - cell.below, rows.y + cell.above, weight, model.scheme.sign)
+
+
+def match_expected_moments(model: Model, rows: Rows) -> tuple[Array, Array, Array]:
+    """Return the coefficients, whether they settled, and the iterations."""
+    record, sign, fixed = _record(model, rows), model.scheme.sign, model.layout.fixed.get(SHAPE)
+    found, settled, n_iter = record.fit(
+        None if fixed is None else np.full(len(rows.y), sign * fixed)
+    )
+    if isinstance(regional := model.prior, NormalPrior):
+        weight = np.zeros(len(found))
+        for k in np.flatnonzero(settled).tolist():
+            weight[k] = record.station_weight(k, found[k], regional.sd)
+        found, again, n_iter = record.fit(
+            weight * found[:, 2] + (1 - weight) * sign * regional.mean
+        )
+        settled &= again
+    coef = np.c_[found[:, 0], np.log(found[:, 1]), sign * found[:, 2]]
+    return coef[:, : model.layout.size], settled, n_iter
+
+
+def expected_moments_root(model: Model, rows: Rows, coef: Array, converged: Array) -> Array:
+    """Return a (series, coefficient, source) root of those coefficients' covariance."""
+    record, sign, fixed = _record(model, rows), model.scheme.sign, model.layout.fixed.get(SHAPE)
+    regional_error = None if fixed is None else 0.0
+    if isinstance(model.prior, NormalPrior):
+        regional_error = model.prior.sd
+    root = np.zeros((len(coef), 3, 4))
+    for k in np.flatnonzero(converged).tolist():
+        skew = sign * (coef[k, 2] if fixed is None else fixed)
+        parameters = np.array([coef[k, 0], np.exp(coef[k, 1]), skew])
+        root[k] = record.covariance_root(k, parameters, regional_error)
+    root[:, 2] *= sign
+    return root[:, : model.layout.size]

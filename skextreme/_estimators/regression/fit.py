@@ -1,0 +1,392 @@
+"""A penalised-likelihood model fitted to a batch of series."""
+
+from dataclasses import fields, replace
+from functools import cached_property, partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from skextreme._base.bounds import mirrored
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
+from skextreme._estimators.regression.curvature import given_the_curvature
+from skextreme._estimators.regression.dependence import group_scores, sandwich_root
+from skextreme._estimators.regression.expected_moments import expected_moments_root
+from skextreme._estimators.regression.model import Model
+from skextreme._estimators.regression.solve import Solution, solve
+from skextreme._model.coefficients import Coefficients
+from skextreme._model.fit import LikelihoodFit
+from skextreme._model.higher_threshold import highest_peaks
+from skextreme._model.profile_problem import ProfileProblem
+from skextreme._model.resampling import Resampling
+from skextreme._model.sample import Sample
+from skextreme._model.scoring import mean_logpdf
+from skextreme._model.simulation import map_simulations
+from skextreme._model.status import Status
+from skextreme._numerics.likelihood import Likelihood, pick
+from skextreme._numerics.linalg import inverse, inverse_root, made_definite, matrix_root
+from skextreme._numerics.marginal import LEAST_SMOOTHING, MarginalSearch, smoothing_drift
+from skextreme._numerics.rate import KernelRate
+from skextreme._record.covariates import Covariates
+from skextreme.distributions._predictors import (
+    LOCATION,
+    LOG_MULTIPLIER,
+    LOG_RATE,
+    LOG_SCALE,
+    PREDICTOR_NAMES,
+    SHAPE,
+)
+
+# With this many extremes for each unpenalised coefficient, the profile and delta agree.
+_MANY_EXTREMES = 1000
+# Enough refits for standard errors good to 3%.
+_LMOMENT_RESAMPLES = 500
+
+
+@record("regression fit", "model", "sample", "centre", "spread", "solution")
+class RegressionFit(LikelihoodFit):
+    """Coefficients for standardised data, with the centre and spread that undo it."""
+
+    def __init__(self, model: Model, sample: Sample, solution: Solution | None = None) -> None:
+        self.model, self.sample = model, sample
+        likelihood, (self.centre, self.spread) = model.likelihood(sample)
+        self.solution = solution or solve(model, likelihood, sample.counts())
+        self.rebuild()
+
+    def rebuild(self) -> None:
+        """Set what follows from the model and the solution."""
+        model = self.model
+        self.scheme, self.training, self.layout = model.scheme, model.training, model.layout
+        self.by_moments, self.floor = model.by_moments, model.floor
+        self.groups = model.groups
+        self.converged = self.solution.status == Status.CONVERGED
+        self.flexible = len(self.layout.penalties) > 0 or model.rate_window is not None
+        self.maximum_likelihood = model.method == "mle" and model.prior is None
+        moving = model.threshold is not None and model.threshold.levels is None
+        self.uses_covariates = bool(self.layout.positions()) or moving or self.flexible
+
+    @property
+    def _has_moment_equations(self) -> bool:
+        """Whether its errors follow from the expected moments of independent years."""
+        return self.model.method == "ema" and self.groups is None
+
+    @property
+    def default_method(self) -> str:
+        """The r* profile, except for fits by moments, and the delta method for long records."""
+        if self.by_moments:
+            return "adjusted-delta" if self._has_moment_equations else "bootstrap"
+        count = self.sample.counts().min() / (~self.layout.penalties.any(axis=0)).sum()
+        return "delta" if count > _MANY_EXTREMES else "modified-profile"
+
+    @property
+    def log_likelihood(self) -> Array:
+        """For a GPD: that of the excesses, plus what the rate gains over a constant one."""
+        counts = self.sample.counts()
+        value = self.solution.value - counts * np.log(self.spread[:, 0])
+        value = value - self.scheme.reference_log_likelihood(self.sample, self.spread)
+        if self.by_moments and np.isinf(value).any() and not self.scheme.counts_clusters:
+            # Moments may give a shape at which the solver refuses to look.
+            value = np.where(np.isinf(value) & self.converged, self._log_density_of_sample(), value)
+        if self._kernel_rate is not None:
+            value = value + self._kernel_rate.gain(self.training.values, self.sample.rows)
+        return value
+
+    def _log_density_of_sample(self) -> Array:
+        sample, sign = self.sample, self.scheme.sign
+        y = sign * sample.values if sample.bounds is None else mirrored(sample.bounds, sign)
+        terms = mean_logpdf(self.scheme.distribution(self.fitted(), None), y, sample.half_width)
+        return (np.where(sample.weights() > 0, terms, 0.0) * sample.weights()).sum(axis=1)
+
+    @cached_property
+    def _kernel_rate(self) -> KernelRate | None:
+        window, sample = self.model.rate_window, self.sample
+        if window is None:
+            return None
+        return KernelRate(
+            window, self.training.values, sample.exposure()[0], sample.rows, sample.weights()
+        )
+
+    def likelihood(self) -> Likelihood:
+        """Rebuild the penalised likelihood, which is too large to keep for a million series."""
+        likelihood = self.model.likelihood(self.sample)[0]
+        if len(self.layout.penalties):
+            likelihood.penalty = self.solution.smoothing @ self.layout.penalties
+        return likelihood
+
+    def information(self) -> Array:
+        """Return the penalised information (series, coefficient, coefficient)."""
+        with np.errstate(all="ignore"):
+            return self.likelihood()(self.solution.coef, np.arange(len(self.sample)))[2]
+
+    def _marginal_information(self) -> Array:
+        """Return it with the marginal likelihood's own curvature in the outer coefficients."""
+        information, outer, layout = self.information(), self.model.outer, self.layout
+        if not outer.size:
+            return information
+        search = MarginalSearch(
+            self.likelihood(), layout.penalties, outer, self.solution.coef, layout.step_limit
+        )
+        with np.errstate(all="ignore"):
+            own = search.outer_information(np.log(self.solution.smoothing.clip(LEAST_SMOOTHING)))
+        rows = information[:, search.inner]
+        cross = rows[:, :, outer]
+        shared = cross.transpose(0, 2, 1) @ inverse(rows[:, :, search.inner]) @ cross
+        information[:, outer[:, None], outer] = made_definite(own) + shared
+        return information
+
+    def degrees_of_freedom(self) -> Array:
+        """Return each (series, coefficient)'s share of the effective degrees of freedom."""
+        freedom = np.ones(self.solution.coef.shape)
+        if len(self.layout.penalties):
+            inner = np.setdiff1d(np.arange(self.layout.size), self.model.outer)
+            variances = np.einsum("sii->si", inverse(self.information()[:, inner][:, :, inner]))
+            penalty = self.solution.smoothing @ self.layout.penalties
+            freedom[:, inner] = np.clip(1 - variances * penalty[:, inner], 0, 1)
+        return freedom
+
+    def coefficient_root(self) -> Array:
+        """Return R (series, coefficient, source), with R @ R.T the coefficients' covariance."""
+        if "_root" in vars(self):
+            return vars(self)["_root"]
+        if self._has_moment_equations:
+            rows = self.likelihood().groups[0]
+            root = expected_moments_root(self.model, rows, self.solution.coef, self.converged)
+        elif self.by_moments:
+            root = np.array([self.series(k)._simulated_root() for k in range(len(self.sample))])
+        else:
+            information, solution = self._marginal_information(), self.solution
+            if self.groups is None:
+                root = inverse_root(information)
+            else:
+                groups = self.groups[self.sample.rows[0]]
+                root = sandwich_root(self.likelihood(), solution.coef, information, groups)
+            if solution.smoothing.size and np.isfinite(solution.curvature).all():
+                parts = solution.smoothing[:, :, None] * self.layout.penalties
+                drift = smoothing_drift(information, solution.coef, parts, solution.curvature)
+                root = np.concatenate([root, drift], axis=2)
+        if len(root) == 1:
+            vars(self)["_root"] = root
+        return root
+
+    def _simulated_root(self) -> Array:
+        """L-moment estimates have no information matrix: use refits with a fixed seed."""
+        if not self.converged[0]:
+            return np.zeros((self.layout.size, self.layout.size))
+        options = self.own_resampling(Resampling(_LMOMENT_RESAMPLES, np.random.default_rng(0)))
+        draws = np.concatenate(map_simulations(self, options, self._refit_in_own_units))
+        return matrix_root(np.atleast_2d(np.cov(draws.T)))
+
+    def _refit_in_own_units(self, sample: Sample) -> Array:
+        refit = self.refit(sample)
+        coef, (location, log_scale) = refit.solution.coef, self.layout.coef_slices[:2]
+        coef[:, location] *= refit.spread / self.spread
+        coef[:, location][:, :1] += (refit.centre - self.centre) / self.spread
+        coef[:, log_scale][:, :1] += np.log(refit.spread / self.spread)
+        return coef[refit.converged]
+
+    def _in_user_units(self, standardised: list[Array], n_rows: int) -> Array:
+        predictors = np.empty((len(standardised), len(self.sample), n_rows))
+        for target, values in zip(predictors, standardised):
+            target[...] = values
+        predictors[LOCATION] *= self.spread
+        predictors[LOCATION] += self.centre
+        predictors[LOG_SCALE] += np.log(self.spread)
+        return predictors
+
+    def _linear_predictors(self, covariates: Covariates) -> Array:
+        """Return the sums of terms: the four predictors or, with a multiplier, five."""
+        layout, values = self.layout, covariates.values[None]
+        standardised = [
+            layout.predictor(k, layout.columns(k, values), self.centre, self.spread)(
+                self.solution.coef
+            )
+            for k in range(5 if self.model.link else 4)
+        ]
+        return self._in_user_units(standardised, len(covariates))
+
+    def predictors(self, covariates: Covariates) -> Array:
+        """Return (4, series, row)."""
+        predictors = self._linear_predictors(covariates)
+        if (link := self.model.link) is not None:
+            predictors = link(predictors)
+        if self.scheme.location_is_threshold:
+            assert self.model.threshold is not None
+            predictors[LOCATION] = self.model.threshold.without_steps(covariates)
+        if self._kernel_rate is not None:
+            predictors[LOG_RATE] = self._kernel_rate.log_rate(covariates.values)
+        return predictors
+
+    def fitted(self) -> Array:
+        """Return the location, log scale and shape at the sample's own extremes."""
+        if self.model.link:
+            return self.predictors(self.training)[:3, :, self.sample.rows[0]]
+        rows = self.likelihood().groups[0]
+        predictors = self._in_user_units(
+            [p(self.solution.coef) for p in rows.predictors[:3]], rows.y.shape[1]
+        )
+        levels = self.threshold(self.training)
+        if self.scheme.location_is_threshold and levels is not None:
+            predictors[LOCATION] = self.sample.at_rows(levels)
+        return predictors
+
+    def _jacobian(self, covariates: Covariates) -> Array:
+        count = 5 if self.model.link else 4
+        jacobian = np.zeros((count, len(self.sample), len(covariates), self.layout.size))
+        for index in self.layout.designs:
+            if index != LOG_RATE or self._kernel_rate is None:
+                columns = self.layout.columns(index, covariates.values[None])
+                jacobian[index, ..., self.layout.coef_slices[index]] = (
+                    1 if columns is None else columns[0].T
+                )
+        jacobian[LOCATION] *= self.spread[:, :, None]
+        return jacobian
+
+    def covariance_factor(self, covariates: Covariates) -> Array:
+        """Return (4, series, row, source)."""
+        return self._through_link(self._factor(self.coefficient_root(), covariates), covariates)
+
+    def _through_link(self, moves: Array, covariates: Covariates) -> Array:
+        link = self.model.link
+        return link.push_forward(self._linear_predictors(covariates), moves) if link else moves
+
+    def tangent_space(self, covariates: Covariates) -> Array:
+        """Return (4 * row, coefficient), with the location in units of the data's spread."""
+        jacobian = self._through_link(self._jacobian(covariates), covariates)[:, 0]
+        jacobian[LOCATION] /= self.spread[0, 0]
+        return jacobian.reshape(-1, self.layout.size)
+
+    def group_influence(self) -> tuple[Array, Array]:
+        """Return the scores and the penalised information."""
+        assert self.groups is not None
+        scores = group_scores(
+            self.likelihood(), self.solution.coef, self.groups[self.sample.rows[0]]
+        )
+        return scores[0], self.information()[0]
+
+    def as_independent(self) -> "RegressionFit":
+        """Return the same fit without its groups."""
+        return self if self.groups is None else self._independent
+
+    @cached_property
+    def _independent(self) -> "RegressionFit":
+        return RegressionFit(replace(self.model, groups=None), self.sample, self.solution)
+
+    def _factor(self, root: Array, covariates: Covariates) -> Array:
+        factor = self._jacobian(covariates) @ root
+        if self._kernel_rate is None:
+            return factor
+        own = self._kernel_rate.covariance_factor(covariates.values)
+        return np.concatenate([factor, np.multiply.outer(np.arange(4) == LOG_RATE, own)], axis=3)
+
+    def likely_fits(self) -> list["RegressionFit"]:
+        """Return the fits one standard error away along every axis at once, by expected moments."""
+        if not self._has_moment_equations:
+            return []
+        root, solution = self.coefficient_root(), self.solution
+        axes = matrix_root(root @ root.transpose(0, 2, 1))
+        return [
+            RegressionFit(
+                self.model, self.sample, replace(solution, coef=solution.coef + axes @ corner)
+            )
+            for corner in product((-1.0, 1.0), repeat=self.layout.size)
+        ]
+
+    def refit(self, sample: Sample) -> "RegressionFit":
+        """Fit the same model, choosing the smoothing anew."""
+        return RegressionFit(self.model, sample)
+
+    def at_higher_threshold(self) -> "RegressionFit | None":
+        """Fit the same model to the highest peaks."""
+        highest = highest_peaks(self.sample, self.model.threshold)
+        if highest is None:
+            return None
+        return RegressionFit(replace(self.model, threshold=highest[1]), highest[0])
+
+    def stationary(self) -> "RegressionFit":
+        """Fit the same sample with every free parameter constant."""
+        layout = self.layout.constant(self.training)
+        return RegressionFit(
+            replace(self.model, layout=layout, smoothing="auto", rate_window=None), self.sample
+        )
+
+    def varying(self) -> set[int]:
+        """Return the predictors that depend on the covariates."""
+        kernel = {LOG_RATE} if self.model.rate_window else set()
+        link = self.model.link
+        multiplied = set() if link is None else {LOCATION, LOG_SCALE} if link.power else {LOCATION}
+        return kernel | multiplied | {k for k in range(4) if not self.layout.is_constant(k)}
+
+    def model_space(self, covariates: Covariates) -> dict[str, Any]:
+        """Return each predictor's fixed value or design."""
+        space: dict[str, Any] = {
+            PREDICTOR_NAMES[k]: value for k, value in self.layout.fixed.items()
+        }
+        for index, design in self.layout.designs.items():
+            columns = design.columns(covariates.values)
+            if columns is not None and index == LOG_MULTIPLIER:
+                columns = np.r_[np.ones((1, len(covariates))), columns]
+            space[PREDICTOR_NAMES[index]] = (
+                np.ones((1, len(covariates))) if columns is None else columns
+            )
+        return space
+
+    def threshold(self, covariates: Covariates) -> Array | None:
+        """Return the threshold of a threshold model."""
+        return None if self.model.threshold is None else self.model.threshold(covariates)
+
+    def _whole_problem(self) -> ProfileProblem:
+        shape = self.layout.coef_slices[SHAPE].start if SHAPE in self.layout.designs else None
+        coef, limit = self.solution.coef, self.layout.step_limit
+        shapes = (self.scheme.family.lowest_shape, self.scheme.family.highest_shape)
+        problem = ProfileProblem(self.likelihood(), coef, limit, self._jacobian, shape, shapes)
+        link = self.model.link
+        return replace(problem, link=link, predictors=self._linear_predictors) if link else problem
+
+    def posterior_problem(self) -> ProfileProblem | None:
+        """Return the penalised likelihood at the smoothing chosen, and a kernel rate's errors."""
+        if self.by_moments:
+            return None
+        no_sources = np.zeros((len(self.sample), self.layout.size, 0))
+        of_rate = None if self._kernel_rate is None else partial(self._factor, no_sources)
+        return replace(self._whole_problem(), other_errors=of_rate)
+
+    def coefficients(self, series: int, indices: Any = None) -> Coefficients:
+        """Return those of some predictors: by default all but a kernel rate."""
+        if indices is None:
+            indices = [
+                k for k in self.layout.designs if k != LOG_RATE or not self.model.rate_window
+            ]
+        centre, spread = (unit[series % len(unit), 0] for unit in (self.centre, self.spread))
+        return self.layout.report(indices, self.scheme, centre, spread)
+
+    def profile_problem(self) -> ProfileProblem | None:
+        """Return the likelihood to profile; fits by moments have none."""
+        if self.by_moments:
+            return None
+        problem = self._whole_problem()
+        if not self.model.outer.size:
+            drift = (
+                self.coefficient_root()[..., self.layout.size :]
+                if self.solution.smoothing.size
+                else None
+            )
+            if drift is None or not drift.size:
+                return problem
+            return replace(problem, other_errors=partial(self._factor, drift))
+        return given_the_curvature(
+            problem, self.model, self.solution, self.degrees_of_freedom(), self._factor
+        )
+
+    def series(self, index: int) -> "RegressionFit":
+        """Return the fit of one series."""
+        if len(self.sample) == 1:
+            return self
+        model, chosen = self.model, np.array([index])
+        if model.threshold is not None:
+            model = replace(
+                model,
+                threshold=replace(model.threshold, levels=pick(model.threshold.levels, chosen)),
+            )
+        parts = (getattr(self.solution, field.name)[chosen] for field in fields(Solution))
+        return RegressionFit(model, self.sample.series(chosen), Solution(*parts))

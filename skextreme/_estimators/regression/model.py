@@ -1,0 +1,203 @@
+"""A scheme whose parameters are sums of terms: everything about a fit but the extremes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
+from skextreme._estimators.regression.layout import Layout
+from skextreme._model.sample import Sample
+from skextreme._model.schemes.scheme import Pools, Scheme, Units
+from skextreme._model.threshold import Threshold
+from skextreme._numerics.kernels import Window
+from skextreme._numerics.likelihood import Likelihood, Predictor, Rows
+from skextreme._numerics.priors import Prior, StudentPrior
+from skextreme._record.covariates import Covariates
+from skextreme.distributions._multiplier import Multiplier
+from skextreme.distributions._predictors import (
+    LOCATION,
+    LOG_MULTIPLIER,
+    LOG_SCALE,
+    PARAMETERS,
+    SHAPE,
+)
+
+# A point process on more distinct rows than this merges those whose design columns agree to
+# within the width below. Taking their mean leaves an error of its square, about 1e-5, in the rate.
+_MANY_POOLS, _POOL_WIDTH = 2000, 0.01
+# The usual size of a smooth log scale's or shape's variation, as a root mean square over the rows.
+# Thirty maxima say almost nothing of either, and the 100-year level is exponential in both.
+_USUAL_VARIATION = {LOG_SCALE: 0.15, SHAPE: 0.03}
+
+
+def _pool_by(keys: list[Array], n_rows: int) -> Pools:
+    """Pool the rows that agree in every key."""
+    pool, first = np.zeros(n_rows, int), np.zeros(1, int)
+    for key in keys:
+        distinct, codes = np.unique(key, return_inverse=True)
+        _, first, pool = np.unique(pool * len(distinct) + codes, True, True)
+    return Pools(pool, first)
+
+
+@record(
+    "regression model",
+    *("layout", "scheme", "training", "method", "prior", "smoothing", "threshold", "rate_window"),
+    *("floor", "groups"),
+)
+@dataclass
+class Model:
+    """The smoother of terms and penalties, as the scheme's `likelihood_rows` needs it."""
+
+    layout: Layout
+    scheme: Scheme
+    training: Covariates
+    method: str
+    prior: Prior | None
+    #: "auto", "cv", or one number for each penalty.
+    smoothing: Any
+    threshold: Threshold | None = None
+    rate_window: Window | None = None
+    #: The least that a level can be, in the user's sign.
+    floor: float | None = None
+    #: For each training row, the number of the group within which rows may be dependent.
+    groups: Array | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Send no caches to a worker process."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    @property
+    def link(self) -> Multiplier | None:
+        """What folds the multiplier's terms into the location and scale, if there are any."""
+        used = LOG_MULTIPLIER in self.layout.designs
+        return Multiplier.of(self.scheme.family, self.scheme.sign) if used else None
+
+    def start(self, groups: Sequence[Rows], attempt: int, ridge: Array) -> Array:
+        """Return starting coefficients for a likelihood's rows."""
+        size = self.layout.size
+        if self.link is None:
+            return self.scheme.start(groups, size, attempt, ridge)
+        return self.link.start(
+            groups[0], size, ridge, lambda rows: self.scheme.start([rows], size, attempt, ridge)
+        )
+
+    @property
+    def by_moments(self) -> bool:
+        """Whether it is fitted by L-moments or expected moments, and not by its likelihood."""
+        return self.method in ("lmoments", "ema")
+
+    @property
+    def free_shape(self) -> bool:
+        """Whether the likelihood alone sets the shape."""
+        return SHAPE in self.layout.designs and self.prior is None and not self.by_moments
+
+    @property
+    def outer(self) -> Array:
+        """The coefficients that maximise the marginal likelihood; it integrates out the rest."""
+        free = self.layout.unpenalised((LOG_SCALE, SHAPE))
+        return free if self.method == "marginal" else free[:0]
+
+    def _usual_variations(self) -> dict[int, float]:
+        """Return those of the smooth predictors that are held near a constant."""
+        smooth = set(self.layout.penalty_owners)
+        # The joint mode is held only where it goes wild, and is otherwise that of other software.
+        held = self.method == "marginal" or SHAPE in smooth or {LOCATION, LOG_SCALE} <= smooth
+        if not held or not isinstance(self.smoothing, str):
+            return {}
+        return {index: usual for index, usual in _USUAL_VARIATION.items() if index in smooth}
+
+    @property
+    def roughness_costs(self) -> Array:
+        """For each penalty, the rate of an exponential prior on ``smoothing ** -0.5``."""
+        layout, usual = self.layout, self._usual_variations()
+        costs = np.zeros(len(layout.penalties))
+        for k, (diagonal, owner) in enumerate(zip(layout.penalties, layout.penalty_owners)):
+            if owner in usual:
+                variances = layout.sizes[diagonal > 0] ** 2 / diagonal[diagonal > 0]
+                costs[k] = np.sqrt(variances.sum()) / usual[owner]
+        return costs
+
+    def likelihood(self, sample: Sample) -> tuple[Likelihood, Units]:
+        """Return the likelihood of the standardised sample, and what standardised it."""
+        with np.errstate(all="ignore"):
+            groups, units = self.scheme.likelihood_rows(sample, self)
+        # The columns are centred, so the intercept is the shape's average over the rows.
+        position = self.layout.coef_slices[SHAPE].start
+        priors: list[tuple[int, Prior]] = [] if self.prior is None else [(position, self.prior)]
+        for index, usual in self._usual_variations().items():
+            slopes = self.layout.unpenalised([index])[1:]
+            priors += [(k, StudentPrior(usual / self.layout.sizes[k])) for k in slopes]
+        return Likelihood(groups, None, priors), units
+
+    @cached_property
+    def thresholds(self) -> Array:
+        """The threshold, as (series, training row or 1)."""
+        assert self.threshold is not None
+        return self.threshold(self.training)
+
+    @cached_property
+    def _pooling(self) -> tuple[Pools, dict[int, Array | None]]:
+        """The pools, and the design columns of each."""
+        indices, values = self.scheme.exposure_predictors, self.training.values
+        moving = []
+        if not self.scheme.location_is_threshold and self.thresholds.shape[1] > 1:
+            moving = [self.thresholds[0]]
+        pools = _pool_by([*values.T[self.layout.positions(indices)], *moving], len(values))
+        columns = {k: self.layout.columns(k, values[pools.first_rows][None]) for k in indices}
+        if self.scheme.location_is_threshold or len(pools.first_rows) <= _MANY_POOLS:
+            return pools, columns
+        keys = [
+            np.floor(c / _POOL_WIDTH) for own in columns.values() if own is not None for c in own[0]
+        ]
+        merged = _pool_by(
+            [*keys, *(key[pools.first_rows] for key in moving)], len(pools.first_rows)
+        )
+        sizes = np.bincount(pools.of_row)
+        shares = sizes / np.bincount(merged.of_row, sizes)[merged.of_row]
+        for index, own in columns.items():
+            if own is not None:
+                columns[index] = np.array(
+                    [[np.bincount(merged.of_row, shares * c) for c in own[0]]]
+                )
+        return Pools(merged.of_row[pools.of_row], pools.first_rows[merged.first_rows]), columns
+
+    @property
+    def pools(self) -> Pools:
+        """The training rows that have one expected rate of peaks."""
+        return self._pooling[0]
+
+    @cached_property
+    def _training_columns(self) -> list[Array | None]:
+        return [
+            self.layout.columns(index, self.training.values[None])
+            for index in range(len(PARAMETERS))
+        ]
+
+    def _columns_at(self, rows: Array, index: int) -> Array | None:
+        if self.layout.is_constant(index):
+            return None
+        if self.scheme.counts_clusters:
+            # Peaks are few among the training rows, and differ from series to series.
+            return self.layout.columns(index, self.training.values[rows])
+        columns: Any = self._training_columns[index]
+        in_order = rows.shape[1] == len(self.training) and (np.diff(rows[0]) == 1).all()
+        return columns if in_order else columns[..., rows[0]]
+
+    def at_rows(self, rows: Array, indices: Sequence[int], units: Units) -> list[Predictor]:
+        """Return some predictors at (series, extreme) training rows."""
+        return [self.layout.predictor(k, self._columns_at(rows, k), *units) for k in indices]
+
+    def multiplier_at(self, rows: Array) -> Predictor | None:
+        """Return the log multiplier at (series, extreme) training rows."""
+        columns = self._columns_at(rows, LOG_MULTIPLIER)
+        return (
+            None if columns is None else Predictor(self.layout.coef_slices[LOG_MULTIPLIER], columns)
+        )
+
+    def at_pools(self, units: Units) -> list[Predictor]:
+        """Return the predictors of the exposure at each pool."""
+        return [self.layout.predictor(k, c, *units) for k, c in self._pooling[1].items()]

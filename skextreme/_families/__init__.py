@@ -1,1 +1,0 @@
-"""Families of laws, one file each, with the kernels and starting values that they share."""

@@ -1,1 +1,0 @@
-"""Reading what users pass in: options, numbers, dates and covariates."""

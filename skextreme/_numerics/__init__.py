@@ -1,0 +1,1 @@
+"""Newton's method, smoothers and special functions. Nothing here knows of a model."""

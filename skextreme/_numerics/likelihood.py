@@ -1,0 +1,282 @@
+"""Log likelihoods that are linear in their predictors, summed over rows in cache-sized pieces.
+
+Every array has a leading series axis, of length 1 when all series share it.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from skextreme._base.chunks import chunks
+from skextreme._base.typing import Array
+from skextreme._numerics.linalg import add_diagonal
+from skextreme._numerics.pointwise import LogDensity, Pointwise, Tangent
+from skextreme._numerics.priors import Prior
+
+# Rows times problems evaluated at once: a dozen such arrays stay in the processor's caches.
+PIECE = 32_000
+# From this many columns on, it pays to look for rows that repeat.
+_MANY_COLUMNS = 48
+
+
+def pick(array: Any, series: Array, rows: slice = slice(None)) -> Any:
+    """Select series and rows, leaving alone the axes of length 1 that broadcast."""
+    if array is None:
+        return None
+    if array.shape[-1] > 1:
+        array = array[..., rows]
+    if len(array) == 1:
+        return array
+    # One series may be long, and needs no copy.
+    return array[series[0], None] if len(series) == 1 else array[series]
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """One parameter of a family: an offset plus columns times a slice of the coefficients.
+
+    `columns` is (series, coefficient, row); None stands for an intercept alone. `offset` is
+    (series, row). With an empty slice, it is the whole parameter.
+    """
+
+    coef_slice: slice
+    columns: Array | None = None
+    offset: Array | None = None
+
+    @property
+    def free(self) -> bool:
+        """Whether any coefficient moves it."""
+        return self.coef_slice.stop > self.coef_slice.start
+
+    @cached_property
+    def _repeats(self) -> "tuple[Predictor, Array, Any] | None":
+        """Where many columns take few patterns, as a factor's do: it on those alone.
+
+        Each row's pattern follows, as an index and as a (row, pattern) matrix.
+        """
+        if self.columns is None or len(self.columns) > 1 or self.columns.shape[1] < _MANY_COLUMNS:
+            return None
+        count, n_rows = self.columns.shape[1:]
+        keys = np.random.default_rng(0).standard_normal(count) @ self.columns[0]
+        _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
+        if 4 * len(first) > n_rows:
+            return None
+        members = sparse.csr_matrix((np.ones(n_rows), pattern, np.arange(n_rows + 1)))
+        return Predictor(self.coef_slice, self.columns[:, :, first]), pattern, members
+
+    def piece(self, series: Array, rows: slice) -> "Predictor":
+        """Select series and rows."""
+        if self.columns is None and self.offset is None:
+            return self
+        return type(self)(
+            self.coef_slice, pick(self.columns, series, rows), pick(self.offset, series, rows)
+        )
+
+    def __call__(self, coef: Array) -> Array:
+        """Return the parameter at each row."""
+        if not self.free:
+            assert self.offset is not None
+            return self.offset
+        own = coef[:, self.coef_slice]
+        if self._repeats is not None:
+            own = self._repeats[0](coef)[:, self._repeats[1]]
+        elif self.columns is not None:
+            shared = len(self.columns) == 1
+            own = own @ self.columns[0] if shared else (own[:, None, :] @ self.columns)[:, 0]
+        return own if self.offset is None else own + self.offset
+
+    def holding(self, coef: Array, kept: Array) -> "Predictor":
+        """Return it in the `kept` coefficients alone, with the others held at `coef`."""
+        first, last = np.searchsorted(kept, [self.coef_slice.start, self.coef_slice.stop]).tolist()
+        if self.columns is None:
+            return replace(self, coef_slice=slice(first, last))
+        held = coef.copy()
+        held[:, kept] = 0
+        columns = self.columns[:, kept[first:last] - self.coef_slice.start]
+        varies = last > first and np.ptp(columns) > 0
+        return Predictor(slice(first, last), columns if varies else None, self(held))
+
+    def project(self, values: Array, ones: Array) -> Array:
+        """Sum values over the rows, against each column."""
+        if self.columns is None:
+            return values @ ones
+        if self._repeats is not None:
+            return self._repeats[0].project(values @ self._repeats[2], ones)
+        if len(self.columns) == 1:
+            return values @ self.columns[0].T
+        return (self.columns @ values[:, :, None])[:, :, 0]
+
+    def weighted_project(self, values: Array, weights: Array, ones: Array) -> Array:
+        """Project a product, without forming it where there is only an intercept."""
+        if self.columns is None and values.shape == weights.shape:
+            return np.einsum("pn,pn->p", values, weights)[:, None]
+        return self.project(values * weights, ones)
+
+    def gram(self, other: "Predictor", weights: Array, ones: Array) -> Array:
+        """Sum weights over the rows, against each pair of columns."""
+        if other.columns is None:
+            return self.project(weights, ones)[:, :, None]
+        if self.columns is None:
+            return other.project(weights, ones)[:, None, :]
+        if other is self and self._repeats is not None:
+            distinct, _, members = self._repeats
+            return distinct.gram(distinct, weights @ members, ones)
+        left, right = self.columns, other.columns
+        if len(left) == len(right) == 1 and len(weights) > right.shape[1]:
+            products = (left[0][:, None] * right[0]).reshape(-1, weights.shape[1])
+            return (weights @ products.T).reshape(len(weights), left.shape[1], -1)
+        return (left * weights[:, None, :]) @ right.transpose(0, 2, 1)
+
+    def dense(self, n_rows: int) -> Array:
+        """Return the columns, with an intercept written out."""
+        return np.ones((1, 1, n_rows)) if self.columns is None else self.columns
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Rows that share a log density.
+
+    Only r* intervals need the last two. `motion` takes the rows and the estimate, and gives how
+    the data move with each predictor there, their probabilities held. `tangent` takes the rows,
+    other coefficients, and the log density at those.
+    """
+
+    log_density: LogDensity
+    y: Array
+    predictors: Sequence[Predictor]
+    weight: Array | None = None
+    exposure: Array | None = None
+    tangent: "Callable[[Rows, Array, Pointwise], Tangent] | None" = None
+    motion: "Callable[[Rows, Array], list[Array]] | None" = None
+
+    @cached_property
+    def _is_one_piece(self) -> bool:
+        arrays = [self.y, self.weight, self.exposure]
+        arrays += [array for p in self.predictors for array in (p.columns, p.offset)]
+        return self.y.shape[1] <= PIECE and all(a is None or len(a) == 1 for a in arrays)
+
+    def spans(self, n_problems: int) -> Iterator[tuple[slice, slice]]:
+        """Yield the problems and the rows of each cache-sized piece."""
+        n_rows = self.y.shape[1]
+        at_once = max(PIECE // n_rows, 1)
+        for first in range(0, n_problems, at_once):
+            for row in range(0, n_rows, PIECE):
+                yield slice(first, first + at_once), slice(row, row + PIECE)
+
+    def pieces(self, series: Array) -> Iterator[tuple[slice, "Rows"]]:
+        """Yield those pieces, each with the positions in `series` that it serves."""
+        return ((part, self.select(series[part], span)) for part, span in self.spans(len(series)))
+
+    def select(self, series: Array, rows: slice = slice(None)) -> "Rows":
+        """Select series and rows."""
+        if self._is_one_piece:
+            return self
+        weight = pick(self.weight, series, rows)
+        exposure = weight if self.exposure is self.weight else pick(self.exposure, series, rows)
+        predictors = [predictor.piece(series, rows) for predictor in self.predictors]
+        y = pick(self.y, series, rows)
+        return Rows(self.log_density, y, predictors, weight, exposure, self.tangent, self.motion)
+
+    def pointwise(self, coef: Array) -> Pointwise:
+        """Evaluate the log density at every row."""
+        values = [predictor(coef) for predictor in self.predictors]
+        return self.log_density(self.y, values, self.weight, self.exposure)
+
+    def values(self, coef: Array) -> Array:
+        """Return the log density alone."""
+        quick = getattr(self.log_density, "quick_value", None)
+        if quick is None:
+            return self.pointwise(coef).value
+        return quick(self.y, [p(coef) for p in self.predictors], self.weight, self.exposure)
+
+
+#: Sees each piece as it is evaluated: its group's number, problems and rows, and its log density.
+Visitor = Callable[[int, slice, slice, Rows, Pointwise], None]
+
+
+@dataclass
+class Likelihood:
+    """A sum over groups of rows, less a diagonal quadratic penalty, plus priors and a tilt."""
+
+    groups: Sequence[Rows]
+    penalty: Array | None = None
+    priors: Sequence[tuple[int, Prior]] = field(default_factory=tuple)
+    #: The (series, coefficient) slopes of a linear term.
+    tilt: Array | None = None
+
+    def holding(self, coef: Array, kept: Array) -> "Likelihood":
+        """Return the likelihood of some unpenalised coefficients, intercepts included."""
+        groups = [
+            replace(rows, predictors=[p.holding(coef, kept) for p in rows.predictors])
+            for rows in self.groups
+        ]
+        priors = [(int(np.searchsorted(kept, at)), prior) for at, prior in self.priors]
+        return Likelihood(groups, None, priors)
+
+    def values(self, coef: Array, series: int) -> Array:
+        """Return one series' penalised value at many coefficients; -inf where there is none."""
+        total, own = np.zeros(len(coef)), np.array([series])
+        for group in self.groups:
+            rows = group.select(own)
+            for part in chunks(len(coef), rows.y.shape[1], PIECE):
+                total[part] += rows.values(coef[part]).sum(axis=1, dtype=float)
+        if self.penalty is not None:
+            total -= coef**2 @ pick(self.penalty, own)[0] / 2
+        if self.tilt is not None:
+            total += coef @ pick(self.tilt, own)[0]
+        for position, prior in self.priors:
+            total += prior(coef[:, position])[0]
+        return np.where(np.isfinite(total), total, -np.inf)
+
+    def of_data(
+        self, coef: Array, series: Array, visit: Visitor | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Return the value, gradient and information of the data alone."""
+        n_problems, n_coef = coef.shape
+        value, gradient = np.zeros(n_problems), np.zeros((n_problems, n_coef))
+        information = np.zeros((n_problems, n_coef, n_coef))
+        for number, group in enumerate(self.groups):
+            for part, span in group.spans(len(series)):
+                rows = group.select(series[part], span)
+                point = rows.pointwise(coef[part])
+                if visit is not None:
+                    visit(number, part, span, rows, point)
+                ones = np.ones((rows.y.shape[1], 1))
+                value[part] += point.value @ ones[:, 0]
+                for predictor, score in zip(rows.predictors, point.score):
+                    if predictor.free:
+                        gradient[part, predictor.coef_slice] += predictor.project(score, ones)
+                for (i, j), weights in point.information.items():
+                    left, right = rows.predictors[i], rows.predictors[j]
+                    if left.free and right.free:
+                        information[part, left.coef_slice, right.coef_slice] += left.gram(
+                            right, weights, ones
+                        )
+        # Predictors come in the order of their coefficients, so the upper triangle is whole.
+        lower = np.tri(n_coef, k=-1, dtype=bool)
+        return value, gradient, np.where(lower, information.transpose(0, 2, 1), information)
+
+    def __call__(
+        self, coef: Array, series: Array, visit: Visitor | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Return the penalised value, gradient and information."""
+        value, gradient, information = self.of_data(coef, series, visit)
+        if self.penalty is not None:
+            penalty = pick(self.penalty, series)
+            value -= np.einsum("pi,pi->p", penalty * coef, coef) / 2
+            gradient -= penalty * coef
+            add_diagonal(information, penalty)
+        if self.tilt is not None:
+            tilt = pick(self.tilt, series)
+            value += (tilt * coef).sum(axis=1)
+            gradient += tilt
+        for position, prior in self.priors:
+            log_density, slope, curvature = prior(coef[:, position])
+            value += log_density
+            gradient[:, position] += slope
+            information[:, position, position] += curvature
+        return value, gradient, information

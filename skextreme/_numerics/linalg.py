@@ -1,0 +1,144 @@
+"""Linear algebra on stacks of small symmetric matrices that may be indefinite."""
+
+import numpy as np
+
+from skextreme._base.typing import Array
+
+# Up to this size, elimination across the stack beats one LAPACK call per matrix.
+_ELIMINATION_SIZE = 8
+# A pivot this small beside its diagonal entry is rounding error.
+_SMALLEST_PIVOT = 1e-13
+# Over this share, plain elimination gives an inverse that is good to seven digits.
+_SAFE_PIVOT = 1e-8
+
+
+def _eliminate_columns(matrices: Array, columns: Array) -> tuple[Array, Array]:
+    """Solve for (problem, row, column) without pivoting; return the (row, problem) pivots too."""
+    size = matrices.shape[1]
+    work = np.empty((size, size + columns.shape[2], len(matrices)))
+    work[:, :size], work[:, size:] = matrices.transpose(1, 2, 0), columns.transpose(1, 2, 0)
+    pivots = np.empty((size, len(matrices)))
+    for k in range(size):
+        pivots[k] = work[k, k]
+        row = work[k, k + 1 :] / pivots[k]
+        work[:, k + 1 :] -= work[:, k, None] * row
+        work[k, k + 1 :] = row
+    return work[:, size:].transpose(2, 0, 1), pivots
+
+
+def _eliminate(matrices: Array, vectors: Array) -> tuple[Array, Array]:
+    solution, pivots = _eliminate_columns(matrices, vectors[..., None])
+    definite = (pivots > _SMALLEST_PIVOT * np.abs(np.einsum("pii->ip", matrices))).all(axis=0)
+    return solution[..., 0], definite
+
+
+def cholesky_pivots(matrices: Array) -> Array:
+    """Return the (problem, row) pivots of symmetric matrices; NaN for one that is not definite."""
+    try:
+        return np.einsum("pii->pi", np.linalg.cholesky(matrices)) ** 2
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full(matrices.shape[:2], np.nan)
+    # LAPACK does not say which matrix failed.
+    return np.concatenate([cholesky_pivots(half) for half in np.array_split(matrices, 2)])
+
+
+def _solve_chosen(matrices: Array, columns: Array, chosen: Array) -> tuple[Array, Array]:
+    """Solve the chosen problems, and return which were solved. The others get zeros.
+
+    Rounding can give a singular matrix a Cholesky factor with sound pivots.
+    """
+    solution, solved = np.zeros(columns.shape), chosen.copy()
+    try:
+        solution[chosen] = np.linalg.solve(matrices[chosen], columns[chosen])
+    except np.linalg.LinAlgError:
+        for problem in np.flatnonzero(chosen):
+            try:
+                solution[problem] = np.linalg.solve(matrices[problem], columns[problem])
+            except np.linalg.LinAlgError:
+                solved[problem] = False
+    return solution, solved
+
+
+def solve_with_determinant(
+    matrices: Array, columns: Array, symmetric: bool = True
+) -> tuple[Array, Array]:
+    """Solve for (problem, row, column), and return the log determinants.
+
+    Those are NaN for a symmetric matrix that is not safely definite, and for another whose
+    determinant is not positive.
+    """
+    with np.errstate(all="ignore"):
+        diagonal = np.abs(np.einsum("pii->pi", matrices))
+        if matrices.shape[1] <= _ELIMINATION_SIZE:
+            solution, pivots = _eliminate_columns(matrices, columns)
+            sound = (_SAFE_PIVOT * diagonal < pivots.T).all(axis=1)
+            sound = sound if symmetric else np.sign(pivots).prod(axis=0) > 0
+            return solution, np.where(sound, np.log(np.abs(pivots)).sum(axis=0), np.nan)
+        if symmetric:
+            pivots = cholesky_pivots(matrices)
+            sound, logarithm = (
+                (pivots > _SAFE_PIVOT * diagonal).all(axis=1),
+                np.log(pivots).sum(axis=1),
+            )
+        else:
+            sign, logarithm = np.linalg.slogdet(matrices)
+            sound = (sign > 0) & np.isfinite(logarithm)
+    solution, sound = _solve_chosen(matrices, columns, sound)
+    return solution, np.where(sound, logarithm, np.nan)
+
+
+def _factor(matrices: Array, vectors: Array) -> tuple[Array, Array]:
+    floor = _SMALLEST_PIVOT * np.einsum("pii->pi", matrices)
+    definite = (cholesky_pivots(matrices) > floor).all(axis=1)
+    steps, definite = _solve_chosen(matrices, vectors[..., None], definite)
+    return steps[..., 0], definite
+
+
+def inverse_root(matrices: Array, floor: float = 1e-14) -> Array:
+    """Return R with R @ R.T the inverse, after making each matrix positive definite."""
+    matrices = np.where(np.isfinite(matrices), matrices, 0.0)
+    diagonal = np.abs(np.einsum("pii->pi", matrices))
+    units = 1 / np.sqrt(np.where(diagonal > 1e-300, diagonal, 1.0))
+    # A definite matrix is now within 1, and LAPACK can fail on one that is wildly beyond.
+    scaled = np.clip(matrices * units[:, :, None] * units[:, None, :], -1e8, 1e8)
+    values, vectors = np.linalg.eigh(scaled)
+    return units[:, :, None] * vectors / np.sqrt(np.maximum(np.abs(values), floor))[:, None, :]
+
+
+def inverse(matrices: Array) -> Array:
+    """Invert, never failing on a singular matrix."""
+    identity = np.broadcast_to(np.eye(matrices.shape[1]), matrices.shape)
+    found, log_determinant = solve_with_determinant(matrices, identity)
+    if (unsafe := np.isnan(log_determinant)).any():
+        root = inverse_root(matrices[unsafe])
+        found[unsafe] = root @ root.transpose(0, 2, 1)
+    return np.ascontiguousarray(found)
+
+
+def made_definite(matrices: Array) -> Array:
+    """Make each matrix's eigenvalues positive."""
+    return inverse(inverse(matrices))
+
+
+def ascent_step(information: Array, gradient: Array) -> tuple[Array, Array]:
+    """Return Newton's step, made uphill, and whether the information was positive definite."""
+    solve = _eliminate if gradient.shape[1] <= _ELIMINATION_SIZE else _factor
+    step, definite = solve(information, gradient)
+    if not definite.all():
+        root = inverse_root(information[~definite], floor=1e-8)
+        step[~definite] = np.einsum(
+            "pij,pj->pi", root, np.einsum("pij,pi->pj", root, gradient[~definite])
+        )
+    return step, definite
+
+
+def add_diagonal(matrices: Array, diagonal: Array | float) -> None:
+    """Add to the diagonals in place."""
+    np.einsum("...ii->...i", matrices)[...] += diagonal
+
+
+def matrix_root(covariance: Array) -> Array:
+    """Return R with R @ R.T equal to each positive semi-definite matrix."""
+    values, vectors = np.linalg.eigh(covariance)
+    return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]

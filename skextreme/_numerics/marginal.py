@@ -1,0 +1,220 @@
+"""Laplace's approximate marginal likelihood, and its maximum, for a batch of series.
+
+The coefficients are split into *outer* ones, which are estimated together with the log smoothing,
+and *inner* ones, which are integrated out (Padoan and Wand 2008, section 2.2). With no outer
+coefficients this only chooses the smoothing of the joint mode.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skextreme._base.typing import Array
+from skextreme._numerics.likelihood import Likelihood
+from skextreme._numerics.linalg import add_diagonal, cholesky_pivots, inverse, made_definite
+from skextreme._numerics.newton import Maxima, maximize
+from skextreme._numerics.secant import Secant
+
+# Where the inner information is nearly singular, -log|H| / 2 rewards a fit for being about to
+# break down. Before that, some penalised direction gets more variance than its prior allows. So a
+# log variance ratio beyond this slack costs its square, times half the stiffness.
+_SLACK, _WALL_STIFFNESS = 0.2, 8.0
+# The step of the third derivatives' differences, in standard errors.
+_NUDGE = 1e-5
+# That of the outer curvature, which differences those differences.
+_OUTER_NUDGE = 0.02
+# Stands for a smoothing of zero, which has no logarithm.
+LEAST_SMOOTHING = 1e-100
+_LOG_SMOOTHING_STEP = 2.5
+
+
+def _transposed(matrices: Array) -> Array:
+    return matrices.transpose(0, 2, 1)
+
+
+class MarginalSearch:
+    """Penalised fits at trial outer values, each started from the best fit so far.
+
+    `penalties` is (penalty, coefficient), and `outer` lists unpenalised coefficients. `coef` has
+    a row for every series of the likelihood. A *point* is the outer coefficients followed by the
+    log smoothing.
+    """
+
+    def __init__(
+        self, likelihood: Likelihood, penalties: Array, outer: Array, coef: Array, step_limit: Array
+    ) -> None:
+        self.likelihood = replace(likelihood, penalty=np.zeros_like(coef))
+        self.penalties, self.outer, self.step_limit = penalties, outer, step_limit
+        self.inner = np.setdiff1d(np.arange(coef.shape[1]), outer)
+        self.coef, self.best = coef.copy(), np.full(len(coef), -np.inf)
+        #: How the best fit's coefficients follow each outer one.
+        self._drift = np.zeros((len(coef), len(outer), coef.shape[1]))
+        self._gradient = np.zeros(coef.shape)
+        self._information = np.zeros((*coef.shape, coef.shape[1]))
+
+    def _with_outer_held(self, coef: Array, series: Array) -> tuple[Array, Array, Array]:
+        value, gradient, information = self.likelihood(coef, series)
+        self._gradient[series], self._information[series] = gradient, information
+        outer = self.outer
+        gradient[:, outer] = information[:, outer] = information[:, :, outer] = 0
+        information[:, outer, outer] = 1
+        return value, gradient, information
+
+    def fit(self, point: Array, series: Array) -> Maxima:
+        """Maximise the penalised likelihood over the inner coefficients."""
+        assert self.likelihood.penalty is not None
+        held, log_smoothing = np.split(point, [len(self.outer)], axis=1)
+        self.likelihood.penalty[series] = np.exp(log_smoothing) @ self.penalties
+        start = self.coef[series]
+        start += np.einsum("so,soc->sc", held - start[:, self.outer], self._drift[series])
+        start[:, self.outer] = held
+        return maximize(
+            self._with_outer_held,
+            start,
+            series,
+            step_limit=self.step_limit,
+            # The determinant's error is first order in that of the coefficients.
+            tolerance=1e-15 if self.outer.size else 1e-10,
+            max_iter=40,
+        )
+
+    def keep_better(self, series: Array, value: Array, fit: Maxima) -> Array:
+        """Start later fits from those whose value is the best so far; return which they are."""
+        better = value > self.best[series]
+        self.best[series[better]], self.coef[series[better]] = value[better], fit.coef[better]
+        return better
+
+    def _changes(self, coef: Array, drifts: Array, series: Array) -> Array:
+        """Return how the information changes along (series, direction, coefficient) drifts."""
+        information = self._information[series]
+        sizes = np.sqrt(np.abs(np.einsum("sdi,sdi->sd", drifts @ information, drifts)))
+        nudges = _NUDGE / np.maximum(sizes, 1e-30)
+        nudged = (coef[:, None] + nudges[..., None] * drifts).reshape(-1, coef.shape[1])
+        moved = self.likelihood(nudged, np.repeat(series, drifts.shape[1]))[2]
+        moved = moved.reshape(*drifts.shape, coef.shape[1])
+        return (moved - information[:, None]) / nudges[..., None, None]
+
+    def __call__(self, point: Array, series: Array) -> tuple[Array, Array, Array]:
+        """Return Laplace's approximation, its gradient, and minus an approximate Hessian."""
+        fit, outer, n_outer = self.fit(point, series), self.outer, len(self.outer)
+        joint = self._information[series]
+        parts = np.exp(point[:, n_outer:, None]) * self.penalties
+        total = parts.sum(axis=1)
+        prior_precision = np.where(self.penalties.any(axis=0), total, 1.0)
+        shares = parts / prior_precision[:, None, :]
+        covariance = inverse(fit.information)
+        covariance[:, outer, outer] = 0
+        log_ratio = np.log(prior_precision).sum(axis=1) - np.linalg.slogdet(fit.information)[1]
+
+        forces = parts * fit.coef[:, None, :]
+        drifts = -np.concatenate([joint[:, outer], forces], axis=1) @ covariance
+        drifts[:, np.arange(n_outer), outer] = 1
+        changes = self._changes(fit.coef, drifts, series)
+        add_diagonal(changes[:, n_outer:], parts)
+        plain = np.c_[
+            self._gradient[series][:, outer], (shares - forces * fit.coef[:, None]).sum(axis=2) / 2
+        ]
+        gradient = plain - np.einsum("sij,sdij->sd", covariance, changes) / 2
+
+        information = np.empty((*gradient.shape, gradient.shape[1]))
+        information[:, :n_outer] = joint[:, outer] @ _transposed(drifts)
+        information[:, n_outer:] = forces @ _transposed(drifts)
+        information[:, :n_outer, n_outer:] = _transposed(information[:, n_outer:, :n_outer])
+        of_smoothing = information[:, n_outer:, n_outer:]
+        of_smoothing += (
+            shares @ _transposed(shares) - parts @ covariance**2 @ _transposed(parts)
+        ) / 2
+        own_variance = np.einsum("ski,sii->sk", parts, covariance)
+        add_diagonal(of_smoothing, own_variance / 2 - plain[:, n_outer:])
+        # An outer coefficient rescales the data's information, much as the smoothing would.
+        squared = (covariance @ changes[:, :n_outer].transpose(1, 0, 2, 3) * covariance).sum(axis=3)
+        cross = squared.transpose(1, 0, 2) @ _transposed(parts) / 2
+        information[:, :n_outer, n_outer:] -= cross
+        information[:, n_outer:, :n_outer] -= _transposed(cross)
+
+        excess, slope = _variance_excess(covariance, total, shares, changes)
+        value = fit.value + log_ratio / 2 - _WALL_STIFFNESS * excess**2 / 2
+        gradient -= _WALL_STIFFNESS * excess[:, None] * slope
+        information += _WALL_STIFFNESS * slope[:, :, None] * slope[:, None, :]
+
+        value = np.where(fit.converged, value, np.nan)
+        better = self.keep_better(series, value, fit)
+        self._drift[series[better]] = drifts[better, :n_outer]
+        return value, gradient, information
+
+    def outer_information(self, log_smoothing: Array) -> Array:
+        """Return the curvature in the outer coefficients where they stand, by differences."""
+        series, n_outer = np.arange(len(self.coef)), len(self.outer)
+        point = np.c_[self.coef[:, self.outer], log_smoothing]
+        gradient = self(point, series)[1]
+        steps = _OUTER_NUDGE / np.sqrt(np.einsum("sii->si", self._information)[:, self.outer])
+        rows = []
+        for k, step in enumerate(steps.T[:, :, None]):
+            moved = self(point + step * (np.arange(point.shape[1]) == k), series)[1]
+            rows.append((gradient - moved)[:, :n_outer] / step)
+        information = np.stack(rows, axis=1)
+        return (information + _transposed(information)) / 2
+
+    def maximize(
+        self, log_smoothing: Array, series: Array, *, choose: bool, costs: Array | float = 0.0
+    ) -> Maxima:
+        """Climb from the present coefficients; without `choose`, the smoothing stays as given.
+
+        `costs` are the rates of exponential priors on each penalty's standard deviation
+        (Simpson et al. 2017).
+        """
+        n_outer = len(self.outer)
+        secant = Secant(len(self.coef), n_outer + len(self.penalties), least_share=0.01)
+
+        def objective(point: Array, problems: Array) -> tuple[Array, Array, Array]:
+            value, gradient, information = self(point, problems)
+            if choose:
+                cost = costs * np.exp(-point[:, n_outer:] / 2)
+                value = value - cost.sum(axis=1)
+                gradient[:, n_outer:] += cost / 2
+                add_diagonal(information[:, n_outer:, n_outer:], cost / 4)
+            else:
+                gradient[:, n_outer:] = information[:, n_outer:] = information[:, :, n_outer:] = 0
+                add_diagonal(information[:, n_outer:, n_outer:], 1.0)
+            if n_outer:
+                # The determinant's curvature in the outer coefficients is known only in part.
+                information = secant(point, problems, value, gradient, made_definite(information))
+            return value, gradient, information
+
+        self.best[series] = -np.inf
+        limits = np.r_[self.step_limit[self.outer], [_LOG_SMOOTHING_STEP] * len(self.penalties)]
+        start = np.c_[self.coef[series][:, self.outer], log_smoothing]
+        return maximize(objective, start, series, step_limit=limits, tolerance=1e-5, max_iter=60)
+
+
+def _variance_excess(
+    covariance: Array, penalty: Array, shares: Array, changes: Array
+) -> tuple[Array, Array]:
+    """Return how far the largest log ratio of posterior to prior variance is past the slack.
+
+    Its gradient comes second, and is zero where it is not past.
+    """
+    root = np.sqrt(penalty)
+    ratios = np.nan_to_num(root[:, :, None] * covariance * root[:, None, :], posinf=0, neginf=0)
+    # Nearly always every ratio is within the slack, which a factorisation shows far sooner.
+    past = np.isnan(cholesky_pivots(np.exp(_SLACK) * np.eye(len(root[0])) - ratios)[:, 0])
+    values, vectors = np.zeros(root.shape), np.zeros(ratios.shape)
+    values[past], vectors[past] = np.linalg.eigh(ratios[past])
+    largest, direction = np.maximum(values[:, -1], np.exp(_SLACK)), vectors[..., -1]
+    moved = np.einsum("sij,sj->si", covariance, root * direction)
+    slope = -np.einsum("sdi,si->sd", (changes @ moved[:, None, :, None])[..., 0], moved)
+    slope /= largest[:, None]
+    slope[:, slope.shape[1] - shares.shape[1] :] += np.einsum("ski,si->sk", shares, direction**2)
+    return np.log(largest) - _SLACK, slope * (values[:, -1:] >= largest[:, None])
+
+
+def smoothing_drift(information: Array, coef: Array, parts: Array, curvature: Array) -> Array:
+    """Return a root of the covariance that choosing the smoothing adds (Wood et al. 2016).
+
+    `parts` is (series, penalty, coefficient); `curvature` is the information on the log
+    smoothing parameters.
+    """
+    drifts = inverse(information) @ _transposed(parts * coef[:, None, :])
+    values, vectors = np.linalg.eigh(np.nan_to_num(curvature))
+    # The drift is linear over a few units of log smoothing only, so its spread is capped at 2.
+    return drifts @ (vectors / np.sqrt(np.maximum(values, 0.25))[:, None, :])

@@ -1,0 +1,44 @@
+"""What the solver needs from a likelihood: its value and derivatives at each row."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
+
+from skextreme._base.typing import Array
+
+
+class Pointwise(NamedTuple):
+    """Weighted log likelihoods of rows, with derivatives in their predictors.
+
+    `information` is minus the second derivative, keyed by (i, j) with i <= j. A row outside
+    the parameter space has a value that is NaN or -inf.
+    """
+
+    value: Array
+    score: Sequence[Array]
+    information: dict[tuple[int, int], Array]
+
+
+# (y, predictors, weight, exposure); a weight or exposure of None counts each row once.
+LogDensity = Callable[[Array, Sequence[Array], Array | None, Array | None], Pointwise]
+_Density = TypeVar("_Density")
+
+
+def with_quick_value(value: Callable[..., Array]) -> Callable[[_Density], _Density]:
+    """Attach to a log density a function that gives its value alone, for samplers."""
+
+    def attach(log_density: Any) -> Any:
+        log_density.quick_value = value
+        return log_density
+
+    return attach
+
+
+class Tangent(NamedTuple):
+    """What the r* correction needs of some rows (Fraser, Reid and Wu 1999).
+
+    `slope` is the log likelihood's derivative in the data, and `mixed` that slope's derivative
+    in each predictor.
+    """
+
+    slope: Array
+    mixed: Sequence[Array]

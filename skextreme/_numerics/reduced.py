@@ -1,0 +1,45 @@
+"""The transform behind every extreme-value law, accurate through a shape of zero.
+
+A standardised value ``z`` has the reduced value ``h = log(1 + shape * z) / shape``, which is
+standard Gumbel under a GEV law and standard exponential under a GPD.
+"""
+
+import numpy as np
+from scipy.special import exprel
+
+from skextreme._base.typing import Array
+
+
+def reduce(z: Array, shape: Array) -> Array:
+    """Return the reduced value: -inf below the support and +inf above it."""
+    with np.errstate(all="ignore"):
+        x = shape * z
+        h = np.where(np.abs(x) < 1e-9, z * (1 - x / 2), np.log1p(np.maximum(x, -1)) / shape)
+    return np.where(shape == 0, z, h)
+
+
+def expand(h: Array, shape: Array) -> Array:
+    """Invert `reduce`."""
+    with np.errstate(all="ignore"):
+        x = shape * h
+        z = np.where(np.abs(x) < 1e-9, h * (1 + x / 2), np.expm1(x) / shape)
+    return np.where(shape == 0, h, z)
+
+
+def expand_shape_slope(h: Array, shape: Array) -> Array:
+    """Return the derivative of `expand` with respect to the shape."""
+    with np.errstate(all="ignore"):
+        x = shape * h
+        series = 1 / 2 + x * (1 / 3 + x * (1 / 8 + x * (1 / 30 + x / 144)))
+        return h * h * np.where(np.abs(x) < 1e-2, series, (np.exp(x) - exprel(x)) / x)
+
+
+def unit_quadrature(n_nodes: int = 61) -> tuple[Array, Array, Array]:
+    """Return tanh-sinh nodes on (0, 1), their complements and their weights.
+
+    The rule tolerates the singular ends that quantile functions have.
+    """
+    t, step = np.linspace(-3.4, 3.4, n_nodes, retstep=True)
+    nodes = 1 / (1 + np.exp(-np.pi * np.sinh(t)))
+    complements = nodes[::-1]
+    return nodes, complements, step * np.pi * np.cosh(t) * nodes * complements

@@ -1,1 +1,0 @@
-"""From a whole series to independent peaks: exposure, clusters and the threshold."""

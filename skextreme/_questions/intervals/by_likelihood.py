@@ -1,0 +1,91 @@
+"""Limits by likelihood, with the errors that a profile leaves out added to them."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import stdtrit
+
+from skextreme._base.typing import Array
+from skextreme._model.fit import Fit
+from skextreme._questions.intervals.delta import (
+    cost_of_factor,
+    delta_error,
+    error_sources,
+    row_chunks,
+)
+from skextreme._questions.intervals.options import SIDES
+from skextreme._questions.intervals.profile_limits import profile_limits
+from skextreme._questions.intervals.quantities import Question
+from skextreme._record.covariates import Covariates
+
+# Fewer degrees of freedom than this would rest on one odd group.
+_LEAST_FREEDOM = 5
+
+
+def by_profile(
+    fit: Fit,
+    covariates: Covariates,
+    question: Question,
+    critical: Array,
+    method: str,
+    value: Array,
+    std_error: Array,
+) -> Array:
+    """Return the limits (2, series, group, setting) at `critical` standard errors."""
+    problem = fit.profile_problem()
+    if problem is None:
+        raise ValueError(
+            f"method={method!r} needs a fit by likelihood, with an interior maximum. For "
+            "this model use 'auto', 'delta', 'simulation' or 'bootstrap'."
+        )
+    cost = 4 * problem.coef.size
+    if problem.other_errors is not None:
+        cost += cost_of_factor(fit, covariates)
+    pieces = row_chunks(covariates, cost) if question.pointwise else [(slice(None), covariates)]
+    modified = method == "modified-profile"
+    parts = [
+        profile_limits(fit, problem, chunk, question.part(rows=rows), critical[:, rows], modified)
+        for rows, chunk in pieces
+    ]
+    limits, profiled = (np.concatenate(arrays, axis=-2) for arrays in zip(*parts))
+    if problem.other_errors is None:
+        # What the profile holds fixed, such as a kernel rate, adds in quadrature.
+        extra = np.where(std_error > (1 + 1e-6) * profiled, std_error**2 - profiled**2, 0.0)
+        reach = np.maximum(SIDES * (limits - value), 0)
+        limits = limits + SIDES * np.nan_to_num(np.sqrt(reach**2 + critical**2 * extra) - reach)
+    limits = np.where(np.isnan(limits), SIDES * np.inf, limits)
+    # At a low confidence, r* may move the whole interval off the estimate.
+    return SIDES * np.maximum(SIDES * limits, SIDES * value)
+
+
+def _freedom(fit: Fit, covariates: Covariates, question: Question, gradient: Array) -> Array:
+    """Return the degrees of freedom of a sandwich variance, by Satterthwaite's rule.
+
+    It is a sum of one square for each group, and the less sure the more those squares differ.
+    """
+    groups, parts = fit.group_counts()[:, None, None], []
+    for errors in error_sources(fit, covariates, question, gradient):
+        kurtosis = groups * (errors**4).sum(axis=-1) / (errors**2).sum(axis=-1) ** 2
+        parts.append(2 * (groups - 1) / np.fmax(kurtosis - 1, 2))
+    return np.maximum(np.concatenate(parts, axis=1), np.minimum(_LEAST_FREEDOM, groups - 1))
+
+
+def dependent_reach(
+    fit: Fit, covariates: Covariates, question: Question, gradient: Array, confidence: float
+) -> Array:
+    """Return how far to follow the profile of rows taken as independent, in its standard errors.
+
+    This scales the likelihood to the curvature that the sandwich gives (Chandler and Bate 2007).
+    """
+    inward = question.toward_support(
+        question.grouped(fit.predictors(covariates)), question.settings
+    )
+    if inward is not None:
+        # Beyond an end point the question has no gradient, and the nearest level stands in.
+        usable: Any = np.isfinite(gradient).all(axis=(0, -1)) & gradient.any(axis=(0, -1))
+        gradient = np.where(usable[..., None], gradient, inward)
+    own, plain = (
+        delta_error(f, covariates, question, gradient) for f in (fit, fit.as_independent())
+    )
+    critical = stdtrit(_freedom(fit, covariates, question, gradient), (1 + confidence) / 2)
+    return critical * np.where(np.isfinite(own / plain), own / plain, 1.0)

@@ -1,0 +1,71 @@
+"""Percentile limits from simulated or refitted models."""
+
+from functools import partial
+
+import numpy as np
+
+from skextreme._base.chunks import WORKING_ELEMENTS
+from skextreme._base.options import check_size
+from skextreme._base.typing import Array
+from skextreme._model.fit import Draws, Fit
+from skextreme._model.simulation import report_failures
+from skextreme._questions.intervals.delta import cost_of_factor, row_chunks
+from skextreme._questions.intervals.options import Answer, IntervalOptions
+from skextreme._questions.intervals.quantities import Question
+from skextreme._record.covariates import Covariates
+
+
+def _normal_draws(fit: Fit, size: int, seed: int, covariates: Covariates) -> Array:
+    parts = []
+    for _, chunk in row_chunks(covariates, cost_of_factor(fit, covariates)):
+        factor = fit.covariance_factor(chunk)[:, 0]
+        sources = np.random.default_rng(seed).standard_normal((size, factor.shape[-1]))
+        parts.append(fit.predictors(chunk) + sources @ factor.transpose(0, 2, 1))
+    return np.concatenate(parts, axis=-1)
+
+
+def _percentiles(
+    draws: Draws, covariates: Covariates, question: Question, options: IntervalOptions
+) -> Array:
+    """Return the standard deviation and the two percentiles of a question over draws."""
+    size, tail = options.resampling.n_resamples, (1 - (options.confidence or 0)) / 2
+    check_size(4 * size * (1 if question.pointwise else len(covariates)), "The simulated models")
+    parts = []
+    whole = [(slice(None), covariates)]
+    for rows, chunk in row_chunks(covariates, size) if question.pointwise else whole:
+        settings = question.part(rows=rows).settings
+        predictors = question.grouped(draws(chunk))
+        pieces = np.array_split(predictors, 1 + predictors.size // WORKING_ELEMENTS, axis=1)
+        values = np.concatenate([question.value(p, settings) for p in pieces if p.size])
+        values = np.exp(values) if question.logged else values
+        # An undefined draw, such as a ratio of 0/0, counts against both limits.
+        undefined = np.isnan(values)
+        lower = np.quantile(np.where(undefined, -np.inf, values), tail, axis=0, method="lower")
+        upper = np.quantile(np.where(undefined, np.inf, values), 1 - tail, axis=0, method="higher")
+        parts.append([np.nan_to_num(values.std(axis=0, ddof=1), nan=np.inf), lower, upper])
+    return np.concatenate(parts, axis=1)
+
+
+def by_draws(
+    fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions, value: Array
+) -> Answer:
+    """Answer by the bootstrap, or by draws from the estimate's normal law."""
+    spread, n_failed, resampling = np.full((3, *value.shape), np.nan), 0, options.resampling
+    start = resampling.rng.bit_generator.state
+    for index in np.flatnonzero(fit.converged).tolist():
+        # Every series gets the random numbers that it would get alone, whatever the chunks.
+        resampling.rng.bit_generator.state = start
+        single = fit.series(index)
+        if options.method == "bootstrap":
+            draws, failed = single.resample(resampling)
+            n_failed += failed
+            if failed == resampling.n_resamples:
+                spread[:, index] = np.reshape([np.inf, -np.inf, np.inf], (3, 1, 1))
+                continue
+        else:
+            seed = int(resampling.rng.integers(2**63))
+            draws = partial(_normal_draws, single, resampling.n_resamples, seed)
+        own = question.part(slice(index, index + 1))
+        spread[:, index] = _percentiles(draws, covariates, own, options)
+    report_failures(n_failed, resampling.n_resamples * max(fit.converged.sum(), 1))
+    return Answer(value, spread, options.method, n_failed)

@@ -1,0 +1,139 @@
+"""Answers averaged over the posterior, and its credible limits (Coles 2001, section 9.1)."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from skextreme._base.chunks import chunks
+from skextreme._base.options import check_size
+from skextreme._base.typing import Array
+from skextreme._model.fit import Fit
+from skextreme._model.posterior import (
+    DRAWS_FOR_LIMITS,
+    DRAWS_FOR_MEANS,
+    PosteriorAtRows,
+    draw_coefficients,
+)
+from skextreme._model.predictions import checked_levels, fit_distribution, floored
+from skextreme._questions.intervals.quantities import Question, ReturnLevel
+from skextreme._record.covariates import Covariates
+
+# (question, predictors (4, draw, group, 1, row), weights) -> (quantity, group, setting)
+Summary = Callable[[Question, Array, Array], Array]
+# The miss in the log count at which a level is solved. The sampling error is a thousand times this.
+_TOLERANCE = 1e-6
+
+
+def _over_draws(
+    fit: Fit, covariates: Covariates, question: Question, count: int, size: int, summary: Summary
+) -> Array:
+    """Return (quantity, series, group, setting), with NaN for the series that have no fit."""
+    n_rows, n_settings = len(covariates), question.settings.shape[-1]
+    pieces = chunks(n_rows, count * max(n_settings, 4)) if question.pointwise else [slice(None)]
+    check_size(count * max(n_settings, 4) * (1 if question.pointwise else n_rows), "The posterior")
+    found = np.full(
+        (size, len(fit.converged), n_rows if question.pointwise else 1, n_settings), np.nan
+    )
+    if not fit.converged.any():
+        return found
+    posterior = PosteriorAtRows(fit, covariates)
+    for k, draws in draw_coefficients(fit, count):
+        live = draws.weight > 0
+        for rows in pieces:
+            predictors = question.grouped(posterior(k, draws, rows)[:, live])
+            own = question.part(slice(k, k + 1), rows)
+            found[:, k, rows] = summary(own, predictors, draws.weight[live])
+    return found
+
+
+def _mean_count(question: Question, predictors: Array, weight: Array, level: Array) -> Array:
+    """Return the mean count or, if one exceedance is what matters, the count of the mean chance."""
+    counts = np.exp(question.log_count(predictors, level))
+    once = question.at_least_once
+    if not (not question.scheme.counts_clusters if once is None else once):
+        return np.einsum("d,dgm->gm", weight, counts)
+    return -np.log1p(np.maximum(np.einsum("d,dgm->gm", weight, np.expm1(-counts)), -1))
+
+
+def _solve_level(question: Question, predictors: Array, weight: Array) -> Array:
+    """Find the level whose mean count is the setting, by secants kept within a bracket."""
+    settings = question.settings
+    yearly = question.log_intensity(predictors, settings)
+    # The answer lies among the levels that single draws and rows would give.
+    own = question.scheme.level(np.reshape(yearly, (-1, 1)), predictors)
+    low, high = own.min(axis=(0, 3)), own.max(axis=(0, 3))
+
+    def miss(level: Array) -> Array:
+        return np.clip(np.log(_mean_count(question, predictors, weight, level)) - settings, -30, 30)
+
+    ordered = np.sort(own[::8].max(axis=3), axis=0)
+    last, level = ordered[len(ordered) // 2], ordered[len(ordered) * 4 // 5]
+    missed_last, reach = miss(last), high - low
+    # Counting blocks over a span is not quite summing intensities, so the bracket has room.
+    low, high = low - reach, high + reach
+    for _ in range(200):
+        missed = miss(level)
+        done = (np.abs(missed) < _TOLERANCE) | (high - low <= 1e-13 * np.abs(level))
+        if done.all():
+            break
+        low, high = np.where(missed > 0, level, low), np.where(missed > 0, high, level)
+        secant = level - missed * (level - last) / (missed - missed_last)
+        trial = np.where((secant > low) & (secant < high), secant, (low + high) / 2)
+        last, missed_last, level = level, missed, np.where(done, level, trial)
+    return level
+
+
+def _predictive(question: Question, predictors: Array, weight: Array) -> Array:
+    if question.is_level:
+        return _solve_level(question, predictors, weight)
+    return _mean_count(question, predictors, weight, question.settings)
+
+
+def predictive_value(fit: Fit, covariates: Covariates, question: Question) -> Array:
+    """Return (series, group, setting): a count, or the level that has one, over the posterior."""
+    with np.errstate(all="ignore"):
+        return _over_draws(fit, covariates, question, DRAWS_FOR_MEANS, 1, _predictive)[0]
+
+
+def _weighted_quantile(values: Array, weight: Array, share: float) -> Array:
+    order = np.argsort(values, axis=0)
+    rank = (np.cumsum(weight[order], axis=0) < share).sum(axis=0, keepdims=True)
+    chosen = np.take_along_axis(order, rank.clip(max=len(weight) - 1), axis=0)
+    return np.take_along_axis(values, chosen, axis=0)[0]
+
+
+def credible_spread(
+    fit: Fit, covariates: Covariates, question: Question, confidence: float
+) -> Array:
+    """Return the posterior standard deviation and equal-tailed limits, stacked."""
+    tail = (1 - confidence) / 2
+
+    def spread(own: Question, predictors: Array, weight: Array) -> Array:
+        values = own.value(predictors, own.settings)
+        values = np.exp(values) if own.logged else values
+        mean = np.einsum("d,dgm->gm", weight, values)
+        deviation = np.sqrt(np.einsum("d,dgm->gm", weight, (values - mean) ** 2))
+        # An undefined draw, such as a ratio of 0/0, counts against both limits.
+        limits = [
+            _weighted_quantile(np.where(np.isnan(values), end, values), weight, share)
+            for end, share in ((-np.inf, tail), (np.inf, 1 - tail))
+        ]
+        return np.array([np.where(np.isnan(deviation), np.inf, deviation), *limits])
+
+    return _over_draws(fit, covariates, question, DRAWS_FOR_LIMITS, 3, spread)
+
+
+def point_predictions(
+    fit: Fit, covariates: Covariates, period: float | None, predictive: bool
+) -> Array:
+    """Return (series, row): the fitted medians, or one return period's levels."""
+    if period is None:
+        return floored(fit, fit_distribution(fit, covariates).ppf(0.5))
+    intensity = fit.scheme.period_intensity(period)
+    if not predictive:
+        return checked_levels(
+            fit, covariates, fit.scheme.level(intensity, fit.predictors(covariates))
+        )
+    rows = covariates if fit.uses_covariates else covariates.take(np.arange(1))
+    levels = predictive_value(fit, rows, ReturnLevel(fit.scheme, np.atleast_1d(intensity)))[..., 0]
+    return checked_levels(fit, covariates, np.broadcast_to(levels, (len(levels), len(covariates))))

@@ -1,0 +1,147 @@
+"""Profile-likelihood limits, plain or with Barndorff-Nielsen's r* correction."""
+
+from typing import Any
+
+import numpy as np
+
+from skextreme._base.chunks import chunks
+from skextreme._base.typing import Array
+from skextreme._model.fit import Fit
+from skextreme._model.profile_problem import ProfileProblem
+from skextreme._questions.intervals.profile_newton import solve_directly
+from skextreme._questions.intervals.profile_path import LARGEST_CORRECTION, STIFFNESS, ProfilePath
+from skextreme._questions.intervals.quantities import Linked, Question
+from skextreme._record.covariates import Covariates
+
+# Beyond this position, about a billion standard errors, a limit counts as unbounded.
+_FARTHEST = 52.0
+# Enough to walk out to the farthest position and then bisect; a few are usual.
+_MAX_STEPS = 40
+# The correction is 0/0 at the estimate, so anchors keep this far from it.
+_NEAREST = 0.03
+
+
+def _walk(path: ProfilePath, target: Array) -> Array:
+    """Return the position at which each path's statistic equals its target."""
+    n_paths = len(target)
+    found, coef = np.copysign(np.inf, target), path.start.copy()
+    below, above = np.full(n_paths, -np.inf), np.full(n_paths, np.inf)
+    last_anchor, last_correction = np.zeros(n_paths), np.zeros(n_paths)
+    measured = np.zeros(n_paths, bool)
+    path.anchor = target * np.where(path.displaced, _NEAREST, 1 + 1 / STIFFNESS)
+    # Beyond an infinite estimate there is nowhere to go.
+    onward = np.sign(target) * path.estimate < np.inf
+    active = np.flatnonzero(onward & np.isfinite(path.origin + path.unit) & (path.unit > 0))
+    direct = solve_directly(path, target, active[~path.displaced[active]])
+    solved = np.abs(direct) < _FARTHEST
+    found[solved], active = direct[solved], active[~solved[active]]
+    for _ in range(_MAX_STEPS):
+        if not active.size:
+            break
+        anchor = path.anchor[active]
+        reached, point = path.move_to_anchors(coef[active], active)
+        good = reached.converged
+        # Where the higher-order theory breaks down, its last sound value stands in.
+        sound = np.isfinite(point["correction"])
+        bounded = point["correction"].clip(-LARGEST_CORRECTION, LARGEST_CORRECTION)
+        correction = np.where(sound, bounded, last_correction[active])
+        miss = target[active] - point["root"] - correction
+        drift = (correction - last_correction[active]) / (anchor - last_anchor[active])
+        rate = point["root_rate"] + np.where(measured[active], np.nan_to_num(drift), 0)
+        step = miss / np.fmax(rate, np.fmax(point["root_rate"] / 10, 1e-6))
+        # A path may pass a second maximum that is as high as the first.
+        step = np.where(point["root"] == 0, miss, step)
+
+        # A path may lose its way, at an end point or between two maxima, inside a value that it
+        # has ruled out.
+        ruled_out = good & (miss * target[active] < 0)
+        found[active[ruled_out]] = point["position"][ruled_out]
+
+        # A failed move went too far from the last point reached.
+        short = np.where(good, miss > 0, anchor < last_anchor[active])
+        below[active[short]], above[active[~short]] = anchor[short], anchor[~short]
+        kept = active[good]
+        coef[kept], last_anchor[kept] = reached.coef[good], anchor[good]
+        last_correction[kept], measured[kept] = correction[good], True
+        # A failed end of the bracket may be reachable from nearer: reopen it when close.
+        bracket = above[active] - below[active]
+        stuck = good & (bracket < 0.1 * np.abs(step)) & (np.abs(miss) > 0.05) & (bracket > 1e-3)
+        above[active[stuck & short]], below[active[stuck & ~short]] = np.inf, -np.inf
+
+        narrow = (bracket < 1e-6) & (np.abs(miss) < 0.2)
+        straddles = (above[active] == _NEAREST) & (below[active] == -_NEAREST)
+        exact = (np.abs(miss) < 1e-4) | straddles
+        done = good & (exact | narrow)
+        found[active[done]] = (point["position"] + exact * step * point["position_rate"])[done]
+
+        reach = 1 + np.abs(anchor) / 2
+        proposal = anchor + np.clip(step, -reach, reach)
+        inside = good & (proposal > below[active]) & (proposal < above[active])
+        nearer = np.where(good, (below[active] + above[active]), anchor + last_anchor[active]) / 2
+        proposal = np.where(inside, proposal, nearer)
+        close = np.abs(proposal) < _NEAREST
+        proposal[close] = np.where(below[active] >= -_NEAREST, _NEAREST, -_NEAREST)[close]
+        path.anchor[active] = proposal
+        lost = (good & (np.abs(point["position"]) > _FARTHEST)) | (bracket < 1e-7)
+        active = active[~done & ~lost]
+    return found
+
+
+def _with_bias(
+    question: Question, predictors: Array, bias: Array, settings: Array, sides: Array
+) -> Array:
+    """Move (4, path, row) predictors by each source of bias that points the path's way."""
+    value, moved = question.value(predictors, settings), predictors
+    for source in np.moveaxis(bias, -1, 0):
+        change = question.value(predictors + source, settings) - value
+        moved = moved + source * (sides * change > 0)[:, None]
+    return moved
+
+
+def profile_limits(
+    fit: Fit,
+    problem: ProfileProblem,
+    covariates: Covariates,
+    question: Question,
+    critical: Array,
+    modified: bool,
+) -> tuple[Array, Array]:
+    """Return the limits (2, series, group, setting) and the likelihood's own standard errors.
+
+    `critical` has the same last three axes.
+    """
+    predictors = question.grouped((problem.predictors or fit.predictors)(covariates))[:, :, :, 0]
+    jacobian, errors, bias = (
+        None if per_row is None else question.grouped(per_row(covariates), axis=2)[:, :, :, 0]
+        for per_row in (problem.jacobian, problem.other_errors, problem.bias)
+    )
+    assert jacobian is not None
+    shape = (2, *predictors.shape[1:3], question.settings.shape[-1])
+    limits, std_error = np.full(shape, np.nan), np.full(shape, np.nan)
+    wanted = np.flatnonzero(np.broadcast_to(fit.converged[:, None, None], shape))
+    n_coef = problem.coef.shape[1]
+    if problem.link is not None:
+        question = Linked(question.scheme, question.settings, question, problem.link)
+    # A series' paths share its tangent model, which keeps a few numbers for each of its rows.
+    wanted = wanted[np.argsort(np.unravel_index(wanted, shape)[1], kind="stable")]
+    n_rows = sum(group.y.shape[1] for group in problem.likelihood.groups)
+    cost = 4 * (predictors.shape[-1] + n_coef) * n_coef + n_rows * len(fit.converged) / max(
+        len(wanted), 1
+    )
+    for part in chunks(len(wanted), cost):
+        index = np.unravel_index(wanted[part], shape)
+        sides, series = 2.0 * index[0] - 1, index[1]
+        own: Any = (slice(None), series, index[2])
+        settings, start = np.broadcast_to(question.settings, shape)[index], predictors[own]
+        if bias is not None:
+            start = _with_bias(question, start, bias[own], settings, sides)
+        own_errors = None if errors is None else errors[own]
+        path = ProfilePath(
+            problem, question, series, settings, start, jacobian[own], own_errors, modified
+        )
+        values = path.value_at(_walk(path, critical[index[1:]] * sides))
+        # Where no likely model moves the question, its limit is the estimate.
+        unmoved = (path.unit == 0) | np.isinf(path.origin)
+        limits[index] = np.where(unmoved, path.estimate, values)
+        std_error[index] = path.std_error
+    return limits, std_error[0]

@@ -1,0 +1,247 @@
+"""Points on the profile likelihood of any question, found without reparametrising.
+
+Tie the question's value to an anchor with a spring, and maximise. Wherever that ends, the
+likelihood's gradient is parallel to the question's, so the point lies exactly on the profile.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from skextreme._base.typing import Array
+from skextreme._model.profile_problem import ProfileProblem
+from skextreme._numerics.linalg import inverse
+from skextreme._numerics.newton import Maxima, maximize
+from skextreme._questions.intervals.quantities import Question
+from skextreme._questions.intervals.tangent import TangentModel
+
+# The spring's constant, in units of the information on the question: stiff enough to hold a path
+# where the profile is convex, and soft enough for Newton's method.
+STIFFNESS = 4.0
+#: The r* correction is a fraction of a standard error wherever its theory holds.
+LARGEST_CORRECTION = 2
+# Positions are linear within about 1 / 0.4 standard errors of the estimate, and logarithmic beyond.
+_COMPRESSION = 0.4
+# The step of the finite differences, in standard errors.
+_NUDGE = 1e-5
+# The wall stands this far inside a limit of the shape, where the likelihood is still smooth.
+_WALL_MARGIN = 0.05
+# Near an end point, a log probability's standard error grows without bound, and is no measure of
+# its interval. Its positions then take this unit...
+_LARGEST_LOG_UNIT = 3.0
+# ...and past this standard error, its path starts from further inside the support.
+_AT_THE_END_POINT = 100.0
+# The moves, in standard errors, that are tried to get there.
+_MOVES_INSIDE = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6)
+
+
+@dataclass(frozen=True)
+class _ShapeWall:
+    """Stops a path short of a limit of the shape, where it would have no interior maximum."""
+
+    limits: tuple[float, float]
+
+    def __call__(self, shape: Array) -> tuple[Array, Array, Array]:
+        inward = shape.clip(self.limits[0] + _WALL_MARGIN, self.limits[1] - _WALL_MARGIN) - shape
+        depth = np.abs(inward)
+        return -1e5 * depth * inward**2, 3e5 * depth * inward, 6e5 * depth
+
+
+class ProfilePath:
+    """A batch of profiles, each for one series, one group of rows and one setting.
+
+    Positions along a path are in standard errors from its `start`, compressed by asinh so that
+    a limit thousands of standard errors out is a few steps away. The start is the maximum, unless
+    the question is infinite there: such a path is `displaced`.
+    """
+
+    def __init__(
+        self,
+        problem: ProfileProblem,
+        question: Question,
+        series: Array,
+        setting: Array,
+        predictors: Array,
+        jacobian: Array,
+        other_errors: Array | None,
+        modified: bool,
+    ) -> None:
+        self.question, self.series, self.setting = question, series, setting
+        self.predictors, self.jacobian = predictors, jacobian
+        self.likelihood, self.step_limit = problem.likelihood, problem.step_limit
+        self.penalised = self.likelihood.penalty is not None or bool(self.likelihood.priors)
+        if problem.shape_position is not None:
+            wall = (problem.shape_position, _ShapeWall(problem.shape_limits))
+            self.likelihood = replace(self.likelihood, priors=[*self.likelihood.priors, wall])
+        self.best = problem.coef[series]
+        if problem.origin is not None:
+            move = self.best - problem.origin[series]
+            self.predictors = predictors + np.einsum("akrp,kp->akr", jacobian, move)
+        self.modified, self._tangent = modified, None
+        distinct, self._own = np.unique(series, return_inverse=True)
+        if modified and not self.penalised and other_errors is None:
+            self._tangent = TangentModel(self.likelihood, problem.coef[distinct], distinct)
+            top, _, information = self._tangent.at_best
+        else:
+            top, _, information = self.likelihood(problem.coef[distinct], distinct)
+        self.top, self.log_determinant = (
+            top[self._own],
+            np.linalg.slogdet(information)[1][self._own],
+        )
+        self.nudges = _NUDGE / np.sqrt(np.einsum("pii->pi", information))[self._own]
+        self.covariance = covariance = inverse(information)[self._own]
+        self.estimate, _, self.std_error = self._linearised(self.best, covariance)
+        self.start, self.displaced = self.best, np.zeros(len(series), bool)
+        inward = question.toward_support(self.predictors, setting)
+        if inward is not None:
+            self._displace(inward, covariance)
+        self.origin, gradient, self.unit = self._linearised(self.start, covariance)
+        if other_errors is not None:
+            self.unit = np.hypot(self.unit, self._add_error(other_errors, gradient))
+            if modified and not self.penalised:
+                self._tangent = TangentModel(
+                    self.likelihood, np.pad(problem.coef[distinct], ((0, 0), (0, 1))), distinct
+                )
+        if inward is not None:
+            self.unit = np.minimum(self.unit, _LARGEST_LOG_UNIT)
+        self.anchor = np.zeros(len(series))
+        # NumPy is quick only where its innermost loop is long, so the paths come after.
+        self._jacobian_by_coefficient = np.ascontiguousarray(self.jacobian.transpose(0, 3, 1, 2))
+
+    def _linearised(self, coef: Array, covariance: Array) -> tuple[Array, Array, Array]:
+        """Return the question's value, its gradient in the predictors and its standard error."""
+        moved = self.predictors + np.einsum("akrp,kp->akr", self.jacobian, coef - self.best)
+        value = self.question.value(moved, self.setting)
+        gradient = self.question.gradient(moved, self.setting, value)
+        slope = np.einsum("akr,akrp->kp", gradient, self.jacobian)
+        return value, gradient, np.sqrt(np.einsum("ki,kij,kj->k", slope, covariance, slope))
+
+    def _displace(self, inward: Array, covariance: Array) -> None:
+        """Start the paths at an end point from a likely place where their question is finite."""
+        todo = ~np.isfinite(self.estimate) | (self.std_error > _AT_THE_END_POINT)
+        self.displaced, self.start = todo.copy(), self.best.copy()
+        slope = np.einsum("akr,akrp->kp", inward, self.jacobian)
+        direction = np.einsum("kij,kj->ki", covariance, slope)
+        direction /= np.sqrt(np.einsum("ki,ki->k", direction, slope))[:, None]
+        for size in _MOVES_INSIDE:
+            if not todo.any():
+                break
+            trial = self.best + size * np.nan_to_num(direction)
+            value, _, std_error = self._linearised(trial, covariance)
+            usable = todo & np.isfinite(value + self.likelihood(trial, self.series)[0])
+            self.start[usable] = trial[usable]
+            todo &= ~(usable & (std_error < _AT_THE_END_POINT / 10))
+
+    def _add_error(self, factor: Array, gradient: Array) -> Array:
+        """Add a standard normal coefficient for further errors, and return their effect's size.
+
+        It moves the predictors in the way that those errors most cheaply move the question.
+        """
+        effects = np.nan_to_num(np.einsum("akr,akrq->kq", gradient, factor))
+        size = np.linalg.norm(effects, axis=1)
+        column = np.einsum("akrq,kq->akr", factor, effects / np.maximum(size, 1e-300)[:, None])
+        self.jacobian = np.concatenate([self.jacobian, column[..., None]], axis=3)
+
+        def widened(array: Array, value: float = 0.0) -> Array:
+            return np.concatenate([array, np.full((*array.shape[:-1], 1), value)], axis=-1)
+
+        penalty, tilt = self.likelihood.penalty, self.likelihood.tilt
+        self.likelihood = replace(
+            self.likelihood,
+            penalty=widened(np.zeros_like(self.best[:1]) if penalty is None else penalty, 1),
+            tilt=None if tilt is None else widened(tilt),
+        )
+        self.covariance = np.pad(self.covariance, ((0, 0), (0, 1), (0, 1)))
+        self.covariance[:, -1, -1] = 1
+        self.best, self.start = widened(self.best), widened(self.start)
+        self.nudges, self.step_limit = widened(self.nudges, _NUDGE), widened(self.step_limit, 2)
+        return size
+
+    def value_at(self, position: Array, paths: Array | slice = slice(None)) -> Array:
+        """Convert positions to values of the question."""
+        distance = np.sinh(_COMPRESSION * position) / _COMPRESSION
+        return self.origin[paths] + self.unit[paths] * distance
+
+    def position(self, coef: Array, paths: Array) -> tuple[Array, Array, Array]:
+        """Return the position, its gradient, and its Hessian by differences of the gradient."""
+        jacobian = self._jacobian_by_coefficient.take(paths, axis=2)
+        nudges, setting = self.nudges[paths].T, self.setting[paths]
+        move = np.ascontiguousarray((coef - self.best[paths]).T)
+        moved = self.predictors[:, paths] + np.einsum("apkr,pk->akr", jacobian, move)
+        nudged = np.empty((len(moved), 1 + coef.shape[1], *moved.shape[1:]))
+        nudged[:, 0] = moved
+        nudged[:, 1:] = moved[:, None] + jacobian * nudges[:, :, None]
+        value = self.question.value(nudged, setting)
+        gradient = self.question.gradient(nudged, setting, value)
+        scaled = _COMPRESSION * (value - self.origin[paths]) / self.unit[paths]
+        slopes = np.einsum("ankr,apkr->npk", gradient, jacobian)
+        slopes /= (self.unit[paths] * np.hypot(1, scaled))[:, None]
+        hessian = (slopes[1:] - slopes[:1]) / nudges[:, None]
+        position = np.arcsinh(scaled[0]) / _COMPRESSION
+        return position, slopes[0].T, (hessian + hessian.transpose(1, 0, 2)).T / 2
+
+    def _objective(self, coef: Array, paths: Array) -> tuple[Array, Array, Array]:
+        value, gradient, information = self.likelihood(coef, self.series[paths])
+        position, slope, hessian = self.position(coef, paths)
+        force = STIFFNESS * (position - self.anchor[paths])
+        information += (
+            force[:, None, None] * hessian + STIFFNESS * slope[:, :, None] * slope[:, None, :]
+        )
+        return value - force**2 / (2 * STIFFNESS), gradient - force[:, None] * slope, information
+
+    def move_to_anchors(self, start: Array, paths: Array) -> tuple[Maxima, dict[str, Array]]:
+        """Move to the current anchors, and describe the points reached.
+
+        `root` is the signed root of the likelihood ratio, rising with the position, and
+        `correction` is what r* adds to it. The two rates are derivatives in the anchor.
+        """
+        reached = maximize(
+            self._objective, start, paths, step_limit=self.step_limit, tolerance=1e-11, max_iter=60
+        )
+        position, slope, _ = self.position(reached.coef, paths)
+        force = STIFFNESS * (self.anchor[paths] - position)
+        drop = self.top[paths] - reached.value - force**2 / (2 * STIFFNESS)
+        side = np.sign(self.value_at(position, paths) - self.estimate[paths])
+        root = side * np.sqrt(2 * np.maximum(drop, 0))
+        give = np.einsum("ki,kij,kj->k", slope, inverse(reached.information), slope)
+        point = {
+            "position": position,
+            "root": root,
+            "position_rate": STIFFNESS * give,
+            "root_rate": STIFFNESS * give * force / root,
+            "correction": np.zeros(len(paths)),
+        }
+        if self.modified:
+            canonical = self._tangent and self.evaluate(reached.coef, paths, True)[1]
+            log_nuisance = np.linalg.slogdet(reached.information)[1] + np.log(give)
+            point["correction"] = self.correction(
+                paths, root, force, log_nuisance, slope, canonical
+            )
+        return reached, point
+
+    def evaluate(self, coef: Array, paths: Array, corrected: bool) -> tuple[Any, Any]:
+        """Return the likelihood with its derivatives and, if `corrected`, what r* needs of it."""
+        if corrected and self._tangent is not None:
+            return self._tangent.evaluate(coef, self._own[paths])
+        return self.likelihood(coef, self.series[paths]), None
+
+    def correction(
+        self,
+        paths: Array,
+        root: Array,
+        force: Array,
+        log_nuisance: Array,
+        slope: Array,
+        canonical: Any,
+    ) -> Array:
+        """Return what r* adds to the root, given the log determinant of the nuisance information.
+
+        `force` is how fast the profile falls with the position.
+        """
+        balance = np.exp((log_nuisance - self.log_determinant[paths]) / 2)
+        if self._tangent is None:
+            # No tangent model holds under a penalty: use the marginal posterior's r*.
+            return np.log(force * balance / root) / root
+        departure = self._tangent.departure(canonical, slope, self._own[paths])
+        return np.log(departure / balance / root) / root

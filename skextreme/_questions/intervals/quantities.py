@@ -1,0 +1,341 @@
+"""The quantities that intervals are wanted for, each with its gradient.
+
+A question maps predictors (4, ..., row) and a setting (...) to a value (...). A pointwise
+question sees one row at a time; the others see all the rows of X, as one span of time.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import ClassVar
+
+import numpy as np
+
+from skextreme._base.typing import Array, Self
+from skextreme._model.schemes.scheme import Scheme
+from skextreme._model.target import Target
+from skextreme.distributions._multiplier import Multiplier
+from skextreme.distributions._predictors import LOG_RATE, LOG_SCALE, PARAMETERS, SHAPE
+
+# Levels with log yearly intensities between these are clear of both end points.
+_WELL_INSIDE = (-10.0, 5.0)
+
+
+@dataclass(frozen=True)
+class Question(ABC):
+    """A function of the predictors, asked at each of several `settings`.
+
+    They are (setting,), or (series or 1, row or 1, setting) where each has its own.
+    """
+
+    scheme: Scheme
+    settings: Array
+    #: Whether a predictive answer averages the chance of any exceedance, and not their number.
+    #: By default it does so for block models.
+    at_least_once: bool | None = field(default=None, kw_only=True)
+    pointwise: ClassVar[bool] = True
+    #: Whether the value is a level, and the setting the log of a count.
+    is_level: ClassVar[bool] = False
+
+    @property
+    def logged(self) -> bool:
+        """Whether the value is the logarithm of what the user asked for."""
+        return False
+
+    @abstractmethod
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return the quantity."""
+
+    @abstractmethod
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives, as (4, ..., row)."""
+
+    @abstractmethod
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return the log yearly intensity of the level concerned: how far into the tail it is."""
+
+    def log_count(self, predictors: Array, level: Array) -> Array:
+        """Return the log of the exceedances that a level expects: in a year, unless over a span."""
+        return self.scheme.log_intensity(level, predictors[..., 0])
+
+    def part(self, series: slice = slice(None), rows: slice = slice(None)) -> Self:
+        """Return the question for some series and rows."""
+        settings = self.settings
+        if settings.ndim == 1:
+            return self
+        settings = settings[series] if len(settings) > 1 else settings
+        return replace(self, settings=settings[:, rows] if settings.shape[1] > 1 else settings)
+
+    def toward_support(self, predictors: Array, setting: Array) -> Array | None:
+        """Return a gradient that brings a level back between the end points, if one is asked of."""
+        return None
+
+    def grouped(self, per_row: Array, axis: int = -1) -> Array:
+        """Split a row axis into (group, setting, row of the group)."""
+        axis %= per_row.ndim
+        n_rows = per_row.shape[axis]
+        split = (n_rows, 1, 1) if self.pointwise else (1, 1, n_rows)
+        return per_row.reshape(*per_row.shape[:axis], *split, *per_row.shape[axis + 1 :])
+
+
+class ReturnLevel(Question):
+    """The level whose log yearly intensity is the setting."""
+
+    is_level: ClassVar[bool] = True
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return the level."""
+        return self.scheme.level(setting, predictors[..., 0])
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives."""
+        return self.scheme.level_gradient(setting[..., None], predictors)
+
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return the setting."""
+        return self.settings
+
+
+@dataclass(frozen=True)
+class Parameter(Question):
+    """One predictor. If it must be positive, its intervals come from its logarithm."""
+
+    index: int
+
+    @property
+    def _takes_log(self) -> bool:
+        return PARAMETERS[self.index] in self.scheme.family.positive
+
+    @property
+    def logged(self) -> bool:
+        """Whether the value is the logarithm of the parameter."""
+        return self.index in (LOG_SCALE, LOG_RATE) or self._takes_log
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return the predictor."""
+        own = predictors[self.index, ..., 0]
+        return np.log(np.maximum(own, 0)) if self._takes_log else own
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives."""
+        gradient = np.zeros(predictors.shape)
+        gradient[self.index] = 1 / predictors[self.index] if self._takes_log else 1.0
+        return gradient
+
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Place a parameter at the tail's far end, unless it is tied to one threshold."""
+        tied = self.scheme.location_is_threshold and self.index != SHAPE
+        return np.array(np.inf if tied else -np.inf)
+
+
+def _intensity_gradient(
+    scheme: Scheme, log_intensity: Array, predictors: Array, weight: Array
+) -> Array:
+    """Return `weight` times the log intensity's derivatives; zero outside the support."""
+    gradient = scheme.level_gradient(log_intensity, predictors)
+    gradient = weight * gradient / gradient[LOG_RATE]
+    return np.where(np.isfinite(log_intensity) & (weight != 0), gradient, 0.0)
+
+
+class _AboutALevel(Question):
+    """A question whose setting is a level, which may lie beyond an end point."""
+
+    logged: ClassVar[bool] = True
+
+    def toward_support(self, predictors: Array, setting: Array) -> Array | None:
+        """Raise the far levels of the rows where it is too high, and likewise where too low."""
+        log_intensity = self.scheme.log_intensity(setting[..., None], predictors)
+        far = np.clip(log_intensity, *_WELL_INSIDE)
+        return np.sign(far - log_intensity) * self.scheme.level_gradient(far, predictors)
+
+
+class LogIntensity(_AboutALevel):
+    """The log yearly intensity of the level in the setting."""
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return the log intensity."""
+        return self.scheme.log_intensity(setting, predictors[..., 0])
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives."""
+        return _intensity_gradient(self.scheme, value[..., None], predictors, np.ones(1))
+
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return the value."""
+        return value
+
+
+@dataclass(frozen=True)
+class LogCount(_AboutALevel):
+    """The log of the expected number of exceedances, over a span, of the level in the setting.
+
+    With `blocks`, it counts the blocks that exceed; without, it sums the yearly intensity.
+    """
+
+    duration: Array
+    blocks: bool
+    pointwise: ClassVar[bool] = False
+
+    def _shares(self, predictors: Array, level: Array) -> tuple[Array, Array, Array]:
+        """Return each row's log intensity, its count, and the count's slope in the former."""
+        log_intensity = self.scheme.log_intensity(level[..., None], predictors)
+        yearly = self.duration * np.exp(log_intensity)
+        if not self.blocks:
+            return log_intensity, yearly, yearly
+        per_block = np.exp(log_intensity) / self.scheme.blocks_per_year
+        counts = -self.duration * self.scheme.blocks_per_year * np.expm1(-per_block)
+        return log_intensity, counts, np.nan_to_num(yearly * np.exp(-per_block))
+
+    def log_count(self, predictors: Array, level: Array) -> Array:
+        """Return that over the span."""
+        return np.log(self._shares(predictors, level)[1].sum(axis=-1))
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return the log count."""
+        return self.log_count(predictors, setting)
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives."""
+        log_intensity, counts, slopes = self._shares(predictors, setting)
+        weight = slopes / counts.sum(axis=-1, keepdims=True)
+        return _intensity_gradient(self.scheme, log_intensity, predictors, weight)
+
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return the mean over the span."""
+        return value - np.log(self.duration.sum())
+
+
+class HorizonLevel(LogCount):
+    """The level whose log count over a span is the setting."""
+
+    logged: ClassVar[bool] = False
+    is_level: ClassVar[bool] = True
+
+    def toward_support(self, predictors: Array, setting: Array) -> None:
+        """Return nothing: a level is always inside."""
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Solve for the level, by false position between the rows' own levels."""
+        yearly = np.exp(setting[..., None]) / self.duration.sum()
+        if self.blocks:
+            yearly = -self.scheme.blocks_per_year * np.log1p(-yearly / self.scheme.blocks_per_year)
+        own_levels = self.scheme.level(np.log(yearly), predictors)
+        low, high = own_levels.min(axis=-1), own_levels.max(axis=-1)
+
+        def miss(level: Array) -> Array:
+            return np.clip(self.log_count(predictors, level) - setting, -30, 30)
+
+        miss_low, miss_high = miss(low), miss(high)
+        level, last = low, np.zeros(low.shape, bool)
+        for _ in range(100):
+            share = np.nan_to_num(miss_low / (miss_low - miss_high), nan=0.5).clip(0, 1)
+            level = low + share * (high - low)
+            missed = miss(level)
+            open_ = (np.abs(missed) > 1e-12) & (high - low > 1e-14 * np.abs(level))
+            if not open_.any():
+                break
+            below = missed > 0
+            # The Illinois rule: halving the end that stays put keeps convergence fast.
+            stale = np.where(below == last, 0.5, 1.0)
+            low, miss_low = np.where(below, level, low), np.where(below, missed, stale * miss_low)
+            high = np.where(below, high, level)
+            miss_high = np.where(below, stale * miss_high, missed)
+            last = below
+        return level
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Differentiate implicitly: raising the level is lowering every location."""
+        gradient = super().gradient(predictors, value, setting)
+        slope = self.scheme.family.level_slope(value[..., None])
+        return slope * gradient / gradient[0].sum(axis=-1, keepdims=True)
+
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return the mean over the span."""
+        return self.settings - np.log(self.duration.sum())
+
+
+class LogProbabilityRatio(_AboutALevel):
+    """The log of the second row's yearly chance of the level in the setting, over the first's."""
+
+    pointwise: ClassVar[bool] = False
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return the log ratio."""
+        intensity = np.exp(self.scheme.log_intensity(setting[..., None], predictors))
+        log_chance = np.log(-np.expm1(-intensity))
+        return log_chance[..., 1] - log_chance[..., 0]
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives."""
+        log_intensity = self.scheme.log_intensity(setting[..., None], predictors)
+        intensity = np.exp(log_intensity)
+        weight = np.array([-1.0, 1.0]) * intensity / np.expm1(intensity)
+        return _intensity_gradient(self.scheme, log_intensity, predictors, weight)
+
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return that in the climate where the level is commoner."""
+        return self.scheme.log_intensity(self.settings[..., None], predictors).max(axis=-1)
+
+
+@dataclass(frozen=True)
+class LevelChange(Question):
+    """The second row's level less the first's, in the user's units; the setting is as a level's.
+
+    `targets` has one transformation for each series, or none.
+    """
+
+    relative: bool
+    targets: tuple[Target, ...]
+    pointwise: ClassVar[bool] = False
+
+    def part(self, series: slice = slice(None), rows: slice = slice(None)) -> Self:
+        """Return the question for some series."""
+        return replace(super().part(series), targets=self.targets[series])
+
+    def _levels(self, predictors: Array, setting: Array) -> tuple[Array, Array]:
+        """Return both rows' levels, and their derivatives in the fit's own levels."""
+        target, sign = next(iter(self.targets), Target()), self.scheme.sign
+        own = sign * self.scheme.level(setting[..., None], predictors)
+        return target.to_user(own), sign * target.slope(own)
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return the change."""
+        before, after = np.moveaxis(self._levels(predictors, setting)[0], -1, 0)
+        return np.where(before > 0, after / before - 1, np.nan) if self.relative else after - before
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives."""
+        levels, slopes = self._levels(predictors, setting)
+        weight = np.array([-1.0, 1.0]) * slopes
+        if self.relative:
+            weight = weight * levels[..., ::-1] / levels[..., :1] ** 2
+        return weight * self.scheme.level_gradient(setting[..., None], predictors)
+
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return the setting."""
+        return self.settings
+
+
+@dataclass(frozen=True)
+class Linked(Question):
+    """Another question, as a function of the five predictors that a multiplier makes four of."""
+
+    inner: Question
+    link: Multiplier
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return its value."""
+        return self.inner.value(self.link(predictors), setting)
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives."""
+        gradient = self.inner.gradient(self.link(predictors), setting, value)
+        return self.link.pull_back(predictors, gradient)
+
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return its log intensity."""
+        return self.inner.log_intensity(self.link(predictors), value)
+
+    def toward_support(self, predictors: Array, setting: Array) -> Array | None:
+        """Return its way back inside."""
+        inward = self.inner.toward_support(self.link(predictors), setting)
+        return None if inward is None else self.link.pull_back(predictors, inward)

@@ -1,0 +1,1 @@
+"""What was measured and when, and how blocks and peaks are taken from it."""

@@ -1,0 +1,108 @@
+"""Time as a number of days in a calendar."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
+
+_COMMON_YEAR = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
+MODEL_CALENDARS = {
+    "noleap": _COMMON_YEAR,
+    "all_leap": [31, 29, *_COMMON_YEAR[2:]],
+    "360_day": [30] * 12,
+}
+#: October 1582, in which the "mixed" calendar turns from Julian to Gregorian by skipping ten days.
+REFORM_MONTH, SKIPPED_DAYS = 12 * 1582 + 9, 10
+# The Julian 1 January 1970 fell this many days after the Gregorian one.
+_JULIAN_LAG = 13
+
+
+def _julian_start(months: Array) -> Array:
+    """Return the starts of months counted from January 1970."""
+    # Each leap day is passed in a March, first in 1972.
+    leap_days = (months + 22) // 48
+    return month_start(months + 12 * 1970, "noleap") + leap_days + _JULIAN_LAG
+
+
+def month_start(months: Array, calendar: str = "standard") -> Array:
+    """Return the day, counted from 1970, on which each month (12 * year + 0..11) starts."""
+    months = np.asarray(months) - 12 * 1970
+    if calendar == "standard":
+        return months.astype("datetime64[M]").astype("datetime64[D]").astype(float)
+    if calendar == "julian":
+        return _julian_start(months)
+    if calendar == "mixed":
+        gregorian = month_start(months + 12 * 1970)
+        return np.where(months + 12 * 1970 > REFORM_MONTH, gregorian, _julian_start(months))
+    starts = np.cumsum([0.0, *MODEL_CALENDARS[calendar]])
+    return months // 12 * starts[-1] + starts[months % 12]
+
+
+@record("timeline", "days", "instants", "calendar")
+@dataclass(frozen=True)
+class Timeline:
+    """Dates as days since 1970 on the local clock, and as instants free of daylight saving."""
+
+    days: Array
+    instants: Array
+    calendar: str = "standard"
+
+    @classmethod
+    def from_years(cls, years: Array) -> "Timeline":
+        """Read decimal years."""
+        whole = np.floor(years).astype(int)
+        start, end = month_start(12 * whole), month_start(12 * whole + 12)
+        # Rounding to the second keeps a midnight on its own day.
+        days = np.round((start + (years - whole) * (end - start)) * 86400) / 86400
+        return cls(days, days)
+
+    @property
+    def year_length(self) -> float:
+        """The mean number of days in a year."""
+        return sum(MODEL_CALENDARS.get(self.calendar, [365.25]))
+
+    def take(self, rows: Array) -> "Timeline":
+        """Select rows."""
+        taken = replace(self, days=self.days[rows], instants=self.instants[rows])
+        known = vars(self).keys() & {"_years", "day_of_year"}
+        vars(taken).update({name: vars(self)[name][rows] for name in known})
+        return taken
+
+    def _locate(self, step: int) -> tuple[Array, Array]:
+        first = int(self.days.min() // self.year_length) + 1969
+        last = int(self.days.max() // self.year_length) + 1973
+        months = np.arange(12 * first, 12 * last, step)
+        starts = month_start(months, self.calendar)
+        index = np.searchsorted(starts, self.days, side="right") - 1
+        return months[index], (self.days - starts[index]) / np.diff(starts)[index]
+
+    def months(self) -> Array:
+        """Return each date's month, as 12 * year + 0..11."""
+        return self._locate(1)[0]
+
+    def years(self) -> Array:
+        """Return decimal years."""
+        return self._years.copy()
+
+    @cached_property
+    def _years(self) -> Array:
+        january, fraction = self._locate(12)
+        return january // 12 + fraction
+
+    @cached_property
+    def day_of_year(self) -> Array:
+        """Each date's position in its year, in 365 parts."""
+        return np.minimum(self._years % 1 * 365 + 1e-6, 364).astype(np.intp)
+
+    @cached_property
+    def dates_by_day(self) -> Array:
+        """How many dates lie in each of those parts."""
+        return np.bincount(self.day_of_year, minlength=365)
+
+    @cached_property
+    def span(self) -> float:
+        """The days from the first date to the last."""
+        return float(np.ptp(self.days))

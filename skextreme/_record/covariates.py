@@ -1,0 +1,301 @@
+"""The matrix X: numbers, dates read as decimal years, and text read as factor levels."""
+
+from collections.abc import Sized
+from dataclasses import dataclass, field, replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import validate_data
+
+from skextreme._base.frames import column_names, frame_columns, is_categorical, is_frame
+from skextreme._base.missing import is_missing
+from skextreme._base.numbers import (
+    as_floats,
+    looks_like_number,
+    read_response,
+    read_weights,
+    refuse_not_finite,
+    refuse_sparse,
+    warn_of_missing_codes,
+)
+from skextreme._base.storage import record
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
+from skextreme._record.calendar import Timeline
+from skextreme._record.dates import read_dates
+
+# Microseconds since 1970 pass this within four years; no measured covariate does.
+_SMALLEST_TIMESTAMP = 1e14
+
+
+@record(
+    "covariates", "values", "names", "levels", "timeline", "date_column", "categorical", "grouping"
+)
+@dataclass(frozen=True)
+class Covariates:
+    """Covariates as floats, with what is needed to read more of the same kind."""
+
+    values: Array
+    names: tuple[str, ...] = ()
+    levels: dict[int, tuple[str, ...]] = field(default_factory=dict)
+    timeline: Timeline | None = None
+    date_column: int | None = None
+    #: The columns of numbers whose type declares them factors.
+    categorical: tuple[int, ...] = ()
+    #: A column that only groups dependent rows, and is no covariate.
+    grouping: int | None = None
+
+    @classmethod
+    def none(cls, n_rows: int) -> "Covariates":
+        """Stand for X=None."""
+        return cls(np.empty((n_rows, 0)))
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def take(self, rows: Array) -> "Covariates":
+        """Select rows."""
+        timeline = self.timeline and self.timeline.take(rows)
+        return replace(self, values=self.values[rows], timeline=timeline)
+
+    def position(self, column: Any) -> int:
+        """Find a column by position or by name."""
+        n_columns = len(self.names)
+        if isinstance(column, Integral) and -n_columns <= int(column) < n_columns:
+            return int(column) % n_columns
+        if isinstance(column, str) and column in self.names:
+            return self.names.index(column)
+        known = f"its columns are {list(self.names)}" if n_columns else "X is None"
+        raise ValueError(f"Unknown column {column!r}: X has no such column; {known}.")
+
+    @property
+    def offered(self) -> list[int]:
+        """The columns that "linear" and "smooth" take."""
+        return [k for k in range(len(self.names)) if k != self.grouping]
+
+    def numeric(self, who: str) -> Array:
+        """Return the values, refusing text columns."""
+        for position in self.levels:
+            raise ValueError(
+                f"Column {self.names[position]!r} holds text such as "
+                f"{self.levels[position][0]!r}, but {who} needs numbers or dates."
+            )
+        for position in self.categorical:
+            raise ValueError(
+                f"Column {self.names[position]!r} is categorical, but {who} needs numbers or dates."
+            )
+        return self.values
+
+    def is_factor(self, position: int) -> bool:
+        """Tell whether a column holds labels, whether they are text or numbers."""
+        return position in self.levels or position in self.categorical
+
+    def labels(self) -> dict[str, Array]:
+        """Return the columns as the user would want them printed."""
+        unnamed_years = self.names == ("x0",) and looks_like_years(self.values)
+        return {
+            "year" if unnamed_years else name: np.array(self.levels[position])[column.astype(int)]
+            if position in self.levels
+            else column
+            for position, (name, column) in enumerate(zip(self.names, self.values.T))
+            if not np.isnan(column[0])
+        }
+
+
+def _text_names(frame: Any) -> list[str] | None:
+    names = list(column_names(frame))
+    return names if all(isinstance(name, str) for name in names) else None
+
+
+def split_columns(X: Any) -> tuple[list[Any], list[str] | None]:
+    """Return the columns of X, each in its own type, and their names if X has any."""
+    refuse_sparse(X, "X")
+    if is_frame(X):
+        shape = X.shape
+        columns, names = frame_columns(X), _text_names(X)
+    else:
+        array = X if np.ma.isMaskedArray(X) else np.asarray(X)
+        shape, names = array.shape, None
+        if array.ndim == 1 and read_dates(array[:1], "X") is not None:
+            return [X], None
+        if array.ndim != 2:
+            raise ValueError(
+                f"X must be 2-D, one row per observation; got shape {shape}. Reshape your data "
+                "with X.reshape(-1, 1) or frame[['year']] if it is one covariate, and check "
+                "that X and y are not swapped."
+            )
+        columns = list(array.T)
+    if shape[0] == 0:
+        raise ValueError(f"X is empty: found 0 sample(s) (shape={shape}).")
+    if shape[1] == 0:
+        raise ValueError(
+            f"X has 0 feature(s) (shape={shape}) while a minimum of 1 is required. "
+            "Pass X=None for no covariates."
+        )
+    return columns, names
+
+
+def _holds_labels(column: Any) -> bool:
+    values = np.asarray(column)
+    if values.dtype.kind not in "OUS":
+        return False
+    if is_categorical(column):
+        return not all(is_missing(v) or looks_like_number(str(v)) for v in set(values.tolist()))
+    distinct = {value for value in values.tolist() if isinstance(value, str) and value.strip()}
+    # One stray word among numbers is a flaw in the numbers, not a factor.
+    return bool(distinct) and not any(map(looks_like_number, distinct))
+
+
+def _encode(column: Any, name: str, levels: tuple[str, ...] | None) -> tuple[Array, Any]:
+    values = np.asarray(column)
+    if any(map(is_missing, values)):
+        raise ValueError(f"Column {name!r} of X has missing values (NaN). Drop those rows.")
+    found, codes = np.unique(values.astype(str), return_inverse=True)
+    levels = levels or tuple(found.tolist())
+    for level in set(found.tolist()) - set(levels):
+        raise ValueError(f"Column {name!r} has the level {level!r}; the fit saw {list(levels)}.")
+    return np.array([levels.index(level) for level in found], dtype=float)[codes], levels
+
+
+def read_covariates(X: Any, like: Covariates | None = None) -> Covariates:
+    """Read X into a new array; `like` is the training data, whose levels and names it takes."""
+    return _read_columns(*split_columns(X), like)
+
+
+def _read_columns(
+    columns: list[Any], names: list[str] | None, like: Covariates | None
+) -> Covariates:
+    if like is not None and len(like.names) == len(columns):
+        names = list(like.names)
+    names = names or [f"x{position}" for position in range(len(columns))]
+    values = np.empty((len(columns[0]), len(columns)))
+    levels: dict[int, tuple[str, ...]] = {}
+    timeline = date_column = None
+    for position, (name, column) in enumerate(zip(names, columns)):
+        known = like.levels.get(position) if like is not None else None
+        dates = None if known else read_dates(column, f"Column {name!r} of X")
+        if dates is not None:
+            values[:, position] = dates.years()
+            if timeline is None:
+                timeline, date_column = dates, position
+        elif known or ((like is None or not like.names) and _holds_labels(column)):
+            values[:, position], levels[position] = _encode(column, name, known)
+        else:
+            values[:, position] = as_floats(column, f"Column {name!r} of X")
+    refuse_not_finite(values, "X")
+    categorical = tuple(k for k, column in enumerate(columns) if is_categorical(column))
+    if like is not None and like.names:
+        categorical = like.categorical
+    return Covariates(values, tuple(names), levels, timeline, date_column, categorical)
+
+
+def check_columns(estimator: Any, X: Any, *, reset: bool) -> None:
+    """Set or check scikit-learn's `n_features_in_` and `feature_names_in_`."""
+    if not is_frame(X):
+        X = np.empty((1, len(split_columns(X)[0])))
+    elif not hasattr(X, "iloc") and (names := _text_names(X)):
+        # Old scikit-learn cannot see the names of other frames, and would let swaps pass.
+        if reset:
+            estimator.feature_names_in_ = np.array(names, dtype=object)
+            estimator.n_features_in_ = len(names)
+        if hasattr(estimator, "feature_names_in_"):
+            if names != (known := list(estimator.feature_names_in_)):
+                raise ValueError(
+                    f"X has the columns {names}, but needs those of the fit, in the same order: "
+                    f"{known}."
+                )
+            return
+    validate_data(estimator, X, reset=reset, skip_check_array=True)
+
+
+def read_fit_covariates(estimator: Any, X: Any, n_rows: int | None) -> Covariates:
+    """Read the X of a fit, which may be None; `n_rows` is the length of y, if there is one."""
+    if X is None:
+        estimator.n_features_in_ = 0
+        vars(estimator).pop("feature_names_in_", None)
+        return Covariates.none(n_rows or 1)
+    covariates = read_covariates(X)
+    check_columns(estimator, X, reset=True)
+    check_same_length(covariates, n_rows or len(covariates))
+    for name, column in zip(covariates.names, covariates.values.T):
+        warn_of_missing_codes(column, f"Column {name!r} of X")
+        if np.abs(column[len(column) // 2]) > _SMALLEST_TIMESTAMP and np.abs(column).max() < 1e19:
+            warn(
+                f"Column {name!r} of X has values that look like raw timestamps. In a Pipeline, "
+                "put DecimalYear() first, so that dates arrive as years."
+            )
+    return covariates
+
+
+def read_new_covariates(estimator: Any, X: Any, training: Covariates, needed: bool) -> Covariates:
+    """Read the X of a prediction; `needed` says whether the model depends on it."""
+    if X is None:
+        if needed:
+            raise ValueError(
+                "X is None, but this model was fitted with covariates. Pass the rows to "
+                "predict at, such as [[2020]]."
+            )
+        return Covariates.none(1)
+    if training.grouping is not None:
+        return _read_ungrouped(estimator, X, training)
+    if training.names:
+        check_columns(estimator, X, reset=False)
+    return read_covariates(X, training)
+
+
+def _read_ungrouped(estimator: Any, X: Any, training: Covariates) -> Covariates:
+    """Read the X of a model that has no use for its grouping column, so that X may lack it."""
+    columns, names = split_columns(X)
+    kept = training.offered
+    values = np.full((len(columns[0]), len(training.names)), np.nan)
+    if len(columns) != len(kept) or names not in (None, [training.names[k] for k in kept]):
+        check_columns(estimator, X, reset=False)
+        columns = [columns[k] for k in kept]
+    for k, column in zip(kept, columns):
+        levels = {0: training.levels[k]} if k in training.levels else {}
+        like = Covariates(np.empty((0, 1)), (training.names[k],), levels)
+        values[:, k] = _read_columns([column], None, like).values[:, 0]
+    return replace(training, values=values, timeline=None)
+
+
+def check_same_length(covariates: Sized, n_rows: int) -> None:
+    """Refuse X and y of different lengths."""
+    if len(covariates) != n_rows:
+        raise ValueError(
+            f"X has {len(covariates)} rows but y has {n_rows}: inconsistent numbers of samples."
+        )
+
+
+def looks_like_years(values: Array) -> bool:
+    """Tell whether values lie where calendar years do."""
+    return bool(values.min() >= 1500 and values.max() <= 2500)
+
+
+def read_training(
+    estimator: Any, X: Any, y: Any, sample_weight: Any = None
+) -> tuple[Covariates, Array, Array | None]:
+    """Read the three arguments of `fit` into copies."""
+    values = read_response(y)
+    covariates = read_fit_covariates(estimator, X, len(values))
+    warn_of_missing_codes(values, "y")
+    if len(values) > 5 and looks_like_years(values) and covariates.names:
+        steps = np.diff(values)
+        if (steps > 0).all() and np.median(steps) == 1:
+            warn("y counts up like calendar years. Are X and y swapped?")
+    return covariates, values, read_weights(sample_weight, len(values))
+
+
+def looks_standardised(column: Array) -> bool:
+    """Recognise the output of a StandardScaler."""
+    return bool(abs(column.mean()) < 1e-6 and abs(column.std() - 1) < 1e-6)
+
+
+def drop_weightless(
+    covariates: Covariates, values: Array, weights: Array | None
+) -> tuple[Covariates, Array, Array | None]:
+    """Leave out the rows that count zero times."""
+    if weights is None or weights.all():
+        return covariates, values, weights
+    kept = np.flatnonzero(weights)
+    return covariates.take(kept), values[kept], weights[kept]

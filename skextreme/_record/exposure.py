@@ -1,0 +1,155 @@
+"""How much time the rows of a record stand for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter, uniform_filter1d
+
+from skextreme._base.typing import Array
+from skextreme._record.calendar import Timeline
+from skextreme._record.sampling import Sampling
+from skextreme._record.thinning import read_thinning
+
+# A longer hole at one time of every year is out of season; a shorter one is missing days.
+_LONGEST_HOLE_IN_SEASON = 15
+# A time of the year or of the week with under this share of the busiest one's rows is off duty.
+_OFF_DUTY = 0.2
+# Among irregular rows, a gap is an outage if it lasts over a year and this many mean gaps.
+_OUTAGE_IN_GAPS = 15
+# Gaps up to this many rows are what dry spells would leave in a table of wet days.
+_LONGEST_DRY_SPELL = 30
+# Few places have rain on more than 65% of days, and few gauges fail for a third of them.
+_ABSENT_IF_DRY = 0.35
+# With more of the schedule absent than this, it is in doubt whatever the values are.
+_MOSTLY_ABSENT = 0.6
+# Seasons are reweighted once that moves the rate of peaks by more than this share.
+_UNEVEN_SEASONS = 0.05
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The rows of a year with nothing missing, and what may be wrong with that reading."""
+
+    rows_per_year: float
+    level_warnings: tuple[str, ...] = ()
+    #: How often each of 365 parts of the year was watched; None where the rows have no schedule.
+    coverage: Array | None = None
+
+
+def _coverage(timeline: Timeline, step: float) -> Array:
+    """Return the rows in each part of the year, free of the noise of single days."""
+    counts = np.bincount(timeline.day_of_year, minlength=365).astype(float)
+    if step > 1.5:
+        counts = uniform_filter1d(counts, min(round(step), 365), mode="wrap")
+    return median_filter(counts, _LONGEST_HOLE_IN_SEASON, mode="wrap")
+
+
+def _season_length(timeline: Timeline, step: float, coverage: Array) -> float:
+    """Return the days of the year that are ever watched."""
+    if step > _LONGEST_HOLE_IN_SEASON:
+        return len(np.unique(timeline.months() % 12)) * timeline.year_length / 12
+    parts = timeline.day_of_year
+    counts = np.bincount(parts, minlength=365)
+    observed = np.flatnonzero((counts > _OFF_DUTY * counts.max()) | (coverage >= 1))
+    holes = np.diff(observed, append=observed[0] + 365) - 1
+    if holes.max() <= _LONGEST_HOLE_IN_SEASON or np.ptp(timeline.days) < 365:
+        return timeline.year_length
+    # Leap years blur the season's ends by a day, so measure it in each year instead.
+    years = timeline.years().astype(int)
+    season_year = years - (parts < (observed[holes.argmax()] + holes.max() // 2) % 365)
+    starts = np.flatnonzero(np.diff(season_year, prepend=-np.inf))
+    ends = np.r_[starts[1:], len(years)] - 1
+    lengths = timeline.days[ends] - timeline.days[starts] + step
+    rough = 365 - holes[holes > _LONGEST_HOLE_IN_SEASON].sum()
+    whole = lengths[np.abs(lengths - rough) <= 2 + step]
+    return float(np.median(whole) if whole.size else rough)
+
+
+def _share_on_duty(timeline: Timeline, step: float) -> tuple[float, list[str]]:
+    """Return the share of the week that has rows at all, and that in words."""
+    share, words = 1.0, []
+    days = np.floor(timeline.days + 1e-6).astype(int)
+    counts = np.bincount(days - days.min())
+    days, rows = np.flatnonzero(counts), counts[counts > 0]
+    if step < 1.5 and len(days) > 70:
+        by_weekday = np.bincount(days % 7, minlength=7)
+        if (on_duty := np.sum(by_weekday > _OFF_DUTY * by_weekday.max())) < 7:
+            share, words = on_duty / 7, [f"{on_duty} days of the week"]
+    if step < 0.75 and (hours := 24 * step * np.median(rows)) < 24 * (1 - _ABSENT_IF_DRY):
+        share, words = share * step * rows.mean(), [*words, f"about {hours:.2g} hours of the day"]
+    return float(share), words
+
+
+def _without_outages(instants: Array, year_length: float) -> float:
+    """Return the rows a year, over the time between the first and last less any long outage."""
+    gaps = np.diff(instants)
+    if gaps.max() < year_length:
+        return float(year_length / gaps.mean())
+    typical = gaps[gaps <= max(year_length, np.median(gaps))].mean()
+    return float(year_length / gaps[gaps < max(year_length, _OUTAGE_IN_GAPS * typical)].mean())
+
+
+def looks_like_wet_days(values: Array) -> bool:
+    """Tell whether values are amounts that come close to zero without ever being zero."""
+    low, high = values.min(), values.max()
+    return bool(low * high > 0 and min(abs(low), abs(high)) < 0.2 * abs(values.mean()))
+
+
+def read_exposure(timeline: Timeline, sampling: Sampling, wet_days: bool) -> Exposure:
+    """Read distinct, sorted times.
+
+    A season, a day of the week or a time of day that is never watched is no part of the year.
+    Other absent rows are missing, and the rate is scaled up for them.
+    """
+    if len(timeline.days) < 2:
+        return Exposure(timeline.year_length)
+    present = _without_outages(timeline.instants, timeline.year_length)
+    if not sampling.regular:
+        return Exposure(present)
+    step = sampling.step
+    if not sampling.broken.all():
+        step = sampling.durations[:-1][~sampling.broken].mean()
+    coverage = _coverage(timeline, step)
+    always = _season_length(timeline, step, coverage) / step
+    on_duty, schedule = _share_on_duty(timeline, step)
+    per_year = float(always * on_duty)
+
+    if thinned := read_thinning(timeline.instants, sampling.step, per_year):
+        return Exposure(thinned[0], thinned[1:], coverage)
+
+    steps = np.diff(timeline.instants) / step
+    steps = steps[steps < _LONGEST_DRY_SPELL]
+    dry_spells = steps.size and 1 / steps.mean() < on_duty * (1 - _ABSENT_IF_DRY)
+    if present < per_year * (1 - _MOSTLY_ABSENT) or (dry_spells and wet_days):
+        message = (
+            f"The record has about {present:.4g} rows a year out of {per_year:.4g}, and the absent "
+            "ones were taken to be missing. If they were left out for being small, as in a table "
+            f"of wet days, the levels are too high. Set observations_per_year={present:.4g} if so, "
+            f"or {per_year:.6g} if not."
+        )
+    elif schedule:
+        message = (
+            f"The rows cover {' and '.join(schedule)}, so the levels are for those times alone. "
+            f"Set observations_per_year={per_year:.6g} if that is what you want, or {always:.6g} "
+            "for all times."
+        )
+    else:
+        return Exposure(per_year, (), coverage)
+    return Exposure(per_year, (message,), coverage)
+
+
+def balance_seasons(exposure: Exposure, timeline: Timeline | None, peaks: Array) -> Array | None:
+    """Return weights that make up for a season that was watched less than others, or None.
+
+    They are scaled so that the peaks' total weight is their effective number (Kish's).
+    """
+    coverage = exposure.coverage
+    if coverage is None or timeline is None or not peaks.size or np.ptp(timeline.days) < 365:
+        return None
+    if coverage[coverage > 0].min(initial=np.inf) > (1 - _UNEVEN_SEASONS) * coverage.max():
+        return None
+    # A stray row outside the season stands for itself alone.
+    weights = 1 / np.where(coverage > 0, coverage, coverage.max())[timeline.day_of_year]
+    if abs(weights[peaks].mean() / weights.mean() - 1) < _UNEVEN_SEASONS:
+        return None
+    return weights * weights[peaks].sum() / np.sum(weights[peaks] ** 2)

@@ -1,0 +1,179 @@
+"""From a whole series to independent peaks: the threshold, the clusters and the exposure."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from skextreme._base.options import check_integer, check_size, is_option
+from skextreme._base.typing import Array
+from skextreme._record.calendar import Timeline
+from skextreme._record.durations import is_duration, read_days
+from skextreme._record.exposure import balance_seasons
+from skextreme._record.rounding import Rounding, read_rounding, with_repeats
+from skextreme._record.schedule import Schedule
+from skextreme._record.stretch import NEW_MEMBER, Stretch
+from skextreme._record.threshold_search import Candidate, choose_threshold, ladder, wanted_peaks
+from skextreme.distributions._family import Family
+
+# Rows closer than this many days are judged by their daily maxima.
+_SUB_DAILY = 0.75
+# Where a threshold falls within a step shifts every excess, so even a step of this share of the
+# mean excess is coarse.
+_COARSE_SHARE = 0.05
+# The step is sought among this many of the highest distinct values.
+_VALUES_FOR_STEP = 300
+
+
+@dataclass(frozen=True)
+class PeakSettings:
+    """The arguments that say how to find peaks, as the user gave them."""
+
+    run_length: Any
+    observations_per_year: Any
+    resolution: Any
+    family: Family
+
+
+@dataclass(frozen=True)
+class FoundPeaks:
+    """The peaks of one series, by the caller's row numbers, and what was chosen to find them."""
+
+    rows: Array
+    threshold: Array
+    run_length: int
+    n_exceedances: float
+    rows_per_year: float
+    level_warnings: tuple[str, ...]
+    rounding: Rounding | None
+    #: Weights for the rows, if some seasons were watched less than others.
+    balance: Array | None
+    #: The series in which the peaks were sought, and the run in its steps.
+    searched: tuple[Stretch, int] | None = None
+
+
+def _read_run_length(run_length: Any, step: float | None) -> int | None:
+    """Return the run in rows, or None if it is to be chosen."""
+    if is_option(run_length, "auto"):
+        return None
+    if not is_duration(run_length):
+        return check_integer(run_length, "run_length, if not 'auto',", 0, NEW_MEMBER - 2)
+    days = read_days(run_length, "run_length, if not 'auto' or a number of rows,")
+    if step is None:
+        raise ValueError(
+            f"run_length={run_length!r} is a length of time, but the rows have no dates. Pass "
+            "them in X or as the index of y, or give a number of rows."
+        )
+    return int(np.ceil(days / step - 0.01))
+
+
+def _read_rounding(resolution: Any, values: Array, weights: Array | None) -> Rounding | None:
+    if len(values) > 20 * _VALUES_FOR_STEP:
+        # Unless they are heavily tied, the highest values are enough, and are quicker to sort.
+        high = np.flatnonzero(values >= np.sort(values[::16])[-2 * _VALUES_FOR_STEP // 16])
+        if len(np.unique(values[high])) >= _VALUES_FOR_STEP:
+            values, weights = values[high], None if weights is None else weights[high]
+    distinct, counts = np.unique(values, return_counts=True)
+    if weights is not None:
+        counts = np.maximum(counts, np.bincount(np.searchsorted(distinct, values), weights))
+    top = slice(-_VALUES_FOR_STEP, None)
+    return read_rounding(resolution, with_repeats(distinct[top], counts[top]))
+
+
+def _judged_by_excesses(rounding: Rounding | None, excess: Array) -> Rounding | None:
+    if rounding is None or not (excess > 0).any():
+        return rounding
+    return rounding.judged_by(excess[excess > 0].mean(), _COARSE_SHARE)
+
+
+def _repeated(series: Stretch, weights: Array) -> Stretch:
+    """Write out the repeats of a series that is not declustered."""
+    copies = np.ceil(weights[series.rows]).astype(int)
+    check_size(copies.sum(), "Repeating each row by its sample_weight")
+    return series.take(np.repeat(np.arange(len(copies)), copies))
+
+
+def _automatic_threshold(
+    series: Stretch,
+    run_length: int,
+    n_years: float,
+    levels: Array | None,
+    family: Family,
+    rounding: Rounding | None,
+) -> tuple[Array, Rounding | None]:
+    wanted = wanted_peaks(n_years, len(series.values))
+    if levels is None:
+        candidates = ladder(series, run_length, wanted)
+    else:
+        candidates = [Candidate(u, series.values[series.peaks(u, run_length)]) for u in levels]
+    rounding = _judged_by_excesses(rounding, candidates[-1].peaks - candidates[-1].level)
+    if rounding is not None:
+        candidates = [
+            replace(c, level=rounding.boundary(np.array(c.level)).item()) for c in candidates
+        ]
+    # With no candidate that the family can start from, the fit refuses the highest.
+    allowed = [c for c in candidates if c.level > family.threshold_floor]
+    chosen = choose_threshold(allowed, wanted, family, rounding) if allowed else candidates[0]
+    return np.array([chosen.level]), rounding
+
+
+def find_peaks(
+    values: Array,
+    timeline: Timeline | None,
+    weights: Array | None,
+    threshold: Array | None,
+    settings: PeakSettings,
+    candidates: Array | None = None,
+    schedule: Schedule | None = None,
+) -> FoundPeaks:
+    """Find the peaks of the upper tail.
+
+    A threshold of None is chosen from the data, among any `candidates` from high to low. Series
+    with the same rows may share a `schedule`.
+    """
+    schedule = schedule or Schedule(timeline, len(values), settings.observations_per_year)
+    (series, exposure), step = schedule.read(values), schedule.step
+    run_length = _read_run_length(settings.run_length, step)
+    rounding = _read_rounding(settings.resolution, values, weights)
+    if threshold is not None:
+        rounding = _judged_by_excesses(rounding, values - threshold)
+        threshold = threshold if rounding is None else rounding.boundary(threshold[None])[0]
+    elif values.min() == values.max():
+        raise ValueError(f"y is constant (n_samples={len(values)}): no threshold can be chosen.")
+
+    # Sub-daily rows are judged by their daily maxima, so that both samplings give one answer.
+    by_day = run_length is None and step is not None and step < _SUB_DAILY
+    if by_day and threshold is not None:
+        by_day = series.choose_run_length(series.at_rows(threshold)) > 0
+    if by_day:
+        series = series.daily_maxima()
+
+    n_years = len(values) / exposure.rows_per_year
+    if run_length is None and threshold is None:
+        run_length = series.choose_run_length(series.pilot_threshold(n_years))
+    elif run_length is None and threshold is not None:
+        run_length = series.choose_run_length(series.at_rows(threshold))
+    assert run_length is not None
+    searched = (series, run_length)
+    if threshold is None:
+        pool = series if weights is None or run_length else _repeated(series, weights)
+        n_years *= len(pool.values) / len(series.values)
+        threshold, rounding = _automatic_threshold(
+            pool, run_length, n_years, candidates, settings.family, rounding
+        )
+
+    rows = series.rows[series.peaks(series.at_rows(threshold), run_length)]
+    exceeds = values > threshold
+    if by_day and step and len(rows) < exceeds.sum():
+        run_length = round(max(run_length, 1) / step)
+    return FoundPeaks(
+        rows,
+        threshold,
+        run_length,
+        float(np.count_nonzero(exceeds) if weights is None else weights[exceeds].sum()),
+        exposure.rows_per_year,
+        exposure.level_warnings,
+        rounding,
+        balance_seasons(exposure, timeline, rows),
+        searched,
+    )

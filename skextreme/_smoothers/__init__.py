@@ -1,1 +1,0 @@
-"""Kernel weights and the smoothers built on them."""

@@ -1,1 +1,0 @@
-"""How estimators and results are pickled, and how older pickles are opened."""

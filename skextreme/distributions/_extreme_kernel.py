@@ -1,0 +1,196 @@
+"""The one likelihood behind the GEV, r-largest, GPD and point-process models.
+
+With the reduced value h of `skextreme._numerics.reduced`, a row contributes
+
+    weight * (-log(scale) - (1 + shape) * h) - exposure * exp(-h).
+
+The predictors are the location, the log scale and the shape. With t = 1 + shape * z,
+
+    dh_dz       = 1 / t
+    dh_dshape   = (z / t - h) / shape
+    d2h_dshape2 = -((z / t)**2 + 2 * dh_dshape) / shape
+    intensity   = exposure * exp(-h)
+    dl_dh       = intensity - weight * (1 + shape).
+
+Writing h_i for the derivative of h in predictor i, and [.] for 1 if true, the chain rule gives
+
+    score_i        = dl_dh * h_i - weight * ([i is the log scale] + h * [i is the shape])
+    information_ij = intensity * h_i * h_j - dl_dh * h_ij
+                     + weight * (h_i * [j is the shape] + h_j * [i is the shape]).
+
+The code reuses its buffers; tests/families/test_kernels.py has the same in plain form.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skextreme._base.typing import Array
+from skextreme._numerics.pointwise import Pointwise
+
+# Below this shape the closed forms lose more than eight digits to cancellation.
+_SMALL_SHAPE = 1e-4
+# Up to this shape * z, the series below are exact to rounding.
+_SERIES_REACH = 0.01
+
+
+def _use_series(z: Array, shape: Array, h: Array, dh_dshape: Array, d2h_dshape2: Array) -> None:
+    """Overwrite h and its two shape derivatives where the shape is near zero."""
+    small = np.abs(shape) < _SMALL_SHAPE
+    if not small.any():
+        return
+    if shape.shape[-1] == 1:
+        where: tuple[Array, ...] = np.nonzero(np.broadcast_to(small[:, 0], len(z)))
+        shape = np.broadcast_to(shape, (len(z), 1))
+    else:
+        shape = np.broadcast_to(shape, z.shape)
+        where = np.nonzero(np.broadcast_to(small, z.shape))
+    z = z[where]
+    x = shape[where] * z
+    near = np.abs(x) < _SERIES_REACH
+    series = (
+        z * (1 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x * (1 / 5 - x / 6))))),
+        z * z * (x * (2 / 3 - x * (3 / 4 - x * (4 / 5 - x * 5 / 6))) - 1 / 2),
+        z * z * z * (2 / 3 - x * (3 / 2 - x * (12 / 5 - x * 10 / 3))),
+    )
+    for target, values in zip((h, dh_dshape, d2h_dshape2), series):
+        target[where] = np.where(near, values, target[where])
+
+
+def reduced_derivatives(z: Array, shape: Array) -> tuple[Array, Array, Array, Array, Array]:
+    """Return h, dh/dz, z * dh/dz, and the first two derivatives of h in the shape."""
+    inverse = 1 / shape
+    dh_dz = shape * z
+    h = np.log1p(dh_dz)
+    h *= inverse
+    dh_dz += 1
+    np.reciprocal(dh_dz, out=dh_dz)
+    z_dh_dz = z * dh_dz
+    dh_dshape = z_dh_dz - h
+    dh_dshape *= inverse
+    d2h_dshape2 = z_dh_dz * z_dh_dz
+    d2h_dshape2 += dh_dshape
+    d2h_dshape2 += dh_dshape
+    d2h_dshape2 *= -inverse
+    _use_series(z, shape, h, dh_dshape, d2h_dshape2)
+    return h, dh_dz, z_dh_dz, dh_dshape, d2h_dshape2
+
+
+def reduced_gradient(y: Array, predictors: Sequence[Array]) -> list[Array]:
+    """Return how a value moves with each predictor when its reduced value is held fixed."""
+    location, log_scale, shape = predictors
+    scale = np.exp(log_scale)
+    z = (y - location) / scale
+    _, dh_dz, _, dh_dshape, _ = reduced_derivatives(z, shape)
+    return [np.ones_like(z), z * scale, -dh_dshape * scale / dh_dz]
+
+
+def _contributions(
+    y: Array,
+    predictors: Sequence[Array],
+    weight: Array | None,
+    exposure: Array | None,
+    past_end_allowed: bool,
+) -> Pointwise:
+    # Arrays are reused in place: memory traffic, not arithmetic, sets the solver's speed.
+    location, log_scale, shape = predictors
+    precision = np.exp(-log_scale)
+    z = y - location
+    if len(z) < max(len(precision), len(shape)):
+        z = np.repeat(z, max(len(precision), len(shape)), axis=0)
+    z *= precision
+    count = 1.0 if weight is None else weight
+    if weight is not None:
+        # Rows that do not count must not rule out any parameter value.
+        live = weight > 0 if exposure is None or exposure is weight else weight + exposure > 0
+        if past_end_allowed:
+            live = live & ((shape * z > -1) | (shape > 0))
+            exposure = exposure * live
+        z *= live
+        if shape.shape[-1] > 1:
+            shape = np.where(live, shape, 0.5)
+    h, dh_dz, z_dh_dz, dh_dshape, d2h_dshape2 = reduced_derivatives(z, shape)
+
+    intensity = np.negative(h, out=z)
+    np.exp(intensity, out=intensity)
+    if exposure is not None:
+        intensity *= exposure
+    # The likelihood is unbounded below a shape of -1.
+    power = count * np.where(shape > -1, -1 - shape, np.nan)
+    dl_dh = intensity + power
+    value = h * power
+    value -= intensity
+    value -= count * log_scale
+
+    z_dl_dz = dl_dh * z_dh_dz
+    shape_score = dl_dh * dh_dshape
+    shape_score -= h if weight is None else weight * h
+    # The information of the shape with the location is this times dh_dz / scale.
+    mixed = intensity * dh_dshape
+    mixed += count
+    shape_shape = np.add(mixed, count, out=h)
+    shape_shape *= dh_dshape
+    d2h_dshape2 *= dl_dh
+    shape_shape -= d2h_dshape2
+    mixed += z_dl_dz
+    np.negative(mixed, out=mixed)
+    # And that of the log scale with the location is this times the same.
+    cross = np.multiply(intensity, z_dh_dz, out=dh_dshape)
+    dl_dlocation = np.multiply(dl_dh, dh_dz, out=d2h_dshape2)
+    cross -= dl_dlocation
+    dl_dlocation *= -precision
+    dh_dz *= precision
+    # From here on, the buffer of dl_dh builds the information of the location.
+    dl_dh *= shape
+    dl_dh += intensity
+    dl_dh *= dh_dz
+    dl_dh *= dh_dz
+    information = {
+        (0, 0): dl_dh,
+        (0, 1): np.multiply(dh_dz, cross, out=intensity),
+        (0, 2): np.multiply(dh_dz, mixed, out=dh_dz),
+        (1, 1): np.multiply(z_dh_dz, cross, out=cross),
+        (1, 2): np.multiply(z_dh_dz, mixed, out=mixed),
+        (2, 2): shape_shape,
+    }
+    scale_score = np.subtract(-count, z_dl_dz, out=z_dl_dz)
+    return Pointwise(value, (dl_dlocation, scale_score, shape_score), information)
+
+
+def extreme(
+    y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+) -> Pointwise:
+    """Observed values: a GEV with exposure equal to weight, a GPD with no exposure."""
+    return _contributions(y, predictors, weight, exposure, False)
+
+
+def exponent_measure(
+    y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+) -> Pointwise:
+    """Minus the expected count over the threshold y, which may lie above the upper end point."""
+    return _contributions(y, predictors, np.zeros((1, 1)), exposure, True)
+
+
+def extreme_value(
+    y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+) -> Array:
+    """Return the value of `extreme` alone, in single precision: enough for a sampler's weights."""
+    location, log_scale, shape = predictors
+    # This near zero the law is Gumbel's to rounding.
+    shape = np.where(shape > -1, np.where(np.abs(shape) < 1e-15, 1e-15, shape), np.nan)
+    y, location, log_scale, shape = (a.astype(np.float32) for a in (y, location, log_scale, shape))
+    x = (y - location) * (shape * np.exp(-log_scale))
+    # log1p, from the logarithm, which is several times quicker, and what rounding took from 1 + x.
+    t = 1 + x
+    h = np.log(t)
+    h -= (t - 1 - x) / t
+    h *= -1 / shape
+    value = (1 + shape) * h
+    value -= log_scale
+    if weight is not None:
+        value *= weight
+    if exposure is None:
+        value -= np.exp(h, out=h)
+    elif exposure.any():
+        value -= exposure * np.exp(h, out=h)
+    return value if weight is None else np.where(weight > 0, value, 0.0)

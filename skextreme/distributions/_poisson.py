@@ -1,0 +1,34 @@
+"""Counts of events over an exposure, with a log rate as the predictor."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skextreme._base.typing import Array
+from skextreme._numerics.likelihood import Predictor, Rows
+from skextreme._numerics.pointwise import Pointwise, Tangent
+
+
+def poisson(
+    y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+) -> Pointwise:
+    """Return the Poisson-process log likelihood of the counts y."""
+    (log_rate,) = predictors
+    expected = exposure * np.exp(log_rate)
+    return Pointwise(y * log_rate - expected, (y - expected,), {(0, 0): expected + 0 * y})
+
+
+def _motion(rows: Rows, best: Array) -> list[Array]:
+    """Return how a count moves: with its mean."""
+    return [rows.exposure * np.exp(rows.predictors[0](best))]
+
+
+def _tangent(rows: Rows, coef: Array, point: Pointwise) -> Tangent:
+    """Return the tangent model, whose slope is the log rate."""
+    slope = rows.predictors[0](coef)
+    return Tangent(slope, [np.ones_like(slope)])
+
+
+def poisson_rows(counts: Array, log_rate: Predictor, exposure: Array) -> Rows:
+    """Return the likelihood of counts."""
+    return Rows(poisson, counts, [log_rate], None, exposure, _tangent, _motion)

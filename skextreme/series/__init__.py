@@ -1,1 +1,0 @@
-"""From a raw series to extremes. The public names are exported by `skextreme` itself."""
