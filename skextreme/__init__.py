@@ -4,7 +4,7 @@ import importlib
 from types import ModuleType
 
 from skextreme import results as results
-from skextreme._base import first_release, old_names, storage
+from skextreme._base import first_release, old_names, second_release, storage
 from skextreme._base.bounds import censored
 from skextreme._base.public_names import publish
 from skextreme._base.warnings import DataWarning
@@ -31,6 +31,7 @@ from skextreme._questions.horizon import exceedance_count, horizon_level
 from skextreme._questions.levels import return_levels
 from skextreme._questions.posterior import posterior
 from skextreme._questions.rarity import exceedance_probability, return_periods
+from skextreme._questions.shortfall import expected_shortfall
 from skextreme._record.block_maxima import block_maxima
 from skextreme._record.clusters import decluster, extremal_index
 from skextreme._record.decimal_year import DecimalYear
@@ -66,6 +67,7 @@ __all__ = [
     "decluster",
     "exceedance_count",
     "exceedance_probability",
+    "expected_shortfall",
     "extremal_index",
     "horizon_level",
     "level_change",
@@ -76,7 +78,7 @@ __all__ = [
 ]
 publish(globals())
 old_names.install(globals() | vars(results))
-storage.UPGRADES[1] = first_release.to_format_2
+storage.UPGRADES.update({1: first_release.to_format_2, 2: second_release.to_format_3})
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -94,10 +94,8 @@ def log_likelihood_scorer(
 
     See Also
     --------
-    skextreme.metrics.crps_scorer : Score by minus the mean continuous ranked probability score, in
-        the units of y.
-    skextreme.metrics.pinball_scorer : Make a scorer of one return level: minus its mean pinball
-        loss.
+    skextreme.metrics.crps_scorer : Score by the ranked probability score.
+    skextreme.metrics.pinball_scorer : Make a scorer of one return level.
 
     Examples
     --------
@@ -139,8 +137,7 @@ def crps_scorer(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> fl
 
     See Also
     --------
-    skextreme.metrics.log_likelihood_scorer : Score by the mean log density, with a finite penalty
-        outside the support.
+    skextreme.metrics.log_likelihood_scorer : Score by the mean log density.
 
     Examples
     --------
@@ -180,8 +177,7 @@ def quadratic_scorer(estimator: Any, X: Any, y: Any, sample_weight: Any = None) 
 
     See Also
     --------
-    skextreme.metrics.log_likelihood_scorer : Score by the mean log density, with a finite penalty
-        outside the support.
+    skextreme.metrics.log_likelihood_scorer : Score by the mean log density.
 
     References
     ----------
@@ -228,8 +224,7 @@ def pinball_scorer(period: float) -> Callable[..., float]:
 
     See Also
     --------
-    skextreme.metrics.crps_scorer : Score by minus the mean continuous ranked probability score, in
-        the units of y.
+    skextreme.metrics.crps_scorer : Score by the ranked probability score.
 
     Examples
     --------

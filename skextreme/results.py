@@ -9,25 +9,22 @@ from skextreme._base.table import Summary
 from skextreme._estimators.local.base import LocalProbabilities
 from skextreme._estimators.trend.seasonal import Decomposition, SeasonalChange
 from skextreme._estimators.trend.validation import Validation
+from skextreme._model.findings import Findings
 from skextreme._questions.attribution import Attribution
+from skextreme._questions.change import LevelChange, ProbabilityRatio
+from skextreme._questions.horizon import ExceedanceCount, HorizonLevel
+from skextreme._questions.levels import ReturnLevels
 from skextreme._questions.parameters import Band, Bands
 from skextreme._questions.posterior import Posterior
+from skextreme._questions.rarity import ExceedanceProbability, ReturnPeriods
+from skextreme._questions.shortfall import ExpectedShortfall
 from skextreme._record.block_maxima import BlockMaxima
 from skextreme._record.clusters import Clusters
 from skextreme.density._compare import Ranking
 from skextreme.density._tail import TailDensity
 from skextreme.inference._moment_trends import TrendComparison
 from skextreme.inference._poisson import MonthlyRates, PoissonTest
-from skextreme.inference._results import (
-    ExceedanceCount,
-    ExceedanceProbability,
-    HorizonLevel,
-    LevelChange,
-    ProbabilityRatio,
-    ReturnLevels,
-    ReturnPeriods,
-    TestResult,
-)
+from skextreme.inference._results import TestResult
 from skextreme.model_selection._threshold import ThresholdSelection
 from skextreme.model_selection._trend import TrendSelection
 
@@ -40,6 +37,8 @@ __all__ = [
     "Decomposition",
     "ExceedanceCount",
     "ExceedanceProbability",
+    "ExpectedShortfall",
+    "Findings",
     "HorizonLevel",
     "LevelChange",
     "LocalProbabilities",

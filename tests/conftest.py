@@ -1,5 +1,6 @@
 """Settings and data shared by the tests."""
 
+import gc
 import os
 from pathlib import Path
 
@@ -20,6 +21,11 @@ SHARED = Path(__file__).parents[2] / "shared"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector the libraries and the collected tests, which all stay."""
+    gc.freeze()
 
 
 def pytest_sessionfinish(session):

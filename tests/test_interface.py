@@ -1,6 +1,7 @@
 """The public names, their signatures and docstrings, and the direction of imports."""
 
 import ast
+import graphlib
 import importlib
 import inspect
 import subprocess
@@ -109,7 +110,7 @@ def imports():
 
 def test_imports_point_down_the_layers():
     depth = {part: k for k, layer in enumerate(LAYERS) for part in layer} | {"__init__": -1}
-    inside = [(part, name) for part, name in imports() if name[0] == "skextreme"]
+    inside = [(part, name) for part, name in imports() if name[0] == "skextreme" and name[1:]]
     assert [(part, name) for part, name in inside if depth[name[1]] < depth[part]] == []
 
 
@@ -150,13 +151,48 @@ def test_no_code_compares_with_a_familys_name():
 
 def test_the_upper_layers_keep_to_the_protocol():
     """They read no private attribute of an estimator of extremes but those that it declares."""
-    hidden = {"_fit", "_level_warnings", "_family", "_read", "_distribution", "_mixture"}
+    hidden = {"_fit", "_findings", "_family", "_read", "_distribution", "_mixture"}
     used = {
         node.attr
-        for part in LAYERS[0] | LAYERS[1]
+        for part in LAYERS[0] | LAYERS[1] - {"density"} | {"_questions"}
         for path in [*PACKAGE.glob(f"{part}/*.py"), *PACKAGE.glob(f"{part}.py")]
         for node in ast.walk(ast.parse(path.read_text("utf-8")))
         if isinstance(node, ast.Attribute) and ast.unparse(node.value) != "self"
     }
-    assert "_get_fits" in used
+    assert "_get_fit" in used
     assert used & hidden == set()
+
+
+def test_no_files_import_each_other_in_a_cycle():
+    files = {
+        ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+        for path in PACKAGE.glob("**/*.py")
+    }
+    needs = {name: set() for name in files}
+    for name, path in files.items():
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                named = {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+                needs[name] |= (named | {f"{node.module}.__init__"}) & files.keys()
+            needs[name] -= {f"{name.rpartition('.')[0]}.__init__", "skextreme.__init__"}
+    assert len(list(graphlib.TopologicalSorter(needs).static_order())) == len(files)
+    assert sum(map(len, needs.values())) > 1000
+
+
+def test_the_layers_are_all_the_packages():
+    packages = {path.parent.name for path in PACKAGE.glob("*/__init__.py")}
+    assert packages == set().union(*LAYERS) - {"results", "metrics"}
+
+
+@pytest.mark.parametrize("name", [name for name in PUBLIC if inspect.isclass(PUBLIC[name])])
+def test_a_class_shows_its_source(name):
+    assert f"class {name.split('.')[-1]}(" in inspect.getsource(PUBLIC[name])
+
+
+@pytest.mark.parametrize("package", ["batch", "local", "regression", "series", "trend"])
+def test_a_released_package_can_still_be_imported(package):
+    assert importlib.import_module(f"skextreme.{package}") is getattr(skextreme, package)
+
+
+def test_arguments_described_elsewhere_are_in_the_docstring_whole():
+    assert '"lower" fits minima.' in skextreme.SplineGEVRegressor.__doc__

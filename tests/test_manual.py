@@ -69,6 +69,7 @@ def test_a_quick_study_checks_its_figures(script, tmp_path, monkeypatch, capsys,
     assert "\nChecked " in "\n" + output_of(script, arguments, monkeypatch, capsys)
 
 
+@pytest.mark.study
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.stem)
 def test_an_example_prints_its_finding(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -133,7 +133,8 @@ def to_format_2(state: State) -> State:
     fitted |= {new: attributes.pop(old) for old, new in _RENAMED.items() if old in attributes}
     if "template" in fitted:
         # A batch kept its warnings on its template, which has been opened already.
-        fitted["level_warnings"] = vars(fitted["template"]).pop("_level_warnings", ())
+        findings = vars(fitted["template"]).pop("_findings", ())
+        fitted["level_warnings"] = tuple(finding.message for finding in findings)
     if type(attributes.get("_model")).__name__ == "DependenceModel":
         exponent = attributes.pop("_model").exponent.__name__
         fitted["model_name"] = exponent.strip("_").replace("_", "-")

@@ -9,13 +9,12 @@ from scipy import sparse
 from scipy.stats import CensoredData
 from sklearn.utils import column_or_1d
 
-from skextreme._base.date_text import is_date
-from skextreme._base.missing import is_missing
+from skextreme._base.spellings import is_date, is_missing
 from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 
 _COMMA_NUMBER = re.compile(r"[-+]?[\d. ]*\d,[\d,.]+")
-_MISSING_CODES = np.array(
+_MISSING_CODES = np.sort(
     [
         sign * code
         for sign in (-1, 1)
@@ -137,7 +136,8 @@ def refuse_not_finite(values: Array, name: str) -> None:
 def is_missing_code(values: Array) -> Array:
     """Mark the values that files commonly use for "missing"."""
     # The tolerance covers codes that passed through float32.
-    return (np.abs(values[..., None] / _MISSING_CODES - 1) < 1e-6).any(axis=-1)
+    above = np.searchsorted(_MISSING_CODES, values - 1e-6 * np.abs(values))
+    return np.abs(values / _MISSING_CODES.take(above, mode="clip") - 1) < 1e-6
 
 
 def warn_of_missing_codes(values: Array, name: str) -> None:
@@ -160,7 +160,8 @@ def warn_of_missing_codes(values: Array, name: str) -> None:
             warn(
                 f"{name} holds the value {code:g} {np.sum(values == code)} time(s), far from the "
                 f"others ({low:g} to {high:g}). It looks like a missing-value code, but was used "
-                "as a measurement. Replace it with NaN, or drop those rows."
+                "as a measurement. Replace it with NaN, or drop those rows.",
+                "missing code",
             )
             return
 

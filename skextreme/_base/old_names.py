@@ -5,60 +5,43 @@ every one: the public class of that name, or an inert stand-in that `first_relea
 """
 
 import sys
+from functools import partial
 from types import ModuleType
 from typing import Any
 
-_OLD_NAMES = {
-    "_families.extreme": "extreme",
-    "_input.calendar": "Timeline",
-    "_input.covariates": "Covariates",
-    "_intervals.bands": "Band Bands",
-    "_model.law": "Law",
-    "_model.records": "Threshold",
-    "_smoothers.kernels": "Window",
-    "_smoothers.loess": "Loess",
-    "_smoothers.loess_dense": "Neighbours",
-    "_smoothers.loess_line": "Line",
-    "_smoothers.rate": "KernelRate",
-    "_solver.likelihood": "Likelihood Predictor Rows",
-    "_solver.priors": "NormalPrior geophysical_prior",
-    "_table": "Summary",
-    "batch._regressor": "BatchRegressor",
-    "inference._results": "ExceedanceCount HorizonLevel ProbabilityRatio ReturnLevels",
-    "local._estimator": "LocalProbabilities",
-    "local._estimators": (
-        "LocalLikelihoodGEV LocalLikelihoodGPD LocalLikelihoodGaussian LocalLikelihoodPareto"
+# The modules that have gone, by package.
+_OLD_MODULES = {
+    "": "_table _warnings",
+    "._families": "extreme normal pareto poisson protocol quantile soft_end",
+    "._input": "calendar covariates",
+    "._intervals": "answer bands path questions",
+    "._model": "law records",
+    "._selection": "autocorrelation peaks span threshold",
+    "._smoothers": "kernels loess loess_dense loess_line rate",
+    "._solver": "likelihood newton priors smoothing",
+    ".batch": "_regressor _work",
+    ".local": "_estimator _estimators _families _fit _profile _sandwich _windows",
+    ".regression": "_estimator _fit _gev _layout _models _quantile _r_largest _solve _threshold",
+    ".series": "_block_plan _blocks _clusters _decimal_year _raw _sampling",
+    ".trend": (
+        "_autoregression _extremes _generator _harmonics _loess _mean_variance _rebuilt_fit "
+        "_seasonal _slow_climate _validation"
     ),
-    "local._families": "GEVFamily GPDFamily GaussianFamily ParetoFamily",
-    "local._fit": "LocalFit",
-    "local._profile": "Curves Profile",
-    "local._sandwich": "Sandwich",
-    "local._windows": "LocalData LocalFits LocalModel Windows",
-    "regression._fit": "RegressionFit",
-    "regression._gev": "GEVRegressor SplineGEVRegressor",
-    "regression._layout": "Layout",
-    "regression._models": "BlockModel GPDModel PointProcessModel",
-    "regression._quantile": "QuantileThreshold",
-    "regression._r_largest": "RLargestRegressor",
-    "regression._solve": "Solution",
-    "regression._threshold": "GPDRegressor PointProcessRegressor",
-    "series._blocks": "BlockMaxima",
-    "series._clusters": "Clusters",
-    "series._decimal_year": "DecimalYear",
-    "terms._base": "_by_level indicators",
-    "terms._parametric": "_contrasts _hinges _powers _waves",
-    "terms._smooth": "_products",
-    "trend._autoregression": "Bounds PeriodicAutoregression",
-    "trend._extremes": "MeanVarianceGEV MeanVarianceGPD",
-    "trend._generator": "WeatherGenerator",
-    "trend._harmonics": "Cycle",
-    "trend._loess": "LoessTrend",
-    "trend._mean_variance": "MeanVarianceTrend VarianceCurve",
-    "trend._rebuilt_fit": "Events RebuiltFit",
-    "trend._seasonal": "Decomposition SeasonalChange SeasonalTrend",
-    "trend._slow_climate": "SlowClimate",
-    "trend._validation": "Validation",
 }
+# The names that have gone from modules that remain.
+_OLD_NAMES = {
+    ".inference._results": "ExceedanceCount HorizonLevel ProbabilityRatio ReturnLevels",
+    ".terms._base": "_by_level indicators",
+    ".terms._parametric": "_contrasts _hinges _powers _waves",
+    ".terms._smooth": "_products",
+}
+
+
+def _look_up(public: dict[str, Any], path: str, name: str) -> Any:
+    if name.startswith("__"):
+        raise AttributeError(name)
+    found = public.get(name)
+    return found if isinstance(found, type) else type(name, (), {"__module__": path})
 
 
 def _module(path: str) -> ModuleType:
@@ -72,9 +55,9 @@ def _module(path: str) -> ModuleType:
 
 def install(public: dict[str, Any]) -> None:
     """Make every old name importable, given the public classes by name."""
-    for path, names in _OLD_NAMES.items():
-        module = _module(f"skextreme.{path}")
-        for name in names.split():
-            if not hasattr(module, name):
-                stand_in = type(name, (), {"__module__": module.__name__})
-                setattr(module, name, public.get(name, stand_in))
+    for package, modules in _OLD_MODULES.items():
+        for path in (f"skextreme{package}.{module}" for module in modules.split()):
+            vars(_module(path))["__getattr__"] = partial(_look_up, public, path)
+    for module, names in _OLD_NAMES.items():
+        path = f"skextreme{module}"
+        vars(_module(path)).update({name: _look_up(public, path, name) for name in names.split()})

@@ -65,10 +65,14 @@ def check_periods(periods: Any, shortest: float = 1.0) -> Array:
     return values
 
 
+class SizeError(ValueError):
+    """A job is too large. That is no fault of one series, so it stops a whole batch."""
+
+
 def check_size(n_elements: float, what: str) -> None:
     """Refuse a job whose arrays would not fit in memory."""
     if n_elements > MAX_ARRAY_ELEMENTS:
-        raise ValueError(
+        raise SizeError(
             f"{what} would need {n_elements:.3g} numbers at once, over the limit of "
             f"{MAX_ARRAY_ELEMENTS:.0e}. Ask for less in one call."
         )

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from joblib import Parallel, delayed
 from sklearn import config_context, get_config
 
-from skextreme._base.warnings import quietly, warn
+from skextreme._base.warnings import Finding, quietly, report
 
 Result = TypeVar("Result")
 
@@ -30,10 +30,9 @@ def run_tasks(
     except ValueError:
         # The multiprocessing backend returns all its results at once.
         parallel = Parallel(**settings)
-    config, seen = get_config(), set()
+    config = get_config()
+    seen: set[Finding] = set()
     for result, given in parallel(delayed(_run)(config, task) for task in tasks):
-        for warning in given:
-            if warning not in seen:
-                seen.add(warning)
-                warn(*warning)
+        report(*(finding for finding in dict.fromkeys(given) if finding not in seen))
+        seen.update(given)
         yield result

@@ -1,7 +1,7 @@
 """Pickling classes and functions under their public import paths, wherever they are defined."""
 
 import pkgutil
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 _PATHS: dict[Any, str] = {}
@@ -17,15 +17,17 @@ class PublicName:
     """Stands in for a published class or function, or an attribute of one, and loads as it."""
 
     def __init__(self, member: Any, attribute: str | None = None) -> None:
-        self.path = _PATHS[member] + (f".{attribute}" if attribute else "")
+        self.member, self.attribute = member, attribute
 
     def __call__(self, *arguments: Any) -> Any:
         """Call what it stands for. `copy.copy` does so without loading the arguments first."""
-        loaded = [pkgutil.resolve_name(a.path) if type(a) is PublicName else a for a in arguments]
-        return pkgutil.resolve_name(self.path)(*loaded)
+        loaded = [each.member if type(each) is PublicName else each for each in arguments]
+        return (getattr(self.member, self.attribute) if self.attribute else self.member)(*loaded)
 
-    def __reduce__(self) -> tuple[Callable[[str], Any], tuple[str]]:
-        return pkgutil.resolve_name, (self.path,)
+    def __reduce__(self) -> tuple[Any, ...]:
+        if self.attribute:
+            return getattr, (PublicName(self.member), self.attribute)
+        return pkgutil.resolve_name, (_PATHS[self.member],)
 
 
 class PickledByPublicName:

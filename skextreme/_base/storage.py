@@ -14,7 +14,7 @@ from typing import Any, ClassVar, TypeVar
 
 from skextreme._base.public_names import PickledByPublicName
 
-FORMAT = 2
+FORMAT = 3
 State = dict[str, Any]
 #: For each older format, the function that takes an object's state to the next format.
 UPGRADES: dict[int, Callable[[State], State]] = {}
@@ -24,7 +24,7 @@ _FIELDS: dict[type, tuple[str, tuple[str, ...]]] = {}
 _CLASSES: dict[str, type] = {}
 
 
-def record(kind: str, *fields: str) -> Callable[[_Class], _Class]:
+def stored_as(kind: str, *fields: str) -> Callable[[_Class], _Class]:
     """Declare the name under which a private class is stored, and the attributes that are.
 
     On loading, those are set and the object's `rebuild` method, if it has one, derives the rest.
@@ -66,8 +66,14 @@ def to_plain(value: Any) -> Any:
     return map_nested(convert, value, seen)
 
 
+def kind_of(item: Any) -> str | None:
+    """Return the kind of a record. A table may have a column named "record", and is none."""
+    kind = item.get("record") if type(item) is dict else None
+    return kind if isinstance(kind, str) else None
+
+
 def _restore(item: Any) -> Any:
-    if type(item) is not dict or "record" not in item:
+    if kind_of(item) is None:
         return item
     restored: Any = object.__new__(_CLASSES[item["record"]])
     vars(restored).update({name: field for name, field in item.items() if name != "record"})
@@ -81,7 +87,7 @@ def from_plain(value: Any) -> Any:
     return map_nested(_restore, value, {})
 
 
-def _default_parameters(owner: Any) -> State:
+def default_parameters(owner: Any) -> State:
     """Return an estimator's defaults, for the parameters that it gained after it was stored."""
     if not hasattr(owner, "get_params"):
         return {}
@@ -101,6 +107,11 @@ class Storable(PickledByPublicName):
     def _declared(cls, listing: str) -> list[str]:
         return [name for base in cls.__mro__ for name in vars(base).get(listing, ())]
 
+    def _forget_fit(self) -> None:
+        private = self._declared("_stored")
+        for name in [name for name in vars(self) if name.endswith("_") or name in private]:
+            delattr(self, name)
+
     def _rebuild(self) -> None:
         """Set the `_derived` attributes."""
 
@@ -119,6 +130,6 @@ class Storable(PickledByPublicName):
             )
         for older in range(number, FORMAT):
             state = UPGRADES[older](state)
-        vars(self).update(_default_parameters(self) | state["attributes"])
+        vars(self).update(default_parameters(self) | state["attributes"])
         vars(self).update({f"_{k}": v for k, v in from_plain(state["fitted"]).items()})
         self._rebuild()

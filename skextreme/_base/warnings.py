@@ -1,13 +1,41 @@
-"""The package's warning class, and warnings that point at the caller's line."""
+"""Warnings as data, which are collected or else shown at the caller's line."""
 
+import contextlib
 import os
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any, Literal, get_args
 
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+from sklearn.exceptions import ConvergenceWarning
+
+from skextreme._base.storage import stored_as
+
+_INSIDE = (os.path.dirname(os.path.dirname(__file__)) + os.sep, contextlib.__file__)
+
+#: What a warning is about. A grid's map has a bit for each, so only ever add to the end.
+Check = Literal[
+    "other",
+    "failure",
+    "convergence",
+    "missing code",
+    "arguments",
+    "repeated times",
+    "gaps",
+    "sampling",
+    "block length",
+    "rows per year",
+    "terms",
+    "outlier",
+    "ties",
+    "seasons",
+    "threshold",
+    "few peaks",
+    "unbounded",
+]
+CHECKS: tuple[Check, ...] = get_args(Check)
 
 
 class DataWarning(UserWarning):
@@ -28,28 +56,51 @@ class DataWarning(UserWarning):
     """
 
 
+@stored_as("finding", "message", "check", "series", "strength", "deferred")
+@dataclass(frozen=True)
+class Finding:
+    """One warning."""
+
+    message: str
+    check: Check = "other"
+    #: The number, or numbers, of the series that it concerns; None for all those in hand.
+    series: Any = field(default=None, compare=False)
+    #: For a statistical test, one in so many sound records looks as odd.
+    strength: float = field(default=float("inf"), compare=False)
+    #: Whether it matters, and is shown, only once a level is asked for.
+    deferred: bool = False
+
+
 # Where this thread's warnings go instead of being shown. Python's own filters are global to the
 # process, so changing them from one thread would silence the others.
-_diverted: ContextVar[list[tuple[str, type[Warning]]] | None] = ContextVar("diverted", default=None)
+_collected: ContextVar[list[Finding] | None] = ContextVar("collected", default=None)
 
 
-def warn(message: str, category: type[Warning] = DataWarning) -> None:
-    """Warn from the first frame outside the package."""
-    if (collected := _diverted.get()) is not None:
-        collected.append((message, category))
+def report(*findings: Finding) -> None:
+    """Hand findings to `quietly`, or else warn of them from the first frame outside the package."""
+    if (collected := _collected.get()) is not None:
+        collected.extend(findings)
         return
     level, frame = 1, sys._getframe()
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(_INSIDE):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, category, stacklevel=level)
+    for finding in findings:
+        category = ConvergenceWarning if finding.check == "convergence" else DataWarning
+        if not finding.deferred:
+            warnings.warn(finding.message, category, stacklevel=level)
 
 
-@contextmanager
-def quietly() -> Iterator[list[tuple[str, type[Warning]]]]:
-    """Collect the package's warnings from inner fits whose trouble is reported another way."""
-    collected: list[tuple[str, type[Warning]]] = []
-    token = _diverted.set(collected)
+def warn(message: str, check: Check = "other", *, deferred: bool = False) -> None:
+    """Report one finding."""
+    report(Finding(message, check, deferred=deferred))
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[list[Finding]]:
+    """Collect the package's warnings instead of showing them."""
+    collected: list[Finding] = []
+    token = _collected.set(collected)
     try:
         yield collected
     finally:
-        _diverted.reset(token)
+        _collected.reset(token)

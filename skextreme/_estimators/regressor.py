@@ -4,57 +4,47 @@ from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skextreme._base.bounds import as_bounds, is_known, nearest_values
 from skextreme._base.keywords import passes_keywords_to
 from skextreme._base.numbers import is_censored, read_response, read_weights
-from skextreme._base.options import check_flag, check_integer, check_positive, is_number, is_option
-from skextreme._base.storage import Storable
+from skextreme._base.options import (
+    check_flag,
+    check_integer,
+    check_positive,
+    check_probability,
+    is_number,
+    is_option,
+)
 from skextreme._base.typing import Array
-from skextreme._base.warnings import warn
+from skextreme._estimators.base import SeriesRegressor
 from skextreme._model.fit import Fit, LikelihoodFit
+from skextreme._model.fit_set import FitSet, warn_of_deferred
 from skextreme._model.posterior import predictive_scores
 from skextreme._model.predictions import exceedance_chance, row_scores
-from skextreme._model.record_checks import check_seasons, check_values
 from skextreme._model.simulation import map_simulations
-from skextreme._questions import parameters as bands
-from skextreme._questions.intervals.options import read_options, read_resampling
+from skextreme._questions.intervals.options import read_resampling
 from skextreme._questions.intervals.predictive import point_predictions
-from skextreme._questions.protocol import FitsAtRows, Forecast, ModelsOneSeries, StationaryNull
+from skextreme._questions.parameters import Bands, parameters
+from skextreme._questions.protocol import Forecast, ModelsOneSeries, StationaryNull
 from skextreme._record.covariates import Covariates, check_same_length, read_new_covariates
 from skextreme.distributions._base import Distribution
 from skextreme.distributions._rounded import spread_over_cells
 
 
-class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator):
+class ExtremesRegressor(ModelsOneSeries, SeriesRegressor):
     """A regressor whose `fit` stores a `Fit`."""
 
     return_period: float | None
     predictive: bool = False
     _fit: Fit
-    #: Warnings about the length of a year, which matter only once a level is asked for.
-    _level_warnings: tuple[str, ...] = ()
-    _stored: ClassVar[tuple[str, ...]] = ("_fit", "_level_warnings")
-
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.regressor_tags.poor_score = True
-        return tags
+    _stored: ClassVar[tuple[str, ...]] = ("_fit",)
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fit")
 
-    def _start_fit(self) -> None:
-        """Forget the last fit, so that a failed `fit` leaves nothing stale behind."""
-        private = self._declared("_stored")
-        for name in [name for name in vars(self) if name.endswith("_") or name in private]:
-            delattr(self, name)
-        self._check_return_period()
-
-    def _check_return_period(self) -> None:
+    def _check_settings(self) -> None:
         check_flag(self.predictive, "predictive")
         if self.return_period is not None:
             if not is_number(self.return_period):
@@ -91,9 +81,8 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
         assert isinstance(fit, LikelihoodFit)
         return fit
 
-    def _get_fits(self, X: Any) -> FitsAtRows:
-        covariates = self._read_question(X)
-        return FitsAtRows([(self._get_fit(), covariates)], covariates, self._level_warnings)
+    def _get_fits(self) -> FitSet:
+        return FitSet.of(self._get_fit(), self._findings)
 
     def _stationary_null(self) -> StationaryNull:
         fit = self._get_likelihood_fit()
@@ -145,11 +134,9 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
         """
         covariates = self._read_question(X)
         if self.return_period is not None:
-            for message in self._level_warnings:
-                warn(message)
-        return point_predictions(self._get_fit(), covariates, self.return_period, self.predictive)[
-            0
-        ]
+            warn_of_deferred(self._findings)
+        fit = self._get_fit()
+        return point_predictions(fit, covariates, self.return_period, self.predictive)[0]
 
     def predict_distribution(self, X: Any) -> Distribution:
         """Return the law of a block's extreme, or of an exceedance, with one entry per row.
@@ -168,8 +155,14 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
 
     @passes_keywords_to(read_resampling)
     def parameter_bands(
-        self, X: Any, confidence: float = 0.95, *, method: str = "delta", **resampling: Any
-    ) -> bands.Bands:
+        self,
+        X: Any,
+        confidence: float = 0.95,
+        *,
+        method: str = "delta",
+        allowances: bool = True,
+        **resampling: Any,
+    ) -> Bands:
         """Return each parameter's `estimate`, `std_error`, `lower` and `upper`, by name.
 
         Parameters
@@ -180,6 +173,8 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
             The coverage of the limits.
         method : str, default="delta"
             As in `skextreme.return_levels`.
+        allowances : bool, default=True
+            As in `skextreme.return_levels`.
         **resampling
             As in `skextreme.return_levels`.
 
@@ -188,9 +183,9 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
         Bands
             A `Band` for each parameter, with one entry for each row.
         """
-        options = read_options(np.nan if confidence is None else confidence, method, **resampling)
-        covariates = self._read_question(X)
-        return bands.parameter_bands(self._get_fit(), covariates, options)
+        settings = {"method": method, "allowances": allowances, **resampling}
+        confidence = check_probability(confidence, "confidence")
+        return Bands._of(parameters(self, X, confidence=confidence, **settings))
 
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the mean log density, with a finite penalty outside the support.
@@ -246,10 +241,10 @@ class ExtremesRegressor(ModelsOneSeries, Storable, RegressorMixin, BaseEstimator
         z = distribution._standardise(nearest_values(bounds))
         exceeds = z > 0
         if half_width is not None or is_censored(values):
-            reach = (
+            half = (
                 0.0 if half_width is None else half_width[0] * (bounds["lower"] == bounds["upper"])
             )
-            edges = (bounds["lower"] - reach, bounds["upper"] + reach)
+            edges = (bounds["lower"] - half, bounds["upper"] + half)
             lower, upper = np.sort([distribution._standardise(edge) for edge in edges], axis=0)
             lower = np.maximum(lower, 0) if scheme.counts_clusters else lower
             with np.errstate(all="ignore"):
@@ -299,8 +294,3 @@ class LikelihoodRegressor(ExtremesRegressor):
         use = "each value is an interval" if coarse else "too fine to change the fit"
         automatic = " (auto)" * is_option(self.resolution, "auto")
         return {"resolution": f"{self.resolution_:.4g}{automatic}: {use}"}
-
-    def _check_blocks(self, years: Array | None) -> None:
-        fit = self._get_likelihood_fit()
-        for finding in check_values(fit) + check_seasons(fit, years):
-            warn(finding.message)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -14,10 +15,15 @@ from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
 from skextreme._model.schemes.scheme import Scheme
 from skextreme._model.simulation import map_simulations
+from skextreme._model.status import Status
 from skextreme._record.covariates import Covariates
 
 # Covariates -> predictors of many plausible models, as (4, model, row)
 Draws = Callable[[Covariates], Array]
+
+
+#: The kinds of interval that rest on a `ProfileProblem`.
+PROFILES = ("profile", "modified-profile")
 
 
 class Fit(ABC):
@@ -32,19 +38,22 @@ class Fit(ABC):
     floor: float | None = None
     #: For each training row, the number of the group within which rows may be dependent.
     groups: Array | None = None
+    #: Whether its intervals may have `allowances`.
+    widened: bool = True
 
     @property
     @abstractmethod
     def default_method(self) -> str:
         """The best calibrated kind of interval."""
 
+    @property
+    def status(self) -> Array:
+        """Each series' `Status`."""
+        return np.where(self.converged, Status.CONVERGED, Status.NOT_CONVERGED)
+
     @abstractmethod
     def predictors(self, covariates: Covariates) -> Array:
         """Return (4, series, row)."""
-
-    @abstractmethod
-    def covariance_factor(self, covariates: Covariates) -> Array:
-        """Return F (4, series, row, source), with F @ F.T the covariance of the predictors."""
 
     @abstractmethod
     def threshold(self, covariates: Covariates) -> Array | None:
@@ -66,20 +75,12 @@ class Fit(ABC):
         """Return what gives the user's coefficients, if there are any."""
         return None
 
-    def as_independent(self) -> "Fit":
-        """Return the same estimates, with errors that take no account of `groups`."""
-        return self
-
     def group_counts(self) -> Array:
         """Return how many groups each series has values in."""
         assert self.groups is not None
         codes, live = self.groups[self.sample.rows[0]], self.sample.weights() > 0
         counts = [np.count_nonzero(np.bincount(codes, own)) for own in live]
         return np.broadcast_to(counts, len(self.converged))
-
-    def likely_fits(self) -> Sequence["Fit"]:
-        """Return equally likely fits around this one, if its parameters alone set its errors."""
-        return []
 
     def never_negative(self) -> Array:
         """Tell which series' extremes are known to have no negative value among them."""
@@ -89,9 +90,35 @@ class Fit(ABC):
         """Return the fit to the highest peaks alone, if the data chose the threshold."""
         return None
 
+    def allowances(self, method: str) -> tuple[str, ...]:
+        """Name what its intervals by this method are widened for, beyond the method itself."""
+        return ()
+
+    def without_allowances(self) -> Self:
+        """Return the same estimates, whose intervals are those of the textbook."""
+        plain = copy(self)
+        plain.widened = False
+        return plain
+
     def series(self, index: int) -> Self:
         """Return the fit of one series."""
         return self
+
+
+class FitWithCovariance(Fit):
+    """A fit whose predictors have approximately normal errors."""
+
+    @abstractmethod
+    def covariance_factor(self, covariates: Covariates) -> Array:
+        """Return F (4, series, row, source), with F @ F.T the covariance of the predictors."""
+
+    def as_independent(self) -> "FitWithCovariance":
+        """Return the same estimates, with errors that take no account of `groups`."""
+        return self
+
+    def likely_fits(self) -> Sequence["FitWithCovariance"]:
+        """Return equally likely fits around this one, if its parameters alone set its errors."""
+        return []
 
 
 class LikelihoodFit(Fit):
@@ -129,14 +156,6 @@ class LikelihoodFit(Fit):
     def model_space(self, covariates: Covariates) -> dict[str, Any]:
         """Return, by predictor, its fixed value or the (column, row) curves that it can follow."""
 
-    def tangent_space(self, covariates: Covariates) -> Array:
-        """Return how one series' coefficients move its predictors, as (4 * row, coefficient)."""
-        raise NotImplementedError
-
-    def group_influence(self) -> tuple[Array, Array]:
-        """Return one series' (group, coefficient) scores, and the information that they go with."""
-        raise NotImplementedError
-
     def never_negative(self) -> Array:
         """Tell which series have no negative extreme."""
         if not self.scheme.family.describes_extremes:
@@ -158,3 +177,40 @@ class LikelihoodFit(Fit):
             )
 
         return draws, sum(int((~refit.converged).sum()) for refit in refits)
+
+
+class ParametricFit(LikelihoodFit, FitWithCovariance):
+    """A fit with one vector of coefficients for each series."""
+
+    @abstractmethod
+    def tangent_space(self, covariates: Covariates) -> Array:
+        """Return how one series' coefficients move its predictors, as (4 * row, coefficient)."""
+
+    @abstractmethod
+    def group_influence(self) -> tuple[Array, Array]:
+        """Return one series' (group, coefficient) scores, and the information that they go with."""
+
+
+class Unfitted(Fit):
+    """Stands in where no series has a fit, so that a question is still checked and shaped."""
+
+    uses_covariates = False
+
+    def __init__(self, scheme: Scheme) -> None:
+        self.scheme, self.converged = scheme, np.zeros(1, bool)
+
+    @property
+    def default_method(self) -> str:
+        """Any will do."""
+        return "delta"
+
+    def predictors(self, covariates: Covariates) -> Array:
+        """Return zeros."""
+        return np.zeros((4, 1, len(covariates)))
+
+    def threshold(self, covariates: Covariates) -> None:
+        """Return None."""
+
+    def resample(self, options: Resampling) -> tuple[Draws, int]:
+        """Return no good refit."""
+        return self.predictors, options.n_resamples

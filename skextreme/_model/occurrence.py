@@ -26,7 +26,7 @@ def occurrence(fit: LikelihoodFit, timeline: Timeline | None) -> Occurrence:
     assert threshold is not None
     if fit.scheme.location_is_threshold:
         threshold = predictors[0]
-    exposure = np.broadcast_to(sample.exposure()[0], n_rows)
+    exposure = np.broadcast_to(sample.exposure.by_row()[0], n_rows)
     expected = exposure * np.exp(fit.scheme.log_intensity(threshold, predictors))[0]
     observed = np.bincount(sample.rows[0], sample.weights()[0], n_rows)
     if timeline is None:

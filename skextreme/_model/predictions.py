@@ -1,5 +1,6 @@
 """Point predictions and scores of a fit, for one series or many."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -15,41 +16,47 @@ from skextreme.distributions._base import Distribution
 _SMALLEST_CHANCE = 1e-12
 
 
-def check_levels_beyond_threshold(levels: Array, threshold: Array, *, refuse: bool = True) -> None:
-    """Refuse or warn of levels (row, question) that lie where a threshold model says nothing."""
-    inside = levels < threshold - 1e-12 * np.abs(threshold)
+def inside_threshold(fit: Fit, covariates: Covariates, levels: Array) -> Array | None:
+    """Mark the (converged series, row, setting) levels at which a threshold model says nothing."""
+    threshold = fit.threshold(covariates)
+    if threshold is None:
+        return None
+    if fit.sample.half_width is not None:
+        # Rounding moved it, and this is the lowest that it may have been.
+        threshold = threshold - fit.sample.half_width
+    inside = levels < (threshold - 1e-12 * np.abs(threshold))[..., None]
+    shape = (len(fit.converged), len(covariates), levels.shape[-1])
+    return np.broadcast_to(inside, shape)[fit.converged]
+
+
+def report_inside_threshold(marks: Iterable[Array | None], *, refuse: bool = True) -> None:
+    """Warn of the levels that are so marked, and refuse a setting at which all are."""
+    tables = [each.reshape(-1, each.shape[-1]) for each in marks if each is not None]
+    if not any(table.any() for table in tables):
+        return
+    inside = np.concatenate(tables)
     if refuse and inside.all(axis=0).any():
         raise ValueError(
             "A level asked for lies inside the threshold, where the model says nothing: the "
             "return period is shorter than the time between clusters, or the level is too mild. "
             "Ask for a rarer event, or use a less extreme threshold."
         )
-    if inside.any():
-        warn(
-            f"In {inside.any(axis=1).sum()} of {len(inside)} rows the level lies inside the "
-            "threshold, so the tail's formula was extended to where it was not fitted."
-        )
+    warn(
+        f"In {inside.any(axis=1).sum()} of {len(inside)} rows the level lies inside the "
+        "threshold, so the tail's formula was extended to where it was not fitted.",
+        "threshold",
+    )
 
 
-def mildest_level(fit: Fit, covariates: Covariates) -> Array | None:
-    """Return the threshold or, where rounding moved it, the lowest that it may have been."""
-    threshold = fit.threshold(covariates)
-    if threshold is None or fit.sample.half_width is None:
-        return threshold
-    return threshold - fit.sample.half_width
-
-
-def check_levels_above_zero(fits: list[Fit], levels: list[Array]) -> None:
+def check_levels_above_zero(fit: Fit, levels: Array) -> None:
     """Warn of negative levels (series, ...) for series that are never negative."""
-    for fit, own in zip(fits, levels):
-        negative = (fit.scheme.sign * own < 0).reshape(len(own), -1).any(axis=1) & fit.converged
-        if fit.floor is None and negative.any() and (negative & fit.never_negative()).any():
-            warn(
-                "A level is below zero, though no value of y is. If y cannot be negative, the "
-                "level is zero: the law knows of no such bound. BlockMaximaRegressor knows it "
-                "with low_outliers=0, which also censors any zeros, or with a log family."
-            )
-            return
+    negative = (fit.scheme.sign * levels < 0).reshape(len(levels), -1).any(axis=1) & fit.converged
+    if fit.floor is None and negative.any() and (negative & fit.never_negative()).any():
+        warn(
+            "A level is below zero, though no value of y is. If y cannot be negative, the "
+            "level is zero: the law knows of no such bound. BlockMaximaRegressor knows it "
+            "with low_outliers=0, which also censors any zeros, or with a log family."
+        )
 
 
 def fit_distribution(
@@ -62,11 +69,8 @@ def fit_distribution(
 
 def checked_levels(fit: Fit, covariates: Covariates, levels: Array) -> Array:
     """Return (series, row) levels in the user's sign, after any warning about them."""
-    check_levels_above_zero([fit], [levels])
-    threshold = mildest_level(fit, covariates)
-    if threshold is not None and fit.converged.any():
-        pair = np.broadcast_arrays(levels, threshold)
-        check_levels_beyond_threshold(*(array[fit.converged].reshape(-1, 1) for array in pair))
+    check_levels_above_zero(fit, levels)
+    report_inside_threshold([inside_threshold(fit, covariates, levels[..., None])])
     return floored(fit, fit.scheme.sign * levels)
 
 

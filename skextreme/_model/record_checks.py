@@ -4,21 +4,21 @@ Each check gives every series the chance that a sound record would look as odd.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtrc, gammainc, ndtr
 
 from skextreme._base.typing import Array
+from skextreme._base.warnings import Check, Finding
 from skextreme._model.fit import LikelihoodFit
+from skextreme._model.fit_set import ALARM
 from skextreme._model.residuals import reduced_residuals, uniform_residuals
 from skextreme._numerics.reduced import reduce
 from skextreme._record.drift import drift
 from skextreme._record.rounding import tie_tolerance
 from skextreme.distributions._lmoments import lmoments
 
-# A check speaks below this chance, so that together they pass over 99% of sound records.
-_ALARM = 1e-3
 # Fewer values cannot show what is usual among them.
 _FEWEST_VALUES = 15
 # Up to this many outliers are sought at each end, since one can hide another.
@@ -40,17 +40,13 @@ _OPEN_BOUNDS = "Give them a bound on one side only, with censored(lower, upper).
 _CENSOR_ZEROS = "Censor them at zero, with BlockMaximaRegressor(low_outliers=0)."
 
 
-class Finding(NamedTuple):
-    """A warning about one series. Its `strength` is how many sound records give one as odd."""
-
-    series: int
-    message: str
-    strength: float
+def _finding(series: int, message: str, check: Check, chance: float) -> Finding:
+    return Finding(message, check, series, strength=1 / max(chance, 1e-300))
 
 
 def _is_usual(gap: Any, tail_range: Any, n_above: int) -> Any:
-    """Return whether even the lightest tail gives a gap a fair chance, which spares its fit."""
-    return gap < tail_range * (_ALARM ** (-_LIGHTEST_SHAPE / n_above) - 1)
+    """Tell whether the gap is plausible at the lightest shape, so that no tail need be fitted."""
+    return gap < tail_range * (ALARM ** (-_LIGHTEST_SHAPE / n_above) - 1)
 
 
 def _has_unusual_gap(ordered: Array, counts: Array) -> Array:
@@ -106,21 +102,21 @@ def _outliers(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Finding
     low, middle, high = ordered[series[:, None], ranks].T
     inner_low = ordered[series, np.minimum(_MOST_OUTLIERS, counts - 1)]
     inner_high = ordered[series, np.maximum(counts - 1 - _MOST_OUTLIERS, 0)]
-    reach = np.maximum(inner_high - middle, middle - inner_low)
+    usual = np.maximum(inner_high - middle, middle - inner_low)
     suspects = (counts >= _FEWEST_VALUES) & (
-        np.maximum(high - middle, middle - low) > _FAR_OUT * reach
+        np.maximum(high - middle, middle - low) > _FAR_OUT * usual
     )
     suspects[suspects] = _has_unusual_gap(ordered[suspects], counts[suspects])
     findings = []
     for index in np.flatnonzero(suspects).tolist():
         chance, place = _outlier_chance(ordered[index, : counts[index]])
-        if chance < _ALARM and fit.uses_covariates and fit.converged[index]:
+        if chance < ALARM and fit.uses_covariates and fit.converged[index]:
             # A covariate may explain it.
             single = fit.series(index)
             predictors, live = single.fitted(), single.sample.weights()[0] > 0
             z = single.scheme.standardise(_completed(single), predictors)
             chance = max(chance, _outlier_chance(np.sort(z[0, live]))[0])
-        if chance < _ALARM:
+        if chance < ALARM:
             pair = np.array([ordered[index, place], middle[index]])
             value, median = fit.scheme.sign * fit.scheme.family.from_linear(pair)
             message = (
@@ -129,7 +125,7 @@ def _outliers(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Finding
                 "fit. Check it: if it is an error, correct it or drop its row. If it is real, it "
                 "is an event of another kind, and one law does not describe both."
             )
-            findings.append(Finding(index, message, 1 / max(chance, 1e-300)))
+            findings.append(_finding(index, message, "outlier", chance))
     return findings
 
 
@@ -151,7 +147,7 @@ def _ceilings(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Finding
     findings = []
     for index in np.flatnonzero(suspects).tolist():
         n_tied, chance = _tied_at_top(ordered[index, : counts[index]], tolerance[index])
-        if chance < _ALARM:
+        if chance < ALARM:
             cause, remedy = "a gauge at the end of its range", _OPEN_BOUNDS
             if top[index] == 0 and fit.scheme.sign < 0:
                 cause, remedy = "a river that runs dry", _CENSOR_ZEROS
@@ -162,7 +158,7 @@ def _ceilings(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Finding
                 f"value, as from {cause}. The fit takes them for the tail's end, so its levels "
                 f"and limits mean little. {remedy}"
             )
-            findings.append(Finding(index, message, 1 / max(chance, 1e-300)))
+            findings.append(_finding(index, message, "ties", chance))
     return findings
 
 
@@ -175,18 +171,18 @@ def _dry_years(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Findin
         (ordered[:, 0] == 0) & (ordered[:, 2] == 0) & fit.converged
     ).tolist():
         n_tied, chance = _tied_at_top(-ordered[index, : counts[index]][::-1], 0.0)
-        if chance < _ALARM:
+        if chance < ALARM:
             message = (
                 f"{n_tied} maxima are zero, as from a river that runs dry. No smooth law has such "
                 f"a heap, and it distorts the upper tail. {_CENSOR_ZEROS}"
             )
-            findings.append(Finding(index, message, 1 / max(chance, 1e-300)))
+            findings.append(_finding(index, message, "ties", chance))
     return findings
 
 
-def _findings(chances: Array, converged: Array, message: str) -> list[Finding]:
-    odd = np.flatnonzero((chances < _ALARM) & converged).tolist()
-    return [Finding(index, message, 1 / max(chances[index], 1e-300)) for index in odd]
+def _findings(chances: Array, converged: Array, message: str, check: Check) -> list[Finding]:
+    odd = np.flatnonzero((chances < ALARM) & converged).tolist()
+    return [_finding(index, message, check, chances[index]) for index in odd]
 
 
 def check_values(fit: LikelihoodFit, ordered: Array | None = None) -> list[Finding]:
@@ -225,7 +221,9 @@ def check_seasons(fit: LikelihoodFit, years: Array | None) -> list[Finding]:
         "law, so its levels can be far out. Use annual maxima, or give the location and scale "
         "seasonal terms such as Fourier(0, 1, 2) and ask horizon_level about a whole year."
     )
-    return _findings(np.where(explained > _IMMATERIAL_CYCLE, chances, 1), fit.converged, message)
+    return _findings(
+        np.where(explained > _IMMATERIAL_CYCLE, chances, 1), fit.converged, message, "seasons"
+    )
 
 
 def check_threshold(fit: LikelihoodFit, free_shape: bool) -> list[Finding]:
@@ -236,11 +234,4 @@ def check_threshold(fit: LikelihoodFit, free_shape: bool) -> list[Finding]:
         "threshold, which biases the levels. Use a more extreme threshold, or threshold='auto'; "
         "select_threshold shows the drift."
     )
-    return _findings(2 * _DRIFT_TESTS * ndtr(-departure), fit.converged, message)
-
-
-def beyond_chance(findings: list[Finding], n_series: int) -> list[Finding]:
-    """Keep the findings that so many sound series would not give."""
-    if len(findings) > max(10 * _ALARM * n_series, 2):
-        return findings
-    return [finding for finding in findings if finding.strength * _ALARM > n_series]
+    return _findings(2 * _DRIFT_TESTS * ndtr(-departure), fit.converged, message, "threshold")

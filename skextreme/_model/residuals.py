@@ -16,12 +16,12 @@ def reduced_residuals(fit: LikelihoodFit) -> Array:
     sample, scheme, predictors = fit.sample, fit.scheme, fit.fitted()
     threshold = fit.threshold(fit.training)
     levels = None if threshold is None else sample.at_rows(threshold)
-    reach = sample.reach(levels)
-    if reach is None:
+    distances = sample.distance_to_bounds(levels)
+    if distances is None:
         residuals = scheme.reduce(sample.values, predictors)
     else:
-        lower = scheme.reduce(sample.values - reach[0], predictors)
-        upper = scheme.reduce(sample.values + reach[1], predictors)
+        lower = scheme.reduce(sample.values - distances[0], predictors)
+        upper = scheme.reduce(sample.values + distances[1], predictors)
         residuals = spread_over_cells(lower, upper, scheme.counts_clusters)
         if sample.order > 1:
             # Values that share a cell keep their ranks.

@@ -4,55 +4,62 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics.likelihood import pick
+from skextreme._record.record import Record
 from skextreme._record.rounding import Rounding
 
 # One more than a GEV has parameters.
 FEWEST_EXTREMES = 4
 
 
-@record(
-    "sample",
-    "rows",
-    "values",
-    "weight",
-    "order",
-    "watched",
-    "row_years",
-    "cluster_size",
-    "run_length",
-    "rounding",
-    "n_peaks",
-    "bounds",
-)
+@stored_as("exposure", "watched", "row_years", "cluster_size", "run_length", "n_peaks")
+@dataclass(frozen=True)
+class Exposure:
+    """The time over which a sample's peaks were sought. All but `watched` are (series, 1)."""
+
+    #: How many times each (series, training row) was observed.
+    watched: Array
+    #: The years that one row stands for.
+    row_years: Array
+    #: The exceedances behind each peak, and the run of rows that ends a cluster.
+    cluster_size: Array
+    run_length: Array
+    #: The peaks found, where the sample's weights also balance the seasons.
+    n_peaks: Array | None = None
+
+    def series(self, chosen: Array) -> "Exposure":
+        """Select series."""
+        return Exposure(**{name: pick(array, chosen) for name, array in vars(self).items()})
+
+    def by_row(self) -> Array:
+        """Return the years watched at each (series, training row)."""
+        return self.watched * self.row_years
+
+    def years(self) -> Array:
+        """Return each series' total of those."""
+        return self.watched.sum(axis=1) * self.row_years[:, 0]
+
+
+_NO_EXPOSURE = Exposure(*np.zeros((4, 1, 0)))
+
+
+@stored_as("sample", "rows", "values", "weight", "order", "exposure", "rounding", "bounds")
 @dataclass(frozen=True)
 class Sample:
-    """Extremes and the training rows they belong to. Axis 0 is the series, or 1 if shared.
+    """Extremes and the training rows they belong to. Axis 0 is the series, or 1 if shared."""
 
-    Attributes
-    ----------
-    rows, values, weight : (series, extreme). Padding has a weight of zero and a finite value.
-    order : how many consecutive values, largest first, make up one block.
-    watched : (series, training row), how many times each row was observed. Threshold models only.
-    row_years, cluster_size, run_length : (series, 1). The years that one row stands for, the
-        exceedances behind each peak, and the run that ends a cluster. Threshold models only.
-    rounding : how the values were rounded, if they were.
-    n_peaks : (series, 1), the peaks found, where the weights also balance the seasons.
-    bounds : (series, extreme) "lower" and "upper", if any are censored. `values` lie inside them.
-    """
-
+    #: These three are (series, extreme). Padding has a weight of zero and a finite value.
     rows: Array
     values: Array
     weight: Array | None = None
+    #: How many consecutive values, largest first, make up one block.
     order: int = 1
-    watched: Array | None = None
-    row_years: Array | None = None
-    cluster_size: Array | None = None
-    run_length: Array | None = None
+    #: Empty for block extremes.
+    exposure: Exposure = _NO_EXPOSURE
     rounding: Rounding | None = None
-    n_peaks: Array | None = None
+    #: The (series, extreme) "lower" and "upper", if any are censored. `values` lie inside them.
     bounds: Array | None = None
 
     def __len__(self) -> int:
@@ -60,9 +67,9 @@ class Sample:
 
     def series(self, chosen: Array) -> "Sample":
         """Select series."""
-        names = ("rows", "values", "weight", "watched", "row_years", "cluster_size", "run_length")
-        arrays = {name: pick(getattr(self, name), chosen) for name in (*names, "n_peaks", "bounds")}
-        return replace(self, **arrays, rounding=self.rounding and self.rounding.series(chosen))
+        arrays = {n: pick(getattr(self, n), chosen) for n in ("rows", "values", "weight", "bounds")}
+        rounding = self.rounding and self.rounding.series(chosen)
+        return replace(self, **arrays, exposure=self.exposure.series(chosen), rounding=rounding)
 
     @property
     def half_width(self) -> Array | None:
@@ -70,7 +77,7 @@ class Sample:
         coarse = self.rounding is not None and self.rounding.coarse.any()
         return self.rounding.half_width if self.rounding and coarse else None
 
-    def reach(self, threshold: Array | None) -> tuple[Array, Array] | None:
+    def distance_to_bounds(self, threshold: Array | None) -> tuple[Array, Array] | None:
         """Return how far each value's interval goes below and above it; a threshold cuts it."""
         half = self.half_width
         if self.bounds is not None:
@@ -110,18 +117,6 @@ class Sample:
         """Return the total weight of each series' extremes."""
         return np.broadcast_to(self.weights().sum(axis=1), len(self))
 
-    def exposure(self) -> Array:
-        """Return the years watched at each training row."""
-        assert self.watched is not None
-        assert self.row_years is not None
-        return self.watched * self.row_years
-
-    def years_watched(self) -> Array:
-        """Return each series' total of those."""
-        assert self.watched is not None
-        assert self.row_years is not None
-        return self.watched.sum(axis=1) * self.row_years[:, 0]
-
     def at_rows(self, per_row: Array) -> Array:
         """Look up a (series, training row) array at the extremes."""
         return per_row if per_row.shape[1] == 1 else np.take_along_axis(per_row, self.rows, axis=1)
@@ -151,3 +146,9 @@ def refuse_constant(values: Array, what: str = "y") -> None:
     """Refuse values with no spread."""
     if np.nanmin(values) == np.nanmax(values):
         raise ValueError(f"{what} is constant, so it has no spread to fit a distribution to.")
+
+
+def refuse_unfittable(record: Record) -> None:
+    """Refuse one series of exact block extremes that are too few, or all the same."""
+    refuse_too_short(record.count, record.n_rows)
+    refuse_constant(record.values.reshape(record.n_rows, -1)[:, 0])

@@ -37,8 +37,8 @@ def soften_for(
     distribution: Distribution, y: Array, standard_logpdf: Array, half_width: Array | None = None
 ) -> Array:
     """Soften the standardised log density of values under a law, and return it in their units."""
-    reach = 0.0 if half_width is None else half_width
-    distance = _distance_outside(distribution, y - reach, y + reach)
+    half = 0.0 if half_width is None else half_width
+    distance = _distance_outside(distribution, y - half, y + half)
     return soften(standard_logpdf, distance) - np.log(distribution.scale)
 
 

@@ -3,20 +3,18 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, TypeVar
+from typing import Protocol, TypeVar
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from skextreme._base.chunks import WORKING_ELEMENTS, chunk_sizes
 from skextreme._base.options import check_size
 from skextreme._base.parallel import run_tasks
+from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
-
-if TYPE_CHECKING:
-    from skextreme._model.fit import LikelihoodFit
+from skextreme._model.schemes.scheme import Scheme
 
 Result = TypeVar("Result")
 
@@ -26,14 +24,20 @@ _BATCH = WORKING_ELEMENTS
 _TOLERATED_FAILURES = 0.05
 
 
-def _work_on_batch(
-    fit: "LikelihoodFit", options: Resampling, work: Callable[[Sample], Result]
-) -> Result:
+class Simulable(Protocol):
+    """A fit, as far as this file needs to know."""
+
+    scheme: Scheme
+    sample: Sample
+    groups: Array | None
+
+
+def _work_on_batch(fit: Simulable, options: Resampling, work: Callable[[Sample], Result]) -> Result:
     return work(fit.scheme.simulate(fit, options))
 
 
 def map_simulations(
-    fit: "LikelihoodFit", options: Resampling, work: Callable[[Sample], Result]
+    fit: Simulable, options: Resampling, work: Callable[[Sample], Result]
 ) -> list[Result]:
     """Apply `work` to simulated samples, in as few batches as memory allows."""
     if fit.groups is not None and options.kind != "groups":
@@ -66,5 +70,5 @@ def report_failures(n_failed: int, n_resamples: int) -> None:
         warn(
             f"{n_failed} of {n_resamples} refits to simulated data had no interior maximum and "
             "were left out, which may bias the result. Use fewer terms or a shape_prior.",
-            ConvergenceWarning,
+            "convergence",
         )

@@ -2,9 +2,10 @@
 
 from enum import IntEnum
 
-from sklearn.exceptions import ConvergenceWarning
+import numpy as np
 
-from skextreme._base.warnings import warn
+from skextreme._base.typing import Array
+from skextreme._base.warnings import Finding
 
 
 class Status(IntEnum):
@@ -38,6 +39,10 @@ LABELS = (
 )
 
 _CAUSES = {
+    Status.NOT_CONVERGED: (
+        "the likelihood is flat or still rising. The data are too few for these terms, or a "
+        "factor level has no extremes, or only bounds on one side"
+    ),
     Status.SHAPE_AT_LIMIT: (
         "the shape ran to its limit of -1, beyond which the likelihood is unbounded. The "
         "largest values pile up at a ceiling, or are too few for this model"
@@ -54,16 +59,16 @@ _CAUSES = {
 }
 
 
-def warn_not_converged(status: int) -> None:
-    """Give the one warning of a fit that found no interior maximum."""
-    cause = _CAUSES.get(
-        Status(status),
-        "the likelihood is flat or still rising. The data are too few for these terms, or a "
-        "factor level has no extremes, or only bounds on one side",
-    )
-    warn(
-        f"The likelihood has no interior maximum that could be found: {cause}. Do not use this "
-        "fit. Try fewer terms, a fixed shape, a shape_prior or method='lmoments'. Censor any "
-        "values that tie at a limit, or at zero: see censored, and low_outliers.",
-        ConvergenceWarning,
-    )
+def convergence_findings(status: Array) -> list[Finding]:
+    """Name the cause for the series whose fit found no interior maximum."""
+    return [
+        Finding(
+            "The likelihood has no interior maximum that could be found: "
+            f"{_CAUSES[Status(code)]}. Do not use this fit. Try fewer terms, a fixed shape, a "
+            "shape_prior or method='lmoments'. Censor any values that tie at a limit, or at zero: "
+            "see censored, and low_outliers.",
+            "convergence",
+            np.flatnonzero(status == code),
+        )
+        for code in np.unique(status[status != Status.CONVERGED])
+    ]

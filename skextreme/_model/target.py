@@ -60,21 +60,3 @@ class Target:
         """Tell which of the model's values have a value of the user's that maps to them."""
         back = _apply([each.transform for each in self.transformers], self.to_user(values))
         return np.isclose(back, values, rtol=_ROUND_TRIP, atol=_ROUND_TRIP**2)
-
-    def levels_to_user(self, levels: Array, spread: Array | None) -> tuple[Array, Array | None]:
-        """Turn back levels, and their stacked standard errors, lower and upper limits."""
-        if not self:
-            return levels, spread
-        if (np.isfinite(levels) & ~self.reaches(levels)).any():
-            raise ValueError(
-                "A level lies beyond what the target's transformer can invert, as with a "
-                "QuantileTransformer past the data. Use one without bounds, such as the logarithm."
-            )
-        if spread is None:
-            return self.to_user(levels), None
-        slope, sides = self.slope(levels), np.reshape([-np.inf, np.inf], (2, *[1] * levels.ndim))
-        usable = self.reaches(spread[1:]) | np.isinf(spread[1:])
-        limits = np.where(usable, self.to_user(spread[1:]), np.nan)
-        limits = np.where(slope < 0, limits[::-1], limits)
-        limits = np.where(np.isnan(limits), sides, limits)
-        return self.to_user(levels), np.array([spread[0] * np.abs(slope), *limits])

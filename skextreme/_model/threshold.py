@@ -8,16 +8,17 @@ from sklearn.base import clone
 
 from skextreme._base.numbers import as_floats, refuse_not_finite
 from skextreme._base.options import is_number, is_option
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._record.covariates import Covariates
+from skextreme._record.record import Record
 from skextreme._record.rounding import Rounding
 
 # A threshold with no more values than a year has half-months is a step for each season.
 _MOST_SEASONS = 24
 
 
-@record("threshold", "levels", "curve", "sign", "frame_type", "chosen", "rounding", "offset")
+@stored_as("threshold", "levels", "curve", "sign", "frame_type", "chosen", "rounding", "offset")
 @dataclass(frozen=True)
 class Threshold:
     """A constant for each series, or a curve from a fitted regressor or a function."""
@@ -51,12 +52,10 @@ class Threshold:
         return self._as_given(covariates) + self.offset
 
     def on_boundaries(self, rounding: Rounding | None, training: Covariates) -> "Threshold":
-        """Return the threshold that rounded values are really cut at."""
+        """Return the moving threshold that rounded values are really cut at."""
         if rounding is None or not rounding.coarse.any():
             return self
         given = self._as_given(training)
-        if self.levels is not None:
-            return replace(self, levels=rounding.boundary(given))
         smooth = len(np.unique(given)) > _MOST_SEASONS
         offset = float(np.mean(rounding.boundary(given) - given)) if smooth else None
         return replace(self, rounding=rounding, offset=offset)
@@ -73,9 +72,7 @@ class Threshold:
         return self.sign * levels.reshape(1, -1)
 
 
-def read_threshold(
-    spec: Any, X: Any, covariates: Covariates, values: Array, weights: Array | None, sign: float
-) -> Threshold | None:
+def read_threshold(spec: Any, record: Record, sign: float) -> Threshold | None:
     """Read the `threshold` argument, fitting it if it is a regressor; None means automatic."""
     if is_option(spec, "auto"):
         return None
@@ -86,12 +83,12 @@ def read_threshold(
             "threshold must be 'auto', a finite number, a regressor or a function of X; got "
             f"{spec!r}."
         )
+    covariates, weights = record.covariates, record.weights
     if not covariates.names:
         raise ValueError("A moving threshold needs covariates, but X is None.")
-    named = list(getattr(X, "columns", ())) == list(covariates.names)
-    threshold = Threshold(None, spec, sign, type(X) if named else None)
+    threshold = Threshold(None, spec, sign, covariates.frame_type)
     if not hasattr(spec, "fit"):
         return threshold
     extra = {} if weights is None else {"sample_weight": weights}
-    fitted = clone(spec).fit(threshold.matrix(covariates), values, **extra)
+    fitted = clone(spec).fit(threshold.matrix(covariates), record.values[0], **extra)
     return Threshold(None, fitted, sign, threshold.frame_type)

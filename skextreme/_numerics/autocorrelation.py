@@ -93,8 +93,5 @@ def strong_cycle(residuals: Array) -> float | None:
     )
     # A few slow waves are a trend, unless they are a year of days long.
     repeated = peak >= 8 or (abs(n_rows / 365.25 - peak) < 0.6 and n_rows >= 3 * 365 - 31)
-    return (
-        n_rows / peak
-        if repeated and line > 0.15 * power.sum() and power[peak] > 60 * around
-        else None
-    )
+    stands_out = line > 0.15 * power.sum() and power[peak] > 60 * around
+    return n_rows / peak if repeated and stands_out else None

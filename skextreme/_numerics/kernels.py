@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 
 # Each takes a distance in [0, 1] and is 1 at 0, so that an infinite width is the global fit.
@@ -28,7 +28,7 @@ _FEWEST_NODES = 10
 _EDGE_LOPSIDEDNESS = 3.0
 
 
-@record("window", "kernel", "units", "width", "mass")
+@stored_as("window", "kernel", "units", "width", "mass")
 @dataclass(frozen=True)
 class Window:
     """A kernel of half-width `width`, in covariates divided by `units`.

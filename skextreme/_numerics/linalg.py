@@ -77,10 +77,8 @@ def solve_with_determinant(
             return solution, np.where(sound, np.log(np.abs(pivots)).sum(axis=0), np.nan)
         if symmetric:
             pivots = cholesky_pivots(matrices)
-            sound, logarithm = (
-                (pivots > _SAFE_PIVOT * diagonal).all(axis=1),
-                np.log(pivots).sum(axis=1),
-            )
+            sound = (pivots > _SAFE_PIVOT * diagonal).all(axis=1)
+            logarithm = np.log(pivots).sum(axis=1)
         else:
             sign, logarithm = np.linalg.slogdet(matrices)
             sound = (sign > 0) & np.isfinite(logarithm)

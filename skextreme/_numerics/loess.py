@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.interpolate import PPoly
 from scipy.ndimage import median_filter
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics.kernels import interpolate
 from skextreme._numerics.loess_dense import (
@@ -45,7 +45,7 @@ def weighted_median(values: Array, weights: Array) -> float:
     return float(values[order[sides]].mean())
 
 
-@record("loess", "points", "units", "weights", "degree", "exact", "robustness")
+@stored_as("loess", "points", "units", "weights", "degree", "exact", "robustness")
 class Loess:
     """A linear smoother on fixed points (row, column), whose weights count repeats."""
 
@@ -219,15 +219,9 @@ class Loess:
                 a[first::n_partitions] for a in (self.points, self.weights, y)
             )
             tested = np.arange(0, len(values), stride)
+            remaining = weights - removed[first::n_partitions]
             fits = dense_left_out(
-                points,
-                weights,
-                weights - removed[first::n_partitions],
-                values,
-                self.degree,
-                spans,
-                gap,
-                tested,
+                points, weights, remaining, values, self.degree, spans, gap, tested
             )
             totals += (values[tested] - fits) ** 2 @ weights[tested]
             count += weights[tested].sum()

@@ -78,12 +78,8 @@ class Line:
             wide = high - low > narrowest * 3 / _RUNS_PER_WINDOW
             if not wide.any():
                 break
-            edges = np.union1d(
-                edges,
-                np.searchsorted(x, ((low + high) / 2)[wide], side="right").clip(
-                    max=edges[1:][wide] - 1
-                ),
-            )
+            middles = np.searchsorted(x, ((low + high) / 2)[wide], side="right")
+            edges = np.union1d(edges, middles.clip(max=edges[1:][wide] - 1))
         return pseudo_points(x, edges, columns)
 
     def curves(

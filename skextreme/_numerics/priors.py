@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from skextreme._base.options import is_number, is_option
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 
 
@@ -17,7 +17,7 @@ class Prior(Protocol):
         """Evaluate at each value of the coefficient."""
 
 
-@record("normal prior", "mean", "sd")
+@stored_as("normal prior", "mean", "sd")
 @dataclass(frozen=True)
 class NormalPrior:
     """A normal prior."""
@@ -31,7 +31,7 @@ class NormalPrior:
         return -z * z / 2, -z / self.sd, np.full_like(z, self.sd**-2)
 
 
-@record("geophysical prior")
+@stored_as("geophysical prior")
 class GeophysicalPrior:
     """Martins and Stedinger's (2000) beta prior on (-0.5, 0.5), with mean 0.1."""
 

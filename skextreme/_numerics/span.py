@@ -67,10 +67,8 @@ class NoiseAnalysis:
         """Return the default spans and their partitioned cross-validation errors."""
         if n_partitions not in self._curves:
             spans = span_grid(self.loess, n_partitions)
-            self._curves[n_partitions] = (
-                spans,
-                self.loess.cross_validate(self.y, spans, n_partitions),
-            )
+            losses = self.loess.cross_validate(self.y, spans, n_partitions)
+            self._curves[n_partitions] = (spans, losses)
         return self._curves[n_partitions]
 
     @property

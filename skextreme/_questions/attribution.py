@@ -1,20 +1,26 @@
 """How an event's rarity and size differ between two climates."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from skextreme._base.keywords import passes_keywords_to
+from skextreme._base.docstrings import with_arguments_of
+from skextreme._base.numbers import as_floats
 from skextreme._base.table import Table
 from skextreme._base.typing import Array
-from skextreme._base.warnings import quietly, warn
-from skextreme._questions.change import probability_ratio, refuse_undefined_change
+from skextreme._base.warnings import quietly, report
+from skextreme._questions.change import ask_ratios, change_at
 from skextreme._questions.inquiry import Inquiry
-from skextreme._questions.intervals import quantities as questions
-from skextreme._questions.intervals.answer import UNBOUNDED
-from skextreme._questions.intervals.options import read_options, read_resampling
-from skextreme._questions.rarity import return_periods
+from skextreme._questions.intervals import question as questions
+from skextreme._questions.intervals.estimate import Estimate, Settings, allowance_names
+from skextreme._questions.intervals.options import read_options
+from skextreme._questions.levels import return_levels
+from skextreme._questions.part import Part
+from skextreme._questions.rarity import periods_of
+from skextreme._questions.results import describe_limits, question, shaped
+from skextreme._questions.settings import own_levels
 
 QUANTITIES = ("period", "reference_period", "ratio", "change")
 # An event beyond an end point has its change taken at these log yearly intensities.
@@ -39,11 +45,12 @@ class Attribution(Table):
         The intervals' coverage.
     series : ndarray or None
         The names of a batch's series.
+    allowances : tuple of str
+        What the limits were widened for, beyond their method.
 
     See Also
     --------
-    skextreme.attribute_event : Return how rare an event is in two climates, and how much its size
-        has changed.
+    skextreme.attribute_event : Compare an event in two climates.
 
     Examples
     --------
@@ -65,6 +72,18 @@ class Attribution(Table):
     confidence: float | None
     #: A batch's labels.
     series: Array | None = None
+    allowances: tuple[str, ...] = ()
+
+    @classmethod
+    def _of(cls, estimates: dict[str, Estimate]) -> "Attribution":
+        found: dict[str, Any] = {name: {} for name in ("value", "std_error", "lower", "upper")}
+        for quantity, estimate in estimates.items():
+            labels: Any = estimate.labels
+            for name, array in estimate.arrays().items():
+                found[name][quantity] = shaped(array, labels)
+        made = allowance_names(*estimates.values())
+        described = {"confidence": labels.confidence, "series": labels.series}
+        return cls(**found.pop("value"), **found, **described, allowances=made)
 
     def _columns(self) -> dict[str, Any]:
         count = np.size(self.period)
@@ -83,11 +102,30 @@ class Attribution(Table):
         }
 
     def _title(self) -> str:
-        limits = f" with {100 * self.confidence:g}% intervals" if self.confidence else ""
-        return f"Attribution{limits}"
+        return "Attribution" + describe_limits(self.confidence, [], self.allowances)
 
 
-@passes_keywords_to(read_resampling)
+def _read_event(inquiry: Inquiry, level: Any) -> Settings:
+    if isinstance(level, Settings):
+        return level
+    if np.size(level) not in (1, inquiry.n_series):
+        raise ValueError(
+            "level must be the event's one value or, for a batch, one for each series."
+        )
+    levels = np.broadcast_to(np.ravel(as_floats(level, "level")), inquiry.n_series)
+    return own_levels(inquiry, levels[:, None, None], False, None)
+
+
+def _change(relative: bool, alone: bool, part: Part, levels: Array) -> Estimate:
+    """Return the change in the level that is as rare as the event now is."""
+    rarity = part.without_limits().ask(questions.LogIntensity(part.scheme, part.to_model(levels)))
+    with np.errstate(divide="ignore"):
+        log_intensities = np.nan_to_num(np.log(rarity.value).clip(*_FARTHEST))
+    return change_at(relative, alone, part, log_intensities)
+
+
+@question(Attribution._of)
+@with_arguments_of(return_levels)
 def attribute_event(
     model: Any,
     X: Any,
@@ -97,14 +135,13 @@ def attribute_event(
     confidence: float | None = 0.95,
     relative: bool = False,
     method: str = "auto",
+    allowances: bool = True,
     **resampling: Any,
-) -> Attribution:
+) -> dict[str, Estimate]:
     """Return how rare an event is in two climates, and how much its size has changed.
 
     Parameters
     ----------
-    model : fitted estimator, Pipeline or search
-        Any model of extremes, or a `BatchRegressor`.
     X, reference : array-like of shape (1, n_features)
         The event's climate, and the one to compare it with.
     level : float or array-like of shape (n_series,)
@@ -113,8 +150,6 @@ def attribute_event(
         The intervals' coverage.
     relative : bool, default=False
         Give the change as a share of the reference's level.
-    method : str, default="auto"
-        As in `return_levels`.
     **resampling
         As in `return_levels`.
 
@@ -144,50 +179,19 @@ def attribute_event(
     >>> round(event.change), round(event.lower["change"]), round(event.upper["change"])
     (27, 13, 41)
     """
-    options, now = read_options(confidence, method, **resampling), Inquiry(model, X)
-    then = Inquiry(model, reference)
-    if len(now.covariates) != 1 or len(then.covariates) != 1:
-        raise ValueError("X and reference must have one row each: the two climates to compare.")
-    if np.size(level) not in (1, now.n_series):
-        raise ValueError(
-            "level must be the event's one value or, for a batch, one for each series."
-        )
-    levels = np.broadcast_to(np.ravel(level).astype(float), now.n_series)
-    settings = {"confidence": confidence, "method": method, **resampling}
-    own = levels if now.slots is None else levels[:, None]
+    # Each quantity draws the random numbers that its own function would.
+    options = partial(read_options, confidence, method, False, allowances, **resampling)
     with quietly() as given:
-        periods = [return_periods(model, rows, levels, **settings) for rows in (X, reference)]
-        ratio = probability_ratio(model, X, reference, own, **settings)
-    for message, category in dict.fromkeys(given):
-        # That an event may have been impossible is a finding here, and no cause for a warning.
-        if not message.endswith(UNBOUNDED):
-            warn(message, category)
-
-    fitted = now.to_model(levels[now.slots if now.slots is not None else slice(None), None, None])
-    rarity = now.ask(questions.LogIntensity(now.scheme, fitted), read_options(None, "auto")).value
-    with np.errstate(divide="ignore"):
-        intensities = np.nan_to_num(np.log(rarity).clip(*_FARTHEST))
-    pair = now.against(then)
-    found = pair.ask(
-        questions.LevelChange(now.scheme, intensities, relative, tuple(now.targets)), options
-    )
-    refuse_undefined_change(now, found, relative)
-    change = pair.present(found, options, np.ravel, [], is_level=False)
-
-    def shaped(values: Any) -> Any:
-        return float(np.ravel(values)[0]) if now.slots is None else np.ravel(values)
-
-    table = [[r.period, r.std_error, r.lower, r.upper] for r in periods]
-    table += [[ratio.ratio, ratio.std_error, ratio.lower, ratio.upper], [change[-1], *change[:3]]]
-    estimates, *limits = (
-        {name: shaped(row[k]) for name, row in zip(QUANTITIES, table) if row[k] is not None}
-        for k in range(4)
-    )
-    return Attribution(
-        **estimates,
-        std_error=limits[0],
-        lower=limits[1],
-        upper=limits[2],
-        confidence=confidence,
-        series=now.labels,
-    )
+        now, then = Inquiry(model, X, options()), Inquiry(model, reference, options())
+        pair, event = now.against(then, one_row=True), _read_event(now, level)
+        found = {
+            "period": now.ask("period", periods_of, event, "year", by_row=False),
+            "reference_period": then.ask("period", periods_of, event, "year", by_row=False),
+            "ratio": ask_ratios(pair, event, options()),
+        }
+    # That an event may have been impossible is a result here, and no cause for a warning.
+    report(*(finding for finding in dict.fromkeys(given) if finding.check != "unbounded"))
+    work, units = partial(_change, relative, now.labels is None), "1" if relative else None
+    return found | {
+        "change": pair.ask("change", work, event, units, by_row=False, options=options())
+    }

@@ -1,21 +1,66 @@
 """Questions that compare two climates."""
 
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from skextreme._base.keywords import passes_keywords_to
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
-from skextreme._questions.horizon import present_by_setting, read_levels
 from skextreme._questions.inquiry import Inquiry
-from skextreme._questions.intervals import quantities as questions
-from skextreme._questions.intervals.options import Answer, read_options, read_resampling
-from skextreme._questions.levels import read_periods
-from skextreme.inference._results import LevelChange, ProbabilityRatio
+from skextreme._questions.intervals import question as questions
+from skextreme._questions.intervals.estimate import Estimate, Settings
+from skextreme._questions.intervals.options import IntervalOptions, read_options
+from skextreme._questions.levels import plain_levels, return_levels
+from skextreme._questions.part import Part
+from skextreme._questions.results import Estimates, question
+from skextreme._questions.settings import read_levels, read_periods
 
 
-@passes_keywords_to(read_resampling)
+@dataclass(frozen=True, repr=False)
+class ProbabilityRatio(Estimates):
+    """The result of `probability_ratio`.
+
+    Attributes
+    ----------
+    ratio : float or ndarray
+        The ratio.
+
+    See Also
+    --------
+    skextreme.probability_ratio : Return how many times more likely a level has become.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> venice = sx.datasets.load_venice()
+    >>> X, y = venice.year[:, None], venice.r1
+    >>> model = sx.GEVRegressor().fit(X, y)
+    >>> round(float(sx.probability_ratio(model, [[1981]], [[1931]], 140).ratio))
+    7
+    """
+
+    ratio: Any
+    _name, _heading = "ratio", "Ratio of yearly probabilities"
+
+
+def _ratios(part: Part, levels: Array) -> Estimate:
+    pair, levels = part.two_climates(), part.to_model(levels)
+    return pair.about(pair.ask(questions.LogProbabilityRatio(part.scheme, levels)), levels)
+
+
+def ask_ratios(pair: Inquiry, levels: Settings, options: IntervalOptions) -> Estimate:
+    """Return the ratios. One of 0/0 is refused or, in a batch, NaN."""
+    ratios = pair.ask("ratio", _ratios, levels, "1", by_row=False, options=options)
+    if pair.labels is None and np.isnan(ratios.value).any():
+        raise ValueError("The level lies beyond the end point in both climates: the ratio is 0/0.")
+    return ratios
+
+
+@question(ProbabilityRatio._of)
+@with_arguments_of(return_levels)
 def probability_ratio(
     model: Any,
     X: Any,
@@ -24,22 +69,17 @@ def probability_ratio(
     *,
     confidence: float | None = None,
     method: str = "auto",
+    allowances: bool = True,
     **resampling: Any,
-) -> ProbabilityRatio:
+) -> Estimate:
     """Return how many times more likely a level is, in a year, in one climate than in another.
 
     Parameters
     ----------
-    model : fitted estimator, Pipeline or search
-        Any model of extremes, or a `BatchRegressor`.
     X, reference : array-like of shape (1, n_features)
         The climate of interest, and the one to compare it with.
     level : float or sequence of float
         The level or levels. For a batch, an array (n_series, n_levels) gives each series its own.
-    confidence : float, optional
-        As in `return_levels`.
-    method : str, default="auto"
-        As in `return_levels`.
     **resampling
         As in `return_levels`.
 
@@ -51,10 +91,8 @@ def probability_ratio(
 
     See Also
     --------
-    skextreme.level_change : Return how much higher the return levels are in each row's climate than
-        in a reference one.
-    skextreme.attribute_event : Return how rare an event is in two climates, and how much its size
-        has changed.
+    skextreme.level_change : Return how much the return levels have changed.
+    skextreme.attribute_event : Compare an event in two climates.
 
     Examples
     --------
@@ -65,35 +103,62 @@ def probability_ratio(
     >>> round(probability_ratio(model, [[1981]], [[1931]], 150).ratio, 1)
     7.4
     """
-    options, inquiry = read_options(confidence, method, **resampling), Inquiry(model, X)
-    other = Inquiry(model, reference)
-    if len(inquiry.covariates) != 1 or len(other.covariates) != 1:
-        raise ValueError("X and reference must have one row each: the two climates to compare.")
-    pair = inquiry.against(other)
-    levels, settings = read_levels(pair, level)
-    result = pair.ask(questions.LogProbabilityRatio(pair.scheme, settings), options)
-    if pair.slots is None and np.isnan(result.value).any():
-        raise ValueError("The level lies beyond the end point in both climates: the ratio is 0/0.")
-    return ProbabilityRatio(*present_by_setting(pair, result, options, "level", levels, False))
+    options = read_options(confidence, method, False, allowances, **resampling)
+    pair = Inquiry(model, X, options).against(Inquiry(model, reference, options), one_row=True)
+    return ask_ratios(pair, read_levels(pair, level), options)
 
 
-def _by_rows(answers: list[Answer]) -> Answer:
-    value, spread = np.concatenate([a.value for a in answers], axis=1), None
-    if answers[0].spread is not None:
-        spread = np.concatenate([np.asarray(a.spread) for a in answers], axis=2)
-    return Answer(value, spread, answers[0].method, max(a.n_failed for a in answers))
+@dataclass(frozen=True, repr=False)
+class LevelChange(Estimates):
+    """The result of `level_change`.
+
+    Attributes
+    ----------
+    periods : ndarray
+        The return periods.
+    change : ndarray of shape (n_rows, n_periods)
+        The change; a batch has an axis of series in the middle.
+
+    See Also
+    --------
+    skextreme.level_change : Return how much the return levels have changed.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> venice = sx.datasets.load_venice()
+    >>> X, y = venice.year[:, None], venice.r1
+    >>> model = sx.GEVRegressor().fit(X, y)
+    >>> sx.level_change(model, [[1981]], [[1931]], 100).change.round()
+    array([[28.]])
+    """
+
+    change: Array
+    periods: Array
+    _name, _heading = "change", "Change in return levels"
 
 
-def refuse_undefined_change(inquiry: Inquiry, result: Answer, relative: bool) -> None:
-    """Refuse a share of a level that is not positive or, in a batch, warn of it."""
-    if relative and np.isnan(result.value[inquiry.converged]).any():
+def change_at(relative: bool, alone: bool, part: Part, log_intensities: Array) -> Estimate:
+    """Return each row's change. A share of a level that is not positive is refused, or NaN."""
+    change = questions.LevelChange(part.scheme, log_intensities, relative, part.target)
+    rows = [part.two_climates(row).ask(change) for row in range(len(part.rows))]
+    arrays = [np.concatenate(each, axis=1) for each in zip(*(r.arrays().values() for r in rows))]
+    if relative and np.isnan(arrays[0][part.fit.converged]).any():
         message = "A relative change needs a positive level in the reference climate"
-        if inquiry.slots is None:
+        if alone:
             raise ValueError(f"{message}. Use relative=False.")
         warn(f"{message}: the series without one give NaN.")
+    allowances = np.bitwise_or.reduce([row.allowances for row in rows])
+    n_failed = max(row.n_failed for row in rows)
+    return replace(rows[0].with_arrays(*arrays), allowances=allowances, n_failed=n_failed)
 
 
-@passes_keywords_to(read_resampling)
+def _changes(relative: bool, alone: bool, part: Part, periods: Array) -> Estimate:
+    return change_at(relative, alone, part, part.scheme.period_intensity(periods))
+
+
+@question(LevelChange._of)
+@with_arguments_of(return_levels)
 def level_change(
     model: Any,
     X: Any,
@@ -103,26 +168,19 @@ def level_change(
     relative: bool = False,
     confidence: float | None = None,
     method: str = "auto",
+    allowances: bool = True,
     **resampling: Any,
-) -> LevelChange:
+) -> Estimate:
     """Return how much higher the return levels are in each row's climate than in a reference one.
 
     Parameters
     ----------
-    model : fitted estimator, Pipeline or search
-        Any model of extremes, or a `BatchRegressor`.
     X : array-like of shape (n_rows, n_features)
         The climates of interest.
     reference : array-like of shape (1, n_features) or (n_rows, n_features)
         The climate to compare them with, or one for each.
-    periods : float or sequence of float
-        In years.
     relative : bool, default=False
         Give the change as a share of the reference's level, which must be positive: 0.1 is 10%.
-    confidence : float, optional
-        As in `return_levels`.
-    method : str, default="auto"
-        As in `return_levels`.
     **resampling
         As in `return_levels`.
 
@@ -134,10 +192,8 @@ def level_change(
 
     See Also
     --------
-    skextreme.probability_ratio : Return how many times more likely a level is, in a year, in one
-        climate than in another.
-    skextreme.attribute_event : Return how rare an event is in two climates, and how much its size
-        has changed.
+    skextreme.probability_ratio : Return how many times more likely a level has become.
+    skextreme.attribute_event : Compare an event in two climates.
 
     Examples
     --------
@@ -148,23 +204,11 @@ def level_change(
     >>> level_change(model, [[1981]], [[1931]], 100).change.round()
     array([[28.]])
     """
-    options, inquiry = read_options(confidence, method, **resampling), Inquiry(model, X)
-    other, n_rows = Inquiry(model, reference), len(inquiry.covariates)
-    if len(other.covariates) not in (1, n_rows):
-        raise ValueError(f"reference must have one row, or one for each of X's {n_rows}.")
-    scheme, (years, intensities) = inquiry.scheme, read_periods(inquiry, periods)
-    for climates in (inquiry, other):
-        levels = climates.ask(
-            questions.ReturnLevel(scheme, intensities), read_options(None, "auto")
-        )
-        climates.check_levels(levels.value)
-    question = questions.LevelChange(scheme, intensities, relative, tuple(inquiry.targets))
-    result = _by_rows([inquiry.against(other, k).ask(question, options) for k in range(n_rows)])
-    refuse_undefined_change(inquiry, result, relative)
-
-    def shape(values: Array) -> Array:
-        return values[0] if inquiry.slots is None else values.transpose(1, 0, 2)
-
-    axes = [inquiry.row_axis(), *inquiry.series_axis(), {"period": years}]
-    fields: Any = (*inquiry.present(result, options, shape, axes, is_level=False), years)
-    return LevelChange(*fields)
+    options = read_options(confidence, method, False, allowances, **resampling)
+    now, then = Inquiry(model, X, options), Inquiry(model, reference, options)
+    years = read_periods(periods)
+    pair = now.against(then, one_row=False)
+    for climates in (now, then):
+        climates.ask("level", plain_levels, years, options=read_options(None, "auto"))
+    work = partial(_changes, relative, pair.labels is None)
+    return pair.ask("change", work, years, "1" if relative else None)

@@ -1,77 +1,63 @@
 """Questions about a span of time."""
 
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from skextreme._base.keywords import passes_keywords_to
-from skextreme._base.numbers import as_floats, refuse_not_finite
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.typing import Array
 from skextreme._questions.inquiry import Inquiry
-from skextreme._questions.intervals import quantities as questions
-from skextreme._questions.intervals.options import (
-    Answer,
-    IntervalOptions,
-    read_options,
-    read_resampling,
-)
-from skextreme.inference._results import ExceedanceCount, HorizonLevel
-
-
-def _read_settings(values: Any, name: str, low: float = -np.inf, high: float = np.inf) -> Array:
-    settings = as_floats(values, name)
-    if settings.ndim > 1 or not settings.size or not ((settings > low) & (settings < high)).all():
-        limits = "".join(
-            f", {word} {end:g}"
-            for word, end in (("above", low), ("below", high))
-            if np.isfinite(end)
-        )
-        raise ValueError(f"{name} must be one or more finite numbers{limits}; got {values!r}.")
-    return settings
-
-
-def read_levels(inquiry: Inquiry, level: Any) -> tuple[Array, Array]:
-    """Return labels for the levels, and the levels as a question's checked settings."""
-    levels = as_floats(level, "level")
-    if inquiry.slots is not None and levels.ndim == 2 and len(levels) == inquiry.n_series:
-        own = levels[inquiry.slots]
-        refuse_not_finite(own[inquiry.converged], "level")
-        levels, settings = np.arange(levels.shape[1]), inquiry.to_model(own[:, None])
-    else:
-        levels = _read_settings(level, "level")
-        settings = inquiry.to_model(np.atleast_1d(levels))
-    inquiry.check_levels(settings)
-    return levels, settings
+from skextreme._questions.intervals import question as questions
+from skextreme._questions.intervals.estimate import Estimate, Settings
+from skextreme._questions.intervals.options import read_options
+from skextreme._questions.levels import return_levels
+from skextreme._questions.part import Part
+from skextreme._questions.results import Estimates, question
+from skextreme._questions.settings import read_levels, read_numbers
 
 
 def _read_duration(duration: Any, n_rows: int) -> Array:
-    years = _read_settings(duration, "duration", 0)
+    years = read_numbers(duration, "duration", 0)
     if years.size not in (1, n_rows):
         raise ValueError(f"duration has {years.size} entries for {n_rows} rows.")
     return np.broadcast_to(years, n_rows)
 
 
-def present_by_setting(
-    inquiry: Inquiry,
-    result: Answer,
-    options: IntervalOptions,
-    name: str,
-    given: Array,
-    is_level: bool,
-) -> tuple[Any, ...]:
-    """Drop the axes that the caller did not ask for."""
+@dataclass(frozen=True, repr=False)
+class ExceedanceCount(Estimates):
+    """The result of `exceedance_count`.
 
-    def shape(values: Array) -> Any:
-        values = values[:, 0] if given.ndim else values[:, 0, 0]
-        if inquiry.slots is not None:
-            return values
-        return values[0] if given.ndim else float(values[0])
+    Attributes
+    ----------
+    count : float or ndarray
+        The expected number.
 
-    axes = [*inquiry.series_axis(), {name: np.atleast_1d(given)}]
-    return inquiry.present(result, options, shape, axes, is_level)
+    See Also
+    --------
+    skextreme.exceedance_count : Return the expected number of exceedances of a level over a span.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> model = sx.GEVRegressor().fit(None, sx.datasets.load_port_pirie().sea_level_m)
+    >>> round(float(sx.exceedance_count(model, None, 4.5, duration=100).count), 1)
+    3.2
+    """
+
+    count: Any
+    _name, _heading = "count", "Expected exceedances over the span"
 
 
-@passes_keywords_to(read_resampling)
+def _count(years: Array, part: Part, levels: Array) -> Estimate:
+    levels, blocks = part.to_model(levels), not part.scheme.counts_clusters
+    counts = part.ask(questions.LogCount(part.scheme, levels, years, blocks, at_least_once=False))
+    return part.about(counts, levels)
+
+
+@question(ExceedanceCount._of)
+@with_arguments_of(return_levels)
 def exceedance_count(
     model: Any,
     X: Any,
@@ -81,26 +67,21 @@ def exceedance_count(
     confidence: float | None = None,
     method: str = "auto",
     predictive: bool = False,
+    allowances: bool = True,
     **resampling: Any,
-) -> ExceedanceCount:
+) -> Estimate:
     """Return the expected number of exceedances of a level over a span (Smith 1989, eq. 4.3).
 
     Threshold models count clusters; block models count the blocks whose extreme exceeds.
 
     Parameters
     ----------
-    model : fitted estimator, Pipeline or search
-        Any model of extremes, or a `BatchRegressor`.
     X : array-like of shape (n_rows, n_features) or None
         The rows together make up the span: future years, or the days of one year.
     level : float or sequence of float
         The level or levels. For a batch, an array (n_series, n_levels) gives each series its own.
     duration : float or array-like of shape (n_rows,), default=1.0
         The years that each row lasts.
-    confidence : float, optional
-        As in `return_levels`.
-    method : str, default="auto"
-        As in `return_levels`.
     predictive : bool, default=False
         As in `return_levels`.
     **resampling
@@ -115,8 +96,7 @@ def exceedance_count(
     See Also
     --------
     skextreme.horizon_level : Return the level to design for over a span of changing climate.
-    skextreme.exceedance_probability : Return the probability that a level is exceeded at least once
-        in a year.
+    skextreme.exceedance_probability : Return a level's chance of being exceeded in a year.
 
     References
     ----------
@@ -131,20 +111,55 @@ def exceedance_count(
     >>> round(exceedance_count(model, None, 4.688, duration=50).count, 2)
     0.5
     """
-    options, inquiry = read_options(confidence, method, predictive, **resampling), Inquiry(model, X)
-    scheme, years = inquiry.scheme, _read_duration(duration, len(inquiry.covariates))
-    levels, settings = read_levels(inquiry, level)
-    result = inquiry.ask(
-        questions.LogCount(
-            scheme, settings, years, not scheme.counts_clusters, at_least_once=False
-        ),
-        options,
+    inquiry = Inquiry(
+        model, X, read_options(confidence, method, predictive, allowances, **resampling)
     )
-    fields = present_by_setting(inquiry, result, options, "level", levels, is_level=False)
-    return ExceedanceCount(*fields, predictive=predictive)
+    work = partial(_count, _read_duration(duration, len(inquiry.rows)))
+    return inquiry.ask("count", work, read_levels(inquiry, level), "1", by_row=False)
 
 
-@passes_keywords_to(read_resampling)
+@dataclass(frozen=True, repr=False)
+class HorizonLevel(Estimates):
+    """The result of `horizon_level`.
+
+    Attributes
+    ----------
+    level : float or ndarray
+        The level.
+
+    See Also
+    --------
+    skextreme.horizon_level : Return the level to design for over a span of changing climate.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> model = sx.GEVRegressor().fit(None, sx.datasets.load_port_pirie().sea_level_m)
+    >>> round(float(sx.horizon_level(model, None, risk=0.1, duration=50).level), 1)
+    4.9
+    """
+
+    level: Any
+    _name, _heading = "level", "Level over the span"
+
+
+def _level_of_count(years: Array, part: Part, counts: Array) -> Estimate:
+    if blocks := not part.scheme.counts_clusters:
+        read_numbers(
+            counts.tolist(), "expected_exceedances", 0, years.sum() * part.scheme.blocks_per_year
+        )
+    level = questions.HorizonLevel(part.scheme, np.log(counts), years, blocks, at_least_once=False)
+    return part.as_levels(part.ask(level))
+
+
+def _level_of_risk(years: Array, part: Part, risks: Array) -> Estimate:
+    log_counts = np.log(-np.log1p(-risks))
+    level = questions.HorizonLevel(part.scheme, log_counts, years, False, at_least_once=True)
+    return part.as_levels(part.ask(level))
+
+
+@question(HorizonLevel._of)
+@with_arguments_of(return_levels)
 def horizon_level(
     model: Any,
     X: Any,
@@ -155,14 +170,13 @@ def horizon_level(
     confidence: float | None = None,
     method: str = "auto",
     predictive: bool = False,
+    allowances: bool = True,
     **resampling: Any,
-) -> HorizonLevel:
+) -> Estimate:
     """Return the level to design for over a span of changing climate.
 
     Parameters
     ----------
-    model : fitted estimator, Pipeline or search
-        Any model of extremes, or a `BatchRegressor`.
     X : array-like of shape (n_rows, n_features) or None
         The rows together make up the span: future years, or the days of one year.
     expected_exceedances : float or sequence of float, optional
@@ -173,10 +187,6 @@ def horizon_level(
         years share each draw of the parameters.
     duration : float or array-like of shape (n_rows,), default=1.0
         The years that each row lasts.
-    confidence : float, optional
-        As in `return_levels`.
-    method : str, default="auto"
-        As in `return_levels`.
     predictive : bool, default=False
         As in `return_levels`.
     **resampling
@@ -191,8 +201,7 @@ def horizon_level(
     See Also
     --------
     skextreme.exceedance_count : Return the expected number of exceedances of a level over a span.
-    skextreme.return_levels : Return the levels for some return periods, in the climate of each row
-        of X.
+    skextreme.return_levels : Return the levels for some return periods.
 
     References
     ----------
@@ -213,23 +222,13 @@ def horizon_level(
     """
     if (expected_exceedances is None) == (risk is None):
         raise ValueError("Give exactly one of expected_exceedances and risk.")
-    options, inquiry = read_options(confidence, method, predictive, **resampling), Inquiry(model, X)
-    scheme, years = inquiry.scheme, _read_duration(duration, len(inquiry.covariates))
-    blocks = risk is None and not scheme.counts_clusters
-    if risk is None:
-        name, most = "expected_exceedances", np.inf
-        if blocks:
-            most = years.sum() * scheme.blocks_per_year
-        given = counts = _read_settings(expected_exceedances, name, 0, most)
-    else:
-        name, given = "risk", _read_settings(risk, "risk", 0, 1)
-        counts = -np.log1p(-given)
-    result = inquiry.ask(
-        questions.HorizonLevel(
-            scheme, np.log(np.atleast_1d(counts)), years, blocks, at_least_once=risk is not None
-        ),
-        options,
+    inquiry = Inquiry(
+        model, X, read_options(confidence, method, predictive, allowances, **resampling)
     )
-    inquiry.check_levels(result.value)
-    fields = present_by_setting(inquiry, result, options, name, given, is_level=True)
-    return HorizonLevel(*fields, predictive=predictive)
+    years = _read_duration(duration, len(inquiry.rows))
+    if risk is None:
+        work, name = partial(_level_of_count, years), "expected_exceedances"
+        given = read_numbers(expected_exceedances, name, 0)
+    else:
+        work, name, given = partial(_level_of_risk, years), "risk", read_numbers(risk, "risk", 0, 1)
+    return inquiry.ask("level", work, Settings.shared(name, given), by_row=False)

@@ -1,181 +1,196 @@
-"""Putting one question to every series of a model, and shaping the answer for the user."""
+"""Putting one question to every fit of a model, and gathering the answers."""
 
 from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from skextreme._base.options import check_size
+from skextreme._base.options import SizeError, check_size
 from skextreme._base.parallel import run_tasks
 from skextreme._base.typing import Array
-from skextreme._base.warnings import warn
-from skextreme._model.predictions import (
-    check_levels_above_zero,
-    check_levels_beyond_threshold,
-    floored,
-    mildest_level,
-)
-from skextreme._model.schemes.blocks import Blocks
-from skextreme._model.schemes.peaks import Peaks
-from skextreme._questions.intervals.answer import (
-    answer,
-    warn_if_unbounded,
-    warn_of_unconverged_model,
-)
-from skextreme._questions.intervals.options import Answer, IntervalOptions
-from skextreme._questions.intervals.quantities import Question
-from skextreme._questions.protocol import AnswersQuestions
-from skextreme._questions.wrappers import target_of, unwrap_as
+from skextreme._base.warnings import Finding, quietly, report, warn
+from skextreme._model.fit import Fit, Unfitted
+from skextreme._model.fit_set import SERIES_ERRORS, warn_of_deferred
+from skextreme._model.predictions import report_inside_threshold
+from skextreme._model.status import Status
+from skextreme._model.target import Target
+from skextreme._questions.intervals.estimate import Estimate, Labels, Settings
+from skextreme._questions.intervals.options import IntervalOptions
+from skextreme._questions.part import Part
+from skextreme._questions.protocol import AnswersQuestions, ModelsOneSeries
+from skextreme._questions.wrappers import layers, require_kind, target_of, unwrap_as
 from skextreme._record.covariates import Covariates
-from skextreme.distributions._gev import GEVFamily
-from skextreme.distributions._gpd import GPDFamily
+
+#: Takes a part and its own settings. It goes to other processes, so it is no closure.
+Work = Callable[[Part, Array], Estimate]
+
+
+class OwnRows(NamedTuple):
+    """An X for each series, by its number."""
+
+    of_series: dict[int, Any]
+
+
+def _attempt(work: Work, part: Part, settings: Array) -> Estimate | Exception:
+    try:
+        return work(part, settings)
+    except SizeError:
+        raise
+    except SERIES_ERRORS as error:
+        return error
 
 
 class Inquiry:
-    """A fitted model, which may hold many series, and the rows that it is asked about."""
+    """A fitted model, which may be wrapped or hold many series, and the rows asked about."""
 
-    def __init__(self, model: Any, X: Any) -> None:
-        estimator, X = unwrap_as(AnswersQuestions, model, X, transformed=True)
-        fits = estimator._get_fits(X)
-        self.parts, self.covariates = fits.parts, fits.covariates
-        #: For a batch, the label of every series, and where each fitted one goes among them.
-        self.labels, self.slots = fits.labels, fits.slots
-        self.n_series = 1 if self.labels is None else len(self.labels)
-        # A batch in which no series could be fitted still answers, with NaN.
-        stand_in = Peaks(GPDFamily(), 1.0) if fits.of_peaks else Blocks(GEVFamily(), 1.0)
-        self.scheme = self.parts[0][0].scheme if self.parts else stand_in
-        self._partial, outer = fits.partial, target_of(model)
-        if outer and self.slots is not None:
+    def __init__(
+        self, model: Any, X: Any, options: IntervalOptions, *, about_levels: bool = True
+    ) -> None:
+        self.options = options
+        #: What a series raised, with the series.
+        self._errors: list[tuple[Exception, Array]] = []
+        self._findings: list[Finding] = []
+        estimator = unwrap_as(AnswersQuestions, model, None, transformed=True)[0]
+        self._fits = fits = estimator._get_fits()
+        #: The label of every series of a batch; None for a single series.
+        self.labels, self.n_series = fits.labels, len(fits)
+        if target_of(model) and self.labels is not None:
             raise TypeError("Put the TransformedTargetRegressor inside the BatchRegressor.")
-        #: How each series' target was transformed; empty if none was.
-        self.targets = [target for target in fits.targets or [outer] if target]
-        self.converged = np.concatenate([np.zeros(0, bool), *(f.converged for f, _ in self.parts)])
-        if self.slots is None and not self.converged[0]:
-            warn_of_unconverged_model()
-        for message in fits.level_warnings:
-            warn(message)
-
-    def by_series(self, values: Array) -> Array:
-        """Turn (fitted series, ...) into (series, ...), with NaN for a batch's failed ones."""
-        if self.slots is None:
-            return values
-        spread = np.full((self.n_series, *values.shape[1:]), np.nan)
-        spread[self.slots[self.converged]] = values[self.converged]
-        return spread
-
-    def to_model(self, levels: Array) -> Array:
-        """Return the user's levels as the fits see them, if need be one set for each series."""
-        if not self.targets:
-            return self.scheme.sign * levels
-        each = np.broadcast_to(levels, np.broadcast_shapes(levels.shape, (len(self.targets), 1, 1)))
-        return self.scheme.sign * np.array([t.to_model(v) for t, v in zip(self.targets, each)])
-
-    def _to_user(self, result: Answer) -> Answer:
-        """Return levels and their limits in the user's sign and units."""
-        value, spread = self.scheme.sign * result.value, result.spread
-        if spread is not None and self.scheme.sign < 0:
-            spread = np.array([spread[0], -spread[2], -spread[1]])
-        if self.parts:
-            value = floored(self.parts[0][0], value)
-        if self.parts and spread is not None:
-            spread = np.array([spread[0], *floored(self.parts[0][0], spread[1:])])
-        for k, target in enumerate(self.targets):
-            value[k], own = target.levels_to_user(
-                value[k], None if spread is None else spread[:, k]
-            )
-            if spread is not None:
-                spread[:, k] = own
-        return replace(result, value=value, spread=spread)
-
-    def check_levels(self, levels: Array) -> None:
-        """Check (fitted series, row or 1, question) levels against the threshold, if any."""
-        if not self.scheme.counts_clusters or not self.parts:
-            return
-        shape = (len(self.covariates), 1)
-        thresholds = [
-            np.broadcast_to(
-                np.asarray(mildest_level(fit, rows))[..., None], (len(fit.converged), *shape)
-            )
-            for fit, rows in self.parts
-        ]
-        levels, threshold = np.broadcast_arrays(levels, np.concatenate(thresholds))
-        if self.converged.any():
-            check_levels_beyond_threshold(
-                *(a[self.converged].reshape(-1, a.shape[-1]) for a in (levels, threshold)),
-                refuse=not self._partial,
-            )
-
-    def ask(self, question: Question, options: IntervalOptions) -> Answer:
-        """Answer for the fitted series."""
-        n_groups = len(self.covariates) if question.pointwise else 1
-        n_settings = question.settings.shape[-1]
-        check_size(len(self.converged) * n_groups * n_settings, "The result")
+        with quietly() as given:
+            self.parts, rows = self._find_parts(model, X, np.arange(len(fits)))
+        report(*dict.fromkeys(given))
+        self._raise_if_all_failed(self._errors, len(self.parts))
         if not self.parts:
-            empty = np.empty((4, 0, n_groups, n_settings))
-            return Answer(empty[0], None if options.confidence is None else empty[1:])
-        if len(self.parts) == 1:
-            return answer(*self.parts[0], question, options)
+            final = require_kind(ModelsOneSeries, layers(estimator._get_template())[-1])
+            self.parts = [
+                Part(Unfitted(final._get_scheme()), np.zeros(1, int), rows, Target(), options)
+            ]
+        self.rows = self.parts[0].rows
+        if self.labels is None and fits.status[0] != Status.CONVERGED:
+            warn(
+                "This model's fit did not converge (converged_ is False), so its answers mean "
+                "nothing and its confidence limits are unbounded.",
+                "convergence",
+            )
+        if about_levels:
+            warn_of_deferred(self._findings)
+
+    def _find_parts(self, model: Any, X: Any, series: Array) -> tuple[list[Part], Covariates]:
+        """Follow X through wrappers and batches, down to each fit."""
+        estimator, X = unwrap_as(AnswersQuestions, model, X, transformed=True)
+        fits, parts = estimator._get_fits(), []
+        rows = estimator._read_question(X)
+        self._findings += fits.findings
+        for member, own in fits.members:
+            if isinstance(member, Fit):
+                parts.append(Part(member, series[own], rows, target_of(model), self.options))
+                continue
+            try:
+                own_X = X.of_series[own[0]] if isinstance(X, OwnRows) else X
+                parts += self._find_parts(member, own_X, series[own])[0]
+            except SERIES_ERRORS as error:
+                self._errors.append((error, series[own]))
+        return parts, rows
+
+    def _raise_if_all_failed(self, errors: list[tuple[Exception, Array]], n_answered: int) -> None:
+        if errors and not n_answered and not self._fits.partial:
+            raise errors[0][0]
+
+    def against(self, reference: "Inquiry", *, one_row: bool) -> "Inquiry":
+        """Return the inquiry whose parts also have the rows of a reference climate."""
+        if one_row and (len(self.rows) != 1 or len(reference.rows) != 1):
+            raise ValueError("X and reference must have one row each: the two climates to compare.")
+        if len(reference.rows) not in (1, len(self.rows)):
+            raise ValueError(
+                f"reference must have one row, or one for each of X's {len(self.rows)}."
+            )
+        pair, rows = copy(self), {part.series[0]: part.rows for part in reference.parts}
+        pair._errors = self._errors + reference._errors
+        pair.parts = [replace(p, reference=rows.get(p.series[0], p.rows)) for p in self.parts]
+        return pair
+
+    def _run(self, work: Work, settings: Settings, options: IntervalOptions) -> list[Any]:
         resampling = options.resampling
-        ends = np.cumsum([0, *(len(fit.converged) for fit, _ in self.parts)])
+        if len(self.parts) == 1:
+            (part,) = self.parts
+            return [_attempt(work, replace(part, options=options), settings.of(part.series))]
         tasks = (
-            partial(answer, *part, question.part(slice(first, last)), options.fork())
-            for part, first, last in zip(self.parts, ends, ends[1:])
+            partial(_attempt, work, replace(part, options=options.fork()), settings.of(part.series))
+            for part in self.parts
         )
         answers = list(run_tasks(tasks, resampling.n_jobs, resampling.verbose))
         # The tasks had copies of the generator, and the next question must get other numbers.
         resampling.rng.random()
-        spread = None
-        if options.confidence is not None:
-            spread = np.concatenate([part.spread for part in answers], axis=1)
-        methods = " and ".join(sorted({part.method for part in answers if part.method})) or None
-        value = np.concatenate([part.value for part in answers])
-        return Answer(value, spread, methods, sum(part.n_failed for part in answers))
+        return answers
 
-    def present(
+    def ask(
         self,
-        result: Answer,
-        options: IntervalOptions,
-        shape: Callable[[Array], Any],
-        axes: list[dict[str, Array]],
-        is_level: bool = True,
-    ) -> tuple[Any, ...]:
-        """Return the fields of a result: those that all have, then the estimate itself."""
-        if is_level and not self.targets:
-            fits = [fit for fit, _ in self.parts]
-            ends = np.cumsum([len(fit.converged) for fit in fits], dtype=int)
-            check_levels_above_zero(fits, np.split(result.value, ends))
-        result = self._to_user(result) if is_level else result
-        fields: list[Any] = [None] * 3
-        if result.spread is not None:
-            warn_if_unbounded(result.spread[1:, self.converged])
-            fields = [shape(self.by_series(array)) for array in result.spread]
-        described = (options.confidence, result.method, result.n_failed, axes)
-        return (*fields, *described, shape(self.by_series(result.value)))
+        name: str,
+        work: Work,
+        settings: Settings,
+        units: str | None = None,
+        *,
+        by_row: bool = True,
+        options: IntervalOptions | None = None,
+    ) -> Estimate:
+        """Do the work for each part. In a batch, a series with no answer gets NaN."""
+        options = options or self.options
+        shape = (self.n_series, len(self.rows) if by_row else 1, settings.values.shape[-1])
+        check_size(np.prod(shape, dtype=float), "The result")
+        answers = list(zip(self.parts, self._run(work, settings, options)))
+        errors = [(found, part.series) for part, found in answers if isinstance(found, Exception)]
+        answers = [(part, found) for part, found in answers if isinstance(found, Estimate)]
+        self._raise_if_all_failed(errors, len(answers))
+        marks = [found.inside_threshold for _, found in answers]
+        report_inside_threshold(marks, refuse=not self._fits.partial)
 
-    def against(self, reference: "Inquiry", row: int = 0) -> "Inquiry":
-        """Return the inquiry into two climates: the reference's, and then one row's."""
-        pair = copy(self)
-        pair.covariates = Covariates.none(2)
-        pair.parts = [
-            (
-                fit,
-                replace(
-                    rows,
-                    values=np.array([other.values[row % len(other)], rows.values[row]]),
-                    timeline=None,
-                ),
+        errors, failed = self._errors + errors, np.zeros(self.n_series, bool)
+        for _, series in errors:
+            failed[series] = True
+        failed &= self._fits.status == Status.CONVERGED
+        if failed.any():
+            message = (
+                f"{failed.sum()} series or cell(s) failed and are NaN. The first: {errors[0][0]}"
             )
-            for (fit, rows), (_, other) in zip(self.parts, reference.parts)
-        ]
-        return pair
+            warn(message, "failure")
+        answered = ~failed & (self._fits.status == Status.CONVERGED)
+        if settings.values.ndim > 1:
+            answered &= ~np.isnan(settings.values).any(axis=(1, 2))
+        estimate = (
+            answers[0][1] if self.labels is None else _gather(answers, answered, shape, options)
+        )
+        if estimate.limits is not None and (count := np.isinf(estimate.limits[:, answered]).sum()):
+            warn(
+                f"{count} confidence limit(s) are unbounded and given as inf: the data do not rule "
+                "out arbitrarily extreme values. A longer record, fewer terms or a shape_prior "
+                "would help.",
+                "unbounded",
+            )
+        rows = (self.rows.labels() or {"": np.arange(shape[1])}) if by_row else None
+        described = (units, options.confidence, options.predictive, failed)
+        return replace(estimate, labels=Labels(name, self.labels, rows, settings, *described))
 
-    def row_axis(self) -> dict[str, Array]:
-        """Return the labels of the rows."""
-        return self.covariates.labels() or {"": np.arange(len(self.covariates))}
 
-    def series_axis(self) -> list[dict[str, Array]]:
-        """Return the labels of a batch's series axis; nothing for a single series."""
-        return [] if self.labels is None else [{"series": self.labels}]
+def _gather(
+    answers: list[tuple[Part, Estimate]],
+    answered: Array,
+    shape: tuple[int, ...],
+    options: IntervalOptions,
+) -> Estimate:
+    """Put the parts' estimates in the order of the series."""
+    arrays = [np.full(shape, np.nan) for _ in range(4 if options.confidence else 1)]
+    allowances = np.zeros(len(answered), np.int8)
+    for part, found in answers:
+        kept = answered[part.series]
+        for whole, own in zip(arrays, found.arrays().values()):
+            whole[part.series[kept]] = own[kept]
+        allowances[part.series] = kept * found.allowances
+    methods = {found.method for part, found in answers if found.method and part.fit.converged.any()}
+    n_failed = sum(found.n_failed for _, found in answers)
+    gathered = Estimate(
+        arrays[0], None, None, " and ".join(sorted(methods)) or None, n_failed, allowances
+    )
+    return gathered.with_arrays(*arrays)

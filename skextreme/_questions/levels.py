@@ -1,24 +1,59 @@
 """Return levels, row by row."""
 
+from dataclasses import dataclass
 from typing import Any
-
-import numpy as np
 
 from skextreme._base.typing import Array
 from skextreme._questions.inquiry import Inquiry
+from skextreme._questions.intervals.estimate import Estimate
 from skextreme._questions.intervals.options import read_options
-from skextreme._questions.intervals.quantities import ReturnLevel
-from skextreme.inference._results import ReturnLevels
+from skextreme._questions.intervals.question import ReturnLevel
+from skextreme._questions.part import Part
+from skextreme._questions.results import Estimates, question
+from skextreme._questions.settings import read_periods
 
 
-def read_periods(inquiry: Inquiry, periods: Any) -> tuple[Array, Array]:
-    """Return the periods in years, and their log intensities."""
-    intensities = np.atleast_1d(inquiry.scheme.period_intensity(periods))
-    if intensities.ndim != 1:
-        raise ValueError(f"periods must be a number or a flat list; got shape {intensities.shape}.")
-    return np.array(periods, dtype=float, ndmin=1), intensities
+@dataclass(frozen=True, repr=False)
+class ReturnLevels(Estimates):
+    """The result of `return_levels`.
+
+    Attributes
+    ----------
+    periods : ndarray
+        The return periods.
+    level : ndarray of shape (n_rows, n_periods)
+        The levels; a batch has an axis of series in the middle.
+
+    See Also
+    --------
+    skextreme.return_levels : Return the levels for some return periods.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> model = sx.GEVRegressor().fit(None, sx.datasets.load_port_pirie().sea_level_m)
+    >>> sx.return_levels(model, None, [10, 100]).level.round(2)
+    array([[4.3 , 4.69]])
+    """
+
+    level: Array
+    periods: Array
+    _name, _heading = "level", "Return levels"
 
 
+def _levels(part: Part, periods: Array) -> Estimate:
+    return part.as_levels(part.ask(ReturnLevel(part.scheme, part.scheme.period_intensity(periods))))
+
+
+def plain_levels(part: Part, periods: Array) -> Estimate:
+    """Return the fit's own levels without limits, marked where they lie inside a threshold."""
+    levels = part.without_limits().ask(
+        ReturnLevel(part.scheme, part.scheme.period_intensity(periods))
+    )
+    return part.about(levels, levels.value)
+
+
+@question(ReturnLevels._of)
 def return_levels(
     model: Any,
     X: Any,
@@ -33,7 +68,8 @@ def return_levels(
     block_length: int = 1,
     verbose: bool = False,
     predictive: bool = False,
-) -> ReturnLevels:
+    allowances: bool = True,
+) -> Estimate:
     """Return the levels for some return periods, in the climate of each row of X.
 
     For block models the T-year level is the ``1 - 1/T`` quantile of the annual maximum. For
@@ -58,7 +94,7 @@ def return_levels(
     n_resamples : int, default=999
         The draws of "simulation" and "bootstrap".
     random_state : int or Generator, optional
-        Their source of randomness.
+        The source of randomness.
     n_jobs : int, optional
         Processes for large bootstraps and batches. The result does not depend on it.
     resampling : {"parametric", "residual"}, default="parametric"
@@ -71,6 +107,10 @@ def return_levels(
         Give the level whose chance of being exceeded, averaged over the posterior, is that of the
         period. The fitted level ignores the parameters' error, and is exceeded too often. It needs
         no seed. Any limits remain those of the true level.
+    allowances : bool, default=True
+        Widen the limits for errors that the method leaves out, such as a threshold or a smoothing
+        that the data chose. The result's ``allowances`` and its title name those made. False gives
+        the textbook interval, which covers less than it says.
 
     Returns
     -------
@@ -81,10 +121,8 @@ def return_levels(
 
     See Also
     --------
-    skextreme.return_periods : Return the return period of a level in each row's climate:
-        `return_levels` inverted.
-    skextreme.level_change : Return how much higher the return levels are in each row's climate than
-        in a reference one.
+    skextreme.return_periods : Return the return period of a level.
+    skextreme.level_change : Return how much the return levels have changed.
     skextreme.horizon_level : Return the level to design for over a span of changing climate.
 
     References
@@ -107,6 +145,7 @@ def return_levels(
         confidence,
         method,
         predictive,
+        allowances,
         n_resamples=n_resamples,
         random_state=random_state,
         n_jobs=n_jobs,
@@ -114,15 +153,4 @@ def return_levels(
         block_length=block_length,
         verbose=verbose,
     )
-    inquiry = Inquiry(model, X)
-    years, intensities = read_periods(inquiry, periods)
-    question = ReturnLevel(inquiry.scheme, intensities)
-    result = inquiry.ask(question, options)
-    inquiry.check_levels(result.value)
-    axes = [inquiry.row_axis(), *inquiry.series_axis(), {"period": years}]
-
-    def shape(values: Array) -> Array:
-        return values[0] if inquiry.slots is None else values.transpose(1, 0, 2)
-
-    fields: Any = (*inquiry.present(result, options, shape, axes), years)
-    return ReturnLevels(*fields, predictive=predictive)
+    return Inquiry(model, X, options).ask("level", _levels, read_periods(periods))

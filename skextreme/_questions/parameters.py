@@ -2,21 +2,22 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from skextreme._base.table import Table
 from skextreme._base.typing import Array
-from skextreme._model.fit import Fit
-from skextreme._questions.intervals.answer import (
-    answer,
-    warn_if_unbounded,
-    warn_of_unconverged_model,
-)
-from skextreme._questions.intervals.options import IntervalOptions
-from skextreme._questions.intervals.quantities import Parameter
-from skextreme._record.covariates import Covariates
+from skextreme._questions.inquiry import Inquiry
+from skextreme._questions.intervals.estimate import Estimate, Settings, allowance_names
+from skextreme._questions.intervals.options import read_options
+from skextreme._questions.intervals.question import Parameter
+from skextreme._questions.part import Part
+from skextreme.distributions._predictors import LOCATION
+
+# The others are in the units of y.
+_UNITS = {"shape": "1", "rate": "year-1"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -59,6 +60,8 @@ class Bands(Table, Mapping[str, Band]):
     ----------
     confidence, method : float, str
         The coverage of the limits and how they were found.
+    allowances : tuple of str
+        What they were widened for, beyond their method.
 
     See Also
     --------
@@ -73,12 +76,24 @@ class Bands(Table, Mapping[str, Band]):
     """
 
     _stored = ("_bands", "_labels")
+    allowances: tuple[str, ...] = ()
 
     def __init__(
-        self, bands: dict[str, Band], covariates: Covariates, confidence: Any, method: Any
+        self, bands: dict[str, Band], labels: dict[str, Array], confidence: Any, method: Any
     ) -> None:
-        self._bands, self._labels = bands, covariates.labels()
+        self._bands, self._labels = bands, labels
         self.confidence, self.method = confidence, method
+
+    @classmethod
+    def _of(cls, estimates: dict[str, Estimate]) -> "Bands":
+        bands = {}
+        for name, estimate in estimates.items():
+            bands[name] = Band(*(array[0, :, 0] for array in estimate.arrays().values()))
+        labels: Any = estimate.labels
+        rows = {name: column for name, column in labels.rows.items() if name}
+        found = cls(bands, rows, labels.confidence, estimate.method)
+        found.allowances = allowance_names(*estimates.values())
+        return found
 
     def __getitem__(self, name: str) -> Band:
         return self._bands[name]
@@ -97,21 +112,33 @@ class Bands(Table, Mapping[str, Band]):
         return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
 
     def _title(self) -> str:
-        return f"{100 * self.confidence:g}% pointwise bands ({self.method})"
+        widened = f"; widened for {' and '.join(self.allowances)}" if self.allowances else ""
+        return f"{100 * self.confidence:g}% pointwise bands ({self.method}{widened})"
 
 
-def parameter_bands(fit: Fit, covariates: Covariates, options: IntervalOptions) -> Bands:
-    """Return each parameter of one series on its natural scale."""
-    bands = {}
-    for name, index in fit.scheme.parameters.items():
-        result = answer(fit, covariates, Parameter(fit.scheme, np.zeros(1), index), options)
-        assert result.spread is not None
-        value, (error, lower, upper) = result.value[0, :, 0], result.spread[:, 0, :, 0]
-        if name == "location" and fit.scheme.sign < 0:
-            value, lower, upper = -value, -upper, -lower
-        bands[name] = Band(value, error, lower, upper)
-    if fit.converged[0]:
-        warn_if_unbounded(np.array([[band.lower, band.upper] for band in bands.values()]))
-    else:
-        warn_of_unconverged_model()
-    return Bands(bands, covariates, options.confidence, result.method)
+def _parameter(name: str, part: Part, settings: Array) -> Estimate:
+    index = part.scheme.parameters.get(name)
+    if index is None:
+        # A search gave this series a family without it.
+        estimate = _parameter(next(iter(part.scheme.parameters)), part, settings)
+        return estimate.with_arrays(*(np.nan * array for array in estimate.arrays().values()))
+    estimate = part.ask(Parameter(part.scheme, settings, index))
+    return part.in_user_sign(estimate) if index == LOCATION else estimate
+
+
+def parameters(
+    model: Any,
+    X: Any = None,
+    *,
+    confidence: float | None = None,
+    method: str = "delta",
+    allowances: bool = True,
+    **resampling: Any,
+) -> dict[str, Estimate]:
+    """Return each parameter of the law on its natural scale."""
+    options = read_options(confidence, method, False, allowances, **resampling)
+    inquiry, once = Inquiry(model, X, options, about_levels=False), Settings("", np.zeros(1), False)
+    names = dict.fromkeys(name for part in inquiry.parts for name in part.scheme.parameters)
+    return {
+        name: inquiry.ask(name, partial(_parameter, name), once, _UNITS.get(name)) for name in names
+    }

@@ -1,5 +1,6 @@
 """Draws of a model's coefficients, for the user's own questions."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +9,8 @@ import numpy as np
 from skextreme._base.options import check_integer, check_size, make_rng
 from skextreme._base.table import Table, require
 from skextreme._base.typing import Array
-from skextreme._model.posterior import DRAWS_FOR_MEANS, draw_coefficients
+from skextreme._model.fit import Fit
+from skextreme._model.posterior import DRAWS_FOR_MEANS, PosteriorSampler
 from skextreme._numerics.sampling import resample
 from skextreme._questions.protocol import AnswersQuestions
 from skextreme._questions.wrappers import unwrap_as
@@ -52,11 +54,9 @@ class Posterior(Table):
         flat = self.coef.reshape(len(self.coef), -1)
         lower, upper = np.quantile(flat, [0.025, 0.975], axis=0)
         names = np.tile(self.coef_names, flat.shape[1] // len(self.coef_names))
-        series = (
-            {"series": self._labels("series", "coefficient")["series"]}
-            if self.coef.ndim > 2
-            else {}
-        )
+        series = {}
+        if self.coef.ndim > 2:
+            series["series"] = self._labels("series", "coefficient")["series"]
         moments = {"mean": flat.mean(axis=0), "std": flat.std(axis=0)}
         return {**series, "coefficient": names, **moments, "2.5%": lower, "97.5%": upper}
 
@@ -75,6 +75,16 @@ class Posterior(Table):
         labels = self._labels("draw", "series") if self.coef.ndim > 2 else {}
         columns = dict(zip(self.coef_names, self.coef.reshape(-1, len(self.coef_names)).T))
         return require("pandas", "grid").DataFrame(labels | columns)
+
+
+def _fits_in(model: Any, series: Array) -> Iterator[tuple[Fit, Array]]:
+    """Yield each fit behind some series of a model, with its own."""
+    fits = unwrap_as(AnswersQuestions, model, None, transformed=True)[0]._get_fits()
+    for member, own in fits.members:
+        if not isinstance(member, Fit):
+            yield from _fits_in(member, series[own])
+        elif member.converged.any():
+            yield member, series[own]
 
 
 def posterior(model: Any, n_draws: int = 4000, random_state: Any = None) -> Posterior:
@@ -101,8 +111,7 @@ def posterior(model: Any, n_draws: int = 4000, random_state: Any = None) -> Post
 
     See Also
     --------
-    skextreme.return_levels : Return the levels for some return periods, in the climate of each row
-        of X.
+    skextreme.return_levels : Return the levels for some return periods.
     skextreme.plotting.PosteriorDisplay : The posterior density of each coefficient.
 
     References
@@ -118,32 +127,32 @@ def posterior(model: Any, n_draws: int = 4000, random_state: Any = None) -> Post
     0.4
     """
     check_integer(n_draws, "n_draws", 2)
-    final = unwrap_as(AnswersQuestions, model, None, transformed=True)[0]
-    fits, slots, n_series = final._all_fits()
-    if not any(fit.converged.any() for fit in fits):
+    whole = unwrap_as(AnswersQuestions, model, None, transformed=True)[0]._get_fits()
+    n_series = len(whole)
+    if not (fits := list(_fits_in(model, np.arange(n_series)))):
         raise ValueError("The fit did not converge, so it has no posterior to draw from.")
     seed, found = int(make_rng(random_state).integers(2**63)), {}
     # Twice as many weighted draws leave few repeats among those kept.
     count = max(2 ** int(np.ceil(np.log2(2 * n_draws))), DRAWS_FOR_MEANS)
-    for fit, first in zip(fits, np.cumsum([0, *(len(fit.converged) for fit in fits)])):
+    for fit, series in fits:
         if (described := fit.coefficients(0)) is None:
             raise TypeError(
                 "This model has no coefficients to draw. Ask for predictive=True or "
                 "method='posterior' in return_levels and its kin."
             )
         check_size(n_draws * n_series * len(described.names), "The draws")
-        for k, draws in draw_coefficients(fit, count, seed):
+        for k, draws in PosteriorSampler(fit).coefficients(count, seed):
             to_user = fit.coefficients(k) or described
             names = to_user.names
             rng = np.random.default_rng(seed)
             kept = rng.permutation(resample(draws.weight, n_draws, rng))
             size = min(draws.effective_size, n_draws**2 / np.sum(np.bincount(kept) ** 2))
-            found[first + k] = (tuple(names), to_user(draws.coef[kept]), float(size))
+            found[series[k]] = (tuple(names), to_user(draws.coef[kept]), float(size))
     if len({own[0] for own in found.values()}) > 1:
         raise ValueError("The series have different coefficients. Ask of each get_estimator(k).")
-    if slots is None:
+    if whole.labels is None:
         return Posterior(found[0][1], names, found[0][2])
     coef, sizes = np.full((n_draws, n_series, len(names)), np.nan), np.full(n_series, np.nan)
     for k, (_, own, size) in found.items():
-        coef[:, slots[k]], sizes[slots[k]] = own, size
+        coef[:, k], sizes[k] = own, size
     return Posterior(coef, names, sizes)

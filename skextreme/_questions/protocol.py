@@ -5,39 +5,17 @@ other private attribute of theirs.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-from skextreme._base.typing import Array, Self
+from skextreme._base.typing import Array
 from skextreme._model.fit import Fit, LikelihoodFit
-from skextreme._model.record_checks import Finding
+from skextreme._model.fit_set import FitSet
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
-from skextreme._model.target import Target
+from skextreme._model.schemes.scheme import Scheme
 from skextreme._record.covariates import Covariates
 from skextreme.distributions._base import Distribution
-
-
-@dataclass(frozen=True)
-class FitsAtRows:
-    """The fits behind an estimator, each with X as that fit reads it.
-
-    A batch also has a label for every series, and the `slots` among them of those with a fit.
-    """
-
-    parts: list[tuple[Fit, Covariates]]
-    covariates: Covariates
-    #: What to warn of when a level is asked for, and only then.
-    level_warnings: tuple[str, ...] = ()
-    slots: Array | None = None
-    labels: Array | None = None
-    #: For a batch of wrapped estimators, how each part's target was transformed.
-    targets: list[Target] | None = None
-    #: Whether these are only some of the user's series, so that their trouble is no mistake.
-    partial: bool = False
-    #: Whether a batch with no fit at all was of a threshold model.
-    of_peaks: bool = False
 
 
 class Forecast(NamedTuple):
@@ -64,30 +42,28 @@ class AnswersQuestions(ABC):
     """An estimator that return levels and their kin can be asked of."""
 
     @abstractmethod
-    def _get_fits(self, X: Any) -> FitsAtRows:
-        """Read X, with any warning about it."""
+    def _get_fits(self) -> FitSet:
+        """Return its fits, and what there is to say of each series."""
 
-    def _all_fits(self) -> tuple[list[Fit], Array | None, int]:
-        """Return the fits with no rows in mind, a batch's slots, and the number of series."""
-        return [fit for fit, _ in self._get_fits(None).parts], None, 1
+    @abstractmethod
+    def _read_question(self, X: Any) -> Covariates:
+        """Read the X of a prediction or a question, with any warning about it."""
+
+    def _get_template(self) -> Any:
+        """Return the estimator that each series is fitted by."""
+        return self
 
 
 class ModelsOneSeries(AnswersQuestions):
     """A regressor of one series' extremes, which can also be scored, tested and drawn."""
 
-    #: The names of the parameters that its fit will have.
-    _parameter_names: ClassVar[tuple[str, ...]] = ("location", "scale", "shape")
-
-    def _get_parameter_names(self) -> tuple[str, ...]:
-        """Return those names, which may depend on its settings."""
-        return self._parameter_names
+    @abstractmethod
+    def _get_scheme(self) -> Scheme:
+        """Return the scheme that its settings ask for, whether it is fitted or not."""
 
     @abstractmethod
     def _get_fit(self) -> Fit:
         """Return the fit, in the units of the data."""
-
-    def _all_fits(self) -> tuple[list[Fit], Array | None, int]:
-        return [self._get_fit()], None, 1
 
     @abstractmethod
     def _get_likelihood_fit(self) -> LikelihoodFit:
@@ -100,39 +76,3 @@ class ModelsOneSeries(AnswersQuestions):
     @abstractmethod
     def _stationary_null(self) -> StationaryNull:
         """Return what a test of stationarity compares."""
-
-
-class ArrayFits(NamedTuple):
-    """Fits of the series in `slots`, in that order, and what there is to say of each series."""
-
-    fits: list[LikelihoodFit]
-    slots: Array
-    status: Array
-    findings: list[Finding]
-    level_warnings: tuple[str, ...] = ()
-    errors: Mapping[int, Exception] = {}
-
-
-#: Takes (series, row) values or bounds, which it may overwrite.
-ArrayFitter = Callable[[Array], ArrayFits]
-
-
-class FitsArrays(ABC):
-    """A regressor that can fit many series at once, without a clone for each."""
-
-    return_period: float | None
-    predictive: bool
-
-    @abstractmethod
-    def _prepare_arrays(
-        self, covariates: Covariates, Y: Any
-    ) -> tuple[ArrayFitter | None, tuple[str, ...]]:
-        """Return the fitter, or None if these settings need a clone, and the level warnings."""
-
-    def _as_scored(self, y: Array) -> Array:
-        """Return held-out values or bounds as the likelihood takes them."""
-        return y
-
-    @abstractmethod
-    def _with_fit(self, fit: Fit, level_warnings: tuple[str, ...], columns: dict[str, Any]) -> Self:
-        """Return a fitted copy, given one series' fit and scikit-learn's record of X's columns."""

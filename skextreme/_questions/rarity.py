@@ -1,71 +1,106 @@
 """How rare a level is, row by row: its yearly probability and its return period."""
 
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from skextreme._base.keywords import passes_keywords_to
-from skextreme._base.numbers import as_floats, refuse_not_finite
+from skextreme._base.docstrings import with_arguments_of
+from skextreme._base.numbers import as_floats
 from skextreme._base.typing import Array
 from skextreme._questions.inquiry import Inquiry
-from skextreme._questions.intervals.options import Answer, read_options, read_resampling
-from skextreme._questions.intervals.quantities import LogIntensity
-from skextreme.inference._results import ExceedanceProbability, ReturnPeriods
+from skextreme._questions.intervals.estimate import Estimate, Labels, Settings
+from skextreme._questions.intervals.options import read_options
+from skextreme._questions.intervals.question import LogIntensity
+from skextreme._questions.levels import return_levels
+from skextreme._questions.part import Part
+from skextreme._questions.results import Estimates, question, shaped
+from skextreme._questions.settings import own_levels
 
 
-class _Rarity(Inquiry):
-    """An inquiry into the yearly intensity of levels, which may differ by row and series."""
-
-    def __init__(self, model: Any, X: Any, level: Any) -> None:
-        super().__init__(model, X)
-        levels, n_rows = as_floats(level, "level"), len(self.covariates)
-        try:
-            if self.slots is not None:
-                table = np.broadcast_to(levels, (n_rows, self.n_series)).T[self.slots][..., None]
-            elif levels.ndim == 2 or (n_rows == 1 and levels.ndim == 1):
-                table = np.broadcast_to(levels, (1, n_rows, levels.shape[-1]))
-            else:
-                table = np.broadcast_to(levels, (1, n_rows))[..., None]
-        except ValueError:
-            raise ValueError(
-                f"level has shape {levels.shape}, which does not fit {n_rows} rows. Give one "
-                "level, one for each row, or several for all rows as [[a, b, c]]."
-            ) from None
-        refuse_not_finite(table if self.slots is None else table[self.converged], "level")
-        self.flat, self.question = levels.ndim < 2, LogIntensity(self.scheme, self.to_model(table))
-        self.check_levels(self.question.settings)
-        self.axes = [self.row_axis(), *self.series_axis()]
-        if self.slots is None:
-            shared = (table == table[:, :1]).all()
-            self.axes.append({"level": table[0, 0]} if shared else {"": np.arange(table.shape[2])})
-
-    def shape(self, values: Array) -> Array:
-        """Turn (series, row, level) into what the caller expects."""
-        if self.slots is not None:
-            return values[..., 0].T
-        return values.ravel() if self.flat else values[0]
+def _read_levels_by_row(inquiry: Inquiry, level: Any) -> Settings:
+    """Read levels that may differ by row and, in a batch, by series."""
+    if isinstance(level, Settings):
+        return level
+    levels, n_rows = as_floats(level, "level"), len(inquiry.rows)
+    try:
+        if inquiry.labels is not None:
+            table = np.broadcast_to(levels, (n_rows, inquiry.n_series)).T[..., None]
+        elif levels.ndim == 2 or (n_rows == 1 and levels.ndim == 1):
+            table = np.broadcast_to(levels, (1, n_rows, levels.shape[-1]))
+        else:
+            table = np.broadcast_to(levels, (1, n_rows))[..., None]
+    except ValueError:
+        raise ValueError(
+            f"level has shape {levels.shape}, which does not fit {n_rows} rows. Give one "
+            "level, one for each row, or several for all rows as [[a, b, c]]."
+        ) from None
+    if inquiry.labels is not None:
+        return own_levels(inquiry, table, False, None)
+    shared = (table == table[:, :1]).all()
+    return own_levels(inquiry, table, levels.ndim == 2, table[0, 0].copy() if shared else None)
 
 
-def _as_probability(intensity: Answer) -> Answer:
-    value = -np.expm1(-intensity.value)
-    if intensity.spread is None:
-        return replace(intensity, value=value)
-    with np.errstate(invalid="ignore"):
-        std_error = np.nan_to_num(intensity.spread[0] * (1 - value), nan=np.inf, posinf=np.inf)
-    spread = np.array([std_error, *-np.expm1(-intensity.spread[1:])])
-    return replace(intensity, value=value, spread=spread)
+class _Rarities(Estimates):
+    @classmethod
+    def _shape(cls, array: Array, labels: Labels) -> Any:
+        """Keep a flat list of levels flat, whether it had one for each row or several for one."""
+        flat = labels.series is None and not labels.settings.listed
+        return array.ravel() if flat else shaped(array, labels)
 
 
-def _reciprocal(result: Answer) -> Answer:
+def _as_probability(intensity: Estimate) -> Estimate:
+    return intensity.transformed(lambda yearly: -np.expm1(-yearly), np.exp(-intensity.value))
+
+
+def _probabilities(part: Part, levels: Array) -> Estimate:
+    levels = part.to_model(levels)
+    intensity = part.ask(LogIntensity(part.scheme, levels, at_least_once=True))
+    return part.about(_as_probability(intensity), levels)
+
+
+def periods_of(part: Part, levels: Array) -> Estimate:
+    """Return the years between clusters, or one over a year's chance of an exceedance."""
+    levels = part.to_model(levels)
+    yearly = part.ask(LogIntensity(part.scheme, levels))
+    yearly = yearly if part.scheme.counts_clusters else _as_probability(yearly)
     with np.errstate(divide="ignore", over="ignore"):
-        value, spread = 1 / result.value, result.spread
-        if spread is not None:
-            spread = np.array([spread[0] * value**2, 1 / spread[2], 1 / spread[1]])
-    return replace(result, value=value, spread=spread)
+        periods = yearly.transformed(np.reciprocal, yearly.value**-2.0, falling=True)
+    return part.about(periods, levels)
 
 
-@passes_keywords_to(read_resampling)
+@dataclass(frozen=True, repr=False)
+class ExceedanceProbability(_Rarities):
+    """The result of `exceedance_probability`, when it is given a confidence.
+
+    Attributes
+    ----------
+    probability : ndarray
+        One for each row.
+
+    See Also
+    --------
+    skextreme.exceedance_probability : Return a level's chance of being exceeded in a year.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> model = sx.GEVRegressor().fit(None, sx.datasets.load_port_pirie().sea_level_m)
+    >>> sx.exceedance_probability(model, None, 4.5, confidence=0.95).upper.round(2)
+    array([0.09])
+    """
+
+    probability: Array
+    _name, _heading = "probability", "Yearly probabilities of exceedance"
+
+
+def _probability_view(estimate: Estimate) -> Any:
+    table = ExceedanceProbability._of(estimate)
+    return table if table.confidence else table.probability
+
+
+@question(_probability_view)
+@with_arguments_of(return_levels)
 def exceedance_probability(
     model: Any,
     X: Any,
@@ -74,23 +109,18 @@ def exceedance_probability(
     confidence: float | None = None,
     method: str = "auto",
     predictive: bool = False,
+    allowances: bool = True,
     **resampling: Any,
-) -> Any:
+) -> Estimate:
     """Return the probability that a level is exceeded at least once in a year.
 
     Parameters
     ----------
-    model : fitted estimator, Pipeline or search
-        Any model of extremes, or a `BatchRegressor`.
     X : array-like of shape (n_rows, n_features) or None
         Each row is the climate of one year.
     level : float or array-like
         One level, one for each row, or a 2-D array with a row for each row (or one for all) and
         a column for each level. For a batch it broadcasts against (n_rows, n_series).
-    confidence : float, optional
-        As in `return_levels`.
-    method : str, default="auto"
-        As in `return_levels`.
     predictive : bool, default=False
         As in `return_levels`.
     **resampling
@@ -105,10 +135,8 @@ def exceedance_probability(
 
     See Also
     --------
-    skextreme.return_periods : Return the return period of a level in each row's climate:
-        `return_levels` inverted.
-    skextreme.probability_ratio : Return how many times more likely a level is, in a year, in one
-        climate than in another.
+    skextreme.return_periods : Return the return period of a level.
+    skextreme.probability_ratio : Return how many times more likely a level has become.
 
     Examples
     --------
@@ -118,18 +146,39 @@ def exceedance_probability(
     >>> exceedance_probability(model, None, 4.688).round(3)
     array([0.01])
     """
-    options, inquiry = (
-        read_options(confidence, method, predictive, **resampling),
-        _Rarity(model, X, level),
+    inquiry = Inquiry(
+        model, X, read_options(confidence, method, predictive, allowances, **resampling)
     )
-    result = _as_probability(inquiry.ask(replace(inquiry.question, at_least_once=True), options))
-    fields = inquiry.present(result, options, inquiry.shape, inquiry.axes, is_level=False)
-    if confidence is None:
-        return fields[-1]
-    return ExceedanceProbability(*fields, predictive=predictive)
+    return inquiry.ask("probability", _probabilities, _read_levels_by_row(inquiry, level), "1")
 
 
-@passes_keywords_to(read_resampling)
+@dataclass(frozen=True, repr=False)
+class ReturnPeriods(_Rarities):
+    """The result of `return_periods`.
+
+    Attributes
+    ----------
+    period : ndarray
+        One for each row, in years.
+
+    See Also
+    --------
+    skextreme.return_periods : Return the return period of a level.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> model = sx.GEVRegressor().fit(None, sx.datasets.load_port_pirie().sea_level_m)
+    >>> sx.return_periods(model, None, 4.5).period.round()
+    array([32.])
+    """
+
+    period: Array
+    _name, _heading = "period", "Return periods"
+
+
+@question(ReturnPeriods._of)
+@with_arguments_of(exceedance_probability, return_levels)
 def return_periods(
     model: Any,
     X: Any,
@@ -138,22 +187,13 @@ def return_periods(
     confidence: float | None = None,
     method: str = "auto",
     predictive: bool = False,
+    allowances: bool = True,
     **resampling: Any,
-) -> ReturnPeriods:
+) -> Estimate:
     """Return the return period of a level in each row's climate: `return_levels` inverted.
 
     Parameters
     ----------
-    model : fitted estimator, Pipeline or search
-        As in `exceedance_probability`.
-    X : array-like of shape (n_rows, n_features) or None
-        As in `exceedance_probability`.
-    level : float or array-like
-        As in `exceedance_probability`.
-    confidence : float, optional
-        As in `return_levels`.
-    method : str, default="auto"
-        As in `return_levels`.
     predictive : bool, default=False
         As in `return_levels`.
     **resampling
@@ -167,10 +207,8 @@ def return_periods(
 
     See Also
     --------
-    skextreme.return_levels : Return the levels for some return periods, in the climate of each row
-        of X.
-    skextreme.exceedance_probability : Return the probability that a level is exceeded at least once
-        in a year.
+    skextreme.return_levels : Return the levels for some return periods.
+    skextreme.exceedance_probability : Return a level's chance of being exceeded in a year.
 
     Examples
     --------
@@ -180,11 +218,7 @@ def return_periods(
     >>> return_periods(model, None, 4.688).period.round()
     array([100.])
     """
-    options, inquiry = (
-        read_options(confidence, method, predictive, **resampling),
-        _Rarity(model, X, level),
+    inquiry = Inquiry(
+        model, X, read_options(confidence, method, predictive, allowances, **resampling)
     )
-    yearly = inquiry.ask(inquiry.question, options)
-    result = _reciprocal(yearly if inquiry.scheme.counts_clusters else _as_probability(yearly))
-    fields = inquiry.present(result, options, inquiry.shape, inquiry.axes, is_level=False)
-    return ReturnPeriods(*fields, predictive=predictive)
+    return inquiry.ask("period", periods_of, _read_levels_by_row(inquiry, level), "year")

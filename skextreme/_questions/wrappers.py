@@ -120,12 +120,17 @@ def unwrap_as(
 ) -> tuple[Kind, Any]:
     """Unwrap, and refuse an estimator of another kind."""
     estimator, X = unwrap(model, X, transformed=transformed)
+    return require_kind(kind, estimator), X
+
+
+def require_kind(kind: type[Kind], estimator: Any) -> Kind:
+    """Refuse an estimator of another kind."""
     if not isinstance(estimator, kind):
         raise TypeError(
             f"{type(estimator).__name__} is not a model of extremes that can answer this. Pass a "
             "fitted skextreme regressor, or a Pipeline or search that ends in one."
         )
-    return estimator, X
+    return estimator
 
 
 def layers(estimator: Any) -> list[Any]:

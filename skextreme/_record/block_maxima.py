@@ -9,10 +9,9 @@ from skextreme._base.options import check_integer, check_size, is_option, tail_s
 from skextreme._base.table import Table
 from skextreme._base.typing import Array
 from skextreme._record.block_plan import check_coverage, plan_blocks
-from skextreme._record.calendar import Timeline
 from skextreme._record.durations import read_days
 from skextreme._record.events import find_events
-from skextreme._record.raw import read_series
+from skextreme._record.reading import read_series, with_dates
 from skextreme._record.running import read_window
 
 
@@ -141,19 +140,10 @@ def block_maxima(
     """
     sign = tail_sign(tail)
     check_coverage(min_coverage)
-    series = read_series(times, values, max_ndim=2)
-    timeline = series.timeline
-    if timeline is None:
-        if np.abs(series.clock).max() > 1e5:
-            raise ValueError(
-                "Numeric times are read as decimal years, but these reach "
-                f"{series.clock[-1]:.10g}. "
-                "Convert them to dates first."
-            )
-        timeline = Timeline.from_years(series.clock)
-    plan = plan_blocks(timeline, block, start_month, months)
-    table = series.values.reshape(len(series.values), -1)
-    running = read_window(timeline, window, aggregate)
+    given = read_series(times, values, max_ndim=2)
+    record = with_dates(given)
+    plan = plan_blocks(record, block, start_month, months)
+    table, running = record.values.T, read_window(record, window, aggregate)
     table = table if running is None else running(table)
     check_size(check_integer(r, "r") * len(plan.labels) * table.shape[1], "The r largest values")
     coverage = plan.coverage(table)
@@ -162,17 +152,17 @@ def block_maxima(
     events, separation = None, np.zeros(1)
     automatic = is_option(min_separation, "auto")
     if automatic and r > 1:
-        events, separation = find_events(timeline, sign * table)
+        events, separation = find_events(record, sign * table)
     elif not automatic and min_separation is not None:
         separation += read_days(min_separation, "min_separation")
     rows = np.where(usable[..., None], plan.largest(sign * table, r, separation, events), -1)[kept]
     y = np.where(rows < 0, np.nan, table[rows, np.arange(table.shape[1])[:, None]])
-    shape = (len(y), *series.values.shape[1:])
+    shape = (len(y), *np.shape(times if values is None else values)[1:])
     ranked = (*shape, r) if r > 1 else shape
     return BlockMaxima(
         plan.labels[kept, None],
         y.reshape(ranked),
-        series.times_at(rows.reshape(ranked)),
+        given.times_at(rows.reshape(ranked)),
         coverage[kept].reshape(shape),
         plan.labels[~kept],
         plan.blocks_per_year,

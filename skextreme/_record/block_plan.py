@@ -10,7 +10,8 @@ from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._record.calendar import Timeline, month_start
 from skextreme._record.durations import is_duration, read_days
-from skextreme._record.sampling import describe_step, read_sampling
+from skextreme._record.record import Record
+from skextreme._record.sampling import describe_step
 
 
 def read_season(months: Any, start_month: Any) -> Array:
@@ -88,7 +89,8 @@ class BlockPlan:
             )
             warn(
                 f"{(~usable).sum()} block(s) have values for less than min_coverage="
-                f"{min_coverage:g} of their time, and {fate}: {listed}."
+                f"{min_coverage:g} of their time, and {fate}: {listed}.",
+                "gaps",
             )
         return usable.sum(axis=1) > 0
 
@@ -120,7 +122,7 @@ class BlockPlan:
         return np.stack(found, axis=-1)
 
 
-def plan_blocks(timeline: Timeline, block: Any, start_month: Any, months: Any) -> BlockPlan:
+def plan_blocks(record: Record, block: Any, start_month: Any, months: Any) -> BlockPlan:
     """Lay blocks over a sorted record, from the block of its first row to that of its last."""
     named = isinstance(block, str) and block in ("year", "month")
     if not named and is_duration(block):
@@ -129,9 +131,8 @@ def plan_blocks(timeline: Timeline, block: Any, start_month: Any, months: Any) -
         raise ValueError(
             f"block must be 'year', 'month' or a number of days from 1 up; got {block!r}."
         )
-    season = read_season(months, start_month)
+    season, timeline, sampling = read_season(months, start_month), record.dates, record.sampling
     labels, starts, ends, lengths = _blocks(timeline, block, season)
-    sampling = read_sampling(timeline.instants)
     if sampling.step > 0.6 * lengths.max():
         raise ValueError(
             f"The rows are {describe_step(sampling.step)} apart, so a block holds only one: they "
@@ -140,7 +141,8 @@ def plan_blocks(timeline: Timeline, block: Any, start_month: Any, months: Any) -
     if sampling.change:
         warn(
             f"The sampling interval changes within the record ({sampling.change}). Denser "
-            "sampling catches higher peaks, which can pass for a trend: consider resampling."
+            "sampling catches higher peaks, which can pass for a trend: consider resampling.",
+            "sampling",
         )
     inside = np.flatnonzero((ends > timeline.days[0]) & (starts <= timeline.days[-1]))
     in_season = np.isin(timeline.months() % 12, season % 12) if len(season) < 12 else None

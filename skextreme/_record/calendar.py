@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 
 _COMMON_YEAR = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31]
@@ -41,7 +41,7 @@ def month_start(months: Array, calendar: str = "standard") -> Array:
     return months // 12 * starts[-1] + starts[months % 12]
 
 
-@record("timeline", "days", "instants", "calendar")
+@stored_as("timeline", "days", "instants", "calendar")
 @dataclass(frozen=True)
 class Timeline:
     """Dates as days since 1970 on the local clock, and as instants free of daylight saving."""

@@ -12,7 +12,8 @@ from skextreme._base.typing import Array
 from skextreme._record.calendar import Timeline
 from skextreme._record.dates import index_dates
 from skextreme._record.durations import is_duration, read_days
-from skextreme._record.raw import read_series
+from skextreme._record.ordered_series import cluster_peaks, intervals_estimate
+from skextreme._record.reading import read_series
 
 
 class NoExceedancesError(ValueError):
@@ -28,28 +29,6 @@ def refuse_no_exceedances(values: Array, threshold: Array, sign: float) -> None:
         f"No exceedances: no value lies beyond the threshold {sign * np.min(threshold):g}, and "
         f"the data's {word} is {sign * np.nanmax(values):g}. Choose a less extreme threshold."
     )
-
-
-def cluster_peaks(values: Array, opens: Array) -> Array:
-    """Return the position of each cluster's first largest value; `opens` marks new clusters."""
-    starts, cluster = np.flatnonzero(opens), np.cumsum(opens) - 1
-    at_top = values == np.maximum.reduceat(values, starts)[cluster]
-    return np.minimum.reduceat(np.where(at_top, np.arange(len(values)), len(values)), starts)
-
-
-def intervals_estimate(rows: Array, pace: Array | None = None) -> float:
-    """Return Ferro and Segers' (2003) estimate from the rows that exceed.
-
-    `pace` is each row's relative chance to exceed. Measuring intervals in it stops seasons and
-    trends from passing for clusters.
-    """
-    gaps = np.diff(rows).astype(float)
-    if gaps.max() <= 2:
-        return float(min(2 * gaps.mean() ** 2 / np.mean(gaps**2), 1))
-    quiet = own = gaps - 1
-    if pace is not None:
-        quiet, own = (np.add.reduceat(p, rows)[:-1] - p[rows[:-1]] for p in (pace, pace**2))
-    return float(min(2 * quiet.mean() ** 2 / max(np.mean(quiet**2 - own), 1e-300), 1))
 
 
 def _read_levels(threshold: Any, n_rows: int) -> Array:
@@ -156,8 +135,7 @@ def decluster(
 
     See Also
     --------
-    skextreme.extremal_index : Estimate the extremal index: the reciprocal of the mean size of a
-        cluster.
+    skextreme.extremal_index : Estimate how strongly exceedances cluster.
     skextreme.GPDRegressor : A GPD law for the peaks over a threshold, with their rate.
 
     References
@@ -175,25 +153,23 @@ def decluster(
     sign = tail_sign(tail)
     if (min_separation is None) == (run_length is None):
         raise ValueError("Give exactly one of min_separation and run_length.")
-    series = read_series(times, values)
-    rows = _exceedances(
-        series.values, _read_levels(threshold, len(series.times))[series.order], sign
-    )
+    record = read_series(times, values)
+    values, levels = record.values[0], _read_levels(threshold, len(record.times))
+    levels = levels if record.source_rows is None else levels[record.source_rows]
+    rows = _exceedances(values, levels, sign)
     if run_length is not None:
-        apart = _runs_end(rows, run_length, series.timeline)
-    elif series.timeline is None:
+        apart = _runs_end(rows, run_length, record.timeline)
+    elif record.timeline is None:
         separation = check_positive(min_separation, "With numeric times, min_separation")
-        apart = np.diff(series.clock[rows]) >= separation * (1 - 1e-9)
+        apart = np.diff(record.clock[rows]) >= separation * (1 - 1e-9)
     else:
-        apart = (
-            _days_between(series.timeline, rows)
-            >= read_days(min_separation, "min_separation") - 1e-8
-        )
+        days = read_days(min_separation, "min_separation")
+        apart = _days_between(record.timeline, rows) >= days - 1e-8
     opens = np.r_[True, apart]
-    peaks = rows[cluster_peaks(sign * series.values[rows], opens)]
-    when = series.timeline.take(peaks).years() if series.timeline else series.clock[peaks]
+    peaks = rows[cluster_peaks(sign * values[rows], opens)]
+    when = record.timeline.take(peaks).years() if record.timeline else record.clock[peaks]
     sizes = np.diff(np.flatnonzero(opens), append=len(rows))
-    return Clusters(when[:, None], series.values[peaks], series.times_at(peaks), sizes)
+    return Clusters(when[:, None], values[peaks], record.times_at(peaks), sizes)
 
 
 def extremal_index(

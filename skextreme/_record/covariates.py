@@ -9,17 +9,15 @@ import numpy as np
 from sklearn.utils.validation import validate_data
 
 from skextreme._base.frames import column_names, frame_columns, is_categorical, is_frame
-from skextreme._base.missing import is_missing
 from skextreme._base.numbers import (
     as_floats,
     looks_like_number,
-    read_response,
-    read_weights,
     refuse_not_finite,
     refuse_sparse,
     warn_of_missing_codes,
 )
-from skextreme._base.storage import record
+from skextreme._base.spellings import is_missing
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._record.calendar import Timeline
@@ -27,9 +25,12 @@ from skextreme._record.dates import read_dates
 
 # Microseconds since 1970 pass this within four years; no measured covariate does.
 _SMALLEST_TIMESTAMP = 1e14
+# Decimal years of months, days and hours. Months are uneven, and leap years move a day's share.
+_COMMON_ROWS_PER_YEAR, _STEP_TOLERANCE = (12, 365.25, 8766), 0.004
+_FEWEST_LABELS = 4
 
 
-@record(
+@stored_as(
     "covariates", "values", "names", "levels", "timeline", "date_column", "categorical", "grouping"
 )
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Covariates:
     categorical: tuple[int, ...] = ()
     #: A column that only groups dependent rows, and is no covariate.
     grouping: int | None = None
+    #: The class of X, if it was a table with these names. It is not stored.
+    frame_type: Any = None
 
     @classmethod
     def none(cls, n_rows: int) -> "Covariates":
@@ -94,13 +97,13 @@ class Covariates:
     def labels(self) -> dict[str, Array]:
         """Return the columns as the user would want them printed."""
         unnamed_years = self.names == ("x0",) and looks_like_years(self.values)
-        return {
-            "year" if unnamed_years else name: np.array(self.levels[position])[column.astype(int)]
-            if position in self.levels
-            else column
-            for position, (name, column) in enumerate(zip(self.names, self.values.T))
-            if not np.isnan(column[0])
-        }
+        columns = {}
+        for position, (name, column) in enumerate(zip(self.names, self.values.T)):
+            if position in self.levels and not np.isnan(column[0]):
+                columns[name] = np.array(self.levels[position])[column.astype(int)]
+            elif not np.isnan(column[0]):
+                columns[name] = column
+        return {"year": columns["x0"]} if unnamed_years else columns
 
 
 def _text_names(frame: Any) -> list[str] | None:
@@ -223,9 +226,11 @@ def read_fit_covariates(estimator: Any, X: Any, n_rows: int | None) -> Covariate
         if np.abs(column[len(column) // 2]) > _SMALLEST_TIMESTAMP and np.abs(column).max() < 1e19:
             warn(
                 f"Column {name!r} of X has values that look like raw timestamps. In a Pipeline, "
-                "put DecimalYear() first, so that dates arrive as years."
+                "put DecimalYear() first, so that dates arrive as years.",
+                "arguments",
             )
-    return covariates
+    named = list(getattr(X, "columns", ())) == list(covariates.names)
+    return replace(covariates, frame_type=type(X) if named else None)
 
 
 def read_new_covariates(estimator: Any, X: Any, training: Covariates, needed: bool) -> Covariates:
@@ -272,30 +277,20 @@ def looks_like_years(values: Array) -> bool:
     return bool(values.min() >= 1500 and values.max() <= 2500)
 
 
-def read_training(
-    estimator: Any, X: Any, y: Any, sample_weight: Any = None
-) -> tuple[Covariates, Array, Array | None]:
-    """Read the three arguments of `fit` into copies."""
-    values = read_response(y)
-    covariates = read_fit_covariates(estimator, X, len(values))
-    warn_of_missing_codes(values, "y")
-    if len(values) > 5 and looks_like_years(values) and covariates.names:
-        steps = np.diff(values)
-        if (steps > 0).all() and np.median(steps) == 1:
-            warn("y counts up like calendar years. Are X and y swapped?")
-    return covariates, values, read_weights(sample_weight, len(values))
-
-
 def looks_standardised(column: Array) -> bool:
     """Recognise the output of a StandardScaler."""
     return bool(abs(column.mean()) < 1e-6 and abs(column.std() - 1) < 1e-6)
 
 
-def drop_weightless(
-    covariates: Covariates, values: Array, weights: Array | None
-) -> tuple[Covariates, Array, Array | None]:
-    """Leave out the rows that count zero times."""
-    if weights is None or weights.all():
-        return covariates, values, weights
-    kept = np.flatnonzero(weights)
-    return covariates.take(kept), values[kept], weights[kept]
+def looks_like_block_labels(column: Array) -> bool:
+    """Tell evenly spaced years that label blocks from a covariate that only lies among years."""
+    labels = np.unique(column)
+    if len(labels) <= _FEWEST_LABELS or not looks_like_years(labels):
+        return False
+    steps = np.diff(labels)
+    typical = np.median(steps)
+    rates = [*_COMMON_ROWS_PER_YEAR, 1 / max(round(typical), 1)]
+    if any(np.mean(np.abs(steps * rate - 1) < _STEP_TOLERANCE) > 0.5 for rate in rates):
+        return True
+    # Blocks of so many days start at midnight.
+    return bool((Timeline.from_years(labels).days % 1 == 0).all())

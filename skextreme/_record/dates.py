@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._base.date_text import DATE_TEXT, MONTH_TEXT, is_date
-from skextreme._base.missing import is_missing
+from skextreme._base.spellings import DATE_TEXT, MONTH_TEXT, is_date, is_missing
 from skextreme._base.typing import Array
 from skextreme._record.calendar import (
     MODEL_CALENDARS,

@@ -27,11 +27,11 @@ _UNEVEN_SEASONS = 0.05
 
 
 @dataclass(frozen=True)
-class Exposure:
+class RowsPerYear:
     """The rows of a year with nothing missing, and what may be wrong with that reading."""
 
     rows_per_year: float
-    level_warnings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
     #: How often each of 365 parts of the year was watched; None where the rows have no schedule.
     coverage: Array | None = None
 
@@ -95,17 +95,17 @@ def looks_like_wet_days(values: Array) -> bool:
     return bool(low * high > 0 and min(abs(low), abs(high)) < 0.2 * abs(values.mean()))
 
 
-def read_exposure(timeline: Timeline, sampling: Sampling, wet_days: bool) -> Exposure:
+def read_exposure(timeline: Timeline, sampling: Sampling, wet_days: bool) -> RowsPerYear:
     """Read distinct, sorted times.
 
     A season, a day of the week or a time of day that is never watched is no part of the year.
     Other absent rows are missing, and the rate is scaled up for them.
     """
     if len(timeline.days) < 2:
-        return Exposure(timeline.year_length)
+        return RowsPerYear(timeline.year_length)
     present = _without_outages(timeline.instants, timeline.year_length)
     if not sampling.regular:
-        return Exposure(present)
+        return RowsPerYear(present)
     step = sampling.step
     if not sampling.broken.all():
         step = sampling.durations[:-1][~sampling.broken].mean()
@@ -115,7 +115,7 @@ def read_exposure(timeline: Timeline, sampling: Sampling, wet_days: bool) -> Exp
     per_year = float(always * on_duty)
 
     if thinned := read_thinning(timeline.instants, sampling.step, per_year):
-        return Exposure(thinned[0], thinned[1:], coverage)
+        return RowsPerYear(thinned[0], thinned[1:], coverage)
 
     steps = np.diff(timeline.instants) / step
     steps = steps[steps < _LONGEST_DRY_SPELL]
@@ -134,11 +134,11 @@ def read_exposure(timeline: Timeline, sampling: Sampling, wet_days: bool) -> Exp
             "for all times."
         )
     else:
-        return Exposure(per_year, (), coverage)
-    return Exposure(per_year, (message,), coverage)
+        return RowsPerYear(per_year, (), coverage)
+    return RowsPerYear(per_year, (message,), coverage)
 
 
-def balance_seasons(exposure: Exposure, timeline: Timeline | None, peaks: Array) -> Array | None:
+def balance_seasons(exposure: RowsPerYear, timeline: Timeline | None, peaks: Array) -> Array | None:
     """Return weights that make up for a season that was watched less than others, or None.
 
     They are scaled so that the peaks' total weight is their effective number (Kish's).

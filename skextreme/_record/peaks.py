@@ -7,12 +7,11 @@ import numpy as np
 
 from skextreme._base.options import check_integer, check_size, is_option
 from skextreme._base.typing import Array
-from skextreme._record.calendar import Timeline
 from skextreme._record.durations import is_duration, read_days
 from skextreme._record.exposure import balance_seasons
+from skextreme._record.ordered_series import NEW_MEMBER, OrderedSeries
+from skextreme._record.record import Record
 from skextreme._record.rounding import Rounding, read_rounding, with_repeats
-from skextreme._record.schedule import Schedule
-from skextreme._record.stretch import NEW_MEMBER, Stretch
 from skextreme._record.threshold_search import Candidate, choose_threshold, ladder, wanted_peaks
 from skextreme.distributions._family import Family
 
@@ -44,15 +43,15 @@ class FoundPeaks:
     run_length: int
     n_exceedances: float
     rows_per_year: float
-    level_warnings: tuple[str, ...]
+    doubts: tuple[str, ...]
     rounding: Rounding | None
     #: Weights for the rows, if some seasons were watched less than others.
     balance: Array | None
     #: The series in which the peaks were sought, and the run in its steps.
-    searched: tuple[Stretch, int] | None = None
+    searched: tuple[OrderedSeries, int] | None = None
 
 
-def _read_run_length(run_length: Any, step: float | None) -> int | None:
+def read_run_length(run_length: Any, step: float | None) -> int | None:
     """Return the run in rows, or None if it is to be chosen."""
     if is_option(run_length, "auto"):
         return None
@@ -86,7 +85,7 @@ def _judged_by_excesses(rounding: Rounding | None, excess: Array) -> Rounding | 
     return rounding.judged_by(excess[excess > 0].mean(), _COARSE_SHARE)
 
 
-def _repeated(series: Stretch, weights: Array) -> Stretch:
+def _repeated(series: OrderedSeries, weights: Array) -> OrderedSeries:
     """Write out the repeats of a series that is not declustered."""
     copies = np.ceil(weights[series.rows]).astype(int)
     check_size(copies.sum(), "Repeating each row by its sample_weight")
@@ -94,7 +93,7 @@ def _repeated(series: Stretch, weights: Array) -> Stretch:
 
 
 def _automatic_threshold(
-    series: Stretch,
+    series: OrderedSeries,
     run_length: int,
     n_years: float,
     levels: Array | None,
@@ -118,22 +117,20 @@ def _automatic_threshold(
 
 
 def find_peaks(
+    record: Record,
     values: Array,
-    timeline: Timeline | None,
-    weights: Array | None,
     threshold: Array | None,
     settings: PeakSettings,
     candidates: Array | None = None,
-    schedule: Schedule | None = None,
 ) -> FoundPeaks:
-    """Find the peaks of the upper tail.
+    """Find the peaks of one of a record's series, given with the upper tail extreme.
 
-    A threshold of None is chosen from the data, among any `candidates` from high to low. Series
-    with the same rows may share a `schedule`.
+    A threshold of None is chosen from the data, among any `candidates` from high to low.
     """
-    schedule = schedule or Schedule(timeline, len(values), settings.observations_per_year)
-    (series, exposure), step = schedule.read(values), schedule.step
-    run_length = _read_run_length(settings.run_length, step)
+    exposure = record.rows_per_year(values, settings.observations_per_year)
+    series = record.ordered(values, exposure.rows_per_year)
+    step, weights = record.step, record.weights
+    run_length = read_run_length(settings.run_length, step)
     rounding = _read_rounding(settings.resolution, values, weights)
     if threshold is not None:
         rounding = _judged_by_excesses(rounding, values - threshold)
@@ -172,8 +169,8 @@ def find_peaks(
         run_length,
         float(np.count_nonzero(exceeds) if weights is None else weights[exceeds].sum()),
         exposure.rows_per_year,
-        exposure.level_warnings,
+        exposure.doubts,
         rounding,
-        balance_seasons(exposure, timeline, rows),
+        balance_seasons(exposure, record.timeline, rows),
         searched,
     )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skextreme._base.options import is_number, is_option
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 
 # Values this close, relative to their size, are one value that arithmetic has blurred.
@@ -23,7 +23,7 @@ _COINCIDENCE = 1e-5
 _NEGLIGIBLE_STEP = 1e-4
 
 
-@record("rounding", "step", "origin", "coarse")
+@stored_as("rounding", "step", "origin", "coarse")
 @dataclass(frozen=True)
 class Rounding:
     """Values recorded as ``origin + k * step``, as (series, 1) arrays; a step of 0 is none.

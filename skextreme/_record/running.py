@@ -7,9 +7,9 @@ import numpy as np
 
 from skextreme._base.options import check_choice
 from skextreme._base.typing import Array
-from skextreme._record.calendar import Timeline
 from skextreme._record.durations import read_days
-from skextreme._record.sampling import describe_step, read_sampling
+from skextreme._record.record import Record
+from skextreme._record.sampling import describe_step
 
 
 @dataclass(frozen=True)
@@ -35,16 +35,16 @@ class RunningWindow:
         return totals / self.length if self.mean else totals
 
 
-def read_window(timeline: Timeline, window: Any, aggregate: Any) -> RunningWindow | None:
+def read_window(record: Record, window: Any, aggregate: Any) -> RunningWindow | None:
     """Read `window` and `aggregate` for a sorted record."""
     mean = check_choice(aggregate, "aggregate", ("sum", "mean")) == "mean"
     if window is None:
         return None
-    days, sampling = read_days(window, "window"), read_sampling(timeline.instants)
+    days, sampling = read_days(window, "window"), record.sampling
     if sampling.change or not sampling.regular:
         raise ValueError("A window needs evenly spaced rows. Resample to one interval first.")
     length = round(days / sampling.step)
-    if not 1 <= length <= len(timeline.days) or abs(days / sampling.step / length - 1) > 0.02:
+    if not 1 <= length <= record.n_rows or abs(days / sampling.step / length - 1) > 0.02:
         raise ValueError(
             f"window={window!r} must be a whole number of rows, and no longer than the record. "
             f"The rows are {describe_step(sampling.step)} apart."

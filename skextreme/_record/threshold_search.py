@@ -13,8 +13,8 @@ from skextreme._base.typing import Array
 from skextreme._numerics.likelihood import Likelihood, Predictor
 from skextreme._numerics.newton import Maxima, maximize
 from skextreme._record.drift import drift
+from skextreme._record.ordered_series import OrderedSeries
 from skextreme._record.rounding import Rounding
-from skextreme._record.stretch import Stretch
 from skextreme.distributions._family import ZERO, Family
 from skextreme.distributions._predictors import LOG_SCALE, SHAPE, STEP_LIMITS
 from skextreme.distributions._rounded import Cell, spread_over_cells
@@ -105,7 +105,7 @@ def fit_candidate(
     return found, predictors.ravel(), spread_over_cells(lower, upper, True)
 
 
-def ladder(series: Stretch, run_length: int, wanted: float) -> list[Candidate]:
+def ladder(series: OrderedSeries, run_length: int, wanted: float) -> list[Candidate]:
     """Return candidates from high to low, down to the wanted number of peaks or to the body."""
     ordered = np.sort(series.values)
     allowed = _DAYS_PER_PEAK * wanted * series.rows_per_day

@@ -104,8 +104,7 @@ def load_venice(*, as_frame: bool = False) -> Any:
 
     See Also
     --------
-    skextreme.RLargestRegressor : The GEV law of the block maximum, fitted to the r largest values
-        of each.
+    skextreme.RLargestRegressor : A GEV law fitted to the r largest values of each block.
 
     References
     ----------
@@ -171,8 +170,7 @@ def load_wave_surge(*, as_frame: bool = False) -> Any:
 
     See Also
     --------
-    skextreme.density.BivariateGEV : A bivariate extreme-value distribution, fitted by maximum
-        likelihood with its GEV margins.
+    skextreme.density.BivariateGEV : A bivariate extreme-value distribution.
 
     References
     ----------

@@ -165,8 +165,7 @@ def make_max_autoregressive(
 
     See Also
     --------
-    skextreme.extremal_index : Estimate the extremal index: the reciprocal of the mean size of a
-        cluster.
+    skextreme.extremal_index : Estimate how strongly exceedances cluster.
 
     Examples
     --------

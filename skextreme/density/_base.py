@@ -1,11 +1,13 @@
 """What the density estimators share."""
 
+from abc import ABC, abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, DensityMixin
 from sklearn.utils.validation import check_is_fitted
 
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.numbers import as_floats, read_weights
 from skextreme._base.options import check_integer, check_size, make_rng
 from skextreme._base.storage import Storable
@@ -17,7 +19,7 @@ from skextreme.density._tail import TailDensity
 _PENALTY = 60.0
 
 
-class Density(Storable, DensityMixin, BaseEstimator):
+class Density(Storable, DensityMixin, BaseEstimator, ABC):
     """A fitted density of one or several columns."""
 
     _training: Covariates
@@ -62,11 +64,8 @@ class Density(Storable, DensityMixin, BaseEstimator):
         if hasattr(X, "columns"):
             return self._points(X)
         points = as_floats(X, "X")
-        points = (
-            points.reshape(-1, 1)
-            if points.ndim < 2 and self.n_features_in_ == 1
-            else np.atleast_2d(points)
-        )
+        flat = points.ndim < 2 and self.n_features_in_ == 1
+        points = points.reshape(-1, 1) if flat else np.atleast_2d(points)
         if points.shape[1:] != (self.n_features_in_,) or np.isnan(points).any():
             raise ValueError(
                 f"X must have {self.n_features_in_} column(s) and no NaN; got shape {points.shape}."
@@ -74,17 +73,37 @@ class Density(Storable, DensityMixin, BaseEstimator):
         return points
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit to the rows of X."""
-        raise NotImplementedError
+        """Fit to the rows of X.
 
-    def _logpdf(self, points: Array) -> Array:
-        raise NotImplementedError
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+            The points.
+        y : None, optional
+            Ignored.
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
 
-    def _orthant(self, points: Array, upper: bool) -> Array:
-        raise NotImplementedError
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        self._fit_points(*self._read_training(X, sample_weight))
+        self._fitted = True
+        return self
 
-    def _draw(self, size: int, rng: np.random.Generator) -> Array:
-        raise NotImplementedError
+    @abstractmethod
+    def _fit_points(self, points: Array, weights: Array) -> None: ...
+
+    @abstractmethod
+    def _logpdf(self, points: Array) -> Array: ...
+
+    @abstractmethod
+    def _orthant(self, points: Array, upper: bool) -> Array: ...
+
+    @abstractmethod
+    def _draw(self, size: int, rng: np.random.Generator) -> Array: ...
 
     def _edges(self) -> list[Array]:
         """Return, for each column, the values at which the density jumps."""
@@ -123,17 +142,9 @@ class Density(Storable, DensityMixin, BaseEstimator):
         with np.errstate(all="ignore"):
             return np.exp(self.score_samples(X))
 
+    @with_arguments_of(fit)
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the mean log density, with a finite penalty where the density is zero.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_features)
-            The points.
-        y : None, optional
-            Ignored.
-        sample_weight : array-like of shape (n_rows,), optional
-            How many times each row counts.
 
         Returns
         -------
@@ -141,16 +152,10 @@ class Density(Storable, DensityMixin, BaseEstimator):
             Higher is better.
         """
         points, scores = self._points(X), self.score_samples(X)
-        outside = (
-            np.maximum(np.maximum(self._box[0] - points, points - self._box[1]), 0) / self._spread
-        )
+        outside = np.abs(points - points.clip(*self._box)) / self._spread
         penalty = -_PENALTY - outside.sum(axis=1) - np.log(self._spread).sum()
-        return float(
-            np.average(
-                np.where(np.isneginf(scores), penalty, scores),
-                weights=read_weights(sample_weight, len(points)),
-            )
-        )
+        scores = np.where(np.isneginf(scores), penalty, scores)
+        return float(np.average(scores, weights=read_weights(sample_weight, len(points))))
 
     def cdf(self, X: Any) -> Array:
         """Return the probability that every column is at or below the row's value.

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
-from sklearn.exceptions import ConvergenceWarning
 
 from skextreme._base.options import check_choice
-from skextreme._base.typing import Array, Self
+from skextreme._base.typing import Array
 from skextreme._base.warnings import quietly, warn
 from skextreme._estimators.regression.gev import GEVRegressor
 from skextreme._numerics.linalg import inverse_root
@@ -23,11 +22,9 @@ _INFEASIBLE = 1e10
 
 
 def _read_model(model: Any) -> DependenceModel:
-    name = (
-        model.lower().replace("_", "-").replace(" ", "-").replace("ü", "u")
-        if isinstance(model, str)
-        else model
-    )
+    name = model
+    if isinstance(model, str):
+        name = model.lower().replace("_", "-").replace(" ", "-").replace("ü", "u")
     return MODELS[check_choice(name, "model", MODELS)]
 
 
@@ -201,25 +198,8 @@ class BivariateGEV(Density):
         self._model_name, self.margins_, self._fitted = self.model, margins, True
         self.dependence_ = dict(zip(self._model.ranges, dependence.tolist()))
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit to the two columns of X.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_features)
-            The points.
-        y : None, optional
-            Ignored.
-        sample_weight : array-like of shape (n_rows,), optional
-            How many times each row counts.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
+    def _fit_points(self, points: Array, weights: Array) -> None:
         model = _read_model(self.model)
-        points, weights = self._read_training(X, sample_weight)
         if points.shape[1] != 2:
             raise ValueError(f"BivariateGEV takes two columns; got n_features={points.shape[1]}.")
         with quietly():
@@ -244,9 +224,8 @@ class BivariateGEV(Density):
             warn(
                 "The likelihood has no maximum that could be found: a margin is not like a GEV, "
                 "the columns are almost functions of each other, or the rows are too few.",
-                ConvergenceWarning,
+                "convergence",
             )
-        return self
 
     def _reduced(self, points: Array) -> Array:
         return reduce(self.margins_._standardise(points), self.margins_.shape).T

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.numbers import as_floats
 from skextreme._base.options import check_choice
 from skextreme._base.table import Table
@@ -31,6 +32,12 @@ class _FrozenLaw(Density):
             raise ValueError(
                 f"{law!r} must be a single distribution of one variable, or a multivariate normal."
             )
+
+    def _fit_points(self, points: Array, weights: Array) -> None:
+        """Leave the law as it was given."""
+
+    def _draw(self, size: int, rng: np.random.Generator) -> Array:
+        return np.reshape(self.law.rvs(size=size, random_state=rng), (size, -1))
 
     def _logpdf(self, points: Array) -> Array:
         return np.ravel(self.law.logpdf(points if self.n_features_in_ > 1 else points[:, 0]))
@@ -176,6 +183,7 @@ class Ranking(Table):
         return f"Tail discrepancy (reference probability {self.reference_probability:.4g})"
 
 
+@with_arguments_of(tail_discrepancy)
 def rank_models(reference: Any, candidates: Any, threshold: Any, *, norm: int = 2) -> Ranking:
     """Rank models by how well their tails match a reference's (Béranger et al. 2017, section 4).
 
@@ -187,10 +195,6 @@ def rank_models(reference: Any, candidates: Any, threshold: Any, *, norm: int = 
         Usually the observations.
     candidates : mapping or sequence
         Fitted densities, scipy distributions or raw samples, such as climate models' output.
-    threshold : float or array-like of shape (n_features,)
-        As in `tail_discrepancy`.
-    norm : {1, 2}, default=2
-        As in `tail_discrepancy`.
 
     Returns
     -------
@@ -232,12 +236,10 @@ def rank_models(reference: Any, candidates: Any, threshold: Any, *, norm: int = 
             warn(f"The candidate {name!r} has no mass beyond the threshold, and is ranked last.")
     points, volumes = tail_grid([target, *tails.values()])
     heights = target.pdf(points)
-    scores = np.array(
-        [
-            _distance(heights, tails[n].pdf(points), volumes, norm) if n in tails else np.inf
-            for n in named
-        ]
-    )
+    distances = {
+        n: _distance(heights, tail.pdf(points), volumes, norm) for n, tail in tails.items()
+    }
+    scores = np.array([distances.get(name, np.inf) for name in named])
     chances = np.array([tails[name].probability if name in tails else 0.0 for name in named])
     order = np.argsort(scores, kind="stable")
     return Ranking(

@@ -39,12 +39,8 @@ def _bilogistic(x: Array, y: Array, alpha: float, beta: float) -> Exponent:
             break
     q, rest = expit(logit), expit(-logit)
     along_x, along_y = q ** (1 - alpha), rest ** (1 - beta)
-    return (
-        x * along_x + y * along_y,
-        along_x,
-        along_y,
-        (1 - alpha) * along_x * rest / (y * (alpha * rest + beta * q)),
-    )
+    mixed = (1 - alpha) * along_x * rest / (y * (alpha * rest + beta * q))
+    return x * along_x + y * along_y, along_x, along_y, mixed
 
 
 def _asymmetric_negative_logistic(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skextreme._base.options import check_probability
-from skextreme._base.typing import Array, Self
+from skextreme._base.typing import Array
 from skextreme._estimators.regression.threshold import GPDRegressor
 from skextreme.density._base import Density
 from skextreme.distributions import GPD
@@ -35,8 +35,7 @@ class GPDTailDensity(Density):
 
     See Also
     --------
-    skextreme.TransformationKDE : A kernel density estimate on a log scale, which keeps the tail
-        smooth.
+    skextreme.TransformationKDE : A kernel density estimate that keeps the tail smooth.
     skextreme.GPDRegressor : A GPD law for the peaks over a threshold, with their rate.
 
     References
@@ -57,46 +56,21 @@ class GPDTailDensity(Density):
         self.threshold = threshold
         self.quantile = quantile
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit to the one column of X.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_features)
-            The points.
-        y : None, optional
-            Ignored.
-        sample_weight : array-like of shape (n_rows,), optional
-            How many times each row counts.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
-        points, weights = self._read_training(X, sample_weight)
+    def _fit_points(self, points: Array, weights: Array) -> None:
         if points.shape[1] != 1:
             raise ValueError(f"GPDTailDensity takes one column; got n_features={points.shape[1]}.")
         values, threshold = points[:, 0], self.threshold
         if threshold is None:
             order = np.argsort(values)
             rank = check_probability(self.quantile, "quantile") * (weights.sum() - 1)
-            pair = values[
-                order[
-                    np.searchsorted(
-                        np.cumsum(weights[order]), np.floor(rank) + np.array([0.5, 1.5])
-                    ).clip(max=len(order) - 1)
-                ]
-            ]
-            threshold = float(pair[0] + rank % 1 * (pair[1] - pair[0]))
-        model = GPDRegressor(threshold, observations_per_year=1, run_length=0).fit(
-            None, values, weights
-        )
-        law = model.predict_distribution(None)
+            places = np.searchsorted(np.cumsum(weights[order]), np.floor(rank) + np.r_[0.5, 1.5])
+            below, above = values[order.take(places, mode="clip")]
+            threshold = float(below + rank % 1 * (above - below))
+        model = GPDRegressor(threshold, observations_per_year=1, run_length=0)
+        law = model.fit(None, values, weights).predict_distribution(None)
         self.threshold_, self.converged_ = model.threshold_, model.converged_
         self.exceedance_probability_ = model.n_exceedances_ / weights.sum()
-        self.distribution_, self._fitted = GPD(self.threshold_, law.scale[0], law.shape[0]), True
-        return self
+        self.distribution_ = GPD(self.threshold_, law.scale[0], law.shape[0])
 
     def _logpdf(self, points: Array) -> Array:
         return self.distribution_.logpdf(points[:, 0])

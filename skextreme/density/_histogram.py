@@ -6,7 +6,7 @@ import numpy as np
 
 from skextreme._base.numbers import as_floats
 from skextreme._base.options import is_option
-from skextreme._base.typing import Array, Self
+from skextreme._base.typing import Array
 from skextreme.density._base import Density
 
 
@@ -36,8 +36,7 @@ class HistogramDensity(Density):
 
     See Also
     --------
-    skextreme.TransformationKDE : A kernel density estimate on a log scale, which keeps the tail
-        smooth.
+    skextreme.TransformationKDE : A kernel density estimate that keeps the tail smooth.
 
     References
     ----------
@@ -77,24 +76,7 @@ class HistogramDensity(Density):
         sd = np.sqrt(weights @ (points - weights @ points / n) ** 2 / (n - 1))
         return 2 * 3 ** (1 / (d + 2)) * np.pi ** (d / (2 * d + 4)) * sd * n ** (-1 / (d + 2))
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Count the rows of X.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_features)
-            The points.
-        y : None, optional
-            Ignored.
-        sample_weight : array-like of shape (n_rows,), optional
-            How many times each row counts.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
-        points, weights = self._read_training(X, sample_weight)
+    def _fit_points(self, points: Array, weights: Array) -> None:
         n, d = weights.sum(), points.shape[1]
         if is_option(self.bin_width, "normal-scale"):
             self.bin_width_ = self._normal_scale(points, weights)
@@ -110,8 +92,6 @@ class HistogramDensity(Density):
         self._keys, first, index = np.unique(_keys(cells), return_index=True, return_inverse=True)
         self._cells = cells[first]
         self._shares = np.bincount(index, weights) / n
-        self._fitted = True
-        return self
 
     def _rebuild(self) -> None:
         if "_cells" in vars(self):

@@ -7,8 +7,9 @@ from sklearn.utils.validation import check_is_fitted
 
 from skextreme._base.numbers import as_floats
 from skextreme._base.options import check_choice, check_positive
-from skextreme._base.typing import Array, Self
-from skextreme._questions.protocol import AnswersQuestions, FitsAtRows
+from skextreme._base.typing import Array
+from skextreme._model.fit_set import FitSet
+from skextreme._questions.protocol import AnswersQuestions
 from skextreme._record.covariates import Covariates, read_covariates
 from skextreme.density._bandwidth import choose_bandwidth
 from skextreme.density._base import Density
@@ -80,26 +81,9 @@ class TransformationKDE(Density, AnswersQuestions):
         self.transformation = transformation
         self.origin = origin
 
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Fit to the rows of X.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_features)
-            The points.
-        y : None, optional
-            Ignored.
-        sample_weight : array-like of shape (n_rows,), optional
-            How many times each row counts.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
+    def _fit_points(self, points: Array, weights: Array) -> None:
         kind = check_choice(self.transformation, "transformation", ("log", "power", "identity"))
         scale = check_positive(self.bandwidth_scale, "bandwidth_scale")
-        points, weights = self._read_training(X, sample_weight)
         self._transform = fit_transform(kind, self.origin, points, weights, self._training.names)
         values = self._transform(points)[0]
         self.bandwidth_ = scale**2 * choose_bandwidth(self.bandwidth, values, weights, points)
@@ -107,8 +91,6 @@ class TransformationKDE(Density, AnswersQuestions):
         self.power_ = self._transform.power + (kind == "identity")
         self._mixture = Mixture(values, weights, self.bandwidth_)
         self._count = weights.sum()
-        self._fitted = True
-        return self
 
     def _logpdf(self, points: Array) -> Array:
         values, log_slopes = self._transform(points)
@@ -156,7 +138,9 @@ class TransformationKDE(Density, AnswersQuestions):
                 values[chosen] = self._mixture.quantile(own[chosen], upper)
         return self._transform.invert(values[..., None])[..., 0]
 
-    def _get_fits(self, X: Any) -> FitsAtRows:
+    def _get_fits(self) -> FitSet:
         self._require_one_column("A return level")
-        rows = Covariates.none(1 if X is None else len(read_covariates(X)))
-        return FitsAtRows([(KernelFit(self._mixture, self._transform, self._count), rows)], rows)
+        return FitSet.of(KernelFit(self._mixture, self._transform, self._count))
+
+    def _read_question(self, X: Any) -> Covariates:
+        return Covariates.none(1 if X is None else len(read_covariates(X)))

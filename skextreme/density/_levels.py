@@ -17,10 +17,6 @@ from skextreme.density._mixture import Mixture
 from skextreme.density._transforms import Transform
 from skextreme.distributions._normal import NormalFamily
 
-_ONLY_BOOTSTRAP = (
-    "A kernel estimate has no parameters: its only intervals are by method='bootstrap'."
-)
-
 
 @dataclass(frozen=True)
 class KernelBlocks(Blocks):
@@ -39,10 +35,6 @@ class KernelBlocks(Blocks):
                 "cannot see so far beyond its data, and is likely too low: use GEVRegressor."
             )
         return intensity
-
-    def level_gradient(self, log_intensity: Array, predictors: Array) -> Array:
-        """Refuse: there are no parameters."""
-        raise ValueError(_ONLY_BOOTSTRAP)
 
     def _survival(self, values: Array, predictors: Array) -> Array:
         weights = np.moveaxis(predictors, 0, -1)
@@ -92,10 +84,6 @@ class KernelFit(Fit):
     def predictors(self, covariates: Covariates) -> Array:
         """Return (kernel, 1, row)."""
         return _at_every_row(self.scheme.mixture.weights[None], covariates)
-
-    def covariance_factor(self, covariates: Covariates) -> Array:
-        """Refuse: there are no parameters to be approximately normal."""
-        raise ValueError(_ONLY_BOOTSTRAP)
 
     def threshold(self, covariates: Covariates) -> None:
         """Return None, as for any block model."""

@@ -7,7 +7,7 @@ from scipy.linalg import solve_triangular
 from scipy.spatial import KDTree
 from scipy.special import ndtr, ndtri
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics.pseudo_points import pseudo_points
 
@@ -43,11 +43,9 @@ def _log_sum(
         for k in range(1, centres.shape[1]):
             inside = np.flatnonzero((near[:, k] >= low[k]) & (near[:, k] <= high[k]))
             near, own = near.take(inside, axis=0), own.take(inside)
-        middle = (
-            block[0].clip(near.min(axis=0), near.max(axis=0))
-            if nearest[rows].max() > 30
-            else block[0]
-        )
+        middle = block[0]
+        if nearest[rows].max() > 30:
+            middle = middle.clip(near.min(axis=0), near.max(axis=0))
         block, near = block - middle, near - middle
         # One product gives every exponent: q.c - |c|^2 / 2 + (nearest^2 - |q|^2) / 2.
         left = np.column_stack(
@@ -57,10 +55,8 @@ def _log_sum(
         total, size = np.zeros(len(rows)), _PAIRS // len(rows)
         for start in range(0, len(own), size):
             exponents = left @ right[:, start : start + size]
-            total += (
-                np.exp(exponents.clip(-700, 30, out=exponents), out=exponents)
-                @ own[start : start + size]
-            )
+            heights = np.exp(exponents.clip(-700, 30, out=exponents), out=exponents)
+            total += heights @ own[start : start + size]
         totals[rows] = np.log(total) - squared / 2
     return totals
 
@@ -85,7 +81,7 @@ def _upper_orthant(limits: Array, correlation: Array) -> Array:
     return mass.sum(axis=1)
 
 
-@record("mixture", "centres", "weights", "covariance")
+@stored_as("mixture", "centres", "weights", "covariance")
 class Mixture:
     """Normal kernels of one covariance at weighted centres."""
 
@@ -148,12 +144,8 @@ class Mixture:
             raise ValueError(
                 f"Probabilities are available in up to 7 dimensions; got {len(self.sd)}."
             )
-        return np.array(
-            [
-                self._joint(np.clip(sign * (point - self.centres) / self.sd, -40, 40))
-                for point in points
-            ]
-        )
+        distances = (np.clip(sign * (point - self.centres) / self.sd, -40, 40) for point in points)
+        return np.array([self._joint(each) for each in distances])
 
     def _joint(self, limits: Array) -> float:
         ranked = np.sort(limits, axis=1)

@@ -41,13 +41,8 @@ class Spectrum:
             ranks = np.searchsorted(np.cumsum(weights[order]), np.array([0.001, 0.999]) * self.n)
             low[k], high[k] = points[order[ranks.clip(max=len(order) - 1)], k]
         periods = high - low + widest * (_PADDING if self.dimension < 3 else _PADDING / 2)
-        sizes = [
-            min(
-                fft.next_fast_len(int(p / finest * _CELLS_PER_BANDWIDTH) + 8, True),
-                _CELLS[self.dimension],
-            )
-            for p in periods
-        ]
+        wanted = [int(period / finest * _CELLS_PER_BANDWIDTH) + 8 for period in periods]
+        sizes = [min(fft.next_fast_len(n, True), _CELLS[self.dimension]) for n in wanted]
         steps = periods / sizes
         # Centring on the middle keeps the result the same when a column changes sign.
         cells = (points - (low + high) / 2) / steps

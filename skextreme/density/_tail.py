@@ -35,8 +35,7 @@ class TailDensity(Storable):
 
     See Also
     --------
-    skextreme.TransformationKDE : A kernel density estimate on a log scale, which keeps the tail
-        smooth.
+    skextreme.TransformationKDE : A kernel density estimate that keeps the tail smooth.
 
     Examples
     --------
@@ -104,10 +103,8 @@ class TailDensity(Storable):
         unit = self._density._spread
         for _ in range(9):
             middle = (low + high) / 2
-            short = (
-                self._density.sf(self.threshold + np.diag(unit * np.exp(middle)))
-                > self.probability / 2
-            )
+            beyond = self._density.sf(self.threshold + np.diag(unit * np.exp(middle)))
+            short = beyond > self.probability / 2
             low, high = np.where(short, middle, low), np.where(short, high, middle)
         return unit * np.exp((low + high) / 2)
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from skextreme._base.numbers import as_floats
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics.reduced import expand, reduce
 
@@ -15,7 +15,7 @@ from skextreme._numerics.reduced import expand, reduce
 _ORIGIN_MARGIN = 0.05
 
 
-@record("transform", "origin", "power", "unit")
+@stored_as("transform", "origin", "power", "unit")
 @dataclass(frozen=True)
 class Transform:
     """The identity, a shifted log, or a shifted power with the whole line as its range.
@@ -93,8 +93,5 @@ def fit_transform(
         return Transform(origin, zeros, zeros + 1)
     logs = np.log(points - origin)
     centre = weights @ logs / weights.sum()
-    return Transform(
-        origin,
-        np.array([_best_power(column, weights) for column in (logs - centre).T]),
-        np.exp(centre),
-    )
+    powers = np.array([_best_power(column, weights) for column in (logs - centre).T])
+    return Transform(origin, powers, np.exp(centre))

@@ -114,8 +114,8 @@ class Distribution(Storable, ABC):
 
     # The standard law of the upper tail.
     @property
-    @abstractmethod
-    def _origin(self) -> Array: ...
+    def _origin(self) -> Array:
+        return vars(self)["location"]
 
     @abstractmethod
     def _logpdf(self, z: Array) -> Array: ...
@@ -133,8 +133,17 @@ class Distribution(Storable, ABC):
     def _squared_density(self) -> Array: ...
 
     @abstractmethod
+    def _to_scipy(self) -> Any: ...
+
     def to_scipy(self) -> Any:
-        """Return the same law as a frozen scipy distribution."""
+        """Return the same law as a frozen scipy distribution.
+
+        Returns
+        -------
+        scipy.stats frozen distribution
+            With scipy's own conventions for the parameters.
+        """
+        return self._to_scipy()
 
     def _broadcast(self, values: Array) -> Any:
         return (values + np.zeros(vars(self)["_batch_shape"]))[()]

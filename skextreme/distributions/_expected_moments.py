@@ -47,7 +47,7 @@ def _about(moments: Array, origin: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True)
-class Record:
+class CensoredYears:
     """Standardised (series, row) bounds and weights. `sign` is that of the user's skew."""
 
     lower: Array

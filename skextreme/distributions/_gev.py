@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special, stats
 from scipy.special import gamma
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics.likelihood import Rows
 from skextreme._numerics.reduced import expand, reduce
@@ -38,8 +38,7 @@ class GEV(Distribution):
     See Also
     --------
     skextreme.GEVRegressor : A GEV law for block maxima whose parameters depend on covariates.
-    skextreme.distributions.GPD : Generalised Pareto distribution: the law of a value beyond a high
-        threshold.
+    skextreme.distributions.GPD : The law of a value beyond a high threshold.
 
     References
     ----------
@@ -60,10 +59,6 @@ class GEV(Distribution):
     def __init__(self, location: Any, scale: Any, shape: Any, tail: str = "upper") -> None:
         super().__init__(tail, location=location, scale=scale, shape=shape)
 
-    @property
-    def _origin(self) -> Array:
-        return self.location
-
     def _logpdf(self, z: Array) -> Array:
         h = reduce(z, self.shape)
         return np.where(np.isinf(h), -np.inf, -(1 + self.shape) * h - np.exp(-h))
@@ -81,14 +76,7 @@ class GEV(Distribution):
     def _squared_density(self) -> Array:
         return special.gamma(2 + self.shape) / 2 ** (2 + self.shape)
 
-    def to_scipy(self) -> Any:
-        """Return the same law as a frozen scipy distribution.
-
-        Returns
-        -------
-        scipy.stats frozen distribution
-            With scipy's own conventions for the parameters.
-        """
+    def _to_scipy(self) -> Any:
         family = stats.genextreme if self._sign > 0 else MirroredGEV(name="mirrored_genextreme")
         return family(-self.shape, loc=self.location, scale=self.scale)
 
@@ -117,7 +105,7 @@ def _gev_location_scale(moments: Array, shape: Array) -> tuple[Array, Array]:
     return moments[0] - scale * standard_gev_mean(shape), scale
 
 
-@record("gev")
+@stored_as("gev")
 class GEVFamily(ExtremeValueFamily):
     """The law of a block's maximum."""
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from skextreme._base.options import check_periods
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics.likelihood import Predictor, Rows
 from skextreme._numerics.reduced import expand, reduce
@@ -66,14 +66,7 @@ class _Exceedance(Distribution):
             )
         return self._tail_quantile(1 / clusters, True)
 
-    def to_scipy(self) -> Any:
-        """Return the same law as a frozen scipy distribution.
-
-        Returns
-        -------
-        scipy.stats frozen distribution
-            With scipy's own conventions for the parameters.
-        """
+    def _to_scipy(self) -> Any:
         family = stats.genpareto if self._sign > 0 else MirroredGPD(name="mirrored_genpareto")
         return family(self.shape, loc=self.threshold, scale=self.scale)
 
@@ -93,8 +86,7 @@ class GPD(_Exceedance):
     See Also
     --------
     skextreme.GPDRegressor : A GPD law for the peaks over a threshold, with their rate.
-    skextreme.distributions.GEV : Generalised extreme value distribution: the law of a block's
-        maximum.
+    skextreme.distributions.GEV : The law of a block's maximum.
 
     Examples
     --------
@@ -128,8 +120,7 @@ class Pareto(_Exceedance):
 
     See Also
     --------
-    skextreme.LocalLikelihoodPareto : A Pareto law for the peaks over a positive threshold, with a
-        shape that varies.
+    skextreme.LocalLikelihoodPareto : A Pareto law for peaks, with a shape that varies.
 
     Examples
     --------
@@ -161,7 +152,7 @@ def guess_excess_shape(rows: Rows, estimate: Array, attempt: int) -> Array:
     return starts.guess_shape(rows, estimate, attempt + 1 if attempt else 0)
 
 
-@record("gpd")
+@stored_as("gpd")
 class GPDFamily(ExtremeValueFamily):
     """The law of the excess over a threshold."""
 

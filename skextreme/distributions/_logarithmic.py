@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from skextreme._base.numbers import as_floats
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics.pearson import phi
 from skextreme._numerics.reduced import unit_quadrature
@@ -79,14 +79,7 @@ class LogNormal(_OfLogarithms, Normal):
     def _cumulant(self, t: Array) -> Array:
         return t * t / 2
 
-    def to_scipy(self) -> Any:
-        """Return the same law as a frozen scipy distribution.
-
-        Returns
-        -------
-        scipy.stats frozen distribution
-            With scipy's own conventions for the parameters.
-        """
+    def _to_scipy(self) -> Any:
         return stats.lognorm(self.scale, scale=np.exp(self.location))
 
 
@@ -117,14 +110,7 @@ class LogPearson3(_OfLogarithms, Pearson3):
         u = -self.shape * t / 2
         return np.where(u > -1, -t * t * phi(u)[0], np.inf)
 
-    def to_scipy(self) -> Any:
-        """Return the same law as a frozen scipy distribution.
-
-        Returns
-        -------
-        scipy.stats frozen distribution
-            With scipy's own conventions for the parameters.
-        """
+    def _to_scipy(self) -> Any:
         return ScipyLogPearson3(name="log_pearson3")(self.location, self.scale, self.shape)
 
 
@@ -160,7 +146,7 @@ class _FamilyOfLogarithms(Family):
         return Cell((own - lower) / spread, (upper - own) / spread)
 
 
-@record("lognormal", "sign")
+@stored_as("lognormal", "sign")
 class LogNormalFamily(_FamilyOfLogarithms, NormalFamily):
     """Natural logarithms that are normal."""
 
@@ -171,7 +157,7 @@ class LogNormalFamily(_FamilyOfLogarithms, NormalFamily):
         return LogNormal(location, scale, tail)
 
 
-@record("log-pearson3", "sign")
+@stored_as("log-pearson3", "sign")
 class LogPearsonFamily(_FamilyOfLogarithms, PearsonFamily):
     """Common logarithms that are Pearson III."""
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 from scipy.special import exprel
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics import reduced
 from skextreme._numerics.derivatives import Derivatives
@@ -62,10 +62,6 @@ class GeneralizedLogistic(Distribution):
     def __init__(self, location: Any, scale: Any, shape: Any, tail: str = "upper") -> None:
         super().__init__(tail, location=location, scale=scale, shape=shape)
 
-    @property
-    def _origin(self) -> Array:
-        return self.location
-
     def _logpdf(self, z: Array) -> Array:
         g = reduce(z, self.shape)
         return np.where(np.isinf(g), -np.inf, -(1 + self.shape) * g - 2 * np.logaddexp(0, -g))
@@ -82,14 +78,7 @@ class GeneralizedLogistic(Distribution):
     def _squared_density(self) -> Array:
         return special.beta(2 - self.shape, 2 + self.shape)
 
-    def to_scipy(self) -> Any:
-        """Return the same law as a frozen scipy distribution.
-
-        Returns
-        -------
-        scipy.stats frozen distribution
-            With scipy's own conventions for the parameters.
-        """
+    def _to_scipy(self) -> Any:
         # Mirroring this law only changes its shape's sign.
         family = ScipyLogistic(name="generalized_logistic")
         return family(self.location, self.scale, self._sign * self.shape)
@@ -126,7 +115,7 @@ def _from_lmoments(moments: Array, shape: Array) -> tuple[Array, Array]:
     return moments[0] - scale * standard_logistic_mean(shape), scale
 
 
-@record("generalized logistic")
+@stored_as("generalized logistic")
 class LogisticFamily(StandardFormFamily):
     """The law of Britain's Flood Estimation Handbook. Its shape is its L-skewness."""
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special, stats
 from scipy.special import log_ndtr, ndtri_exp
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics.averages import mean_size, weighted_mean
 from skextreme._numerics.derivatives import Derivatives
@@ -47,10 +47,6 @@ class Normal(Distribution):
     def __init__(self, location: Any, scale: Any, tail: str = "upper") -> None:
         super().__init__(tail, location=location, scale=scale)
 
-    @property
-    def _origin(self) -> Array:
-        return self.location
-
     def _logpdf(self, z: Array) -> Array:
         return -(z * z + np.log(2 * np.pi)) / 2
 
@@ -66,14 +62,7 @@ class Normal(Distribution):
     def _squared_density(self) -> Array:
         return np.asarray(0.5 / np.sqrt(np.pi))
 
-    def to_scipy(self) -> Any:
-        """Return the same law as a frozen scipy distribution.
-
-        Returns
-        -------
-        scipy.stats frozen distribution
-            With scipy's own conventions for the parameters.
-        """
+    def _to_scipy(self) -> Any:
         return stats.norm(self.location, self.scale)
 
 
@@ -81,7 +70,7 @@ class Normal(Distribution):
 _SD_PER_DEVIATION = 1.25
 
 
-@record("normal")
+@stored_as("normal")
 class NormalFamily(Family):
     """Ordinary values, by their mean and standard deviation."""
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics.averages import mean_size
 from skextreme._numerics.likelihood import Predictor, Rows
@@ -24,7 +24,7 @@ def exponential(
     return Pointwise(-count * log_mean - ratio, (ratio - count,), {(0, 0): ratio})
 
 
-@record("pareto")
+@stored_as("pareto")
 class ParetoFamily(GPDFamily):
     """Ratios to a positive threshold, whose logarithms are exponential with the shape as mean.
 

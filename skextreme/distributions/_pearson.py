@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics import pearson
 from skextreme._numerics.derivatives import Derivatives
@@ -46,10 +46,6 @@ class Pearson3(Distribution):
     def __init__(self, location: Any, scale: Any, shape: Any, tail: str = "upper") -> None:
         super().__init__(tail, location=location, scale=scale, shape=shape)
 
-    @property
-    def _origin(self) -> Array:
-        return self.location
-
     def _logpdf(self, z: Array) -> Array:
         skew = np.asarray(self._sign * self.shape)
         inside = (skew * z > -2) & np.isfinite(z)
@@ -72,14 +68,7 @@ class Pearson3(Distribution):
         value = np.sqrt(alpha / np.pi) * special.poch(alpha, -0.5) / 2
         return np.where(alpha > 0.5, value, np.inf)
 
-    def to_scipy(self) -> Any:
-        """Return the same law as a frozen scipy distribution.
-
-        Returns
-        -------
-        scipy.stats frozen distribution
-            With scipy's own conventions for the parameters.
-        """
+    def _to_scipy(self) -> Any:
         return stats.pearson3(self.shape, self.location, self.scale)
 
 
@@ -117,7 +106,7 @@ def _deviation(moments: Array, skew: Array) -> Array:
     return moments[1] * np.sqrt(np.pi) * ratio
 
 
-@record("pearson3", "sign")
+@stored_as("pearson3", "sign")
 @dataclass(frozen=True)
 class PearsonFamily(StandardFormFamily):
     """Its shape is the skew of the user's own values: for minima, `sign` mirrors it too."""

@@ -56,8 +56,7 @@ def goodness_of_fit(
 
     See Also
     --------
-    skextreme.plotting.DiagnosticDisplay : Four checks of the training extremes' residuals, which
-        have one law under any trend.
+    skextreme.plotting.DiagnosticDisplay : Four checks of a model's residuals.
 
     Examples
     --------

@@ -12,7 +12,7 @@ from skextreme._base.keywords import passes_keywords_to
 from skextreme._base.options import check_choice, check_probability
 from skextreme._base.typing import Array
 from skextreme._base.warnings import quietly
-from skextreme._model.fit import LikelihoodFit
+from skextreme._model.fit import LikelihoodFit, ParametricFit
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
 from skextreme._model.simulation import map_simulations
@@ -32,16 +32,23 @@ _BARTLETT_VALUES, _MOST_BARTLETT_SAMPLES = 400_000, 4000
 
 def _same_data(first: LikelihoodFit, second: LikelihoodFit) -> bool:
     def describe(fit: LikelihoodFit) -> list[Any]:
+        sample = fit.sample
         return [
-            fit.sample.values,
-            fit.sample.bounds,
-            fit.sample.row_years,
+            sample.values,
+            sample.bounds,
+            sample.exposure.row_years,
             fit.threshold(fit.training),
         ]
 
     return first.scheme == second.scheme and all(
         map(np.array_equal, describe(first), describe(second))
     )
+
+
+def _tangent_spaces(null: LikelihoodFit, alternative: LikelihoodFit, rows: Array) -> list[Array]:
+    if not (isinstance(null, ParametricFit) and isinstance(alternative, ParametricFit)):
+        raise ValueError("The models are not nested: a local model has no multiplier.")
+    return [fit.tangent_space(fit.training.take(rows)) for fit in (null, alternative)]
 
 
 def _extra_coefficients(null: LikelihoodFit, alternative: LikelihoodFit) -> int:
@@ -56,7 +63,7 @@ def _extra_coefficients(null: LikelihoodFit, alternative: LikelihoodFit) -> int:
     narrower = null.model_space(null.training.take(rows))
     if "log_multiplier" in narrower.keys() - wider.keys():
         # A common factor is one case of a location and a scale that vary.
-        own, other = (fit.tangent_space(fit.training.take(rows)).T for fit in (null, alternative))
+        own, other = (space.T for space in _tangent_spaces(null, alternative, rows))
         narrower, wider = {"multiplier": own}, {"multiplier": other}
     elif "log_multiplier" in wider:
         narrower.setdefault("log_multiplier", np.ones((1, len(rows))))
@@ -66,11 +73,9 @@ def _extra_coefficients(null: LikelihoodFit, alternative: LikelihoodFit) -> int:
             inside = np.ndim(own) == 0 and own == other
         else:
             own = np.zeros((0, len(rows))) if np.ndim(own) == 0 else own
-            left = (
-                own.T - other.T @ np.linalg.lstsq(other.T, own.T, rcond=None)[0]
-                if len(own)
-                else own.T
-            )
+            left = own.T
+            if len(own):
+                left = left - other.T @ np.linalg.lstsq(other.T, own.T, rcond=None)[0]
             inside = bool(
                 (np.linalg.norm(left, axis=0) <= 1e-6 * np.linalg.norm(own, axis=1)).all()
             )
@@ -110,7 +115,7 @@ def _bartlett_factor(
 
 
 def _adjusted_test(
-    null: LikelihoodFit, alternative: LikelihoodFit, statistic: float, df: int
+    null: LikelihoodFit, alternative: ParametricFit, statistic: float, df: int
 ) -> TestResult:
     """Scale the statistic for dependent rows (Chandler and Bate 2007).
 
@@ -119,7 +124,7 @@ def _adjusted_test(
     """
     rows = np.unique(alternative.training.values, axis=0, return_index=True)[1]
     rows = rows[:: len(rows) // _MOST_ROWS + 1]
-    own, other = (fit.tangent_space(fit.training.take(rows)) for fit in (null, alternative))
+    own, other = _tangent_spaces(null, alternative, rows)
     scores, information = alternative.group_influence()
     root = np.linalg.cholesky(information)
     free = root.T @ np.linalg.lstsq(other, own, rcond=None)[0]
@@ -164,8 +169,7 @@ def likelihood_ratio_test(
 
     See Also
     --------
-    skextreme.inference.stationarity_test : Test whether curves are constant, by their distance from
-        a constant fit.
+    skextreme.inference.stationarity_test : Test whether curves are constant.
     skextreme.model_selection.select_trend : Choose polynomial or piecewise linear trends.
 
     References
@@ -206,7 +210,7 @@ def likelihood_ratio_test(
         )
     if regular and method != "simulation":
         statistic = max(statistic, 0.0)
-        if rich.groups is not None:
+        if isinstance(rich, ParametricFit) and rich.groups is not None:
             return _adjusted_test(simple, rich, statistic, extra)
         seeded = replace(options, rng=np.random.default_rng(0))
         factor = _bartlett_factor(simple, rich, extra, seeded) if method == "auto" else 1.0

@@ -21,9 +21,8 @@ from skextreme._questions.intervals.options import read_resampling
 from skextreme._questions.wrappers import refittable, unwrap
 from skextreme._record.block_maxima import block_maxima
 from skextreme._record.block_plan import read_season
-from skextreme._record.calendar import Timeline
 from skextreme._record.covariates import read_covariates
-from skextreme._record.raw import read_series
+from skextreme._record.reading import read_series, with_dates
 from skextreme.inference._monte_carlo import simulated_pvalues
 from skextreme.inference._results import TestResult
 
@@ -86,12 +85,8 @@ class BlockMoments:
 
     def distances(self, orders: Array) -> Array:
         """Return (order, 2): how far the mean's and the variance's trends are from constants."""
-        return np.column_stack(
-            [
-                (values[orders] @ self.smoother.T).std(axis=1)
-                for values in (self.means, self.variances)
-            ]
-        )
+        curves = [values[orders] @ self.smoother.T for values in (self.means, self.variances)]
+        return np.column_stack([curve.std(axis=1) for curve in curves])
 
 
 def _correlation(first: Array, second: Array) -> Array:
@@ -122,8 +117,7 @@ def trend_link_test(model: Any, X: Any, y: Any, **resampling: Any) -> TestResult
 
     See Also
     --------
-    skextreme.inference.compare_trends : Set the trends of the yearly extremes beside those of all
-        days.
+    skextreme.inference.compare_trends : Compare the extremes' trends with those of all days.
 
     References
     ----------
@@ -148,12 +142,8 @@ def trend_link_test(model: Any, X: Any, y: Any, **resampling: Any) -> TestResult
     means = trend + (blocks.means - trend)[orders]
     simulated = _correlation(means @ smoother.T, blocks.variances[orders] @ smoother.T)
     tails, _ = simulated_pvalues(np.array([statistic, -statistic]), [np.c_[simulated, -simulated]])
-    return TestResult(
-        "Link between the trends of mean and variance",
-        statistic,
-        min(2 * float(tails.min()), 1.0),
-        "block permutation",
-    )
+    name, pvalue = "Link between the trends of mean and variance", min(2 * float(tails.min()), 1.0)
+    return TestResult(name, statistic, pvalue, "block permutation")
 
 
 @dataclass(frozen=True, repr=False)
@@ -173,8 +163,7 @@ class TrendComparison(Table):
 
     See Also
     --------
-    skextreme.inference.compare_trends : Set the trends of the yearly extremes beside those of all
-        days.
+    skextreme.inference.compare_trends : Compare the extremes' trends with those of all days.
 
     Examples
     --------
@@ -239,18 +228,15 @@ def compare_trends(
     """
     loess = LoessTrend(check_positive(span, "span"))
     extremes = block_maxima(times, values, **blocks)
-    series = read_series(times, values)
-    timeline = series.timeline or Timeline.from_years(series.clock)
+    record = with_dates(read_series(times, values))
+    timeline, values = record.dates, record.values[0]
     season = read_season(blocks.get("months"), blocks.get("start_month", 1))
-    rows = np.flatnonzero(np.isin(timeline.months() % 12, season % 12) & ~np.isnan(series.values))
+    rows = np.flatnonzero(np.isin(timeline.months() % 12, season % 12) & ~np.isnan(values))
     years = timeline.take(rows).years()
-    days = SeasonalTrend(mean=loess, variance="shared").fit(years[:, None], series.values[rows])
+    days = SeasonalTrend(mean=loess, variance="shared").fit(years[:, None], values[rows])
     of_days = days._slow_moments(extremes.X, years)
-    of_extremes = (
-        MeanVarianceTrend(loess, variance="shared")
-        .fit(extremes.X, extremes.y)
-        .predict(extremes.X, return_std=True)
-    )
+    of_blocks = MeanVarianceTrend(loess, variance="shared").fit(extremes.X, extremes.y)
+    of_extremes = of_blocks.predict(extremes.X, return_std=True)
     pairs = zip(("mean", "std"), of_days, of_extremes)
     correlation = {name: float(_correlation(a - a.mean(), b - b.mean())) for name, a, b in pairs}
     return TrendComparison(

@@ -103,10 +103,8 @@ def _pearson(observed: Array, expected: Array) -> tuple[float, float]:
     if not sparse.all():
         observed, expected = (np.r_[v[~sparse], v[sparse].sum()] for v in (observed, expected))
     used = expected > 0
-    statistic, df = (
-        np.sum((observed - expected)[used] ** 2 / expected[used]),
-        max(used.sum() - 1, 1),
-    )
+    statistic = np.sum((observed - expected)[used] ** 2 / expected[used])
+    df = max(used.sum() - 1, 1)
     return float(statistic / df), float(chi2.sf(statistic, df))
 
 
@@ -126,12 +124,9 @@ def _test_gaps(found: Occurrence, run_length: int, options: Resampling) -> tuple
     dead = clock[(peaks + 1 + 2 * run_length).clip(max=len(clock) - 1)] - times
     observed = _gap_distances(times[None], dead[None])
     n_gaps = max(int(np.sum(np.diff(times) > dead[:-1])), 1)
-    simulated = [
-        _gap_distances(
-            options.rng.exponential(size=(n, n_gaps + 1)).cumsum(axis=1), np.zeros((1, 2))
-        )
-        for n in chunk_sizes(options.n_resamples, n_gaps, WORKING_ELEMENTS)
-    ]
+    sizes = chunk_sizes(options.n_resamples, n_gaps, WORKING_ELEMENTS)
+    arrivals = (options.rng.exponential(size=(n, n_gaps + 1)).cumsum(axis=1) for n in sizes)
+    simulated = [_gap_distances(times, np.zeros((1, 2))) for times in arrivals]
     return float(observed[0]), float(simulated_pvalues(observed, simulated)[0][0])
 
 
@@ -161,8 +156,7 @@ def poisson_test(model: Any, X: Any, y: Any, **resampling: Any) -> PoissonTest:
 
     See Also
     --------
-    skextreme.inference.goodness_of_fit : Test a model's residuals, with p-values from refits to
-        samples simulated from it.
+    skextreme.inference.goodness_of_fit : Test a model's residuals.
 
     References
     ----------
@@ -183,13 +177,12 @@ def poisson_test(model: Any, X: Any, y: Any, **resampling: Any) -> PoissonTest:
     fit = fit_copy(model, X, y)[0]._get_likelihood_fit()
     if not fit.scheme.counts_clusters:
         raise TypeError("poisson_test needs a threshold model, such as GPDRegressor.")
-    assert fit.sample.run_length is not None
     timeline = fit.training.timeline or index_dates(y)
     found = occurrence(fit, timeline)
     counts = (found.observed, found.expected)
     parts = {
         "years": _pearson(*(np.bincount(found.year, v) for v in counts)),
-        "gaps": _test_gaps(found, int(fit.sample.run_length[0, 0]), options),
+        "gaps": _test_gaps(found, int(fit.sample.exposure.run_length[0, 0]), options),
     }
     monthly = None
     if timeline is not None:

@@ -67,11 +67,8 @@ def _of_extremes(
     training = flexible.training
     order = np.lexsort(training.values.T) if training.names else np.zeros(1, int)
     points = training.take(order[np.linspace(0, len(order) - 1, _N_POINTS).round().astype(int)])
-    varying = {
-        name: index
-        for name, index in flexible.scheme.parameters.items()
-        if index in flexible.varying()
-    }
+    parameters, moving = flexible.scheme.parameters, flexible.varying()
+    varying = {name: index for name, index in parameters.items() if index in moving}
     if not varying:
         raise ValueError(
             "No parameter of this model varies, so it is stationary by construction. Pass a "
@@ -80,12 +77,8 @@ def _of_extremes(
     indices = list(varying.values())
     work = partial(_refitted_distances, flexible, constant, points, indices)
     simulated = map_samples(options, work)
-    return (
-        list(varying),
-        _distances(flexible, constant, points, indices)[0],
-        np.concatenate(simulated),
-        method,
-    )
+    observed = _distances(flexible, constant, points, indices)[0]
+    return list(varying), observed, np.concatenate(simulated), method
 
 
 @passes_keywords_to(read_resampling)

@@ -135,4 +135,4 @@ def trend_bands(
         ),
         "std": Band(slow, slow * ratio.std(axis=1), *limits),
     }
-    return Bands(bands, shown, confidence, "moving-block bootstrap")
+    return Bands(bands, shown.labels(), confidence, "moving-block bootstrap")

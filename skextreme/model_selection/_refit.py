@@ -58,8 +58,7 @@ def rescaled_bandwidth(param: str, n_partitions: int) -> Callable[[dict[str, Any
 
     See Also
     --------
-    skextreme.model_selection.PartitionedCV : Cross-validate within subgroups made of every g-th
-        row.
+    skextreme.model_selection.PartitionedCV : Folds within subgroups of every g-th row.
 
     Examples
     --------
@@ -98,8 +97,7 @@ def largest_local_optimum(param: str) -> Callable[[dict[str, Any]], int]:
 
     See Also
     --------
-    skextreme.model_selection.rescaled_bandwidth : Pick the candidate nearest, on a log scale, to
-        the winner times ``g ** (-1/5)``.
+    skextreme.model_selection.rescaled_bandwidth : Rescale a partitioned search's winner.
 
     References
     ----------

@@ -1,5 +1,6 @@
 """Cross-validation splitters for series whose neighbouring rows are dependent."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from copy import copy
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.model_selection import BaseCrossValidator
 
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.numbers import as_floats, refuse_not_finite
 from skextreme._base.options import check_integer, is_option, make_rng
 from skextreme._base.storage import Storable
@@ -78,13 +80,14 @@ class _DependentCV(Storable, BaseCrossValidator):
     _automatic: str | None = None
 
     def _choose(self, analysis: NoiseAnalysis) -> int:
-        raise NotImplementedError
+        """Return the number that "auto" stands for: by default, that of the partitions."""
+        return analysis.n_partitions
 
-    def _unit_splits(self, n_units: int) -> Iterator[tuple[Array, Array]]:
-        raise NotImplementedError
+    @abstractmethod
+    def _unit_splits(self, n_units: int) -> Iterator[tuple[Array, Array]]: ...
 
-    def _count(self, n_units: int) -> int:
-        raise NotImplementedError
+    @abstractmethod
+    def _count(self, n_units: int) -> int: ...
 
     def resolve(self, X: Any, y: Any = None, groups: Any = None) -> Any:
         """Return a copy with "auto" replaced by the number that it gives on these data.
@@ -128,17 +131,9 @@ class _DependentCV(Storable, BaseCrossValidator):
         n_units = _units(X, y, groups).max() + 1
         return self.resolve(X, y, groups)._count(n_units)
 
+    @with_arguments_of(resolve)
     def split(self, X: Any, y: Any = None, groups: Any = None) -> Iterator[tuple[Array, Array]]:
         """Yield training and test rows. With `groups`, whole groups take the place of rows.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_features)
-            The rows, in time order.
-        y : array-like of shape (n_rows,), optional
-            The values, whose dependence sets what is "auto".
-        groups : array-like of shape (n_rows,), optional
-            Labels of rows that stay together.
 
         Yields
         ------
@@ -175,10 +170,8 @@ class PartitionedCV(_DependentCV):
 
     See Also
     --------
-    skextreme.model_selection.rescaled_bandwidth : Pick the candidate nearest, on a log scale, to
-        the winner times ``g ** (-1/5)``.
-    skextreme.model_selection.ModifiedPartitionedCV : Partitioned cross-validation, with g set so
-        that its winner needs no rescaling.
+    skextreme.model_selection.rescaled_bandwidth : Rescale a partitioned search's winner.
+    skextreme.model_selection.ModifiedPartitionedCV : Partitioned folds that need no rescaling.
 
     References
     ----------
@@ -228,10 +221,8 @@ class ModifiedPartitionedCV(PartitionedCV):
 
     See Also
     --------
-    skextreme.model_selection.PartitionedCV : Cross-validate within subgroups made of every g-th
-        row.
-    skextreme.plotting.SplitterDisplay : Which rows each split of a splitter trains on, tests on and
-        leaves alone.
+    skextreme.model_selection.PartitionedCV : Folds within subgroups of every g-th row.
+    skextreme.plotting.SplitterDisplay : The rows that each split trains and tests on.
 
     References
     ----------
@@ -252,9 +243,6 @@ class ModifiedPartitionedCV(PartitionedCV):
     def __init__(self, n_partitions: Any = "auto", *, n_folds: int | None = 10) -> None:
         super().__init__(n_partitions, n_folds=n_folds)
 
-    def _choose(self, analysis: NoiseAnalysis) -> int:
-        return analysis.n_partitions
-
 
 class ModifiedCV(_DependentCV):
     """Cross-validation that also drops the neighbours of every test row (Chu and Marron 1991).
@@ -270,8 +258,7 @@ class ModifiedCV(_DependentCV):
 
     See Also
     --------
-    skextreme.model_selection.ModifiedPartitionedCV : Partitioned cross-validation, with g set so
-        that its winner needs no rescaling.
+    skextreme.model_selection.ModifiedPartitionedCV : Partitioned folds that need no rescaling.
 
     References
     ----------
@@ -324,8 +311,7 @@ class BlockBootstrapCV(_DependentCV):
 
     See Also
     --------
-    skextreme.model_selection.ModifiedCV : Cross-validation that also drops the neighbours of every
-        test row.
+    skextreme.model_selection.ModifiedCV : Folds that drop the neighbours of each test row.
 
     References
     ----------
@@ -376,6 +362,9 @@ class BlockBootstrapCV(_DependentCV):
             The number of splits.
         """
         return check_integer(self.n_splits, "n_splits")
+
+    def _count(self, n_units: int) -> int:
+        return self.get_n_splits()
 
     def _unit_splits(self, n_units: int) -> Iterator[tuple[Array, Array]]:
         rng, length = make_rng(self.random_state), check_integer(self.block_length, "block_length")

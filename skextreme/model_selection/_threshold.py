@@ -5,18 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.numbers import read_response, warn_of_missing_codes
 from skextreme._base.options import check_integer, make_rng, tail_sign
 from skextreme._base.table import Table
 from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
+from skextreme._estimators.regression.threshold import GPDRegressor
 from skextreme._model.sample import refuse_too_short
 from skextreme._numerics.distances import uniform_distances
 from skextreme._numerics.linalg import inverse
-from skextreme._record.covariates import check_same_length
+from skextreme._record.covariates import Covariates, check_same_length
 from skextreme._record.dates import index_dates
 from skextreme._record.peaks import FoundPeaks, PeakSettings, find_peaks
-from skextreme._record.raw import read_times
+from skextreme._record.reading import read_times
+from skextreme._record.record import Record
 from skextreme._record.threshold_search import (
     FEWEST_PEAKS,
     Candidate,
@@ -49,8 +52,7 @@ class ThresholdSelection(Table):
 
     See Also
     --------
-    skextreme.model_selection.select_threshold : Choose a threshold as ``threshold="auto"`` does,
-        with the curves to check it by.
+    skextreme.model_selection.select_threshold : Choose a threshold, with curves to check it by.
 
     Examples
     --------
@@ -123,6 +125,7 @@ def _curves(candidate: Candidate, peaks: FoundPeaks) -> list[float]:
     ]
 
 
+@with_arguments_of(GPDRegressor)
 def select_threshold(
     y: Any,
     *,
@@ -149,18 +152,12 @@ def select_threshold(
         Dates. A pandas Series' date index serves too.
     candidates : sequence of float, optional
         By default, levels with 40, 50, 62, ... values beyond them.
-    run_length : "auto", int, str or timedelta, default="auto"
-        As in `GPDRegressor`.
     tail : {"upper", "lower"}, default="upper"
         Which side is extreme.
     n_resamples : int, default=100
         Bootstrap samples for each candidate's discrepancy, which does not steer the choice.
     random_state : int or Generator, default=0
         Their source of randomness.
-    observations_per_year : "auto" or float, default="auto"
-        As in `GPDRegressor`.
-    resolution : "auto" or float, default="auto"
-        As in `GPDRegressor`.
 
     Returns
     -------
@@ -173,8 +170,7 @@ def select_threshold(
 
     See Also
     --------
-    skextreme.plotting.ThresholdDisplay : The curves that judge a threshold, with 95% bands and the
-        automatic choice.
+    skextreme.plotting.ThresholdDisplay : The curves that judge a threshold.
     skextreme.GPDRegressor : A GPD law for the peaks over a threshold, with their rate.
 
     References
@@ -194,27 +190,24 @@ def select_threshold(
     warn_of_missing_codes(values, "y")
     timeline = index_dates(y)
     if times is not None:
-        _, timeline, clock = read_times(times)
-        check_same_length(clock, len(values))
-        values = values if timeline else values[np.argsort(clock, kind="stable")]
-    levels = (
-        None
-        if candidates is None
-        else sign * read_response(np.atleast_1d(candidates), "candidates")
-    )
+        times, timeline = read_times(times)
+        check_same_length(times, len(values))
+        values = values if timeline else values[np.argsort(times, kind="stable")]
+    record = Record(values[None], Covariates.none(len(values)), timeline)
+    levels = None
+    if candidates is not None:
+        levels = sign * read_response(np.atleast_1d(candidates), "candidates")
     if levels is not None and levels.max() >= (sign * values).max():
         raise ValueError(
             f"Some candidates have no exceedances: the data reach {sign * (sign * values).max():g}."
         )
-    seed = (
-        random_state
-        if isinstance(random_state, int)
-        else int(make_rng(random_state).integers(2**63))
-    )
+    seed = random_state
+    if not isinstance(seed, int):
+        seed = int(make_rng(random_state).integers(2**63))
     n_resamples = check_integer(n_resamples, "n_resamples", 2)
     levels = None if levels is None else np.sort(levels)[::-1]
     settings = PeakSettings(run_length, observations_per_year, resolution, GPDFamily())
-    peaks = find_peaks(sign * values, timeline, None, None, settings, levels)
+    peaks = find_peaks(record, sign * values, None, settings, levels)
     shown = [
         (c, quantile_discrepancy(c.peaks - c.level, n_resamples, np.random.default_rng([seed, k])))
         for k, c in enumerate(_candidates(peaks, levels))

@@ -23,6 +23,9 @@ from skextreme.model_selection._trend_candidates import TRIM, Variants
 _COST_OF_SEARCH = 1
 
 
+_MEASURES = ("edf", "log_likelihood", "aic", "bic", "converged")
+
+
 @dataclass(frozen=True, repr=False)
 class TrendSelection(Table):
     """The result of `select_trend`.
@@ -70,10 +73,7 @@ class TrendSelection(Table):
         return self.best_estimator
 
     def _columns(self) -> dict[str, Any]:
-        return {
-            name: getattr(self, name)
-            for name in ("trend", "edf", "log_likelihood", "aic", "bic", "converged")
-        }
+        return {name: getattr(self, name) for name in ("trend", *_MEASURES)}
 
     def _title(self) -> str:
         return f"Best trend by {self.criterion}: {self.trend[self.best_index]}"
@@ -132,8 +132,7 @@ def select_trend(
 
     See Also
     --------
-    skextreme.inference.change_point_test : Test a linear trend against one that bends at an unknown
-        point.
+    skextreme.inference.change_point_test : Test a linear trend against one that bends.
 
     References
     ----------
@@ -169,10 +168,7 @@ def select_trend(
         fits = [variants.fit(trends) for trends in candidates]
     searched = np.array([sum(t.n_searched for t in trends.values()) for trends in candidates])
     searched = _COST_OF_SEARCH * searched
-    table = {
-        name: np.array([getattr(fit, name + "_") for fit in fits])
-        for name in ("edf", "log_likelihood", "aic", "bic", "converged")
-    }
+    table = {name: np.array([getattr(fit, name + "_") for fit in fits]) for name in _MEASURES}
     per_freedom = (table["bic"] + 2 * table["log_likelihood"]) / table["edf"]
     table |= {
         "edf": table["edf"] + searched,

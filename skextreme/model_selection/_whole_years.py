@@ -48,8 +48,7 @@ class WholeYearsCV(Storable, BaseCrossValidator):
 
     See Also
     --------
-    skextreme.model_selection.ModifiedCV : Cross-validation that also drops the neighbours of every
-        test row.
+    skextreme.model_selection.ModifiedCV : Folds that drop the neighbours of each test row.
 
     Examples
     --------

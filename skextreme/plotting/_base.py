@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._base.docstrings import add_attributes_of
 from skextreme._base.storage import Storable
 from skextreme._base.table import require
 from skextreme._base.typing import Array
@@ -22,9 +23,18 @@ GUIDE: dict[str, Any] = {
 
 
 class Display(Storable, ABC):
-    """Numbers that know how to draw themselves."""
+    """Numbers that know how to draw themselves.
+
+    Attributes
+    ----------
+    ax_, figure_ : Axes or ndarray of Axes, Figure
+        Where it was drawn.
+    """
 
     _panel_size = (6.4, 4.0)
+
+    def __init_subclass__(cls) -> None:
+        add_attributes_of(Display, cls)
 
     def _grid(self) -> tuple[int, int]:
         return 1, 1

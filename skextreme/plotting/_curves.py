@@ -7,11 +7,13 @@ import numpy as np
 from scipy.special import ndtri
 
 from skextreme._base.bounds import read_bounds
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.frames import take_rows
 from skextreme._base.numbers import as_floats, is_censored
 from skextreme._base.options import check_choice, check_probability
 from skextreme._base.typing import Array
 from skextreme._estimators.regressor import ExtremesRegressor
+from skextreme._model.fit import FitWithCovariance
 from skextreme._questions.levels import return_levels
 from skextreme._questions.protocol import ModelsOneSeries
 from skextreme._questions.wrappers import unwrap_as
@@ -45,15 +47,9 @@ class LevelTrendDisplay(Display):
     labels : pair of str
         The labels of the two axes.
 
-    Attributes
-    ----------
-    ax_, figure_ : Axes or ndarray of Axes, Figure
-        Where it was drawn.
-
     See Also
     --------
-    skextreme.return_levels : Return the levels for some return periods, in the climate of each row
-        of X.
+    skextreme.return_levels : Return the levels for some return periods.
     skextreme.plotting.ParameterDisplay : Each parameter along a covariate, with its band.
 
     Examples
@@ -73,6 +69,7 @@ class LevelTrendDisplay(Display):
     labels: tuple[str, str]
 
     @classmethod
+    @with_arguments_of(return_levels, Display.plot)
     def from_estimator(
         cls,
         estimator: Any,
@@ -105,16 +102,6 @@ class LevelTrendDisplay(Display):
             The column of X to draw along.
         confidence : float or None, default=0.95
             The coverage of the band; None draws none.
-        method : str, default="auto"
-            As in `skextreme.return_levels`.
-        n_resamples : int, default=999
-            As in `skextreme.return_levels`.
-        random_state : int or Generator, optional
-            The source of randomness.
-        ax : Axes or sequence of Axes, optional
-            Where to draw, as in `plot`.
-        name : str, optional
-            The model's name in the legend.
         **style
             Other options of `skextreme.return_levels`, and properties of the curves as in `plot`.
 
@@ -170,15 +157,9 @@ class ParameterDisplay(Display):
     label : str
         The name of the covariate.
 
-    Attributes
-    ----------
-    ax_, figure_ : Axes or ndarray of Axes, Figure
-        Where it was drawn.
-
     See Also
     --------
-    skextreme.plotting.PartialEffectDisplay : How one parameter changes with each column, the others
-        held at a typical row.
+    skextreme.plotting.PartialEffectDisplay : How one parameter changes with each column.
 
     Examples
     --------
@@ -197,6 +178,7 @@ class ParameterDisplay(Display):
     label: str
 
     @classmethod
+    @with_arguments_of(Display.plot)
     def from_estimator(
         cls,
         estimator: Any,
@@ -220,10 +202,6 @@ class ParameterDisplay(Display):
             The column of X to draw along.
         confidence : float, default=0.95
             The coverage of the limits.
-        ax : Axes or sequence of Axes, optional
-            Where to draw, as in `plot`.
-        name : str, optional
-            The model's name in the legend.
         **style
             Properties of the curves, as in `plot`.
 
@@ -263,11 +241,6 @@ class PartialEffectDisplay(Display):
     label : str
         The label of the vertical axis.
 
-    Attributes
-    ----------
-    ax_, figure_ : Axes or ndarray of Axes, Figure
-        Where it was drawn.
-
     See Also
     --------
     skextreme.plotting.ParameterDisplay : Each parameter along a covariate, with its band.
@@ -288,6 +261,7 @@ class PartialEffectDisplay(Display):
     label: str
 
     @classmethod
+    @with_arguments_of(Display.plot)
     def from_estimator(
         cls,
         estimator: Any,
@@ -314,10 +288,6 @@ class PartialEffectDisplay(Display):
             The columns to draw; by default all.
         confidence : float, default=0.95
             The coverage of the limits.
-        ax : Axes or sequence of Axes, optional
-            Where to draw, as in `plot`.
-        name : str, optional
-            The model's name in the legend.
         **style
             Properties of the curves, as in `plot`.
 
@@ -327,7 +297,8 @@ class PartialEffectDisplay(Display):
             The picture, with ``ax_`` and ``figure_``.
         """
         final, reaching = unwrap_as(ModelsOneSeries, estimator, X, transformed=True)
-        ((fit, covariates),) = final._get_fits(reaching).parts
+        fit, covariates = final._get_fit(), final._read_question(reaching)
+        assert isinstance(fit, FitWithCovariance)
         parameters = fit.scheme.parameters
         critical = ndtri((1 + check_probability(confidence, "confidence")) / 2)
         shown = check_choice(parameter or next(iter(parameters)), "parameter", parameters)

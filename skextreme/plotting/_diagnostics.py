@@ -7,6 +7,7 @@ import numpy as np
 from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.typing import Array
 from skextreme._estimators.local.base import LocalLikelihood
 from skextreme._estimators.trend.generator import WeatherGenerator
@@ -45,15 +46,9 @@ class DiagnosticDisplay(Display):
     exponential : bool
         Whether the residuals are a threshold model's.
 
-    Attributes
-    ----------
-    ax_, figure_ : Axes or ndarray of Axes, Figure
-        Where it was drawn.
-
     See Also
     --------
-    skextreme.inference.goodness_of_fit : Test a model's residuals, with p-values from refits to
-        samples simulated from it.
+    skextreme.inference.goodness_of_fit : Test a model's residuals.
 
     Examples
     --------
@@ -73,6 +68,7 @@ class DiagnosticDisplay(Display):
     exponential: bool
 
     @classmethod
+    @with_arguments_of(Display.plot)
     def from_estimator(
         cls,
         estimator: Any,
@@ -96,10 +92,6 @@ class DiagnosticDisplay(Display):
             Ignored.
         column : int or str, default=0
             The column of X to draw along.
-        ax : Axes or sequence of Axes, optional
-            Where to draw, as in `plot`.
-        name : str, optional
-            The model's name in the legend.
         **style
             Properties of the curves, as in `plot`.
 
@@ -167,11 +159,6 @@ class LocalProbabilityDisplay(Display):
     windows : dict
         For each panel's title, the result of `local_probabilities`.
 
-    Attributes
-    ----------
-    ax_, figure_ : Axes or ndarray of Axes, Figure
-        Where it was drawn.
-
     See Also
     --------
     skextreme.LocalLikelihoodGEV : A GEV law for block maxima, fitted around each point in turn.
@@ -196,6 +183,7 @@ class LocalProbabilityDisplay(Display):
     windows: dict[str, Any]
 
     @classmethod
+    @with_arguments_of(Display.plot)
     def from_estimator(
         cls,
         estimator: Any,
@@ -216,10 +204,6 @@ class LocalProbabilityDisplay(Display):
             The points.
         width : float, optional
             The half-width around each; by default the window there.
-        ax : Axes or sequence of Axes, optional
-            Where to draw, as in `plot`.
-        name : str, optional
-            The model's name in the legend.
         **style
             Properties of the curves, as in `plot`.
 
@@ -231,17 +215,13 @@ class LocalProbabilityDisplay(Display):
         final = unwrap_as(LocalLikelihood, estimator, None, transformed=True)[0]
         check_is_fitted(final)
         training = final._get_fit().training
-        points = (
-            np.quantile(training.values, [1 / 6, 0.5, 5 / 6], axis=0)
-            if at is None
-            else np.asarray(at, dtype=float)
-        )
-        windows = {
-            ", ".join(
-                f"{name} = {value:.4g}" for name, value in zip(training.names, point)
-            ): final.local_probabilities(point, width)
-            for point in points.reshape(-1, len(training.names))
-        }
+        if at is None:
+            at = np.quantile(training.values, [1 / 6, 0.5, 5 / 6], axis=0)
+        points = np.asarray(at, dtype=float)
+        windows = {}
+        for point in points.reshape(-1, len(training.names)):
+            label = ", ".join(f"{name} = {value:.4g}" for name, value in zip(training.names, point))
+            windows[label] = final.local_probabilities(point, width)
         return cls(windows=windows).plot(ax, name=name, **style)
 
     def _grid(self) -> tuple[int, int]:
@@ -264,15 +244,9 @@ class GeneratorValidationDisplay(Display):
     report : Validation
         From `WeatherGenerator.validate`.
 
-    Attributes
-    ----------
-    ax_, figure_ : Axes or ndarray of Axes, Figure
-        Where it was drawn.
-
     See Also
     --------
-    skextreme.WeatherGenerator : Simulate daily temperatures, with their trends, seasons, spells and
-        extremes.
+    skextreme.WeatherGenerator : Simulate daily temperatures.
 
     Examples
     --------
@@ -290,6 +264,7 @@ class GeneratorValidationDisplay(Display):
     report: Any
 
     @classmethod
+    @with_arguments_of(Display.plot)
     def from_estimator(
         cls,
         estimator: Any,
@@ -319,10 +294,6 @@ class GeneratorValidationDisplay(Display):
             The coverage of the simulated ranges.
         random_state : int or Generator, optional
             The source of randomness.
-        ax : Axes or sequence of Axes, optional
-            Where to draw, as in `plot`.
-        name : str, optional
-            The model's name in the legend.
         **style
             Properties of the curves, as in `plot`.
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._questions.posterior import posterior
 from skextreme.plotting._base import Display
 
@@ -21,11 +22,6 @@ class PosteriorDisplay(Display):
     ----------
     draws : dict
         For each coefficient shown, its draws.
-
-    Attributes
-    ----------
-    ax_, figure_ : Axes or ndarray of Axes, Figure
-        Where it was drawn.
 
     See Also
     --------
@@ -45,6 +41,7 @@ class PosteriorDisplay(Display):
     draws: dict[str, Any]
 
     @classmethod
+    @with_arguments_of(Display.plot)
     def from_estimator(
         cls,
         estimator: Any,
@@ -68,10 +65,6 @@ class PosteriorDisplay(Display):
             The draws from the posterior.
         random_state : int or Generator, optional
             The source of randomness.
-        ax : Axes or sequence of Axes, optional
-            Where to draw, as in `plot`.
-        name : str, optional
-            The model's name in the legend.
         **style
             Properties of the curves, as in `plot`.
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaincc
 
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.options import check_integer
 from skextreme._base.typing import Array
 from skextreme._model.fit import LikelihoodFit
@@ -60,15 +61,9 @@ class RankProbabilityDisplay(Display):
     probabilities : dict
         For each j, the expected and the fitted probabilities.
 
-    Attributes
-    ----------
-    ax_, figure_ : Axes or ndarray of Axes, Figure
-        Where it was drawn.
-
     See Also
     --------
-    skextreme.RLargestRegressor : The GEV law of the block maximum, fitted to the r largest values
-        of each.
+    skextreme.RLargestRegressor : A GEV law fitted to the r largest values of each block.
 
     References
     ----------
@@ -91,6 +86,7 @@ class RankProbabilityDisplay(Display):
     probabilities: dict[int, tuple[Array, Array]]
 
     @classmethod
+    @with_arguments_of(Display.plot)
     def from_estimator(
         cls,
         estimator: Any,
@@ -108,10 +104,6 @@ class RankProbabilityDisplay(Display):
             The model.
         ranks : int or sequence of int, optional
             Which values of each block or year.
-        ax : Axes or sequence of Axes, optional
-            Where to draw, as in `plot`.
-        name : str, optional
-            The model's name in the legend.
         **style
             Properties of the curves, as in `plot`.
 

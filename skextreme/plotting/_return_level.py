@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.frames import take_rows
 from skextreme._base.typing import Array
 from skextreme._questions.levels import return_levels
@@ -40,17 +41,10 @@ class ReturnLevelDisplay(Display):
     climate : str
         The covariates at which the curve holds, for the title.
 
-    Attributes
-    ----------
-    ax_, figure_ : Axes or ndarray of Axes, Figure
-        Where it was drawn.
-
     See Also
     --------
-    skextreme.return_levels : Return the levels for some return periods, in the climate of each row
-        of X.
-    skextreme.plotting.LevelTrendDisplay : Return levels along a covariate, with bands and the
-        observations.
+    skextreme.return_levels : Return the levels for some return periods.
+    skextreme.plotting.LevelTrendDisplay : Return levels along a covariate.
 
     References
     ----------
@@ -76,6 +70,7 @@ class ReturnLevelDisplay(Display):
     climate: str
 
     @classmethod
+    @with_arguments_of(return_levels, Display.plot)
     def from_estimator(
         cls,
         estimator: Any,
@@ -108,16 +103,6 @@ class ReturnLevelDisplay(Display):
             The coverage of the band; None draws none.
         predictive : bool, default=False
             Whether to add the predictive levels.
-        method : str, default="auto"
-            As in `skextreme.return_levels`.
-        n_resamples : int, default=999
-            As in `skextreme.return_levels`.
-        random_state : int or Generator, optional
-            The source of randomness.
-        ax : Axes or sequence of Axes, optional
-            Where to draw, as in `plot`.
-        name : str, optional
-            The model's name in the legend.
         **style
             Other options of `skextreme.return_levels`, and properties of the curves as in `plot`.
 
@@ -127,7 +112,7 @@ class ReturnLevelDisplay(Display):
             The picture, with ``ax_`` and ``figure_``.
         """
         final, reaching = unwrap_as(ModelsOneSeries, estimator, X, transformed=True)
-        ((fit, rows),) = final._get_fits(reaching).parts
+        fit, rows = final._get_fit(), final._read_question(reaching)
         rows = rows.take(np.array([-1]))
         scheme, predictors, threshold = fit.scheme, fit.predictors(rows)[:, 0], fit.threshold(rows)
         points = plotting_positions(own_residuals(final))

@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.options import check_choice
 from skextreme._base.table import require
 from skextreme._base.typing import Array
+from skextreme._estimators.regression.threshold import GPDRegressor
 from skextreme._questions.wrappers import unwrap
 from skextreme.model_selection import select_threshold
 from skextreme.plotting._base import Display, draw_band, name_of
@@ -55,15 +57,9 @@ class CVCurveDisplay(Display):
     labels : pair of str
         The labels of the two axes.
 
-    Attributes
-    ----------
-    ax_, figure_ : Axes or ndarray of Axes, Figure
-        Where it was drawn.
-
     See Also
     --------
-    skextreme.plotting.SplitterDisplay : Which rows each split of a splitter trains on, tests on and
-        leaves alone.
+    skextreme.plotting.SplitterDisplay : The rows that each split trains and tests on.
 
     Examples
     --------
@@ -81,6 +77,7 @@ class CVCurveDisplay(Display):
     labels: tuple[str, str]
 
     @classmethod
+    @with_arguments_of(Display.plot)
     def from_estimator(
         cls,
         estimator: Any,
@@ -98,10 +95,6 @@ class CVCurveDisplay(Display):
             The model.
         param : str, optional
             The searched parameter to draw along; by default the first that varies.
-        ax : Axes or sequence of Axes, optional
-            Where to draw, as in `plot`.
-        name : str, optional
-            The model's name in the legend.
         **style
             Properties of the curves, as in `plot`.
 
@@ -168,15 +161,9 @@ class SplitterDisplay(Display):
     title : str
         The name of the splitter.
 
-    Attributes
-    ----------
-    ax_, figure_ : Axes or ndarray of Axes, Figure
-        Where it was drawn.
-
     See Also
     --------
-    skextreme.plotting.CVCurveDisplay : A cross-validation curve, with the chosen bandwidth, span or
-        smoothing.
+    skextreme.plotting.CVCurveDisplay : A cross-validation curve.
 
     Examples
     --------
@@ -190,6 +177,7 @@ class SplitterDisplay(Display):
     title: str
 
     @classmethod
+    @with_arguments_of(Display.plot)
     def from_estimator(
         cls,
         cv: Any,
@@ -219,10 +207,6 @@ class SplitterDisplay(Display):
             The most splits to draw.
         max_rows : int, default=200
             The most rows to draw.
-        ax : Axes or sequence of Axes, optional
-            Where to draw, as in `plot`.
-        name : str, optional
-            The model's name in the legend.
         **style
             Properties of the curves, as in `plot`.
 
@@ -245,10 +229,8 @@ class SplitterDisplay(Display):
         ax.imshow(
             self.roles, cmap=palette, vmin=-0.5, vmax=2.5, aspect="auto", interpolation="nearest"
         )
-        handles = [
-            require("matplotlib.patches", "plot").Patch(color=c, label=name)
-            for name, c in shades.items()
-        ]
+        patch = require("matplotlib.patches", "plot").Patch
+        handles = [patch(color=shade, label=name) for name, shade in shades.items()]
         ax.legend(handles=handles, loc="upper left", bbox_to_anchor=(1, 1))
         ax.set(xlabel="row", ylabel="split", title=self.title)
         ax.yaxis.get_major_locator().set_params(integer=True)
@@ -271,15 +253,9 @@ class ThresholdDisplay(Display):
     label : str
         The name of the series.
 
-    Attributes
-    ----------
-    ax_, figure_ : Axes or ndarray of Axes, Figure
-        Where it was drawn.
-
     See Also
     --------
-    skextreme.model_selection.select_threshold : Choose a threshold as ``threshold="auto"`` does,
-        with the curves to check it by.
+    skextreme.model_selection.select_threshold : Choose a threshold, with curves to check it by.
 
     Examples
     --------
@@ -295,6 +271,7 @@ class ThresholdDisplay(Display):
     label: str
 
     @classmethod
+    @with_arguments_of(GPDRegressor, Display.plot)
     def from_data(
         cls,
         y: Any,
@@ -317,14 +294,8 @@ class ThresholdDisplay(Display):
             Its dates.
         candidates : sequence of float, optional
             The thresholds to judge.
-        run_length : "auto", int, str or timedelta, default="auto"
-            As in `skextreme.GPDRegressor`.
         tail : {"upper", "lower"}, default="upper"
             Which side is extreme.
-        ax : Axes or sequence of Axes, optional
-            Where to draw, as in `plot`.
-        name : str, optional
-            The model's name in the legend.
         **style
             Other options of `select_threshold`, and properties of the curves as in `plot`.
 
@@ -345,6 +316,7 @@ class ThresholdDisplay(Display):
         )
 
     @classmethod
+    @with_arguments_of(Display.plot)
     def from_estimator(
         cls,
         estimator: Any,
@@ -365,10 +337,6 @@ class ThresholdDisplay(Display):
             The training rows.
         y : array-like of shape (n_rows,)
             The whole series.
-        ax : Axes or sequence of Axes, optional
-            Where to draw, as in `plot`.
-        name : str, optional
-            The model's name in the legend.
         **style
             Properties of the curves, as in `plot`.
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.typing import Array
 from skextreme._questions.wrappers import unwrap_as
 from skextreme._record.covariates import read_covariates
@@ -33,15 +34,9 @@ class TailDensityDisplay(Display):
     contours : dict, optional
         In two dimensions, the share of the mass that each height encloses.
 
-    Attributes
-    ----------
-    ax_, figure_ : Axes or ndarray of Axes, Figure
-        Where it was drawn.
-
     See Also
     --------
-    skextreme.TransformationKDE : A kernel density estimate on a log scale, which keeps the tail
-        smooth.
+    skextreme.TransformationKDE : A kernel density estimate that keeps the tail smooth.
 
     Examples
     --------
@@ -62,6 +57,7 @@ class TailDensityDisplay(Display):
     contours: dict[float, float] = field(default_factory=dict)
 
     @classmethod
+    @with_arguments_of(Display.plot)
     def from_estimator(
         cls,
         estimator: Any,
@@ -85,10 +81,6 @@ class TailDensityDisplay(Display):
             The corner of the tail.
         shares : sequence of float, default=(0.25, 0.5, 0.75, 0.95)
             The shares of its mass that contours enclose.
-        ax : Axes or sequence of Axes, optional
-            Where to draw, as in `plot`.
-        name : str, optional
-            The model's name in the legend.
         **style
             Properties of the curves, as in `plot`.
 

@@ -86,7 +86,8 @@ def warn_of_odd_period(term: "Term", period: float, name: str, x: Array) -> None
         warn(
             f"The period of {term!r} makes little sense for column {name!r}, which reaches the "
             f"estimator with values from {x.min():.6g} to {x.max():.6g}. Periods are in those "
-            "units: years for dates, and scaled units after a scaler."
+            "units: years for dates, and scaled units after a scaler.",
+            "terms",
         )
 
 

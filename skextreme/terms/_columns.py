@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 
 Columns = Callable[[Array], Array]
 
 
-@record("powers", "position", "centre", "spread", "degree")
+@stored_as("powers", "position", "centre", "spread", "degree")
 @dataclass(frozen=True)
 class Powers:
     """Powers of one covariate, centred and scaled."""
@@ -28,7 +28,7 @@ class Powers:
         return np.cumprod(np.broadcast_to(u, (self.degree, len(u))), axis=0)
 
 
-@record("hinges", "position", "corners", "spread")
+@stored_as("hinges", "position", "corners", "spread")
 @dataclass(frozen=True)
 class Hinges:
     """A line from the first corner, and a ramp from each of the others."""
@@ -49,7 +49,7 @@ def harmonics(x: Array, period: float, order: int) -> Array:
     return np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(2 * order, len(x))
 
 
-@record("harmonics", "position", "period", "order")
+@stored_as("harmonics", "position", "period", "order")
 @dataclass(frozen=True)
 class Harmonics:
     """The harmonics of one covariate."""
@@ -62,7 +62,7 @@ class Harmonics:
         return harmonics(values[:, self.position], self.period, self.order)
 
 
-@record("indicators", "position", "levels", "name")
+@stored_as("indicators", "position", "levels", "name")
 @dataclass(frozen=True)
 class Indicators:
     """Zeros and ones for each level of a factor."""
@@ -82,7 +82,7 @@ class Indicators:
         return matches.astype(float)
 
 
-@record("contrasts", "indicators")
+@stored_as("contrasts", "indicators")
 @dataclass(frozen=True)
 class Contrasts:
     """The indicators of every level but the first."""
@@ -93,7 +93,7 @@ class Contrasts:
         return self.indicators(values)[1:]
 
 
-@record("by level", "columns", "indicators")
+@stored_as("by level", "columns", "indicators")
 @dataclass(frozen=True)
 class ByLevel:
     """A copy of some columns for each level of a factor."""
@@ -105,7 +105,7 @@ class ByLevel:
         return (self.indicators(values)[:, None] * self.columns(values)).reshape(-1, len(values))
 
 
-@record("products", "margins")
+@stored_as("products", "margins")
 @dataclass(frozen=True)
 class Products:
     """The products of one spline function from each margin, but for the constant."""

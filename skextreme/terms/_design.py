@@ -1,12 +1,13 @@
 """The design matrix of one parameter: an intercept and centred, independent columns."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from skextreme._base.options import check_size, is_number
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._record.covariates import Covariates
@@ -23,12 +24,8 @@ def read_terms(spec: Any, name: str, covariates: Covariates, n_knots: int = 20) 
     """Turn a parameter's argument, other than a fixed number, into terms."""
     if isinstance(spec, str) and spec in ("constant", "linear", "smooth"):
         positions = [] if spec == "constant" else covariates.offered
-        return [
-            Factor(k)
-            if covariates.is_factor(k)
-            else (Linear(k) if spec == "linear" else Spline(k, n_knots))
-            for k in positions
-        ]
+        of_number = Linear if spec == "linear" else partial(Spline, n_knots=n_knots)
+        return [Factor(k) if covariates.is_factor(k) else of_number(k) for k in positions]
     terms = [spec] if isinstance(spec, Term) else spec
     if is_number(spec) or not (
         isinstance(terms, list | tuple) and all(isinstance(term, Term) for term in terms)
@@ -55,7 +52,7 @@ def _stack(parts: list[dict[str, Array]], sizes: list[int]) -> dict[str, Array]:
     return stacked
 
 
-@record("design", *_STORED)
+@stored_as("design", *_STORED)
 class Design:
     """Terms fitted to the training covariates.
 
@@ -127,7 +124,8 @@ class Design:
             f"The terms of {name} are constant or collinear in these data: "
             f"{len(self.names)} coefficients, of which {len(self.sizes)} can be estimated. "
             "Fitted values are sound, but single coefficients and predictions elsewhere are "
-            "arbitrary. Drop the redundant columns."
+            "arbitrary. Drop the redundant columns.",
+            "terms",
         )
 
     def columns(self, values: Array) -> Array | None:
@@ -140,7 +138,7 @@ class Design:
         return columns if self.reduction is None else self.reduction.T @ columns
 
 
-@record("multiplier design", *_STORED, "at_zero", "centred")
+@stored_as("multiplier design", *_STORED, "at_zero", "centred")
 class MultiplierDesign(Design):
     """The terms of a common factor, which has no intercept: the location and scale have theirs.
 

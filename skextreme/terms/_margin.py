@@ -4,13 +4,13 @@ import numpy as np
 from scipy.interpolate import BSpline
 from scipy.linalg import eigh
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 
 
-@record("spline margin", "position", "cyclic", "origin", "width", "knots", "coef")
+@stored_as("spline margin", "position", "cyclic", "origin", "width", "knots", "coef")
 class Margin:
     """Cubic splines on a column mapped to [0, 1], orthonormal there and ordered by roughness.
 

@@ -114,8 +114,7 @@ class PiecewiseLinear(Term):
 
     See Also
     --------
-    skextreme.inference.change_point_test : Test a linear trend against one that bends at an unknown
-        point.
+    skextreme.inference.change_point_test : Test a linear trend against one that bends.
 
     Examples
     --------

@@ -97,3 +97,11 @@ def by_cell(value: Any, data: Any, dims: Sequence[Hashable], name: str) -> Any:
             f"{name} may vary only over the cells' dimensions, {cells}; got {value.dims}."
         )
     return aligned(value, data, cells, name).to_base_variable()
+
+
+def as_flags(codes: Any, meanings: Sequence[str], dtype: str, *, bits: bool) -> Any:
+    """Describe a map of codes, or of one bit for each meaning, by the CF conventions."""
+    values = np.arange(len(meanings), dtype=dtype)
+    words = " ".join(meaning.replace(":", "").replace(" ", "_") for meaning in meanings)
+    described = {"flag_masks": 2**values} if bits else {"flag_values": values}
+    return codes.astype(dtype).assign_attrs(described, flag_meanings=words)

@@ -1,77 +1,168 @@
-"""Putting a question to a grid, and labelling the answer."""
+"""Putting any question to a grid, and labelling its `Estimate` as maps."""
 
-from collections.abc import Callable, Mapping
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from skextreme._base.numbers import as_floats
 from skextreme._base.options import make_rng
 from skextreme._base.typing import Array
-from skextreme.xarray._answers import LIMITS
-from skextreme.xarray._arrays import by_cell, xarray
-from skextreme.xarray._columns import ROW, Climates
+from skextreme._model.status import Status
+from skextreme._questions.inquiry import OwnRows
+from skextreme._questions.intervals.estimate import ALLOWANCES, Estimate, Settings
+from skextreme._questions.settings import read_numbers
+from skextreme.xarray._arrays import as_flags, by_cell, xarray
+from skextreme.xarray._cells import Cells, flat_by_cell, is_null
+from skextreme.xarray._columns import ROW, Climates, Columns
 from skextreme.xarray._fit import GridFit
 
+_SETTING = "_setting"
+_CLIMATES: tuple[str, ...] = ("X", "reference")
 
-class Asking:
-    """A grid, its rows of interest, and the settings of the intervals."""
 
-    def __init__(self, model: GridFit, X: Any, confidence: Any, settings: dict[str, Any]) -> None:
-        if not isinstance(model, GridFit):
-            raise TypeError(
-                f"model must come from skextreme.xarray.fit; got {type(model).__name__}."
-            )
-        self.model, self.climates, self.has_rows = model, model._climates(X), X is not None
-        self.confidence, self.settings = confidence, {"confidence": confidence, **settings}
-        if model._recipe.verbose:
-            self.settings.setdefault("verbose", True)
-        if not isinstance(settings.get("random_state"), int | None):
-            # Every chunk must get the same numbers, however often it is computed.
-            self.settings["random_state"] = int(make_rng(settings["random_state"]).integers(2**63))
-        self.units = model._data.attrs.get("units")
+@dataclass(frozen=True)
+class _Task:
+    """What is asked of each chunk."""
 
-    def names(self, name: str) -> list[str]:
-        """Return an estimate's name, and those of its limits if they were asked for."""
-        return [name, *LIMITS] if self.confidence else [name]
+    question: Callable[..., Any]
+    #: The arguments that all cells share.
+    arguments: dict[str, Any]
+    #: X and any reference, by name, less the data of the columns that differ by cell.
+    climates: dict[str, Columns]
+    #: The estimates wanted, and the (row, setting, array) of one cell's answer to them all.
+    names: tuple[str, ...] = ()
+    shape: tuple[int, ...] = ()
 
-    def with_limits(self, units: Mapping[str, str | None]) -> dict[str, str | None]:
-        """Return the units of several estimates, each followed by those of any limits."""
-        suffixes = ["", *(f"_{limit}" for limit in LIMITS if self.confidence)]
-        return {name + suffix: unit for name, unit in units.items() for suffix in suffixes}
+    def estimates(self, cells: Cells, **own: Any) -> dict[str, Estimate]:
+        """Call the question, with some arguments that are these cells' own."""
+        shared = {name: columns.shared for name, columns in self.climates.items()}
+        found = inspect.unwrap(self.question)(cells, **(self.arguments | shared | own))
+        return found if isinstance(found, dict) else {"": found}
 
-    def read_level(self, level: Any) -> tuple[Array | None, dict[str, Array], list[Any]]:
-        """Return the levels that all cells share, their axis if any, and a map's arguments."""
-        if isinstance(level, xarray().DataArray) and set(level.dims) & set(self.model._data.dims):
-            return None, {}, [by_cell(level, self.model._data, self.model._dims, "level")]
-        levels = as_floats(level, "level")
-        if levels.ndim > 1:
-            raise ValueError("level must be a number, a flat list or a DataArray over the cells.")
-        return np.atleast_1d(levels), {"level": levels} if levels.ndim else {}, []
+    def _own_arguments(self, shape: tuple[int, ...], arrays: Any) -> tuple[dict[str, Any], Array]:
+        """Return the climates and the level that differ by cell, and the cells that have all."""
+        pending, complete, own = iter(arrays), np.ones(int(np.prod(shape)), bool), {}
+        for name, columns in self.climates.items():
+            if columns.own:
+                table = [flat_by_cell(next(pending), shape, 1) for _ in columns.own]
+                complete &= ~is_null(table).any(axis=1)
+                cells = np.flatnonzero(complete).tolist()
+                own[name] = OwnRows({k: columns.assemble([c[k] for c in table]) for k in cells})
+        found: dict[str, Any] = dict(own)
+        for level in pending:
+            levels = flat_by_cell(level, shape, 0).astype(float)
+            complete &= ~np.isnan(levels)
+            found["level"] = Settings("level", levels[:, None, None], listed=False)
+        return found, complete
 
-    def ask(
-        self,
-        question: Callable[..., Array],
-        units: Mapping[str, str | None],
-        axes: dict[str, Array],
-        *,
-        by_row: bool = True,
-        reference: Climates | None = None,
-        arguments: Any = (),
-    ) -> Any:
-        """Return the quantities in `units`, from a question's (series, row, axis, quantity)."""
-        sizes = {ROW: self.climates.size if by_row else 1}
-        sizes |= {name: len(labels) for name, labels in axes.items()} or {"_single": 1}
-        asked = [self.climates] if reference is None else [self.climates, reference]
-        found = self.model._ask(question, list(units), sizes, asked, arguments)
-        found = found.assign_coords(axes) if axes else found.isel(_single=0)
-        for name, unit in units.items():
-            found[name].attrs.update({} if unit is None else {"units": unit})
-        if "period" in axes:
-            found["period"].attrs["units"] = "year"
-        found.attrs.update({"confidence": self.confidence} if self.confidence else {})
-        if not (by_row and self.has_rows):
-            return found.isel({ROW: 0})
-        dim, labels = self.model._dim, self.climates.labels
-        found = found.rename({ROW: dim})
-        return found if labels is None else found.assign_coords({dim: (dim, labels)})
+    def __call__(self, fitted: Array, *arrays: Array) -> Array:
+        """Return (cell axes, row, setting, array): the status, the allowances, each estimate's."""
+        found = np.full((fitted.size, *self.shape), np.nan)
+        own, complete = self._own_arguments(fitted.shape, arrays)
+        status, allowances = np.full(fitted.size, Status.ALL_MISSING), np.zeros(fitted.size, int)
+        if complete.any():
+            cells = fitted.flat[0]
+            cells.warn()
+            status = np.where(complete, cells.fits.status, status)
+            if any(isinstance(argument, OwnRows) for argument in own.values()):
+                cells = cells.one_by_one(complete)
+            estimates, width = self.estimates(cells, **own), (self.shape[-1] - 2) // len(self.names)
+            for k, name in enumerate(self.names):
+                if (estimate := estimates.get(name)) is not None and estimate.labels is not None:
+                    place = slice(2 + k * width, 2 + (k + 1) * width)
+                    found[..., place] = np.stack(list(estimate.arrays().values()), axis=-1)
+                    status[estimate.labels.failed] = Status.FAILED
+                    allowances |= estimate.allowances
+        found[..., :2] = np.c_[status, allowances][:, None, None]
+        return found.reshape(*fitted.shape, *self.shape)
+
+
+def _validate_on_empty_cell(
+    model: GridFit, task: _Task, climates: dict[str, Climates]
+) -> dict[str, Estimate]:
+    """Answer for no data, which shows a mistake now and not when the grid is computed."""
+    own = {
+        name: each.columns.assemble([np.zeros(each.size)] * len(each.columns.own))
+        for name, each in climates.items()
+        if each.columns.own
+    }
+    cell = Cells.empty(model._recipe.estimator) if own else model._empty_cell
+    return task.estimates(cell, **own)
+
+
+def _read_level(model: GridFit, level: Any) -> tuple[Settings, list[Any]]:
+    """Return the levels that all cells share or, for a map, a stand-in and the map."""
+    if isinstance(level, xarray().DataArray) and set(level.dims) & set(model._data.dims):
+        own = by_cell(level, model._data, model._dims, "level")
+        return Settings("level", np.ones(1), listed=False), [own]
+    if np.ndim(level) > 1:
+        raise ValueError("level must be a number, a flat list or a DataArray over the cells.")
+    return Settings.shared("level", read_numbers(level, "level")), []
+
+
+def _own_inputs(climates: dict[str, Climates]) -> list[tuple[Any, list[str]]]:
+    inputs = []
+    for name, each in climates.items():
+        # Each X has its own number of rows, and so a dimension of its own.
+        for variable in each.columns.own:
+            dims = [ROW + name if dim == ROW else dim for dim in variable.dims]
+            inputs.append((xarray().Variable(dims, variable.data), [ROW + name]))
+    return inputs
+
+
+def _units_by_variable(estimates: dict[str, Estimate], of_data: str | None) -> dict[str, Any]:
+    """Name each array. Where there are several estimates, their errors carry their names."""
+    units = {}
+    for name, estimate in estimates.items():
+        labels: Any = estimate.labels
+        for array in estimate.arrays():
+            variable = f"{name}_{array}" if name else array
+            units[(name or labels.name) if array == "value" else variable] = labels.units or of_data
+    return units
+
+
+def ask(question: Callable[..., Any], model: GridFit, arguments: dict[str, Any]) -> Any:
+    """Return a Dataset of a question's estimates, with each cell's status."""
+    if not isinstance(model, GridFit):
+        raise TypeError(f"model must come from skextreme.xarray.fit; got {type(model).__name__}.")
+    has_rows = arguments["X"] is not None
+    own_level: list[Any] = []
+    climates = {
+        name: model._climates(arguments.pop(name)) for name in _CLIMATES if name in arguments
+    }
+    if "level" in arguments:
+        arguments["level"], own_level = _read_level(model, arguments["level"])
+    if model._recipe.verbose:
+        arguments.setdefault("verbose", True)
+    if not isinstance(arguments.get("random_state"), int | None):
+        # Every chunk must get the same numbers, however often it is computed.
+        arguments["random_state"] = int(make_rng(arguments["random_state"]).integers(2**63))
+
+    light = {name: each.columns.without_data() for name, each in climates.items()}
+    task = _Task(question, arguments, light)
+    estimates = _validate_on_empty_cell(model, task, climates)
+    units = _units_by_variable(estimates, model._data.attrs.get("units"))
+    first = next(iter(estimates.values()))
+    sizes = dict(zip((ROW, _SETTING), first.value.shape[1:]))
+    task = replace(task, names=tuple(estimates), shape=(*sizes.values(), 2 + len(units)))
+    inputs = _own_inputs(climates) + [(level, []) for level in own_level]
+    maps = model._map(task, ["status", "widened_for", *units], sizes, inputs)
+
+    labels: Any = first.labels
+    allowances = maps.pop("widened_for").isel(dict.fromkeys(sizes, 0))
+    if labels.confidence:
+        maps["widened_for"] = as_flags(allowances, ALLOWANCES, "int8", bits=True)
+    found = model._dataset(maps)
+    found.attrs.update({"confidence": labels.confidence} if labels.confidence else {})
+    for name, unit in units.items():
+        found[name].attrs.update({} if unit is None else {"units": unit})
+    if (settings := labels.settings).listed:
+        attributes = {"units": "year"} if settings.name == "period" else {}
+        found = found.rename({_SETTING: settings.name})
+        found = found.assign_coords({settings.name: (settings.name, settings.labels, attributes)})
+    if labels.rows is not None and has_rows:
+        found, dim, rows = found.rename({ROW: model._dim}), model._dim, climates["X"].labels
+        found = found if rows is None else found.assign_coords({dim: (dim, rows)})
+    return found.isel(dict.fromkeys(sizes, 0), missing_dims="ignore")

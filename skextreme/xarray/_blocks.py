@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from skextreme._base.chunks import chunks
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.numbers import is_missing_code, warn_of_missing_codes
 from skextreme._base.options import tail_sign
 from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
+from skextreme._record.block_maxima import block_maxima as of_series
 from skextreme._record.block_plan import BlockPlan, check_coverage, plan_blocks
+from skextreme._record.record import Record
 from skextreme._record.running import RunningWindow, read_window
 from skextreme.xarray._arrays import with_grid_mapping, with_whole_series, xarray
 from skextreme.xarray._times import read_timeline
@@ -90,6 +93,7 @@ class _Reduction:
         return np.moveaxis(np.where(thin, np.nan, extremes), 0, -1)
 
 
+@with_arguments_of(of_series)
 def block_maxima(
     data: Any,
     dim: str = "time",
@@ -111,20 +115,6 @@ def block_maxima(
         Its dates may be in any CF calendar, or in a time zone.
     dim : str, default="time"
         The dimension of dates.
-    block : {"year", "month"}, float, str or timedelta, default="year"
-        As in `skextreme.block_maxima`.
-    start_month : int, default=1
-        As in `skextreme.block_maxima`.
-    months : sequence of int, optional
-        As in `skextreme.block_maxima`.
-    min_coverage : float, default=0.9
-        As in `skextreme.block_maxima`.
-    tail : {"upper", "lower"}, default="upper"
-        As in `skextreme.block_maxima`.
-    window : float, str or timedelta, optional
-        As in `skextreme.block_maxima`.
-    aggregate : {"sum", "mean"}, default="sum"
-        As in `skextreme.block_maxima`.
     bounds : DataArray, optional
         Each step's start and end, such as ``dataset["time_bnds"]``, so that a value stamped at the
         end of its period falls in the right block. Where the coordinate names its bounds, they are
@@ -140,7 +130,7 @@ def block_maxima(
     See Also
     --------
     skextreme.block_maxima : Take the largest value, or the r largest, of each block of a series.
-    skextreme.xarray.fit : Set up one model for each cell of a grid.
+    skextreme.xarray.fit : Fit one model to each cell of a grid.
 
     Examples
     --------
@@ -164,8 +154,9 @@ def block_maxima(
             )
         order = np.argsort(timeline.instants)
         data, timeline = with_whole_series(data.isel({dim: order}), [dim]), timeline.take(order)
-    plan = plan_blocks(timeline, block, start_month, months)
-    running, present = read_window(timeline, window, aggregate), np.zeros((len(timeline.days), 1))
+    record, present = Record.of_dates(timeline), np.zeros((len(timeline.days), 1))
+    plan = plan_blocks(record, block, start_month, months)
+    running = read_window(record, window, aggregate)
     possible = plan.coverage(present if running is None else running(present))
     usable = (possible >= min_coverage) & (possible > 0)
     kept = np.flatnonzero(plan.report_dropped(usable, min_coverage))

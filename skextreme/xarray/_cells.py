@@ -1,6 +1,6 @@
-"""Fitting the cells of one chunk, and putting a question to them."""
+"""Fitting the cells of one chunk."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -8,21 +8,26 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
-from skextreme._base.frames import take_rows
+from skextreme._base.options import is_option
 from skextreme._base.parallel import run_tasks
-from skextreme._base.storage import record
+from skextreme._base.storage import default_parameters, stored_as
 from skextreme._base.table import require
 from skextreme._base.typing import Array
-from skextreme._base.warnings import warn
+from skextreme._base.warnings import CHECKS, warn
 from skextreme._estimators.batch.regressor import BatchRegressor
+from skextreme._model.fit_set import FitSet
 from skextreme._model.status import Status
+from skextreme._questions.inquiry import OwnRows
+from skextreme._questions.protocol import AnswersQuestions
+from skextreme._questions.wrappers import layers
+from skextreme._record.covariates import Covariates, read_covariates
 from skextreme.xarray._columns import Columns
 
-# (batch, each X asked about, each (series,) argument) -> (series, ..., quantity)
-Question = Callable[..., Array]
+#: Stands in the recipe for a parameter that differs from cell to cell.
+BY_CELL = "by cell"
 
 
-@record("grid recipe", "estimator", "X", "n_jobs", "verbose")
+@stored_as("grid recipe", "estimator", "X", "n_jobs", "verbose")
 @dataclass(frozen=True)
 class _Recipe:
     estimator: Any
@@ -32,140 +37,143 @@ class _Recipe:
     verbose: bool = False
 
 
+@stored_as("grid cells", "fits", "estimator")
 @dataclass(frozen=True)
-class Cells:
-    """Arrays whose first axis is the cell. `own` has the columns of the fit and of each X."""
+class Cells(AnswersQuestions):
+    """A chunk's fits: one batch or, where cells have columns or settings of their own, one each."""
 
-    values: Array
-    own: list[list[Array]]
-    settings: dict[str, Array]
-    arguments: list[Array]
+    fits: FitSet
+    estimator: Any
 
-    def take(self, chosen: Any) -> "Cells":
-        """Select cells."""
-        return Cells(
-            self.values[chosen],
-            [[column[chosen] for column in columns] for columns in self.own],
-            {name: setting[chosen] for name, setting in self.settings.items()},
-            [argument[chosen] for argument in self.arguments],
+    def _get_fits(self) -> FitSet:
+        return self.fits
+
+    def _read_question(self, X: Any) -> Covariates:
+        X = next(iter(X.of_series.values())) if isinstance(X, OwnRows) else X
+        return Covariates.none(1) if X is None else read_covariates(X)
+
+    def _get_template(self) -> Any:
+        final = clone(layers(self.estimator)[-1])
+        defaults = default_parameters(final).items()
+        return final.set_params(
+            **{n: v for n, v in defaults if is_option(getattr(final, n), BY_CELL)}
         )
 
-    def complete(self) -> Array:
-        """Mark the cells that have some values, and every setting and argument."""
-        is_null = require("pandas", "grid").isnull
-        needed = [*self.settings.values(), *self.arguments, *(c for x in self.own[1:] for c in x)]
-        lacking = [is_null(array).reshape(len(array), -1).any(axis=1) for array in needed]
-        return ~np.any([is_null(self.values).all(axis=1), *lacking], axis=0)
+    def estimator_of(self, cell: int) -> Any:
+        """Return one cell's ordinary estimator."""
+        if self.fits.status[cell] != Status.CONVERGED:
+            raise ValueError(f"This cell has no fit: {self.fits.describe_status()[cell]}.")
+        batch, place = self.fits.member_of(cell)
+        return batch.get_estimator(place)
+
+    @classmethod
+    def empty(cls, estimator: Any) -> "Cells":
+        """Return one cell that has no values."""
+        return cls(replace(FitSet.blank(1, Status.ALL_MISSING), labels=np.arange(1)), estimator)
+
+    def one_by_one(self, wanted: Array) -> "Cells":
+        """Return the fits of the cells marked, each alone, so that each can be given its own X."""
+        status = np.where(wanted, self.fits.status, Status.ALL_MISSING)
+        members = [
+            (self.estimator_of(k), np.array([k])) for k in np.flatnonzero(status == 0).tolist()
+        ]
+        return replace(self, fits=replace(self.fits, status=status, members=members))
+
+    def warn(self) -> None:
+        """Sum up the findings, and give the first cause of a failure."""
+        failures = self.fits.describe_status()[self.fits.status == Status.FAILED]
+        for message in [*self.fits.describe_findings(name_series=False), *failures[:1]]:
+            warn(message)
+
+    def describe(self) -> Array:
+        """Return each cell's status, log likelihood and findings, with a bit for each check."""
+        log_likelihood, checks = np.full(len(self.fits), np.nan), np.zeros(len(self.fits), int)
+        for batch, cells in self.fits.members:
+            log_likelihood[cells] = batch.log_likelihood_
+        for finding in self.fits.findings:
+            checks[finding.series] |= 2 ** CHECKS.index(finding.check)
+        return np.c_[self.fits.status, log_likelihood, checks]
+
+    def everywhere(self, shape: tuple[int, ...]) -> Array:
+        """Return an array in which each cell refers to these fits. That is how dask holds them."""
+        array = np.empty(shape, object)
+        array.fill(self)
+        return array
+
+
+def flat_by_cell(array: Any, cells: tuple[int, ...], n_core: int) -> Array:
+    """Lay out by cell what `apply_ufunc` hands over, whose cell axes may be left to broadcast."""
+    array = np.asarray(array)
+    core, count = array.shape[array.ndim - n_core :], int(np.prod(cells))
+    return np.broadcast_to(array, cells + core).reshape(
+        (count, int(np.prod(core))) if n_core else count
+    )
+
+
+def is_null(arrays: Sequence[Array]) -> Array:
+    """Mark where any of some arrays of one shape is missing."""
+    return np.any([require("pandas", "grid").isnull(array) for array in arrays], axis=0)
 
 
 @dataclass(frozen=True)
-class Task:
-    """What is done to each chunk. `tables` are the fit's X and then the question's, less data."""
+class Fitter:
+    """What fits each chunk."""
 
     recipe: _Recipe
-    tables: list[Columns]
+    #: The fit's X, less the data of the columns that differ by cell.
+    columns: Columns
     setting_names: list[str]
     n_series_dims: int
-    question: Question
-    #: The shape of one cell's answer; its last quantity is the status.
-    shape: tuple[int, ...]
     #: Whether the chunk is the whole grid, so that a failure of every cell is an error.
     whole: bool
 
-    def unpack(self, values: Array, *others: Array) -> Cells:
-        """Lay out what `apply_ufunc` hands over, whose cell axes may be left to broadcast."""
-        cells, pending = values.shape[: values.ndim - self.n_series_dims], iter(others)
-        count = int(np.prod(cells))
-
-        def flat(array: Array, n_core: int) -> Array:
-            array = np.asarray(array)
-            array = np.broadcast_to(array, cells + array.shape[array.ndim - n_core :])
-            return array.reshape((count, -1) if n_core else count)
-
-        own = [
-            [flat(next(pending), 1 if k else self.n_series_dims) for _ in table.own]
-            for k, table in enumerate(self.tables)
-        ]
-        settings = {name: flat(next(pending), 0) for name in self.setting_names}
-        return Cells(flat(values, self.n_series_dims), own, settings, [flat(a, 0) for a in pending])
-
-    def _X(self, k: int, cells: Cells) -> Any:
-        own = [column[0] for column in cells.own[k]]
-        return self.tables[k].assemble(own) if own else self.tables[k].shared
-
-    def fit(self, cells: Cells, together: bool) -> tuple[BatchRegressor, Array]:
-        """Fit cells that share their covariates and settings; return the batch and each status."""
-        estimator, X, values = self.recipe.estimator, self._X(0, cells), cells.values
-        if cells.settings:
-            own = {name: setting[0].item() for name, setting in cells.settings.items()}
-            estimator = clone(estimator).set_params(**own)
-        if cells.own[0]:
-            absent = require("pandas", "grid").isnull
-            rows = np.flatnonzero(~np.any([absent(column[0]) for column in cells.own[0]], axis=0))
-            X, values = take_rows(X, rows), values[:, rows]
+    def _fit_batch(self, estimator: Any, X: Any, values: Array, together: bool) -> FitSet:
         n_jobs, verbose = (self.recipe.n_jobs, self.recipe.verbose) if together else (None, False)
         batch = BatchRegressor(estimator, n_jobs=n_jobs, verbose=verbose)
-        batch._partial = not (self.whole and together)
-        codes, given = batch._fit_and_report(X, values.T)
-        for message in [*given[:1], *batch.status_[codes == Status.FAILED][:1]]:
-            warn(message)
-        return batch, codes
+        fits = batch._fit_quietly(X, values.T)
+        errors, fits.errors = fits.errors, {}
+        return replace(fits, members=[(batch, np.arange(len(fits)))], errors=errors)
 
-    def answer(self, cells: Cells, together: bool = True) -> Array:
-        """Return (cell, ..., quantity)."""
-        batch, codes = self.fit(cells, together)
-        climates = [self._X(k, cells) for k in range(1, len(self.tables))]
-        found = np.empty((len(codes), *self.shape))
-        found[..., :-1] = self.question(batch, *climates, *cells.arguments)
-        found[..., -1] = codes.reshape(-1, *[1] * (len(self.shape) - 1))
-        return found
+    def _fit_alone(self, values: Array, own: list[Array], settings: list[Array]) -> FitSet:
+        fits, rows = FitSet.blank(1), np.flatnonzero(~is_null(own)) if own else slice(None)
+        with fits.attempt(0):
+            chosen = {name: setting.item() for name, setting in zip(self.setting_names, settings)}
+            estimator = clone(self.recipe.estimator).set_params(**chosen)
+            columns = [column[rows] for column in own]
+            X = self.columns.assemble(columns) if own else self.columns.shared
+            fits.include(self._fit_batch(estimator, X, values[None, rows], False), np.zeros(1, int))
+        return fits
 
-    def _unanswered(self, count: int, status: Status) -> Array:
-        found = np.full((count, *self.shape), np.nan)
-        found[..., -1] = status
-        return found
-
-    def _alone(self, cell: Cells) -> Array | Exception:
-        try:
-            return self.answer(cell, together=False)
-        except (ValueError, ArithmeticError) as error:
-            return error
-
-    def _one_by_one(self, cells: Cells) -> Array:
-        tasks = (partial(self._alone, cells.take([k])) for k in range(len(cells.values)))
-        answers = list(run_tasks(tasks, self.recipe.n_jobs, self.recipe.verbose))
-        errors = [found for found in answers if isinstance(found, Exception)]
-        if self.whole and len(errors) == len(answers):
-            raise errors[0]
-        if errors:
-            warn(f"{len(errors)} cell(s) failed and are NaN. The first: {errors[0]}")
-        failed = self._unanswered(1, Status.FAILED)
-        return np.concatenate([failed if isinstance(a, Exception) else a for a in answers])
-
-    def _answer_all(self, cells: Cells) -> Array:
-        if any(cells.own) or cells.settings:
-            return self._one_by_one(cells)
-        try:
-            return self.answer(cells)
-        except (ValueError, ArithmeticError):
-            # Find the cells at fault, so that they stop no others.
-            found = self._one_by_one(cells)
-            failed = found[..., -1] == Status.FAILED
-            if self.whole and (failed.all() or not failed.any()):
-                raise
-            return found
+    def fit(self, values: Array, own: list[Array], settings: list[Array]) -> Cells:
+        """Fit (cell, row) values, given each cell's own columns and settings."""
+        if not own and not settings and len(values):
+            fits = self._fit_batch(self.recipe.estimator, self.columns.shared, values, True)
+        else:
+            fits = FitSet.blank(len(values), Status.ALL_MISSING)
+            cells = np.flatnonzero(~(is_null([values]).all(axis=1) | is_null(settings)))
+            tasks = (
+                partial(self._fit_alone, values[k], [c[k] for c in own], [s[[k]] for s in settings])
+                for k in cells
+            )
+            for alone, k in zip(run_tasks(tasks, self.recipe.n_jobs, self.recipe.verbose), cells):
+                fits.include(alone, np.array([k]))
+        if self.whole:
+            fits.raise_if_all_failed_alike()
+        fits = replace(fits, labels=np.arange(len(fits)), errors={}, partial=not self.whole)
+        return Cells(fits, self.recipe.estimator)
 
     def __call__(self, values: Array, *others: Array) -> Array:
-        """Return (cell axes, ..., quantity)."""
-        cells = self.unpack(values, *others)
-        found, complete = self._unanswered(len(cells.values), Status.ALL_MISSING), cells.complete()
-        if complete.any():
-            found[complete] = self._answer_all(cells if complete.all() else cells.take(complete))
-        return found.reshape(*values.shape[: values.ndim - self.n_series_dims], *self.shape)
+        """Fit a chunk of (cell axes, series axes) values, and return `Cells.everywhere`."""
+        shape, n_own = values.shape[: values.ndim - self.n_series_dims], len(self.columns.own)
+        values, *own = (
+            flat_by_cell(a, shape, self.n_series_dims) for a in (values, *others[:n_own])
+        )
+        settings = [flat_by_cell(array, shape, 0) for array in others[n_own:]]
+        return self.fit(values, own, settings).everywhere(shape)
 
-    def rehearse(self, n_rows: int, n_arguments: int) -> None:
-        """Answer for an empty cell, to show a mistake now and not when the grid is computed."""
-        if not any(table.own for table in self.tables) and not self.setting_names:
-            empty = np.full((1, n_rows), np.nan)
-            cell = Cells(empty, [[] for _ in self.tables], {}, [np.zeros(1)] * n_arguments)
-            replace(self, whole=True, recipe=replace(self.recipe, verbose=False)).answer(cell)
+    def fit_empty_cell(self, n_rows: int) -> Cells:
+        """Fit a cell with no values, which checks the settings and the shared covariates."""
+        if self.columns.own or self.setting_names:
+            return Cells.empty(self.recipe.estimator)
+        quiet = replace(self, whole=True, recipe=replace(self.recipe, verbose=False, n_jobs=None))
+        return quiet.fit(np.full((1, n_rows), np.nan), [], [])

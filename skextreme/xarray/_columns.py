@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skextreme._base.frames import is_frame, take_rows
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.table import require
 from skextreme._record.covariates import read_covariates
 from skextreme.xarray._arrays import aligned, flat_values, positions, xarray
@@ -15,7 +15,7 @@ from skextreme.xarray._arrays import aligned, flat_values, positions, xarray
 ROW = "_row"
 
 
-@record("grid columns", "shared", "own", "names")
+@stored_as("grid columns", "shared", "own", "names")
 @dataclass(frozen=True)
 class Columns:
     """X as the estimator takes it or, if any column differs between cells, a Variable for each."""
@@ -24,6 +24,10 @@ class Columns:
     own: list[Any] = field(default_factory=list)
     #: The columns' names, if the estimator is to get a DataFrame.
     names: tuple[str, ...] | None = None
+
+    def without_data(self) -> "Columns":
+        """Return what can travel with every task: the own columns' number, and not their values."""
+        return replace(self, own=[None] * len(self.own))
 
     def assemble(self, columns: Sequence[Any]) -> Any:
         """Return the X made of some flat columns."""

@@ -1,7 +1,9 @@
 """One model for each cell of a grid."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,51 +11,46 @@ import numpy as np
 from skextreme._base.options import is_option
 from skextreme._base.storage import Storable
 from skextreme._base.typing import Array
-from skextreme._base.warnings import warn
-from skextreme._estimators.batch.regressor import BatchRegressor
-from skextreme._model.status import LABELS
+from skextreme._base.warnings import CHECKS, quietly, warn
+from skextreme._model.status import LABELS, Status
 from skextreme._questions.wrappers import layers, refittable
 from skextreme._record.dates import read_dates
 from skextreme.xarray._arrays import (
+    as_flags,
     by_cell,
     flat_values,
     with_grid_mapping,
     with_whole_series,
     xarray,
 )
-from skextreme.xarray._cells import Question, Task, _Recipe
-from skextreme.xarray._columns import ROW, Climates, Columns, read_climates, read_training_columns
+from skextreme.xarray._cells import BY_CELL, Cells, Fitter, _Recipe
+from skextreme.xarray._columns import Climates, Columns, read_climates, read_training_columns
 
 _QUANTITY = "_quantity"
 
 
-def _log_likelihood(batch: BatchRegressor) -> Array:
-    return batch.log_likelihood_[:, None]
-
-
-def _as_status(codes: Any) -> Any:
-    meanings = " ".join(label.replace(":", "").replace(" ", "_") for label in LABELS)
-    status = codes.astype("int8").assign_attrs(
-        flag_values=np.arange(len(LABELS), dtype="int8"), flag_meanings=meanings
-    )
-    if status.chunks is None and (status > 1).any():
-        warn(f"{(status > 1).sum().item()} cell(s) with data have no fit and are NaN. See status.")
-    return status
+def _describe(fitted: Array) -> Array:
+    if not fitted.size:
+        return np.empty((*fitted.shape, 3))
+    fitted.flat[0].warn()
+    return fitted.flat[0].describe().reshape(*fitted.shape, -1)
 
 
 class GridFit(Storable):
     """One model for each cell of a grid.
 
-    It holds the recipe, not the fits: each question fits a chunk and answers for it in one task,
-    so a grid never has to be in memory whole.
+    A grid in memory holds its fits. Under dask they are lazy, as the data are, until `persist`.
     """
 
-    _stored = ("_recipe", "_data", "_dim", "_pooled", "_columns", "_settings")
+    _stored = ("_recipe", "_data", "_dim", "_pooled", "_columns", "_settings", "_cells")
+    _derived = ("_fitted", "_empty_cell")
     _pooled: tuple[str, ...] = ()
     #: The covariates, less any that all cells share, which the recipe has.
     _columns = Columns()
     #: The estimator's parameters that differ from cell to cell, as Variables.
     _settings: dict[str, Any] = {}
+    #: The fits of a grid in memory. `_data` then keeps the cells' labels, and no values.
+    _cells: Cells | None = None
 
     def __init__(
         self,
@@ -63,9 +60,15 @@ class GridFit(Storable):
         columns: Columns,
         settings: dict[str, Any],
     ) -> None:
-        self._recipe, self._data, self._settings = recipe, data, settings
+        self._recipe, self._data, self._settings = recipe, data.copy(deep=False), settings
         self._pooled, self._dim = tuple(dims[:-1]), dims[-1]
         self._columns = replace(columns, shared=None)
+        if data.chunks is not None:
+            self._empty_cell.warn()
+        elif self._fitted.size:
+            self._cells = self._fitted.values.flat[0]
+            self._data = data.isel(dict.fromkeys(dims, slice(0))).copy(deep=True)
+            self._columns, self._settings = self._columns.without_data(), dict.fromkeys(settings)
 
     @property
     def _dims(self) -> list[str]:
@@ -87,80 +90,115 @@ class GridFit(Storable):
     def _climates(self, X: Any) -> Climates:
         return read_climates(X, self._training, self._data, self._dims)
 
-    def _task(self, question: Question, asked: Sequence[Climates], shape: tuple[int, ...]) -> Task:
-        tables = [self._training, *(climates.columns for climates in asked)]
-        light = [replace(table, own=[None] * len(table.own)) for table in tables]
-        parts = (light, list(self._settings), len(self._dims), question, shape)
-        return Task(self._recipe, *parts, whole=self._data.chunks is None)
-
     def _chunked_alike(self, variable: Any) -> Any:
         if self._data.chunks is None:
             return variable.compute()
         chunks = self._data.variable.chunksizes
         return variable.chunk({dim: chunks.get(dim, -1) for dim in variable.dims})
 
-    def _ask(
-        self,
-        question: Question,
-        names: list[str],
-        sizes: dict[str, int],
-        asked: Sequence[Climates] = (),
-        arguments: Sequence[Any] = (),
-    ) -> Any:
-        """Return a Dataset of the named quantities and the status. `arguments` are by cell."""
-        sizes = sizes | {_QUANTITY: len(names) + 1}
-        task = self._task(question, asked, tuple(sizes.values()))
-        task.rehearse(int(np.prod([self._data.sizes[dim] for dim in self._dims])), len(arguments))
+    @property
+    def _fitter(self) -> Fitter:
+        columns, whole = self._training.without_data(), self._data.chunks is None
+        return Fitter(self._recipe, columns, list(self._settings), len(self._dims), whole)
+
+    @cached_property
+    def _empty_cell(self) -> Cells:
+        """What a question is tried on, to learn its shape and to show a mistake at once."""
+        if self._cells is not None:
+            return Cells.empty(self._recipe.estimator)
+        n_rows = int(np.prod([self._data.sizes[dim] for dim in self._dims]))
+        return self._fitter.fit_empty_cell(n_rows)
+
+    @cached_property
+    def _fitted(self) -> Any:
+        """A DataArray in which each cell refers to the `Cells` of its chunk."""
+        fit: Any = self._fitter
         inputs = [(variable, self._dims) for variable in self._columns.own]
-        for k, climates in enumerate(asked):
-            # Each X has its own number of rows, and so a dimension of its own.
-            for variable in climates.columns.own:
-                dims = [f"{ROW}{k}" if dim == ROW else dim for dim in variable.dims]
-                inputs.append((xarray().Variable(dims, variable.data), [f"{ROW}{k}"]))
-        inputs += [(variable, []) for variable in (*self._settings.values(), *arguments)]
-        stacked = xarray().apply_ufunc(
-            task,
+        inputs += [(variable, []) for variable in self._settings.values()]
+        if (cells := self._cells) is not None:
+            fit, inputs = lambda values: cells.everywhere(values.shape[: -len(self._dims)]), []
+        return xarray().apply_ufunc(
+            fit,
             self._data,
             *(self._chunked_alike(variable) for variable, _ in inputs),
             input_core_dims=[self._dims, *(dims for _, dims in inputs)],
-            output_core_dims=[list(sizes)],
-            exclude_dims=set(self._dims),
             dask="parallelized",
-            output_dtypes=[float],
-            dask_gufunc_kwargs={"output_sizes": sizes},
+            output_dtypes=[object],
             keep_attrs=False,
         )
-        fields = {name: stacked.isel({_QUANTITY: k}) for k, name in enumerate(names)}
-        fields["status"] = _as_status(stacked.isel(dict.fromkeys(sizes, -1)))
+
+    def _map(
+        self,
+        function: Callable[..., Array],
+        names: list[str],
+        sizes: dict[str, int],
+        inputs: Sequence[tuple[Any, list[str]]] = (),
+    ) -> Any:
+        """Apply a function to each chunk's fits, and to Variables with their own dimensions.
+
+        It returns (cell axes, `sizes`, name), of which the first name is the status.
+        """
+        stacked = xarray().apply_ufunc(
+            function,
+            self._fitted,
+            *(self._chunked_alike(variable) for variable, _ in inputs),
+            input_core_dims=[[], *(dims for _, dims in inputs)],
+            output_core_dims=[[*sizes, _QUANTITY]],
+            dask="parallelized",
+            output_dtypes=[float],
+            dask_gufunc_kwargs={"output_sizes": sizes | {_QUANTITY: len(names)}},
+            keep_attrs=False,
+        )
+        maps = {name: stacked.isel({_QUANTITY: k}) for k, name in enumerate(names)}
+        status = maps.pop("status").isel(dict.fromkeys(sizes, 0))
+        maps["status"] = status = as_flags(status, LABELS, "int8", bits=False)
+        if status.chunks is None and (count := (status > Status.ALL_MISSING).sum().item()):
+            warn(f"{count} cell(s) with data have no fit and are NaN. See status.")
+        return maps
+
+    def _dataset(self, maps: dict[str, Any]) -> Any:
+        copies = {name: each.copy(deep=False) for name, each in maps.items()}
         return xarray().Dataset(
-            {
-                name: with_grid_mapping(field.copy(deep=False), self._data)
-                for name, field in fields.items()
-            }
+            {n: with_grid_mapping(each, self._data) for n, each in copies.items()}
         )
 
+    def persist(self) -> "GridFit":
+        """Return a grid whose fits dask has computed and keeps, for several questions to share."""
+        kept = copy(self)
+        kept._fitted = self._fitted.persist()
+        return kept
+
     def to_dataset(self) -> Any:
-        """Return each cell's `status` (0 is converged), `converged` and `log_likelihood`."""
-        described = self._ask(_log_likelihood, ["log_likelihood"], {})
-        converged = xarray().apply_ufunc(
-            np.equal, described.status, 0, dask="allowed", keep_attrs=False
-        )
-        described["converged"] = with_grid_mapping(converged, self._data)
-        return described[["status", "converged", "log_likelihood"]]
+        """Return maps of `status` (0 is converged), `converged`, `log_likelihood`, `findings`."""
+        maps = self._map(_describe, ["status", "log_likelihood", "findings"], {})
+        status = maps.pop("status")
+        converged = xarray().apply_ufunc(np.equal, status, 0, dask="allowed", keep_attrs=False)
+        maps["findings"] = as_flags(maps["findings"], CHECKS, "int32", bits=True)
+        return self._dataset({"status": status, "converged": converged} | maps)
+
+    @property
+    def findings_(self) -> Any:
+        """A map with a bit for each check that a cell's fit warned of; see its attributes."""
+        with quietly():
+            return self.to_dataset()["findings"]
 
     def get_estimator(self, **labels: Any) -> Any:
         """Return the fitted estimator of the cell at some coordinates, as for ``data.sel``."""
-        own = [*self._columns.own, *self._settings.values()]
-        extra = {f"_own{k}": variable for k, variable in enumerate(own)}
-        cell = self._data.to_dataset(name="_values").assign(extra).sel(labels)
-        if set(cell["_values"].dims) != set(self._dims):
-            raise ValueError(f"Name one cell; these dimensions are left: {cell['_values'].dims}.")
-        arrays = [cell[name] for name in ("_values", *extra)]
-        task = self._task(_log_likelihood, [], (2,))
-        cells = task.unpack(
-            *(a.transpose(*self._dims, missing_dims="ignore").values for a in arrays)
-        )
-        return task.fit(cells, together=False)[0].get_estimator(0)
+        sizes = {dim: self._data.sizes[dim] for dim in self._cell_dims}
+        numbers = {f"_{dim}": (dim, np.arange(size)) for dim, size in sizes.items()}
+        found = xarray().Dataset(numbers, self._fitted.coords).sel(labels)
+        if left := [dim for dim in sizes if found[f"_{dim}"].ndim]:
+            raise ValueError(f"Name one cell; these dimensions are left: {left}.")
+        cell = {dim: found[f"_{dim}"].item() for dim in sizes}
+        if self._cells is not None:
+            every = np.arange(len(self._cells.fits)).reshape(tuple(sizes.values()))
+            return self._cells.estimator_of(int(every[tuple(cell.values())]))
+        variables = (self._data.variable, *self._columns.own, *self._settings.values())
+        own = (variable.isel(cell, missing_dims="ignore") for variable in variables)
+        arrays = (variable.transpose(*self._dims, missing_dims="ignore").values for variable in own)
+        cells = self._fitter(*arrays).item()
+        cells.warn()
+        return cells.estimator_of(0)
 
 
 def _time_last(dim: Any, data: Any) -> list[str]:
@@ -176,11 +214,8 @@ def _time_last(dim: Any, data: Any) -> list[str]:
 
 def _named_columns(parameters: dict[str, Any]) -> list[str]:
     """Return the columns that the estimator's terms call by name."""
-    keys = (
-        key
-        for key in parameters
-        if key.endswith(("__column", "__columns", "__by", "dependent_within"))
-    )
+    endings = ("__column", "__columns", "__by", "dependent_within")
+    keys = [key for key in parameters if key.endswith(endings)]
     columns = [c for key in keys for c in np.ravel(np.array(parameters[key], object))]
     return list(dict.fromkeys(column for column in columns if isinstance(column, str)))
 
@@ -215,7 +250,7 @@ def fit(
     n_jobs: int | None = None,
     verbose: bool = False,
 ) -> GridFit:
-    """Set up one model for each cell of a grid. The work is done when a result is asked for.
+    """Fit one model to each cell of a grid: at once or, if the data have chunks, lazily.
 
     Parameters
     ----------
@@ -239,13 +274,13 @@ def fit(
     Returns
     -------
     GridFit
-        For the questions. Its ``to_dataset()`` has each cell's status and log likelihood, and
-        ``get_estimator(lat=..., lon=...)`` gives one cell's ordinary estimator.
+        For the questions. Its ``to_dataset()`` has each cell's status, log likelihood and
+        findings, and ``get_estimator(lat=..., lon=...)`` gives one cell's ordinary estimator.
+        Under dask, ``persist()`` keeps the fits for several questions.
 
     See Also
     --------
-    skextreme.xarray.return_levels : Return each cell's levels, with the grid's coordinates and
-        units.
+    skextreme.xarray.return_levels : Return the levels for some return periods.
     skextreme.BatchRegressor : Fit one estimator to each of many series that share their covariates.
 
     Examples
@@ -269,9 +304,7 @@ def fit(
         if isinstance(value, xarray().DataArray)
     }
     # The recipe travels with every task, so it keeps no map of its own.
-    estimator.set_params(**dict.fromkeys(settings, "by cell"))
-    grid = GridFit(
+    estimator.set_params(**dict.fromkeys(settings, BY_CELL))
+    return GridFit(
         _Recipe(estimator, columns.shared, n_jobs, verbose), data, dims, columns, settings
     )
-    grid._task(_log_likelihood, [], (2,)).rehearse(int(np.prod([data.sizes[d] for d in dims])), 0)
-    return grid

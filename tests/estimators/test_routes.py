@@ -55,26 +55,36 @@ QUESTIONS = [
     ("horizon_level", "level", (SPAN,), {"risk": 0.1, **DELTA}),
     ("level_change", "change", (AT, BEFORE, 50), DELTA),
     ("probability_ratio", "ratio", (AT, BEFORE, LEVEL), DELTA),
+    ("exceedance_count", "count", (SPAN, LEVEL), DELTA),
+    ("expected_shortfall", "shortfall", (AT, 50), DELTA),
 ]
 
 pytestmark = pytest.mark.filterwarnings("ignore::skextreme.DataWarning")
 
 
 def ask(package, model):
-    """Return, for each question, the last series' estimate and limits."""
+    """Return (series, question, estimate or limit)."""
     results = [getattr(package, f)(model, *args, **settings) for f, _, args, settings in QUESTIONS]
     results = dask.compute(*results) if package is grids else results
-    return [
-        [np.ravel(getattr(result, field))[-1] for field in (name, "lower", "upper")]
-        for result, (_, name, _, _) in zip(results, QUESTIONS)
+    found = [
+        [
+            np.ravel(getattr(r, field) if package is sx else r[field])
+            for field in (name, "lower", "upper")
+        ]
+        for r, (_, name, _, _) in zip(results, QUESTIONS)
     ]
+    return np.transpose(found, (2, 0, 1))
 
 
 @cache
-def bare(name):
+def bare(name, series=-1):
     estimator, X, Y = MODELS[name]
-    fitted = clone(estimator).fit(X, Y[:, -1])
+    fitted = clone(estimator).fit(X, Y[:, series])
     return fitted, ask(sx, fitted)
+
+
+def both_alone(name):
+    return np.concatenate([bare(name, 0)[1], bare(name)[1]])
 
 
 def as_grid(X, Y):
@@ -105,14 +115,15 @@ def test_scikit_learn_routes(name, route):
         "pickled": lambda: pickle.loads(pickle.dumps(fitted)),
         "batch": lambda: sx.BatchRegressor(estimator).fit(X, Y),
     }
+    expected = both_alone(name) if route == "batch" else expected
     assert_allclose(ask(sx, make[route]()), expected, rtol=1e-4)
 
 
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("route", ["in memory", "threads", "processes"])
 def test_grid_routes(name, route, processes):
-    (estimator, X, Y), expected = MODELS[name], bare(name)[1]
-    data = as_grid(X, Y[:, -1:]) if route == "in memory" else as_grid(X, Y).chunk(cell=1)
+    (estimator, X, Y), expected = MODELS[name], both_alone(name)
+    data = as_grid(X, Y) if route == "in memory" else as_grid(X, Y).chunk(cell=1)
     with dask.config.set(scheduler=processes if route == "processes" else "threads"):
         assert_allclose(ask(grids, grids.fit(estimator, data)), expected, rtol=1e-4)
 

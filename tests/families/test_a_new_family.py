@@ -39,7 +39,7 @@ class GeneralisedLogistic(Distribution):
     def _squared_density(self):
         return special.beta(2 - self.shape, 2 + self.shape)
 
-    def to_scipy(self):
+    def _to_scipy(self):
         origin = self.location - self.scale / self.shape
         return stats.fisk(1 / self.shape, origin, self.scale / self.shape)
 

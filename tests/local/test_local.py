@@ -169,6 +169,7 @@ def test_sandwich_errors_match_the_spread_of_refits(rng):
         )
 
 
+@pytest.mark.study
 @pytest.mark.parametrize(
     ("model", "y"),
     [

@@ -83,5 +83,5 @@ def test_a_quiet_thread_silences_no_other():
         other = threading.Thread(target=warn, args=["outside"])
         other.start()
         other.join()
-    assert [message for message, _ in collected] == ["inside"]
+    assert [finding.message for finding in collected] == ["inside"]
     assert [str(warning.message) for warning in seen] == ["outside"]

@@ -1,5 +1,6 @@
 """What a release stored keeps opening, and what is stored now names nothing private."""
 
+import copy
 import lzma
 import pickle
 import pickletools
@@ -10,6 +11,7 @@ import sys
 import catalogue
 import joblib
 import numpy as np
+import pandas as pd
 import pytest
 import xarray
 
@@ -154,8 +156,10 @@ def test_a_new_pickle_names_nothing_private(built):
         assert (name, private_names(pickle.dumps(item)) - foreign) == (name, set())
 
 
-def test_no_cache_is_stored_and_loading_solves_nothing(monkeypatch):
-    entries = {name: pair for name, pair in catalogue.build().items() if hasattr(pair[0], "fit")}
+def test_no_cache_is_stored_and_loading_solves_nothing(built, monkeypatch):
+    # Other tests have filled the caches of those built, and loading one empties them.
+    models = {name: pair for name, pair in built.items() if hasattr(pair[0], "fit")}
+    entries = {name: (pickle.loads(pickle.dumps(item)), at) for name, (item, at) in models.items()}
     for name, (item, at) in entries.items():
         before = len(pickle.dumps(item))
         catalogue.answers(item, at)
@@ -163,6 +167,9 @@ def test_no_cache_is_stored_and_loading_solves_nothing(monkeypatch):
     monkeypatch.setattr("skextreme._numerics.newton.ascent_step", None)
     for item, _ in entries.values():
         assert type(pickle.loads(pickle.dumps(item))) is type(item)
+    assert sx.xarray.return_levels(
+        pickle.loads(pickle.dumps(built["grid"][0])), [2000], 9
+    ).level.all()
 
 
 def test_joblib_keeps_what_pickle_keeps(built, tmp_path):
@@ -179,3 +186,39 @@ def test_a_newer_format_is_refused(built, monkeypatch):
         stored = pickle.dumps(built["gev"][0])
     with pytest.raises(ValueError, match=f"stored in format {FORMAT + 1}, by a newer skextreme"):
         pickle.loads(stored)
+
+
+def test_a_column_may_be_named_record():
+    X = pd.DataFrame({"record": catalogue.X[:, 0]})
+    levels = sx.return_levels(sx.GEVRegressor().fit(X, catalogue.Y), X[:2], 100)
+    assert pickle.loads(pickle.dumps(levels)).to_frame().equals(levels.to_frame())
+
+
+def test_copies_are_whole_and_apart():
+    model = sx.GEVRegressor().fit(catalogue.X, catalogue.Y)
+    for other in (copy.copy(model), copy.deepcopy(model)):
+        assert other is not model
+        assert other.predict(catalogue.AT).tolist() == model.predict(catalogue.AT).tolist()
+    assert copy.copy(model.summary()) == model.summary()
+
+
+def test_loading_leaves_a_shared_scorer_alone():
+    shared = sx.metrics.crps_scorer
+    stored = pickle.dumps(copy.copy(shared).set_score_request(sample_weight="area"))
+    loaded = pickle.loads(pickle.dumps(pickle.loads(stored)))
+    assert loaded.get_metadata_routing().score.requests == {"sample_weight": "area"}
+    format_2 = (
+        b"cpkgutil\nresolve_name\n(Vskextreme.metrics:crps_scorer\ntR(dVsample_weight\nI00\nsb."
+    )
+    with pytest.warns(sx.DataWarning, match="stored with sample_weight=False"):
+        assert pickle.loads(format_2) is shared
+    assert shared.get_metadata_routing().score.requests == {"sample_weight": True}
+
+
+@pytest.mark.parametrize("release", ["format-1-batches", "format-2-batches"])
+def test_an_old_batch_keeps_its_labels_and_its_warning(release):
+    pinned = load(catalogue.FOLDER / f"{release}.pickle.xz")["batch of assumed days"]
+    batch = pickle.loads(pinned["before"])
+    with pytest.warns(sx.DataWarning, match="taken to be daily"):
+        assert sx.return_levels(batch, None, 50).to_frame().series.tolist()[:2] == ["a", "b"]
+    assert batch.get_estimator("b").findings_.checks == ["rows per year"]

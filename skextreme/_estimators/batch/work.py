@@ -1,7 +1,7 @@
 """Fitting one chunk of series, as arrays or one estimator at a time."""
 
 import sys
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,34 +10,20 @@ from sklearn.base import clone
 from skextreme._base.bounds import is_known, nearest_values
 from skextreme._base.frames import take_rows
 from skextreme._base.numbers import as_floats, is_censored
-from skextreme._base.typing import Array
-from skextreme._base.warnings import DataWarning, quietly
-from skextreme._model.record_checks import Finding
+from skextreme._base.warnings import quietly, report
+from skextreme._estimators.regression.base import PenalisedRegressor
+from skextreme._model.fit_set import FitSet
 from skextreme._model.sample import FEWEST_EXTREMES
 from skextreme._model.status import Status
-from skextreme._questions.protocol import ArrayFitter
+from skextreme._questions.protocol import ModelsOneSeries
 from skextreme._questions.wrappers import unwrap
-from skextreme._record.clusters import NoExceedancesError
+from skextreme._record.reading import check_series, may_be_no_measurements
+from skextreme._record.record import Record
 
 
-@dataclass
-class Chunk:
-    """What came of some series. `slots` are those with a fit, numbered within the chunk."""
-
-    status: Array
-    log_likelihood: Array
-    slots: Array
-    #: A `Fit` of each run of the slots, or one estimator for each.
-    models: list[Any] = field(default_factory=list)
-    errors: dict[int, Exception] = field(default_factory=dict)
-    warnings_given: list[str] = field(default_factory=list)
-    findings: list[Finding] = field(default_factory=list)
-    level_warnings: tuple[str, ...] = ()
-
-
-def _screen(columns: Array) -> tuple[Array, Chunk]:
-    """Return a (series, row) copy, and the status of the series that no model can fit."""
-    bounded = is_censored(columns)
+def _screen(chunk: Record) -> tuple[Record, FitSet]:
+    """Return a copy of the series that a model could fit, and the status of all."""
+    bounded, columns = is_censored(chunk.values), chunk.values.T
     table = nearest_values(columns) if bounded else as_floats(columns, "Y")
     # NumPy reduces quickly only along the longer axis, if that is the contiguous one.
     table = np.array(table, order="F") if len(table) > table.shape[1] else table
@@ -46,66 +32,55 @@ def _screen(columns: Array) -> tuple[Array, Chunk]:
     if np.isnan(lowest).any():
         counts -= np.isnan(table).sum(axis=0)
         lowest, highest = np.fmin.reduce(table), np.fmax.reduce(table)
-    status = np.select(
-        [
-            counts == 0,
-            np.isinf(lowest) | np.isinf(highest),
-            counts < FEWEST_EXTREMES,
-            lowest == highest,
-        ],
-        [Status.ALL_MISSING, Status.INFINITE_VALUES, Status.TOO_SHORT, Status.CONSTANT],
-    ).astype(np.int8)
-    slots = np.flatnonzero(status == Status.CONVERGED)
+    causes = {
+        Status.ALL_MISSING: counts == 0,
+        Status.INFINITE_VALUES: np.isinf(lowest) | np.isinf(highest),
+        Status.TOO_SHORT: counts < FEWEST_EXTREMES,
+        Status.CONSTANT: lowest == highest,
+    }
+    fits = FitSet(np.select(list(causes.values()), list(causes)).astype(np.int8))
+    with np.errstate(invalid="ignore"):
+        suspects = may_be_no_measurements(lowest, highest, counts) & np.isfinite(lowest + highest)
+    for k in np.flatnonzero(suspects).tolist():
+        with fits.attempt(k):
+            check_series(table[~np.isnan(table[:, k]), k], chunk.covariates)
     values = (columns if bounded else table).T
-    if len(slots) < len(status) or np.may_share_memory(values, columns):
-        values = values[slots]
-    values = np.ascontiguousarray(values)
-    return values, Chunk(status, np.full(len(status), np.nan), slots)
+    if len(fits.sound) < len(fits) or np.may_share_memory(values, columns):
+        values = values[fits.sound]
+    return replace(chunk, values=np.ascontiguousarray(values)), fits
 
 
-def fit_stacked(fitter: ArrayFitter, columns: Array) -> Chunk:
-    """Fit (row, series) values through an estimator's array path."""
-    values, chunk = _screen(columns)
-    if not chunk.slots.size:
-        return chunk
-    with quietly() as given:
-        found = fitter(values)
-    screened = chunk.slots
-    chunk.status[screened], chunk.level_warnings = found.status, found.level_warnings
-    chunk.findings = [each._replace(series=int(screened[each.series])) for each in found.findings]
-    chunk.errors = {int(screened[series]): error for series, error in found.errors.items()}
-    chunk.warnings_given = [message for message, _ in given]
-    chunk.models, chunk.slots = list(found.fits), screened[found.slots]
-    if found.fits:
-        each = [np.where(fit.converged, fit.log_likelihood, np.nan) for fit in found.fits]
-        chunk.log_likelihood[chunk.slots] = np.concatenate(each)
-    return chunk
+def fit_stacked(estimator: PenalisedRegressor, chunk: Record) -> FitSet:
+    """Fit all the series as arrays."""
+    record, fits = _screen(chunk)
+    if len(record):
+        fits.include(estimator._fit_set(record), fits.sound)
+    return fits
 
 
-def fit_each(estimator: Any, X: Any, index: Any, columns: Array) -> Chunk:
+def fit_each(estimator: Any, X: Any, index: Any, chunk: Record) -> FitSet:
     """Fit a clone to the rows that each series has; `index` holds Y's dates, if it has any."""
-    values, chunk = _screen(columns)
-    for slot, series in zip(chunk.slots, values):
-        rows = np.flatnonzero(is_known(series))
-        y = (
-            series[rows]
-            if index is None
-            else sys.modules["pandas"].Series(series[rows], index[rows])
-        )
-        with quietly() as given:
-            try:
+    record, fits = _screen(chunk)
+    for k, values in zip(fits.sound.tolist(), record.values):
+        rows = np.flatnonzero(is_known(values))
+        y = values[rows]
+        if index is not None:
+            y = sys.modules["pandas"].Series(y, index[rows])
+        with fits.attempt(k):
+            with quietly() as given:
                 model = clone(estimator).fit(take_rows(X, rows), y)
-            except (ValueError, ArithmeticError, RuntimeError) as error:
-                empty = isinstance(error, NoExceedancesError)
-                chunk.status[slot] = Status.NO_EXCEEDANCES if empty else Status.FAILED
-                chunk.errors[int(slot)] = error
-                continue
-        chunk.warnings_given += [message for message, kind in given if kind is DataWarning]
-        final = unwrap(model, None, transformed=True)[0]
-        if getattr(final, "converged_", True):
-            chunk.models.append(model)
-            chunk.log_likelihood[slot] = getattr(final, "log_likelihood_", np.nan)
-        else:
-            chunk.status[slot] = Status.NOT_CONVERGED
-    chunk.slots = np.flatnonzero(chunk.status == Status.CONVERGED)
-    return chunk
+            final = unwrap(model, None, transformed=True)[0]
+            # That a search's fold did not converge says nothing of the model that it chose.
+            report(*(finding for finding in given if finding.check != "convergence"))
+            if isinstance(final, ModelsOneSeries):
+                own = final._get_fits()
+                fits.status[k] = own.status[0]
+                fits.note(
+                    (f for f in own.findings if f.deferred or f.check == "convergence"),
+                    np.array([k]),
+                )
+            elif not getattr(final, "converged_", True):
+                fits.status[k] = Status.NOT_CONVERGED
+            if fits.status[k] == Status.CONVERGED:
+                fits.members.append((model, np.array([k])))
+    return fits

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skextreme._base.typing import Array
-from skextreme._estimators.local.curves import QUICK, ROUGH, Care, Curves
+from skextreme._estimators.local.curves import QUICK, ROUGH, Curves, Tolerances
 from skextreme._estimators.local.held_out import HeldOut, held_out_parameters
 from skextreme._estimators.local.windows import LocalData, LocalModel
 from skextreme._model.scoring import finite_logpdf, mean_logpdf
@@ -98,8 +98,8 @@ def choose_width(
     weights = _scored_weights(model, data)
     losses, shapes = np.full((len(widths), len(values)), np.inf), np.zeros(len(widths))
 
-    def score(k: int, start: Curves, care: Care) -> HeldOut | None:
-        held_out = held_out_parameters(model.with_width(widths[k]), data, start, care)
+    def score(k: int, start: Curves, tolerances: Tolerances) -> HeldOut | None:
+        held_out = held_out_parameters(model.with_width(widths[k]), data, start, tolerances)
         if held_out is None:
             return None
         law = law_at_data(held_out.own)

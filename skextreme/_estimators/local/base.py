@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
 from skextreme._base.options import check_choice, check_positive
@@ -17,7 +16,6 @@ from skextreme._estimators.local.windows import LocalModel
 from skextreme._estimators.regressor import LikelihoodRegressor
 from skextreme._model.residuals import uniform_residuals
 from skextreme._model.sample import Sample
-from skextreme._model.schemes.scheme import Scheme
 from skextreme._model.threshold import Threshold
 from skextreme._numerics.kernels import KERNELS, Window
 from skextreme._numerics.priors import read_prior
@@ -109,11 +107,9 @@ class LocalLikelihood(LikelihoodRegressor):
         for name in names:
             check_choice(name, "Each name in local", self._family.parameters)
         is_local = tuple(name in names for name in self._family.parameters)
-        values = (
-            covariates.numeric(type(self).__name__)
-            if covariates.names
-            else np.zeros((len(covariates), 1))
-        )
+        values = np.zeros((len(covariates), 1))
+        if covariates.names:
+            values = covariates.numeric(type(self).__name__)
         if values.shape[1] > 1 and sample.values.shape[1] > MAX_EXTREMES_WITH_SEVERAL_COLUMNS:
             raise ValueError(
                 f"With several covariates, local likelihood takes at most "
@@ -127,7 +123,8 @@ class LocalLikelihood(LikelihoodRegressor):
             if covariates.names:
                 warn(
                     "The columns of X are constant or collinear, so local slopes cannot be "
-                    "fitted: using degree=0."
+                    "fitted: using degree=0.",
+                    "terms",
                 )
         mass = _MASS_PER_COEFFICIENT * sum(is_local) * (1 + degree * len(extent))
         mass = max(mass, _LEAST_MASS) + _MASS_FOR_SHAPE * ("shape" in names and len(is_local) > 1)
@@ -140,10 +137,12 @@ class LocalLikelihood(LikelihoodRegressor):
         return widths * units[0] if (units == units[0]).all() else np.multiply.outer(widths, units)
 
     def _fit_sample(
-        self, scheme: Scheme, covariates: Covariates, sample: Sample, threshold: Threshold | None
+        self, covariates: Covariates, sample: Sample, threshold: Threshold | None
     ) -> None:
         check_choice(self.rule, "rule", RULES)
-        fit = LocalFit(self._model(covariates, sample), scheme, covariates, sample, threshold)
+        fit = LocalFit(
+            self._model(covariates, sample), self._get_scheme(), covariates, sample, threshold
+        )
         widths = losses = np.empty(0)
         if self._searches() and covariates.names:
             grid = self.bandwidth_grid
@@ -159,7 +158,7 @@ class LocalLikelihood(LikelihoodRegressor):
                 "the data: the largest values pile up at a ceiling, many are tied at the minimum, "
                 "or they are too few. Do not use this fit. Try degree=0, fewer local parameters "
                 "or a shape_prior.",
-                ConvergenceWarning,
+                "convergence",
             )
         elif covariates.names and not self._searches():
             self._warn_of_odd_bandwidth(covariates)
@@ -182,7 +181,8 @@ class LocalLikelihood(LikelihoodRegressor):
             warn(
                 f"bandwidth={self.bandwidth!r} is {fault}: X reaches the estimator with values "
                 f"from {covariates.values.min():.6g} to {covariates.values.max():.6g}. The "
-                "bandwidth is in those units: years for dates, and scaled units after a scaler."
+                "bandwidth is in those units: years for dates, and scaled units after a scaler.",
+                "terms",
             )
 
     @property

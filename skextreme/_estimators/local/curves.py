@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from skextreme._base.chunks import chunks
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._estimators.local.windows import LocalData, LocalModel, Windows, fit_points
 from skextreme._numerics.likelihood import pick
@@ -20,7 +20,7 @@ from skextreme.distributions._starts import N_ATTEMPTS
 
 # Up to this many extremes, one covariate's profile has a local fit at each; beyond, at a grid.
 _EXACT_EXTREMES = 150
-# Only the bandwidths of a longer record than this are ranked with less than full care.
+# Only the bandwidths of a longer record than this are ranked with looser tolerances.
 _QUICK_EXTREMES, _QUICK_STEPS = 400, 10
 # The steps, even in log weight, from the given windows to windows that hold all the data.
 _WIDENINGS = 5
@@ -31,7 +31,7 @@ _NEAR_ENOUGH = 0.05
 
 
 @dataclass(frozen=True)
-class Care:
+class Tolerances:
     """The shortcuts that a fit may take. Distances are squared, in standard errors."""
 
     #: Each node carries a line, so few are needed between them.
@@ -41,10 +41,10 @@ class Care:
     global_leap: float = 0.0
 
 
-ROUGH, QUICK, FULL = Care(4, 0.1, 0.25), Care(10, 0.005, 0.002), Care(10)
+ROUGH, QUICK, FULL = Tolerances(4, 0.1, 0.25), Tolerances(10, 0.005, 0.002), Tolerances(10)
 
 
-@record("local curves", "anchors", "coef", "mass", "converged")
+@stored_as("local curves", "anchors", "coef", "mass", "converged")
 @dataclass(frozen=True)
 class Curves:
     """Local fits at anchors (series or 1, anchor, column), with coef (series, anchor, coefficient).
@@ -85,7 +85,7 @@ def global_fit(model: LocalModel, data: LocalData) -> Curves:
     return Curves(middle[None, None], np.nan_to_num(found.coef)[:, None], mass, found.converged)
 
 
-def choose_anchors(model: LocalModel, data: LocalData, care: Care = FULL) -> Array:
+def choose_anchors(model: LocalModel, data: LocalData, tolerances: Tolerances = FULL) -> Array:
     """Return the data's own points, or a grid over one covariate."""
     if (
         data.points.shape[2] != 1
@@ -93,7 +93,7 @@ def choose_anchors(model: LocalModel, data: LocalData, care: Care = FULL) -> Arr
         or not np.ptp(data.points)
     ):
         return data.points
-    nodes = model.window.nodes(data.points.min(), data.points.max(), care.nodes_per_width)
+    nodes = model.window.nodes(data.points.min(), data.points.max(), tolerances.nodes_per_width)
     return nodes[None, :, None]
 
 
@@ -131,26 +131,26 @@ class GlobalProfile:
     """The likelihood of the global parameters, with the local fits following them."""
 
     def __init__(
-        self, model: LocalModel, data: LocalData, start: Curves, mass: Array, care: Care = FULL
+        self,
+        model: LocalModel,
+        data: LocalData,
+        start: Curves,
+        mass: Array,
+        tolerances: Tolerances = FULL,
     ) -> None:
-        care = care if data.y.shape[1] > _QUICK_EXTREMES else FULL
-        self.model, self.data, self.anchors = model, data, choose_anchors(model, data, care)
-        self.care = care = FULL if self.anchors is data.points else care
-        self.quick, self.rough = quick, rough = care != FULL, care == ROUGH
+        tolerances = tolerances if data.y.shape[1] > _QUICK_EXTREMES else FULL
+        self.model, self.data, self.anchors = model, data, choose_anchors(model, data, tolerances)
+        self.tolerances = tolerances = FULL if self.anchors is data.points else tolerances
+        self.quick, self.rough = quick, rough = tolerances != FULL, tolerances == ROUGH
         self._cubics = _cubic_shares(self.anchors[0, :, 0], data.points[0, :, 0]) if rough else None
         n_series, (_, n_anchors, n_columns) = len(data.y), self.anchors.shape
         series = np.repeat(np.arange(n_series), n_anchors)
         points = np.broadcast_to(self.anchors, (n_series, n_anchors, n_columns)).reshape(
             len(series), n_columns
         )
+        initial = start.start_at(model, series, points)
         first = fit_points(
-            model,
-            data,
-            series,
-            points,
-            start.start_at(model, series, points),
-            mass[series],
-            leap_from=care.local_leap,
+            model, data, series, points, initial, mass[series], leap_from=tolerances.local_leap
         )
         self.coef = first.coef.reshape(n_series, n_anchors, -1)
         self.solvable = first.converged.reshape(n_series, -1).min(axis=1)
@@ -161,7 +161,7 @@ class GlobalProfile:
         self._distance = np.full(n_series, np.inf)
         if model.held.size or quick:
             self.windows = first.windows or Windows(
-                model, data, series, points, first.mass, leap_from=care.local_leap
+                model, data, series, points, first.mass, leap_from=tolerances.local_leap
             )
         #: The inverse information of each window's local coefficients, as last fitted.
         self.covariance = np.empty(0)
@@ -239,7 +239,7 @@ class GlobalProfile:
             step, definite = ascent_step(information, gradient)
             if not (np.isfinite(value) & definite).all():
                 return False
-            if ((step * gradient).sum(axis=1) < self.care.global_leap).all():
+            if ((step * gradient).sum(axis=1) < self.tolerances.global_leap).all():
                 self.coef[series] += np.einsum("sg,sagc->sac", step, self.drift[series])
                 return True
             # After an overshoot, the zero lies within the last step.

@@ -8,13 +8,13 @@ held, and intervals rest on that rougher curve.
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from skextreme._base.typing import Array
+from skextreme._estimators.local.curve_fit import CurveFit
 from skextreme._estimators.local.sandwich import Sandwich
-from skextreme._estimators.local.windows import LocalModel
+from skextreme._estimators.local.windows import first_alone
 from skextreme._model.profile_problem import ProfileProblem
 from skextreme._model.residuals import finite_residuals
 from skextreme._numerics.averages import weighted_mean
@@ -23,9 +23,6 @@ from skextreme._numerics.linalg import inverse_root
 from skextreme._record.covariates import Covariates
 from skextreme.distributions._family import ZERO
 from skextreme.distributions._predictors import LOCATION, LOG_RATE, LOG_SCALE, SHAPE
-
-if TYPE_CHECKING:
-    from skextreme._estimators.local.fit import LocalFit
 
 # The effective coefficients of a curve are counted at no more of the extremes than this.
 _PROBES = 40
@@ -42,18 +39,10 @@ _DEEPEST_DIP = 0.15
 _TILTED_SHAPES = (-0.25, 0.25)
 
 
-def first_alone(model: LocalModel) -> LocalModel:
-    """Return the model in which only the first local parameter is local."""
-    first = model.is_local.index(True)
-    is_local = tuple(k == first for k in range(len(model.is_local)))
-    window = replace(model.window, mass=model.window.mass / sum(model.is_local))
-    return replace(model, is_local=is_local, window=window)
-
-
 class LocalErrors:
     """Works in the family's own standardised parameters, as (parameter, 1, row)."""
 
-    def __init__(self, fit: "LocalFit") -> None:
+    def __init__(self, fit: CurveFit) -> None:
         self.fit, self.model, self.family = fit, fit.model, fit.model.family
         self.first, self.curves = fit.model.is_local.index(True), fit.own_at_data()
 
@@ -67,10 +56,10 @@ class LocalErrors:
         return Sandwich(self.model, self.fit.data, self.curves[:, 0], self.fit.curves.mass[0])
 
     @cached_property
-    def _rougher(self) -> "LocalFit | None":
+    def _rougher(self) -> CurveFit | None:
         """The narrower fit, of the values less the fitted location and over the fitted scale."""
         fit = self.fit
-        if fit.undersmoothed_width is None:
+        if fit.undersmoothed_width is None or not fit.widened:
             return None
         y = fit.data.y
         if "scale" in self.family.parameters:
@@ -80,7 +69,7 @@ class LocalErrors:
         return rougher if rougher.converged[0] else None
 
     @cached_property
-    def _backfitted(self) -> "LocalFit | None":
+    def _backfitted(self) -> CurveFit | None:
         """The other local parameters, fitted again around the rougher location."""
         model, rougher = self.model, self._rougher
         if (
@@ -110,7 +99,7 @@ class LocalErrors:
                 result[k] += of_rougher[k] - weighted_mean(self.curves[k], self.fit.data.weight)
         return result
 
-    def _central(self, evaluate: Callable[["LocalFit"], Array]) -> Array:
+    def _central(self, evaluate: Callable[[CurveFit], Array]) -> Array:
         """Return the parameters on which intervals rest, given how to evaluate a fit's."""
         own = evaluate(self.fit)
         if self._rougher is not None:
@@ -256,7 +245,10 @@ class LocalErrors:
         y = np.where(inside, data.y, scheme.expand(finite_residuals(fit), standard))
         intercepts = [own.start for own in model.coef_slices]
         coef, tilt = np.zeros((2, 1, model.coef_slices[-1].stop))
-        coef[0, intercepts], tilt[0, intercepts] = means, self._tilt(means)
+        coef[0, intercepts] = means
+        if fit.widened:
+            tilt[0, intercepts] = self._tilt(means)
+        scale_is_biased = fit.widened and {LOCATION, LOG_SCALE} <= fit.varying()
         return ProfileProblem(
             Likelihood([family.rows(y, predictors, data.weight, data.cell)], None, model.priors),
             coef,
@@ -265,6 +257,6 @@ class LocalErrors:
             intercepts[-1],
             (family.lowest_shape, family.highest_shape),
             other_errors=self._factor,
-            bias=self._scale_bias if {LOCATION, LOG_SCALE} <= fit.varying() else None,
+            bias=self._scale_bias if scale_is_biased else None,
             predictors=None if self._rougher is None else self._profiled_predictors,
         ).recentred(tilt)

@@ -6,7 +6,7 @@ import numpy as np
 
 from skextreme._base.chunks import chunks
 from skextreme._base.typing import Array
-from skextreme._estimators.local.curves import Care, Curves, GlobalProfile
+from skextreme._estimators.local.curves import Curves, GlobalProfile, Tolerances
 from skextreme._estimators.local.windows import LocalData, LocalModel, fit_points
 from skextreme._numerics.kernels import interpolate
 from skextreme._numerics.likelihood import PIECE
@@ -64,16 +64,8 @@ def _without_each_datum(profile: GlobalProfile, curves: Curves) -> Array:
     if refitted.size:
         points, series = data.points[0, refitted], np.zeros(len(refitted), int)
         start = curves.start_at(model, series, points)
-        fits = fit_points(
-            model,
-            data,
-            series,
-            points,
-            start,
-            curves.mass[series],
-            refitted,
-            profile.care.local_leap,
-        )
+        mass, leap = curves.mass[series], profile.tolerances.local_leap
+        fits = fit_points(model, data, series, points, start, mass, refitted, leap)
         own[:, refitted] = model.values(fits.coef)
     return own
 
@@ -111,17 +103,17 @@ def _without_each_fold(profile: GlobalProfile, curves: Curves) -> Array:
         for k in range(_N_FOLDS):
             rest = replace(data, weight=np.maximum(data.weight - (fold == k), 0))
             coef[k] = fit_points(
-                model, rest, series, nodes, coef[k], mass, None, profile.care.local_leap
+                model, rest, series, nodes, coef[k], mass, None, profile.tolerances.local_leap
             ).coef
     return profile.at_data(coef, np.zeros(_N_FOLDS, int))[:, fold, np.arange(n_data)]
 
 
 def held_out_parameters(
-    model: LocalModel, data: LocalData, start: Curves, care: Care
+    model: LocalModel, data: LocalData, start: Curves, tolerances: Tolerances
 ) -> HeldOut | None:
-    """Return None where there is no fit. Only a long record is fitted with less than full care."""
+    """Return None where there is no fit. Only a long record is fitted with looser tolerances."""
     mass, only = np.full(1, model.window.mass), np.zeros(1, int)
-    profile = GlobalProfile(model, data, start, mass, care)
+    profile = GlobalProfile(model, data, start, mass, tolerances)
     converged = profile.maximize()
     if not converged[0]:
         return None

@@ -2,14 +2,20 @@
 
 from typing import Any
 
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.options import check_positive, tail_sign
-from skextreme._base.typing import Self
+from skextreme._base.warnings import report
 from skextreme._estimators.local.base import LocalLikelihood
 from skextreme._estimators.peaks import PeaksRegressor
-from skextreme._model.block_checks import block_years, check_block_length
+from skextreme._estimators.regression.gev import GEVRegressor
+from skextreme._estimators.regression.threshold import GPDRegressor
+from skextreme._model.block_checks import check_blocks
+from skextreme._model.fit_set import FitSet
+from skextreme._model.peak_samples import check_peaks
+from skextreme._model.sample import refuse_unfittable
 from skextreme._model.schemes.blocks import Blocks, block_sample
 from skextreme._model.schemes.peaks import Peaks
-from skextreme._record.covariates import drop_weightless, read_training
+from skextreme._record.record import Record
 from skextreme.distributions._gev import GEVFamily
 from skextreme.distributions._gpd import GPDFamily
 from skextreme.distributions._normal import NormalFamily
@@ -20,65 +26,33 @@ class _LocalBlocks(LocalLikelihood):
     tail: str
     blocks_per_year: float
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit to one value per row.
+    def _get_scheme(self) -> Blocks:
+        per_year = check_positive(self.blocks_per_year, "blocks_per_year")
+        return Blocks(self._family, tail_sign(self.tail), per_year)
 
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_features) or None
-            The covariates: numbers, dates or labels. None serves a model that uses none.
-        y : array-like of shape (n_rows,)
-            The block maxima or minima.
-        sample_weight : array-like of shape (n_rows,), optional
-            How many times each row counts.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
-        self._start_fit()
-        covariates, values, weights = drop_weightless(*read_training(self, X, y, sample_weight))
-        sign = tail_sign(self.tail)
-        scheme = Blocks(self._family, sign, check_positive(self.blocks_per_year, "blocks_per_year"))
-        sample = block_sample(sign * values, weights, self.resolution)
-        years = block_years(covariates, y)
+    def _fit_record(self, record: Record) -> None:
+        refuse_unfittable(record)
+        sample, ordered = block_sample(record, self._get_scheme().sign, self.resolution)
+        self._fit_sample(record.covariates, sample, None)
         if self._family.describes_extremes:
-            self._level_warnings = check_block_length(
-                covariates, years, values, self.blocks_per_year
-            )
-        self._fit_sample(scheme, covariates, sample, None)
-        if self._family.describes_extremes:
-            self._check_blocks(years)
-        return self
+            report(*check_blocks(record, self._fit, ordered))
 
 
 class _LocalPeaks(PeaksRegressor, LocalLikelihood):
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit to the whole series, in time order unless X has dates.
+    def _get_scheme(self) -> Peaks:
+        return Peaks(self._family, tail_sign(self.tail))
 
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_features) or None
-            The covariates: numbers, dates or labels. None serves a model that uses none.
-        y : array-like of shape (n_rows,)
-            Every value of the series, not only the peaks.
-        sample_weight : array-like of shape (n_rows,), optional
-            How many times each row counts.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
-        self._start_fit()
-        covariates, _, sample, threshold = self._read_peaks(X, y, sample_weight, self._family)
-        self._fit_sample(Peaks(self._family, tail_sign(self.tail)), covariates, sample, threshold)
-        self._describe_peaks(threshold)
-        self._check_record(threshold, free_shape=False)
-        return self
+    def _fit_record(self, record: Record) -> None:
+        fits = FitSet.blank(1)
+        peaks = self._take_peaks(record, fits)
+        fits.report_alone()
+        assert peaks is not None
+        self._fit_sample(record.covariates, peaks.sample, peaks.threshold)
+        self._describe_peaks(peaks.threshold)
+        report(*check_peaks(self._fit, peaks.threshold, free_shape=False))
 
 
+@with_arguments_of(GEVRegressor)
 class LocalLikelihoodGEV(_LocalBlocks):
     """A GEV law for block maxima, fitted around each point in turn (Hall and Tajvidi 2000).
 
@@ -99,10 +73,6 @@ class LocalLikelihoodGEV(_LocalBlocks):
         standard deviation is a third of the half-width.
     shape_prior : (mean, sd) or "geophysical", optional
         As in `GEVRegressor`.
-    tail : {"upper", "lower"}, default="upper"
-        As in `GEVRegressor`.
-    return_period : float, optional
-        As in `GEVRegressor`.
     rule : {"one-error", "local-minimum", "minimum"}, default="one-error"
         Take the widest bandwidth within one standard error of the best, the best turning point
         of the criterion (Hall and Tajvidi's rule), or its lowest value.
@@ -110,12 +80,6 @@ class LocalLikelihoodGEV(_LocalBlocks):
         The candidates. By default they run from the narrowest that the data can fill, to the
         data's range; include inf to let the global fit compete. With several columns they are in
         each column's standard deviations.
-    blocks_per_year : float, default=1
-        As in `GEVRegressor`.
-    resolution : "auto" or float, default="auto"
-        As in `GEVRegressor`.
-    predictive : bool, default=False
-        As in `GEVRegressor`.
 
     Attributes
     ----------
@@ -133,8 +97,7 @@ class LocalLikelihoodGEV(_LocalBlocks):
     See Also
     --------
     skextreme.SplineGEVRegressor : A GEV law whose parameters follow penalised splines.
-    skextreme.LocalLikelihoodGPD : A GPD law for the peaks over a threshold, fitted around each
-        point in turn.
+    skextreme.LocalLikelihoodGPD : A GPD law for peaks, fitted around each point.
 
     References
     ----------
@@ -183,33 +146,11 @@ class LocalLikelihoodGEV(_LocalBlocks):
         self.predictive = predictive
 
 
+@with_arguments_of(LocalLikelihoodGEV, GEVRegressor)
 class LocalLikelihoodGaussian(_LocalBlocks):
     """A local mean and standard deviation, by Gaussian likelihood (Hall and Tajvidi 2000, 3.2).
 
     Both are consistent when the data are not normal, and their sandwich errors allow for that.
-
-    Parameters
-    ----------
-    bandwidth : float, sequence of float, "cv" or "likelihood-cv", default="cv"
-        As in `LocalLikelihoodGEV`.
-    degree : {0, 1}, default=1
-        As in `LocalLikelihoodGEV`.
-    local : sequence of str, default=("location", "scale")
-        As in `LocalLikelihoodGEV`.
-    kernel : str, default="biweight"
-        As in `LocalLikelihoodGEV`.
-    tail : {"upper", "lower"}, default="upper"
-        As in `LocalLikelihoodGEV`.
-    return_period : float, optional
-        As in `LocalLikelihoodGEV`.
-    rule : {"one-error", "local-minimum", "minimum"}, default="one-error"
-        As in `LocalLikelihoodGEV`.
-    bandwidth_grid : sequence of float, optional
-        As in `LocalLikelihoodGEV`.
-    blocks_per_year : float, default=1
-        As in `LocalLikelihoodGEV`.
-    resolution : "auto" or float, default="auto"
-        As in `GEVRegressor`.
 
     Attributes
     ----------
@@ -238,7 +179,6 @@ class LocalLikelihoodGaussian(_LocalBlocks):
     (array([4.]), array([1.3]))
     """
 
-    _parameter_names = ("location", "scale")
     _family = NormalFamily()
 
     def __init__(
@@ -267,6 +207,7 @@ class LocalLikelihoodGaussian(_LocalBlocks):
         self.resolution = resolution
 
 
+@with_arguments_of(GPDRegressor, LocalLikelihoodGEV, GEVRegressor)
 class LocalLikelihoodGPD(_LocalPeaks):
     """A GPD law for the peaks over a threshold, fitted around each point in turn.
 
@@ -274,34 +215,8 @@ class LocalLikelihoodGPD(_LocalPeaks):
 
     Parameters
     ----------
-    threshold : "auto", float, regressor or callable, default="auto"
-        As in `GPDRegressor`.
-    bandwidth : float, sequence of float, "cv" or "likelihood-cv", default="cv"
-        As in `LocalLikelihoodGEV`.
-    degree : {0, 1}, default=1
-        As in `LocalLikelihoodGEV`.
     local : sequence of str, default=("scale",)
         Which of "scale" and "shape" vary.
-    kernel : str, default="biweight"
-        As in `LocalLikelihoodGEV`.
-    shape_prior : (mean, sd) or "geophysical", optional
-        As in `LocalLikelihoodGEV`.
-    tail : {"upper", "lower"}, default="upper"
-        As in `LocalLikelihoodGEV`.
-    return_period : float, optional
-        As in `LocalLikelihoodGEV`.
-    rule : {"one-error", "local-minimum", "minimum"}, default="one-error"
-        As in `LocalLikelihoodGEV`.
-    bandwidth_grid : sequence of float, optional
-        As in `LocalLikelihoodGEV`.
-    observations_per_year : "auto" or float, default="auto"
-        As in `GPDRegressor`.
-    run_length : "auto", int, str or timedelta, default="auto"
-        As in `GPDRegressor`.
-    resolution : "auto" or float, default="auto"
-        As in `GPDRegressor`.
-    predictive : bool, default=False
-        As in `GEVRegressor`.
 
     Attributes
     ----------
@@ -317,8 +232,7 @@ class LocalLikelihoodGPD(_LocalPeaks):
     See Also
     --------
     skextreme.GPDRegressor : A GPD law for the peaks over a threshold, with their rate.
-    skextreme.LocalLikelihoodPareto : A Pareto law for the peaks over a positive threshold, with a
-        shape that varies.
+    skextreme.LocalLikelihoodPareto : A Pareto law for peaks, with a shape that varies.
 
     References
     ----------
@@ -337,7 +251,6 @@ class LocalLikelihoodGPD(_LocalPeaks):
     array([3., 4.])
     """
 
-    _parameter_names = ("scale", "shape", "rate")
     _family = GPDFamily()
 
     def __init__(
@@ -374,6 +287,7 @@ class LocalLikelihoodGPD(_LocalPeaks):
         self.predictive = predictive
 
 
+@with_arguments_of(GPDRegressor, LocalLikelihoodGEV)
 class LocalLikelihoodPareto(_LocalPeaks):
     """A Pareto law for the peaks over a positive threshold, with a shape that varies.
 
@@ -382,30 +296,8 @@ class LocalLikelihoodPareto(_LocalPeaks):
 
     Parameters
     ----------
-    threshold : "auto", float, regressor or callable, default="auto"
-        As in `GPDRegressor`.
-    bandwidth : float, sequence of float, "cv" or "likelihood-cv", default="cv"
-        As in `LocalLikelihoodGEV`.
-    degree : {0, 1}, default=1
-        As in `LocalLikelihoodGEV`.
     local : sequence of str, default=("shape",)
         As in `LocalLikelihoodGEV`.
-    kernel : str, default="biweight"
-        As in `LocalLikelihoodGEV`.
-    tail : {"upper", "lower"}, default="upper"
-        As in `LocalLikelihoodGEV`.
-    return_period : float, optional
-        As in `LocalLikelihoodGEV`.
-    rule : {"one-error", "local-minimum", "minimum"}, default="one-error"
-        As in `LocalLikelihoodGEV`.
-    bandwidth_grid : sequence of float, optional
-        As in `LocalLikelihoodGEV`.
-    observations_per_year : "auto" or float, default="auto"
-        As in `GPDRegressor`.
-    run_length : "auto", int, str or timedelta, default="auto"
-        As in `GPDRegressor`.
-    resolution : "auto" or float, default="auto"
-        As in `GPDRegressor`.
 
     Attributes
     ----------
@@ -420,8 +312,7 @@ class LocalLikelihoodPareto(_LocalPeaks):
 
     See Also
     --------
-    skextreme.LocalLikelihoodGPD : A GPD law for the peaks over a threshold, fitted around each
-        point in turn.
+    skextreme.LocalLikelihoodGPD : A GPD law for peaks, fitted around each point.
 
     References
     ----------
@@ -440,7 +331,6 @@ class LocalLikelihoodPareto(_LocalPeaks):
     array([0.4, 0.6])
     """
 
-    _parameter_names = ("shape", "rate")
     _family = ParetoFamily()
 
     def __init__(

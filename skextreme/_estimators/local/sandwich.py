@@ -17,10 +17,8 @@ def _pool(
     model: LocalModel, points: Array, weight: Array, own: Array
 ) -> tuple[Array, Array, Array, Array]:
     """Merge neighbours in a long record of one covariate; return the groups and each datum's."""
-    count = max(
-        _FEWEST_GROUPS,
-        int(_GROUPS_PER_WIDTH * np.sum(model.extent / model.window.units) / model.window.width),
-    )
+    extent = np.sum(model.extent / model.window.units)
+    count = max(_FEWEST_GROUPS, int(_GROUPS_PER_WIDTH * extent / model.window.width))
     if points.shape[1] != 1 or len(points) <= 2 * count:
         return points, weight, own, np.arange(len(points))
     cells = ((points[:, 0] - points.min()) / model.extent[0] * (count - 1)).astype(int)
@@ -88,12 +86,8 @@ class Sandwich:
         if not n_local:
             return result
         distances = window.distances(points, self.points[None])
-        widths = window.widths(
-            distances,
-            self.weight,
-            np.full(n_points, self.mass),
-            self.points - points[:, None] if model.degree else None,
-        )
+        displacements = self.points - points[:, None] if model.degree else None
+        widths = window.widths(distances, self.weight, np.full(n_points, self.mass), displacements)
         basis, wanted = np.ones((n_points, len(self.points), 1)), np.ones((n_points, 1))
         if model.degree:
             basis = np.concatenate([basis, (self.points - points[:, None]) / model.extent], axis=2)

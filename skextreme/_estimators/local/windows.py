@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from skextreme._base.chunks import WORKING_ELEMENTS
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics.kernels import Window
 from skextreme._numerics.likelihood import Likelihood, Predictor, pick
@@ -31,7 +31,7 @@ _WIDENING = 1.5
 _SMALLEST_LOG_SCALE = -14.0
 
 
-@record("local model", "family", "is_local", "degree", "prior", "window", "extent")
+@stored_as("local model", "family", "is_local", "degree", "prior", "window", "extent")
 @dataclass(frozen=True)
 class LocalModel:
     """A family, which of its parameters are local polynomials, and the window.
@@ -295,11 +295,9 @@ def fit_points(
     """Fit at each point, widening the windows that have no interior maximum."""
     fits = LocalFits(start.copy(), mass.copy(), np.empty(len(points)), np.zeros(len(points), bool))
     total = data.weight.sum(axis=1).max()
-    share = (
-        1.0
-        if data.order is None
-        else 3 * model.window.width * (model.window.units / model.extent)[0]
-    )
+    share = 1.0
+    if data.order is not None:
+        share = 3 * model.window.width * (model.window.units / model.extent)[0]
     todo = np.arange(len(points))
     while todo.size:
         length = min(share * data.y.shape[1] + 16 * fits.mass[todo].max(), data.y.shape[1])
@@ -319,9 +317,14 @@ def fit_points(
             fits.mass[part] = np.where(
                 found.converged, fits.mass[part], _WIDENING * np.maximum(held, fits.mass[part])
             )
-        todo = todo[
-            ~fits.converged[todo]
-            & (fits.mass[todo] < _WIDENING * total)
-            & np.isfinite(fits.widths[todo])
-        ]
+        can_widen = (fits.mass[todo] < _WIDENING * total) & np.isfinite(fits.widths[todo])
+        todo = todo[~fits.converged[todo] & can_widen]
     return fits
+
+
+def first_alone(model: LocalModel) -> LocalModel:
+    """Return the model in which only the first local parameter is local."""
+    first = model.is_local.index(True)
+    is_local = tuple(k == first for k in range(len(model.is_local)))
+    window = replace(model.window, mass=model.window.mass / sum(model.is_local))
+    return replace(model, is_local=is_local, window=window)

@@ -1,5 +1,6 @@
 """What the penalised-likelihood regressors share: options, attributes and the summary."""
 
+from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,15 +10,15 @@ from sklearn.utils.validation import check_is_fitted
 from skextreme._base.options import check_choice
 from skextreme._base.table import Summary
 from skextreme._base.typing import Array, Self
-from skextreme._base.warnings import warn
+from skextreme._base.warnings import Finding
 from skextreme._estimators.nested_terms import HasTerms
 from skextreme._estimators.regression.fit import RegressionFit
 from skextreme._estimators.regression.layout import Layout
 from skextreme._estimators.regressor import LikelihoodRegressor
-from skextreme._model.fit import Fit
-from skextreme._model.status import warn_not_converged
+from skextreme._model.fit_set import FitSet
 from skextreme._numerics.linalg import inverse
 from skextreme._numerics.priors import Prior, read_prior
+from skextreme._record.record import Record
 from skextreme.distributions._family import Family
 from skextreme.distributions._predictors import (
     LOCATION,
@@ -121,20 +122,29 @@ class PenalisedRegressor(LikelihoodRegressor, HasTerms):
         self.aic_ = 2 * freedom - 2 * self.log_likelihood_
         self.bic_ = float(np.log(count) * freedom - 2 * self.log_likelihood_)
 
-    def _finish_fit(self, fit: RegressionFit) -> None:
-        self._adopt(fit)
-        if not self.converged_:
-            warn_not_converged(fit.solution.status[0])
-        elif np.isinf(self.log_likelihood_):
-            warn(
-                "The fit by moments puts an observed value outside its support, so it holds "
-                "impossible what has already happened. Prefer method='mle'."
-            )
+    @abstractmethod
+    def _fit_set(self, record: Record) -> FitSet:
+        """Fit every series. One that fails stops no other."""
 
-    def _with_fit(self, fit: Fit, level_warnings: tuple[str, ...], columns: dict[str, Any]) -> Self:
-        assert isinstance(fit, RegressionFit)
+    def _can_stack(self, record: Record) -> bool:
+        """Check the settings against a batch's rows, and tell whether `_fit_set` can take many."""
+        return False
+
+    def _as_scored(self, y: Array) -> Array:
+        """Return held-out values or bounds as the likelihood takes them."""
+        return y
+
+    def _fit_record(self, record: Record) -> None:
+        fits = self._fit_set(record)
+        fits.report_alone()
+        self._adopt(fits.members[0][0])
+
+    def _with_fit(
+        self, fit: RegressionFit, findings: list[Finding], columns: dict[str, Any]
+    ) -> Self:
+        """Return a fitted copy, given one series' fit and scikit-learn's notes on X's columns."""
         fitted = clone(self)
-        vars(fitted).update(columns, _level_warnings=level_warnings)
+        vars(fitted).update(columns, _findings=tuple(findings))
         fitted._adopt(fit)
         return fitted
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skextreme._base.bounds import as_bounds, censor_under, mirrored
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.options import check_choice, is_number, is_option, tail_sign
 from skextreme._base.typing import Array
 from skextreme._estimators.regression.fit import RegressionFit
@@ -14,8 +15,8 @@ from skextreme._estimators.regression.gev import GEVRegressor
 from skextreme._estimators.regression.model import Model
 from skextreme._model.resampling import repeat_by_weight
 from skextreme._numerics.priors import GeophysicalPrior
-from skextreme._questions.protocol import ArrayFitter
 from skextreme._record.covariates import Covariates
+from skextreme._record.record import Record
 from skextreme.distributions._family import Family
 from skextreme.distributions._gev import GEVFamily
 from skextreme.distributions._grubbs_beck import FEWEST_TESTED, low_outlier_limit
@@ -48,6 +49,7 @@ def _tested_flows(y: Array, weights: Array | None) -> Array:
     return flows
 
 
+@with_arguments_of(GEVRegressor)
 class BlockMaximaRegressor(GEVRegressor):
     """Block maxima under one of the standard families of flood frequency analysis.
 
@@ -71,23 +73,9 @@ class BlockMaximaRegressor(GEVRegressor):
     shape_prior : None, (mean, sd) or "geophysical", default=None
         As in `GEVRegressor`. For the Pearson families it is a regional skew and its standard
         error, the root of its mean squared error. "ema" weighs it as Bulletin 17C does.
-    smoothing : "auto", "cv", float or sequence of float, default="auto"
-        As in `GEVRegressor`.
-    tail : {"upper", "lower"}, default="upper"
-        As in `GEVRegressor`.
-    return_period : float, optional
-        As in `GEVRegressor`.
-    blocks_per_year : float, default=1
-        As in `GEVRegressor`.
-    resolution : "auto" or float, default="auto"
-        As in `GEVRegressor`.
-    predictive : bool, default=False
-        As in `GEVRegressor`.
     multiplier : str or list of terms, optional
         As in `GEVRegressor`. For the log families the multiplier, still a factor on y, shifts the
         location alone.
-    dependent_within : int or str, optional
-        As in `GEVRegressor`.
 
     Attributes
     ----------
@@ -170,9 +158,6 @@ class BlockMaximaRegressor(GEVRegressor):
     def _get_family(self) -> Family:
         return _FAMILIES[check_choice(self.family, "family", _FAMILIES)](tail_sign(self.tail))
 
-    def _get_parameter_names(self) -> tuple[str, ...]:
-        return self._get_family().parameters
-
     def _model(self, covariates: Covariates, weights: Array | None, n_knots: int = 20) -> Model:
         family = self._get_family()
         has_shape = not is_option(self.shape, "constant") or self.shape_prior is not None
@@ -214,12 +199,9 @@ class BlockMaximaRegressor(GEVRegressor):
             )
         return None if given is None else float(given)
 
-    def _prepare_arrays(
-        self, covariates: Covariates, Y: Any
-    ) -> tuple[ArrayFitter | None, tuple[str, ...]]:
-        fitter, level_warnings = super()._prepare_arrays(covariates, Y)
-        # Each series has a limit of its own.
-        return None if is_option(self.low_outliers, "grubbs-beck") else fitter, level_warnings
+    def _can_stack(self, record: Record) -> bool:
+        # By that test, each series has a limit of its own.
+        return super()._can_stack(record) and not is_option(self.low_outliers, "grubbs-beck")
 
     def _as_scored(self, y: Array) -> Array:
         limit = self.low_outliers

@@ -1,4 +1,4 @@
-"""The profile of a marginal-likelihood fit: that of its lines, with its bends as normal errors.
+"""Profile a marginal fit's unpenalised coefficients, and treat the spline's as Gaussian error.
 
 A profile over the penalised coefficients too would run to where the location passes through the
 lowest values and the scale collapses.
@@ -24,11 +24,15 @@ _ROUGHER, _UNSEEN_BEND = 3.0, 2.0
 _LEVELS = (LOCATION, LOG_MULTIPLIER)
 
 
+def may_miss_bends(model: Model) -> bool:
+    """Tell whether a marginal likelihood chose how smooth the levels are."""
+    smooth_levels = np.isin(model.layout.penalty_owners, _LEVELS).any()
+    return bool(smooth_levels and model.outer.size and isinstance(model.smoothing, str))
+
+
 def _rougher_penalty(model: Model, solution: Solution, information: Array) -> Array:
     """Return a (series, coefficient) penalty that the data do not rule out."""
     penalties, smoothing = model.layout.penalties, solution.smoothing
-    if not isinstance(model.smoothing, str):
-        return smoothing @ penalties
     of_data = np.abs(np.einsum("sii->si", information) - smoothing @ penalties)
     weakest = np.where(penalties > 0, penalties, np.inf)
     balanced = (of_data[:, None] / weakest).max(axis=2)
@@ -42,6 +46,7 @@ def given_the_curvature(
     solution: Solution,
     freedom: Array,
     factor: Callable[[Array, Covariates], Array],
+    widened: bool,
 ) -> ProfileProblem:
     """Reduce the problem to the unpenalised coefficients.
 
@@ -53,7 +58,10 @@ def given_the_curvature(
     held, lines = np.setdiff1d(positions, kept), np.setdiff1d(kept, model.outer)
     _, gradient, information = whole.likelihood(coef, np.arange(len(coef)))
 
-    eased = solution.smoothing @ layout.penalties - _rougher_penalty(model, solution, information)
+    eased = np.zeros(coef.shape)
+    if widened and may_miss_bends(model):
+        rougher = _rougher_penalty(model, solution, information)
+        eased = solution.smoothing @ layout.penalties - rougher
     add_diagonal(information, -eased)
     following = np.zeros((len(coef), layout.size, len(held)))
     own = information[:, lines]

@@ -6,15 +6,15 @@ from skextreme._base.typing import Array
 from skextreme._estimators.regression.model import Model
 from skextreme._numerics.likelihood import Rows
 from skextreme._numerics.priors import NormalPrior
-from skextreme.distributions._expected_moments import Record
+from skextreme.distributions._expected_moments import CensoredYears
 from skextreme.distributions._predictors import SHAPE
 from skextreme.distributions._rounded import Cell, cell_of
 
 
-def _record(model: Model, rows: Rows) -> Record:
+def _record(model: Model, rows: Rows) -> CensoredYears:
     cell = cell_of(rows) or Cell(np.zeros((1, 1)), np.zeros((1, 1)))
     weight = np.broadcast_to(1.0 if rows.weight is None else rows.weight, rows.y.shape)
-    return Record(rows.y - cell.below, rows.y + cell.above, weight, model.scheme.sign)
+    return CensoredYears(rows.y - cell.below, rows.y + cell.above, weight, model.scheme.sign)
 
 
 def match_expected_moments(model: Model, rows: Rows) -> tuple[Array, Array, Array]:

@@ -8,22 +8,23 @@ from typing import Any
 import numpy as np
 
 from skextreme._base.bounds import mirrored
-from skextreme._base.storage import record
-from skextreme._base.typing import Array
-from skextreme._estimators.regression.curvature import given_the_curvature
+from skextreme._base.storage import stored_as
+from skextreme._base.typing import Array, Self
+from skextreme._base.warnings import Finding
+from skextreme._estimators.regression.curvature import given_the_curvature, may_miss_bends
 from skextreme._estimators.regression.dependence import group_scores, sandwich_root
 from skextreme._estimators.regression.expected_moments import expected_moments_root
 from skextreme._estimators.regression.model import Model
 from skextreme._estimators.regression.solve import Solution, solve
 from skextreme._model.coefficients import Coefficients
-from skextreme._model.fit import LikelihoodFit
-from skextreme._model.higher_threshold import highest_peaks
+from skextreme._model.fit import PROFILES, ParametricFit
+from skextreme._model.peak_samples import highest_peaks
 from skextreme._model.profile_problem import ProfileProblem
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
 from skextreme._model.scoring import mean_logpdf
 from skextreme._model.simulation import map_simulations
-from skextreme._model.status import Status
+from skextreme._model.status import Status, convergence_findings
 from skextreme._numerics.likelihood import Likelihood, pick
 from skextreme._numerics.linalg import inverse, inverse_root, made_definite, matrix_root
 from skextreme._numerics.marginal import LEAST_SMOOTHING, MarginalSearch, smoothing_drift
@@ -44,8 +45,8 @@ _MANY_EXTREMES = 1000
 _LMOMENT_RESAMPLES = 500
 
 
-@record("regression fit", "model", "sample", "centre", "spread", "solution")
-class RegressionFit(LikelihoodFit):
+@stored_as("regression fit", "model", "sample", "centre", "spread", "solution")
+class RegressionFit(ParametricFit):
     """Coefficients for standardised data, with the centre and spread that undo it."""
 
     def __init__(self, model: Model, sample: Sample, solution: Solution | None = None) -> None:
@@ -65,6 +66,22 @@ class RegressionFit(LikelihoodFit):
         self.maximum_likelihood = model.method == "mle" and model.prior is None
         moving = model.threshold is not None and model.threshold.levels is None
         self.uses_covariates = bool(self.layout.positions()) or moving or self.flexible
+
+    @property
+    def status(self) -> Array:
+        """Each series' `Status`, with the cause of a failure."""
+        return self.solution.status
+
+    def findings(self) -> list[Finding]:
+        """Name the series that did not converge, or whose law rules out what has happened."""
+        findings = convergence_findings(self.status)
+        if self.by_moments and (outside := np.isinf(self.log_likelihood) & self.converged).any():
+            message = (
+                "The fit by moments puts an observed value outside its support, so it holds "
+                "impossible what has already happened. Prefer method='mle'."
+            )
+            findings.append(Finding(message, "outlier", np.flatnonzero(outside)))
+        return findings
 
     @property
     def _has_moment_equations(self) -> bool:
@@ -104,7 +121,7 @@ class RegressionFit(LikelihoodFit):
         if window is None:
             return None
         return KernelRate(
-            window, self.training.values, sample.exposure()[0], sample.rows, sample.weights()
+            window, self.training.values, sample.exposure.by_row()[0], sample.rows, sample.weights()
         )
 
     def likelihood(self) -> Likelihood:
@@ -197,12 +214,9 @@ class RegressionFit(LikelihoodFit):
     def _linear_predictors(self, covariates: Covariates) -> Array:
         """Return the sums of terms: the four predictors or, with a multiplier, five."""
         layout, values = self.layout, covariates.values[None]
-        standardised = [
-            layout.predictor(k, layout.columns(k, values), self.centre, self.spread)(
-                self.solution.coef
-            )
-            for k in range(5 if self.model.link else 4)
-        ]
+        indices, units = range(5 if self.model.link else 4), (self.centre, self.spread)
+        predictors = [layout.predictor(k, layout.columns(k, values), *units) for k in indices]
+        standardised = [predictor(self.solution.coef) for predictor in predictors]
         return self._in_user_units(standardised, len(covariates))
 
     def predictors(self, covariates: Covariates) -> Array:
@@ -270,7 +284,7 @@ class RegressionFit(LikelihoodFit):
 
     @cached_property
     def _independent(self) -> "RegressionFit":
-        return RegressionFit(replace(self.model, groups=None), self.sample, self.solution)
+        return self._with(replace(self.model, groups=None), self.sample, self.solution)
 
     def _factor(self, root: Array, covariates: Covariates) -> Array:
         factor = self._jacobian(covariates) @ root
@@ -285,12 +299,9 @@ class RegressionFit(LikelihoodFit):
             return []
         root, solution = self.coefficient_root(), self.solution
         axes = matrix_root(root @ root.transpose(0, 2, 1))
-        return [
-            RegressionFit(
-                self.model, self.sample, replace(solution, coef=solution.coef + axes @ corner)
-            )
-            for corner in product((-1.0, 1.0), repeat=self.layout.size)
-        ]
+        corners = product((-1.0, 1.0), repeat=self.layout.size)
+        moved = [replace(solution, coef=solution.coef + axes @ corner) for corner in corners]
+        return [RegressionFit(self.model, self.sample, each) for each in moved]
 
     def refit(self, sample: Sample) -> "RegressionFit":
         """Fit the same model, choosing the smoothing anew."""
@@ -366,17 +377,14 @@ class RegressionFit(LikelihoodFit):
             return None
         problem = self._whole_problem()
         if not self.model.outer.size:
-            drift = (
-                self.coefficient_root()[..., self.layout.size :]
-                if self.solution.smoothing.size
-                else None
-            )
+            drift = None
+            if self.solution.smoothing.size:
+                drift = self.coefficient_root()[..., self.layout.size :]
             if drift is None or not drift.size:
                 return problem
             return replace(problem, other_errors=partial(self._factor, drift))
-        return given_the_curvature(
-            problem, self.model, self.solution, self.degrees_of_freedom(), self._factor
-        )
+        model, solution, freedom = self.model, self.solution, self.degrees_of_freedom()
+        return given_the_curvature(problem, model, solution, freedom, self._factor, self.widened)
 
     def series(self, index: int) -> "RegressionFit":
         """Return the fit of one series."""
@@ -384,9 +392,23 @@ class RegressionFit(LikelihoodFit):
             return self
         model, chosen = self.model, np.array([index])
         if model.threshold is not None:
-            model = replace(
-                model,
-                threshold=replace(model.threshold, levels=pick(model.threshold.levels, chosen)),
-            )
+            threshold = replace(model.threshold, levels=pick(model.threshold.levels, chosen))
+            model = replace(model, threshold=threshold)
         parts = (getattr(self.solution, field.name)[chosen] for field in fields(Solution))
-        return RegressionFit(model, self.sample.series(chosen), Solution(*parts))
+        return self._with(model, self.sample.series(chosen), Solution(*parts))
+
+    def _with(self, model: Model, sample: Sample, solution: Solution) -> "RegressionFit":
+        fit = RegressionFit(model, sample, solution)
+        fit.widened = self.widened
+        return fit
+
+    def allowances(self, method: str) -> tuple[str, ...]:
+        """Name the bends of a spline that the choice of its smoothing may have missed."""
+        widened = self.widened and method in PROFILES and may_miss_bends(self.model)
+        return ("smoothing bias",) if widened else ()
+
+    def without_allowances(self) -> Self:
+        """Leave the fit without groups to be made anew."""
+        plain = super().without_allowances()
+        vars(plain).pop("_independent", None)
+        return plain

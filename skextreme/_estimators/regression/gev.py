@@ -1,27 +1,27 @@
 """Regressors for block maxima."""
 
 from dataclasses import replace
-from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from skextreme._base.bounds import is_known, mirrored, nearest_values, read_bounds
-from skextreme._base.numbers import is_censored
+from skextreme._base.docstrings import with_arguments_of
+from skextreme._base.numbers import read_weights
 from skextreme._base.options import check_positive, tail_sign
 from skextreme._base.typing import Array, Self
-from skextreme._base.warnings import warn
+from skextreme._base.warnings import report, warn
 from skextreme._estimators.regression.base import PenalisedRegressor
-from skextreme._estimators.regression.block_record import BlockRecord
-from skextreme._estimators.regression.fit import RegressionFit
+from skextreme._estimators.regression.block_fits import fit_blocks
 from skextreme._estimators.regression.layout import read_layout
 from skextreme._estimators.regression.model import Model
-from skextreme._estimators.regression.stacked import fit_stacked_blocks
-from skextreme._model.block_checks import block_years, check_block_length
-from skextreme._model.sample import refuse_too_short
-from skextreme._model.schemes.blocks import Blocks, block_sample, censored_sample
-from skextreme._questions.protocol import ArrayFitter, FitsArrays
-from skextreme._record.covariates import Covariates, drop_weightless, read_training
+from skextreme._model.block_checks import check_spacing
+from skextreme._model.fit_set import FitSet
+from skextreme._model.sample import refuse_unfittable
+from skextreme._model.schemes.blocks import Blocks
+from skextreme._record.covariates import Covariates
+from skextreme._record.reading import read_record, record_of
+from skextreme._record.record import Record
 from skextreme._record.rounding import check_resolution
 from skextreme.distributions._family import Family
 from skextreme.distributions._gev import GEVFamily
@@ -41,7 +41,7 @@ def _read_groups(covariates: Covariates, position: int) -> Array:
     return groups
 
 
-class GEVRegressor(PenalisedRegressor, FitsArrays):
+class GEVRegressor(PenalisedRegressor):
     """A GEV law for block maxima whose parameters depend on covariates (Coles 2001, chapter 6).
 
     Parameters
@@ -99,10 +99,8 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
     --------
     skextreme.SplineGEVRegressor : A GEV law whose parameters follow penalised splines.
     skextreme.LocalLikelihoodGEV : A GEV law for block maxima, fitted around each point in turn.
-    skextreme.BlockMaximaRegressor : Block maxima under one of the standard families of flood
-        frequency analysis.
-    skextreme.return_levels : Return the levels for some return periods, in the climate of each row
-        of X.
+    skextreme.BlockMaximaRegressor : Block maxima under the families of flood analysis.
+    skextreme.return_levels : Return the levels for some return periods.
 
     References
     ----------
@@ -158,19 +156,19 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         self.multiplier = multiplier
         self.dependent_within = dependent_within
 
+    def _get_scheme(self) -> Blocks:
+        per_year = check_positive(self.blocks_per_year, "blocks_per_year")
+        return Blocks(self._get_family(), tail_sign(self.tail), per_year)
+
     def _model(self, covariates: Covariates, weights: Array | None, n_knots: int = 20) -> Model:
-        family, per_year = (
-            self._get_family(),
-            check_positive(self.blocks_per_year, "blocks_per_year"),
-        )
-        scheme = Blocks(family, tail_sign(self.tail), per_year)
-        shape = self.shape if "shape" in family.parameters else 0.0
+        scheme = self._get_scheme()
+        shape = self.shape if "shape" in scheme.family.parameters else 0.0
         groups, grouping = None, None
         if self.dependent_within is not None:
             grouping = covariates.position(self.dependent_within)
             groups = _read_groups(covariates, grouping)
         covariates = replace(covariates, grouping=grouping)
-        specs = [self.location, self.scale, shape, per_year]
+        specs = [self.location, self.scale, shape, scheme.blocks_per_year]
         layout = read_layout(specs, scheme, covariates, weights, n_knots, self.multiplier)
         self._refuse_lmoments_for_location(layout, allow_terms=True)
         if grouping in layout.positions():
@@ -179,7 +177,8 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
             warn(
                 "The smoothing is chosen as if the rows were independent, whatever "
                 "dependent_within says, so curves may be too rough. Choose numbers for it with "
-                "GridSearchCV and GroupKFold."
+                "GridSearchCV and GroupKFold.",
+                "terms",
             )
         return Model(layout, scheme, covariates, *self._read_options(layout), groups=groups)
 
@@ -187,35 +186,37 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         """Return the level under which one series' values are censored."""
         return None
 
-    def _prepare_arrays(
-        self, covariates: Covariates, Y: Any
-    ) -> tuple[ArrayFitter | None, tuple[str, ...]]:
-        self._check_return_period()
+    def _can_stack(self, record: Record) -> bool:
+        self._check_settings()
         check_resolution(self.resolution)
-        years = block_years(covariates, Y)
-        level_warnings = check_block_length(covariates, years, np.empty(0), self.blocks_per_year)
-        record = BlockRecord(self._model(covariates, None), self._low_limit(None, None))
-        return partial(
-            fit_stacked_blocks, record, self._model, self.resolution, years
-        ), level_warnings
+        self._low_limit(None, None)
+        scheme = self._model(record.covariates, None).scheme
+        report(*check_spacing(record.years, scheme.blocks_per_year))
+        return True
 
-    def _read_training(
-        self, X: Any, y: Any, weights: Any
-    ) -> tuple[Covariates, Array, Array | None]:
-        bounds = read_bounds(y, X, weights)
+    def _fit_set(self, record: Record) -> FitSet:
+        limit = self._low_limit(record.values[0], record.weights)
+        return fit_blocks(record, self._model, limit, self.resolution)
+
+    def _read_record(self, X: Any, y: Any, sample_weight: Any) -> Record:
+        bounds = read_bounds(y, X, sample_weight)
         if bounds is None:
-            return read_training(self, X, y, weights)
-        known, nearest = is_known(bounds), nearest_values(bounds)
-        if not known.any():
-            raise ValueError("Every row of y is open on both sides, so there is nothing to fit.")
-        covariates, _, weights = read_training(
-            self, X, np.where(known, nearest, nearest[known][0]), weights
-        )
-        return (
-            covariates,
-            bounds,
-            weights if known.all() else known * (1.0 if weights is None else weights),
-        )
+            record = read_record(self, X, y, sample_weight)
+        else:
+            known, nearest = is_known(bounds), nearest_values(bounds)
+            if not known.any():
+                raise ValueError(
+                    "Every row of y is open on both sides, so there is nothing to fit."
+                )
+            record = read_record(self, X, np.where(known, nearest, nearest[known][0]))
+            weights, known = read_weights(sample_weight, record.n_rows), known.ravel()
+            weights = weights if known.all() else known * (1.0 if weights is None else weights)
+            record = record_of(bounds.reshape(1, -1), record.covariates, None, weights)
+            if (record.values["lower"] < record.values["upper"]).any():
+                return record
+            record = replace(record, values=record.values["lower"])
+        refuse_unfittable(record)
+        return record
 
     def _scored(self, X: Any, y: Any) -> tuple[Covariates, Array]:
         bounds = read_bounds(y, X)
@@ -241,25 +242,7 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         self
             The fitted estimator.
         """
-        self._start_fit()
-        covariates, values, weights = drop_weightless(*self._read_training(X, y, sample_weight))
-        if not is_censored(values):
-            refuse_too_short(len(values) if weights is None else weights.sum(), len(values))
-        record = BlockRecord(self._model(covariates, weights), self._low_limit(values, weights))
-        values, sign = record.censor(values), record.model.scheme.sign
-        record.check(values, weights)
-        if is_censored(values):
-            weight = None if weights is None else weights[None]
-            sample = censored_sample(mirrored(values.reshape(1, -1), sign), weight, self.resolution)
-            exact = values["lower"][values["lower"] == values["upper"]]
-        else:
-            sample = block_sample(sign * values, weights, self.resolution)
-            exact = sample.values[0, :: sample.order]
-        years = block_years(covariates, y)
-        self._level_warnings = check_block_length(covariates, years, exact, self.blocks_per_year)
-        self._finish_fit(RegressionFit(record.model, sample))
-        self._check_blocks(years)
-        return self
+        return self._fit_alone(X, y, sample_weight)
 
     def _facts(self) -> dict[str, Any]:
         sample = self._fit.sample
@@ -280,6 +263,7 @@ class GEVRegressor(PenalisedRegressor, FitsArrays):
         return facts
 
 
+@with_arguments_of(GEVRegressor)
 class SplineGEVRegressor(GEVRegressor):
     """A GEV law whose parameters follow penalised splines (Padoan and Wand 2008).
 
@@ -292,25 +276,9 @@ class SplineGEVRegressor(GEVRegressor):
         As in `GEVRegressor`; "smooth" adds one spline for each column.
     n_knots : int, default=20
         The inner knots of each "smooth" spline.
-    smoothing : "auto", "cv", float or sequence of float, default="auto"
-        As in `GEVRegressor`.
     method : {"marginal", "mle"}, default="marginal"
         As in `GEVRegressor`. "mle" is the joint mode, which R's mgcv finds.
     shape_prior : (mean, sd) or "geophysical", optional
-        As in `GEVRegressor`.
-    tail : {"upper", "lower"}, default="upper"
-        As in `GEVRegressor`.
-    return_period : float, optional
-        As in `GEVRegressor`.
-    blocks_per_year : float, default=1
-        As in `GEVRegressor`.
-    resolution : "auto" or float, default="auto"
-        As in `GEVRegressor`.
-    predictive : bool, default=False
-        As in `GEVRegressor`.
-    multiplier : str or list of terms, optional
-        As in `GEVRegressor`.
-    dependent_within : int or str, optional
         As in `GEVRegressor`.
 
     Attributes

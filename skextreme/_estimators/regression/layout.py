@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from skextreme._base.options import check_positive, is_number
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._model.coefficients import Coefficients
 from skextreme._model.schemes.scheme import Scheme
@@ -29,7 +29,7 @@ from skextreme.terms._design import Design, MultiplierDesign, read_terms
 _ALL = range(len(PARAMETERS))
 
 
-@record("layout", "designs", "fixed")
+@stored_as("layout", "designs", "fixed")
 class Layout:
     """For each predictor, a design or a fixed value (upper tail extreme, user's units)."""
 
@@ -58,11 +58,8 @@ class Layout:
 
     def constant(self, covariates: Covariates) -> "Layout":
         """Return the layout with the same fixed values and no terms."""
-        designs = {
-            k: Design(PARAMETERS[k], [], covariates, None)
-            for k in self.designs
-            if k != LOG_MULTIPLIER
-        }
+        free = [k for k in self.designs if k != LOG_MULTIPLIER]
+        designs = {k: Design(PARAMETERS[k], [], covariates, None) for k in free}
         return Layout(designs, self.fixed)
 
     def positions(self, indices: Any = _ALL) -> list[int]:
@@ -162,10 +159,8 @@ def read_layout(
 
 def _refuse_redundant(layout: Layout, covariates: Covariates, rivals: list[int]) -> None:
     """Refuse a multiplier with a direction that every parameter it acts on can follow alone."""
-    values, design = (
-        np.unique(np.nan_to_num(covariates.values), axis=0),
-        layout.designs[LOG_MULTIPLIER],
-    )
+    values = np.unique(np.nan_to_num(covariates.values), axis=0)
+    design = layout.designs[LOG_MULTIPLIER]
     own: Any = design.columns(values)
     own = own / design.sizes[:, None]
     plain, left = ~sum(design.penalties.values(), np.zeros(len(own))).astype(bool), []

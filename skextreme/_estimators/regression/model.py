@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._estimators.regression.layout import Layout
 from skextreme._model.sample import Sample
@@ -43,7 +43,7 @@ def _pool_by(keys: list[Array], n_rows: int) -> Pools:
     return Pools(pool, first)
 
 
-@record(
+@stored_as(
     "regression model",
     *("layout", "scheme", "training", "method", "prior", "smoothing", "threshold", "rate_window"),
     *("floor", "groups"),
@@ -89,6 +89,15 @@ class Model:
     def by_moments(self) -> bool:
         """Whether it is fitted by L-moments or expected moments, and not by its likelihood."""
         return self.method in ("lmoments", "ema")
+
+    @property
+    def ignores_gaps(self) -> bool:
+        """Whether it is the same model whichever of the rows a series has.
+
+        Knots, and the average shape that a prior acts on, depend on the rows present.
+        """
+        constant_shape = self.prior is None or self.layout.is_constant(SHAPE)
+        return constant_shape and not self.layout.penalty_names
 
     @property
     def free_shape(self) -> bool:
@@ -172,10 +181,7 @@ class Model:
 
     @cached_property
     def _training_columns(self) -> list[Array | None]:
-        return [
-            self.layout.columns(index, self.training.values[None])
-            for index in range(len(PARAMETERS))
-        ]
+        return [self.layout.columns(k, self.training.values[None]) for k in range(len(PARAMETERS))]
 
     def _columns_at(self, rows: Array, index: int) -> Array | None:
         if self.layout.is_constant(index):

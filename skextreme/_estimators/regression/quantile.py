@@ -3,28 +3,27 @@
 from typing import Any
 
 import numpy as np
-from sklearn.base import RegressorMixin
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import mean_pinball_loss
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.options import check_probability
-from skextreme._base.storage import Storable
-from skextreme._base.typing import Array, Self
+from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
+from skextreme._estimators.base import SeriesRegressor
 from skextreme._estimators.nested_terms import HasTerms
 from skextreme._numerics.likelihood import Likelihood, Predictor, Rows
 from skextreme._numerics.newton import maximize
 from skextreme._numerics.pinball import smooth_quantile
-from skextreme._record.covariates import drop_weightless, read_new_covariates, read_training
+from skextreme._record.covariates import read_new_covariates
+from skextreme._record.record import Record
 from skextreme.terms._design import Design, read_terms
 
 # The loss's kink is rounded over these widths in turn, in standard deviations of y.
 _WIDTHS = (1.0, 0.2, 0.04, 0.01)
 
 
-class QuantileThreshold(Storable, RegressorMixin, HasTerms):
+class QuantileThreshold(SeriesRegressor, HasTerms):
     """A quantile of y that follows the covariates, for use as a moving threshold.
 
     Parameters
@@ -60,30 +59,10 @@ class QuantileThreshold(Storable, RegressorMixin, HasTerms):
         self.quantile = quantile
         self.terms = terms
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.regressor_tags.poor_score = True
-        return tags
-
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Minimise the pinball loss, with its kink rounded over 1% of y's standard deviation.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_features)
-            The covariates: numbers or dates.
-        y : array-like of shape (n_rows,)
-            The values.
-        sample_weight : array-like of shape (n_rows,), optional
-            How many times each row counts.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
+    def _fit_record(self, record: Record) -> None:
+        """Minimise the pinball loss, with its kink rounded over 1% of y's standard deviation."""
         quantile = check_probability(self.quantile, "quantile")
-        covariates, values, weights = drop_weightless(*read_training(self, X, y, sample_weight))
+        covariates, values, weights = record.covariates, record.values[0], record.weights
         design = Design("terms", read_terms(self.terms, "terms", covariates), covariates, weights)
         if design.penalties:
             raise ValueError("QuantileThreshold takes unpenalised terms only.")
@@ -97,12 +76,11 @@ class QuantileThreshold(Storable, RegressorMixin, HasTerms):
             found = maximize(Likelihood([rows]), coef, step_limit=1 / design.sizes, leap=True)
             coef = found.coef
         if not found.converged[0]:
-            warn("The quantile is not unique: too few rows for these terms.", ConvergenceWarning)
+            warn("The quantile is not unique: too few rows for these terms.", "convergence")
         self._coef = spread * coef[0]
         self._coef[0] += centre
         self._design, self._training = design, covariates.take(np.arange(1))
         self.coef_, self.coef_names_ = design.report @ self._coef, design.names
-        return self
 
     def predict(self, X: Any) -> Array:
         """Return the quantile at each row.
@@ -122,17 +100,9 @@ class QuantileThreshold(Storable, RegressorMixin, HasTerms):
         columns = self._design.columns(covariates.values)
         return np.full(len(covariates), self._coef[0]) if columns is None else self._coef @ columns
 
+    @with_arguments_of(SeriesRegressor.fit)
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return minus the mean pinball loss.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_features)
-            The covariates: numbers or dates.
-        y : array-like of shape (n_rows,)
-            The values.
-        sample_weight : array-like of shape (n_rows,), optional
-            How many times each row counts.
 
         Returns
         -------

@@ -4,23 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._base.numbers import (
-    as_floats,
-    read_response,
-    read_weights,
-    refuse_infinite,
-    warn_of_missing_codes,
-)
+from skextreme._base.docstrings import with_arguments_of
+from skextreme._base.numbers import as_floats, read_response, read_weights, refuse_infinite
 from skextreme._base.options import tail_sign
 from skextreme._base.typing import Array
 from skextreme._estimators.regression.gev import GEVRegressor
+from skextreme._model.sample import refuse_unfittable
 from skextreme._model.schemes.blocks import ranked_rows
 from skextreme._model.scoring import soften_for
 from skextreme._record.covariates import Covariates, read_fit_covariates
+from skextreme._record.reading import check_series, record_of
+from skextreme._record.record import Record
 from skextreme.distributions._family import ZERO, fixed_predictor
 from skextreme.distributions._rounded import Cell
 
 
+@with_arguments_of(GEVRegressor)
 class RLargestRegressor(GEVRegressor):
     """The GEV law of the block maximum, fitted to the r largest values of each (Smith 1986).
 
@@ -40,22 +39,6 @@ class RLargestRegressor(GEVRegressor):
     method : {"mle", "marginal"}, default="mle"
         L-moments apply only when r is 1.
     shape_prior : (mean, sd) or "geophysical", optional
-        As in `GEVRegressor`.
-    smoothing : "auto", "cv", float or sequence of float, default="auto"
-        As in `GEVRegressor`.
-    tail : {"upper", "lower"}, default="upper"
-        As in `GEVRegressor`.
-    return_period : float, optional
-        As in `GEVRegressor`.
-    blocks_per_year : float, default=1
-        As in `GEVRegressor`.
-    resolution : "auto" or float, default="auto"
-        As in `GEVRegressor`.
-    predictive : bool, default=False
-        As in `GEVRegressor`.
-    multiplier : str or list of terms, optional
-        As in `GEVRegressor`.
-    dependent_within : int or str, optional
         As in `GEVRegressor`.
 
     Attributes
@@ -110,15 +93,15 @@ class RLargestRegressor(GEVRegressor):
         sign = tail_sign(self.tail)
         return -sign * np.sort(-sign * table, axis=1)
 
-    def _read_training(
-        self, X: Any, y: Any, weights: Any
-    ) -> tuple[Covariates, Array, Array | None]:
+    def _read_record(self, X: Any, y: Any, sample_weight: Any) -> Record:
         table = self._read_table(y)
         if self.method == "lmoments" and table.shape[1] > 1:
             raise ValueError("method='lmoments' uses one value per block. Use method='mle'.")
         covariates = read_fit_covariates(self, X, len(table))
-        warn_of_missing_codes(table, "y")
-        return covariates, table, read_weights(weights, len(table))
+        check_series(table, covariates)
+        record = record_of(table[None], covariates, y, read_weights(sample_weight, len(table)))
+        refuse_unfittable(record)
+        return record
 
     def _observations(self, X: Any, y: Any) -> tuple[Covariates, Array]:
         return super()._observations(X, self._read_table(y)[:, 0])
@@ -146,8 +129,8 @@ class RLargestRegressor(GEVRegressor):
         z = np.where(present, law._standardise(table.T).T, 0.0)
         # Each block is a series of its own here, with its own shape.
         predictors = [fixed_predictor(p) for p in (ZERO, ZERO, law.shape[:, None])]
-        reach = None if half_width is None else half_width / law.scale[:, None]
-        cell = None if reach is None else Cell(reach, reach)
+        half = None if half_width is None else half_width / law.scale[:, None]
+        cell = None if half is None else Cell(half, half)
         rows = ranked_rows(self._family, z, predictors, 1.0 * present, table.shape[1], cell)
         with np.errstate(all="ignore"):
             standard = np.nan_to_num(rows.pointwise(ZERO).value, nan=-np.inf)

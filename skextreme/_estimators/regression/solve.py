@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._estimators.regression.expected_moments import match_expected_moments
 from skextreme._estimators.regression.layout import Layout
@@ -37,7 +37,7 @@ _UNDETERMINED = 1e4
 _ROWS_PER_BEND, _MOST_BENDS = 20, 6
 
 
-@record("solution", "coef", "value", "status", "n_iter", "smoothing", "curvature")
+@stored_as("solution", "coef", "value", "status", "n_iter", "smoothing", "curvature")
 @dataclass(frozen=True)
 class Solution:
     """Arrays with one row per series. `value` is the log likelihood of the standardised data."""
@@ -191,11 +191,8 @@ def _diagnose(rows: Rows, coef: Array, converged: Array, family: Family) -> Arra
     room = np.minimum(shape - family.lowest_shape, family.highest_shape - shape)
     bounded = np.where(live, room, 1).min(axis=1) < _NEAR_LOWEST_SHAPE
     at_limit = Status.SHAPE_AT_LIMIT if np.isinf(family.highest_shape) else Status.SKEW_AT_LIMIT
-    status[series] = np.select(
-        [collapsed & np.ones(len(series), bool), bounded & np.ones(len(series), bool)],
-        [Status.SCALE_COLLAPSED, at_limit],
-        Status.NOT_CONVERGED,
-    )
+    unless_collapsed = np.where(bounded, at_limit, Status.NOT_CONVERGED)
+    status[series] = np.where(collapsed, Status.SCALE_COLLAPSED, unless_collapsed)
     return status
 
 

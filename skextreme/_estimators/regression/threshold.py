@@ -2,20 +2,23 @@
 
 from abc import abstractmethod
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.numbers import refuse_censored
 from skextreme._base.options import is_number, is_option, tail_sign
-from skextreme._base.typing import Array, Self
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
 from skextreme._estimators.peaks import PeaksRegressor
 from skextreme._estimators.regression.base import PenalisedRegressor
 from skextreme._estimators.regression.fit import RegressionFit
+from skextreme._estimators.regression.gev import GEVRegressor
 from skextreme._estimators.regression.layout import read_layout
 from skextreme._estimators.regression.model import Model
-from skextreme._estimators.regression.stacked import can_stack, fit_stacked_peaks
+from skextreme._model.fit_set import FitSet
+from skextreme._model.peak_samples import check_peaks
 from skextreme._model.sample import Sample
 from skextreme._model.schemes.peaks import Peaks
 from skextreme._model.schemes.point_process import PointProcess
@@ -23,9 +26,9 @@ from skextreme._model.threshold import Threshold, read_threshold
 from skextreme._numerics.kernels import Window
 from skextreme._numerics.one_error import smoothest_within_one_error
 from skextreme._numerics.rate import KernelRate
-from skextreme._questions.protocol import ArrayFitter, FitsArrays
 from skextreme._record.covariates import Covariates
-from skextreme._record.dates import index_dates
+from skextreme._record.peaks import read_run_length
+from skextreme._record.record import Record
 from skextreme._record.rounding import check_resolution
 from skextreme.distributions._gev import GEVFamily
 from skextreme.distributions._gpd import GPDFamily
@@ -43,29 +46,18 @@ class _ThresholdRegressor(PeaksRegressor, PenalisedRegressor):
     def _complete(self, model: Model, sample: Sample) -> Model:
         return model
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit to the whole series, in time order unless X has dates.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_features) or None
-            The covariates: numbers, dates or labels. None serves a model that uses none.
-        y : array-like of shape (n_rows,)
-            Every value of the series, not only the peaks.
-        sample_weight : array-like of shape (n_rows,), optional
-            How many times each row counts.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
-        self._start_fit()
-        covariates, weights, sample, threshold = self._read_peaks(X, y, sample_weight, GPDFamily())
-        model = self._complete(self._model(covariates, weights, threshold), sample)
-        self._finish_fit(RegressionFit(model, sample))
-        self._check_record(threshold, model.free_shape)
-        return self
+    def _fit_set(self, record: Record) -> FitSet:
+        fits = FitSet.blank(len(record))
+        if (peaks := self._take_peaks(record, fits)) is None:
+            return fits
+        sample, threshold, series = peaks
+        with fits.attempt(series):
+            model = self._complete(
+                self._model(record.covariates, record.weights, threshold), sample
+            )
+            fit = RegressionFit(model, sample)
+            fits.add(fit, series, fit.findings() + check_peaks(fit, threshold, model.free_shape))
+        return fits
 
     def _adopt(self, fit: RegressionFit) -> None:
         super()._adopt(fit)
@@ -73,7 +65,8 @@ class _ThresholdRegressor(PeaksRegressor, PenalisedRegressor):
         self._describe_peaks(fit.model.threshold)
 
 
-class GPDRegressor(_ThresholdRegressor, FitsArrays):
+@with_arguments_of(GEVRegressor)
+class GPDRegressor(_ThresholdRegressor):
     """A GPD law for the peaks over a threshold, with their rate (Davison and Smith 1990).
 
     ``y`` is the whole series: its rows are the time watched.
@@ -97,19 +90,7 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
         A cluster ends after this many rows, present or missing, that do not exceed; or after a
         time such as "3D". "auto" declusters when the extremal index is clearly below 1; 0 never
         does.
-    method : {"mle", "marginal", "lmoments"}, default="mle"
-        As in `GEVRegressor`.
     shape_prior : (mean, sd) or "geophysical", optional
-        As in `GEVRegressor`.
-    smoothing : "auto", "cv", float or sequence of float, default="auto"
-        As in `GEVRegressor`.
-    tail : {"upper", "lower"}, default="upper"
-        As in `GEVRegressor`.
-    return_period : float, optional
-        As in `GEVRegressor`.
-    resolution : "auto" or float, default="auto"
-        As in `GEVRegressor`.
-    predictive : bool, default=False
         As in `GEVRegressor`.
 
     Attributes
@@ -127,12 +108,9 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
 
     See Also
     --------
-    skextreme.PointProcessRegressor : Peaks over a threshold, in the GEV parameters of the annual
-        maximum.
-    skextreme.LocalLikelihoodGPD : A GPD law for the peaks over a threshold, fitted around each
-        point in turn.
-    skextreme.model_selection.select_threshold : Choose a threshold as ``threshold="auto"`` does,
-        with the curves to check it by.
+    skextreme.PointProcessRegressor : Peaks, in the parameters of the annual maximum.
+    skextreme.LocalLikelihoodGPD : A GPD law for peaks, fitted around each point.
+    skextreme.model_selection.select_threshold : Choose a threshold, with curves to check it by.
 
     References
     ----------
@@ -148,7 +126,6 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
     array([106.3])
     """
 
-    _parameter_names = ("scale", "shape", "rate")
     _family = GPDFamily()
 
     def __init__(
@@ -182,28 +159,28 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
         self.resolution = resolution
         self.predictive = predictive
 
+    def _get_scheme(self) -> Peaks:
+        return Peaks(self._family, tail_sign(self.tail))
+
     def _model(self, covariates: Covariates, weights: Array | None, threshold: Threshold) -> Model:
-        scheme = Peaks(self._family, tail_sign(self.tail))
+        scheme = self._get_scheme()
         rate = "constant" if is_option(self.rate, "kernel") else self.rate
         layout = read_layout([0.0, self.scale, self.shape, rate], scheme, covariates, weights)
         return Model(layout, scheme, covariates, *self._read_options(layout), threshold)
 
-    def _prepare_arrays(
-        self, covariates: Covariates, Y: Any
-    ) -> tuple[ArrayFitter | None, tuple[str, ...]]:
-        self._check_return_period()
-        refuse_censored(Y, "Y")
-        automatic = is_option(self.threshold, "auto")
-        if is_option(self.rate, "kernel") or not (automatic or is_number(self.threshold)):
-            return None, ()
-        threshold = read_threshold(
-            self.threshold, None, covariates, np.empty(0), None, tail_sign(self.tail)
-        )
-        timeline = covariates.timeline or index_dates(Y)
+    def _can_stack(self, record: Record) -> bool:
+        self._check_settings()
+        refuse_censored(record.values, "Y")
+        constant = is_option(self.threshold, "auto") or is_number(self.threshold)
+        if is_option(self.rate, "kernel") or not constant:
+            return False
         check_resolution(self.resolution)
-        model = self._model(covariates, None, threshold or Threshold())
-        fitter = partial(fit_stacked_peaks, model, timeline, self._settings(self._family))
-        return fitter if can_stack(model) else None, ()
+        read_run_length(self.run_length, record.step)
+        if record.timeline is None:
+            for doubt in record.rows_per_year(np.empty(0), self.observations_per_year).doubts:
+                warn(doubt, "rows per year", deferred=True)
+        threshold = read_threshold(self.threshold, record, tail_sign(self.tail))
+        return self._model(record.covariates, None, threshold or Threshold()).ignores_gaps
 
     def _complete(self, model: Model, sample: Sample) -> Model:
         """Choose the kernel rate's bandwidth."""
@@ -212,7 +189,7 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
         points = model.training.numeric("rate='kernel'")
         units = np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1.0)
         windows = [Window("biweight", units, w, 0) for w in _RATE_WIDTHS]
-        events = (sample.exposure()[0], sample.rows, sample.weights())
+        events = (sample.exposure.by_row()[0], sample.rows, sample.weights())
         losses = np.array([-KernelRate(w, points, *events).cross_validation() for w in windows])
         window = windows[smoothest_within_one_error(losses, sample.weights()[0])]
         widths = window.width * units
@@ -231,6 +208,7 @@ class GPDRegressor(_ThresholdRegressor, FitsArrays):
         return super()._facts() | (kernel if self._fit.model.rate_window else {})
 
 
+@with_arguments_of(GPDRegressor, GEVRegressor)
 class PointProcessRegressor(_ThresholdRegressor):
     """Peaks over a threshold, in the GEV parameters of the annual maximum (Smith 1989).
 
@@ -239,31 +217,13 @@ class PointProcessRegressor(_ThresholdRegressor):
 
     Parameters
     ----------
-    threshold : "auto", float, regressor or callable, default="auto"
-        As in `GPDRegressor`.
     location : str, float or list of terms, default="linear"
         As in `GEVRegressor`.
     scale : str, float or list of terms, default="constant"
         As in `GEVRegressor`.
     shape : str, float or list of terms, default="constant"
         As in `GEVRegressor`.
-    observations_per_year : "auto" or float, default="auto"
-        As in `GPDRegressor`.
-    run_length : "auto", int, str or timedelta, default="auto"
-        As in `GPDRegressor`.
-    method : {"mle", "marginal", "lmoments"}, default="mle"
-        As in `GEVRegressor`.
     shape_prior : (mean, sd) or "geophysical", optional
-        As in `GEVRegressor`.
-    smoothing : "auto", "cv", float or sequence of float, default="auto"
-        As in `GEVRegressor`.
-    tail : {"upper", "lower"}, default="upper"
-        As in `GEVRegressor`.
-    return_period : float, optional
-        As in `GEVRegressor`.
-    resolution : "auto" or float, default="auto"
-        As in `GEVRegressor`.
-    predictive : bool, default=False
         As in `GEVRegressor`.
 
     Attributes
@@ -335,8 +295,11 @@ class PointProcessRegressor(_ThresholdRegressor):
         self.resolution = resolution
         self.predictive = predictive
 
+    def _get_scheme(self) -> PointProcess:
+        return PointProcess(self._family, tail_sign(self.tail))
+
     def _model(self, covariates: Covariates, weights: Array | None, threshold: Threshold) -> Model:
-        scheme = PointProcess(self._family, tail_sign(self.tail))
+        scheme = self._get_scheme()
         specs = [self.location, self.scale, self.shape, 1.0]
         layout = read_layout(specs, scheme, covariates, weights)
         self._refuse_lmoments_for_location(layout, allow_terms=False)

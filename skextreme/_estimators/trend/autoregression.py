@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._estimators.trend.harmonics import with_constant
 from skextreme._numerics.likelihood import Likelihood, Predictor, Rows
@@ -27,7 +27,7 @@ _FREE_TAPER = 0.25
 _CHUNK_ELEMENTS = 500_000
 
 
-@record("bounds", "limits", "shapes")
+@stored_as("bounds", "limits", "shapes")
 @dataclass(frozen=True)
 class Bounds:
     """The lowest and highest state on each day of the year, and the GEV shape behind each."""
@@ -52,7 +52,7 @@ def _fit_drift(lagged: Array, today: Array, day: Array, orders: range, n_harmoni
     return best[1].T
 
 
-@record("autoregression", "bounds", "drift", "order", "volatility", "pools")
+@stored_as("autoregression", "bounds", "drift", "order", "volatility", "pools")
 class PeriodicAutoregression:
     """Z(t) = drift(day) . (1, Z(t-1), ...) + volatility(day, Z(t-1)) * innovation."""
 
@@ -103,11 +103,8 @@ class PeriodicAutoregression:
     @staticmethod
     def state_index(state: Array) -> Array:
         """Return the nearest of the tabulated states."""
-        return (
-            ((state - STATES[0]) / (STATES[1] - STATES[0]) + 0.5)
-            .astype(int)
-            .clip(0, len(STATES) - 1)
-        )
+        steps = (state - STATES[0]) / (STATES[1] - STATES[0])
+        return (steps + 0.5).astype(int).clip(0, len(STATES) - 1)
 
     def _taper(self, variance: Array, slope_constraint: bool) -> Array:
         """Return (day, state) factors that take the variance linearly to zero at each bound."""
@@ -147,11 +144,8 @@ class PeriodicAutoregression:
         """Return (step, path) for consecutive days, started at zero."""
         order, z = self.order, np.zeros((self.order + len(day), n_paths))
         slopes = np.ascontiguousarray(self.drift[:, :0:-1])
-        limits = (
-            np.array([[-np.inf], [np.inf]]).repeat(DAYS, 1)
-            if self.bounds is None
-            else self.bounds.limits
-        )
+        unbounded = np.array([[-np.inf], [np.inf]]).repeat(DAYS, 1)
+        limits = unbounded if self.bounds is None else self.bounds.limits
         pool_start = np.searchsorted(_CLASS_EDGES, STATES * (self.bounds is not None)) * _POOL_SIZE
         per_state, size = 1 / (STATES[1] - STATES[0]), max(_CHUNK_ELEMENTS // n_paths, 1)
         for first in range(0, len(day), size):

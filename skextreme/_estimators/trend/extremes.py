@@ -1,12 +1,14 @@
 """Extremes whose trends are those of the mean and variance of all days: the K hypothesis."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.options import is_number, is_option, tail_sign
 from skextreme._base.table import Summary
 from skextreme._base.typing import Array, Self
@@ -20,13 +22,19 @@ from skextreme._estimators.trend.rebuilt_fit import Events, RebuiltFit
 from skextreme._estimators.trend.seasonal import SeasonalTrend, time_column
 from skextreme._estimators.trend.suitability import check_reducible
 from skextreme._model.fit import LikelihoodFit
+from skextreme._model.schemes.blocks import Blocks
+from skextreme._model.schemes.peaks import Peaks
+from skextreme._model.schemes.scheme import Scheme
 from skextreme._questions.protocol import StationaryNull
 from skextreme._record.block_maxima import BlockMaxima, block_maxima
 from skextreme._record.block_plan import BlockPlan, plan_blocks, read_season
 from skextreme._record.calendar import Timeline
 from skextreme._record.clusters import NoExceedancesError, decluster
-from skextreme._record.covariates import Covariates, read_training
-from skextreme._record.raw import read_series
+from skextreme._record.covariates import Covariates
+from skextreme._record.reading import read_record
+from skextreme._record.record import Record
+from skextreme.distributions._gev import GEVFamily
+from skextreme.distributions._gpd import GPDFamily
 from skextreme.terms import Spline
 
 # Two lines and a three-parameter law need at least this many.
@@ -55,27 +63,46 @@ class _FromMeanAndVariance(ExtremesRegressor):
     scenario: Any
     tail: str
 
-    def _read_season(self, X: Any, y: Any) -> tuple[Covariates, Timeline, Array]:
-        """Return the covariates, and the season's times and values in order."""
-        self._start_fit()
-        covariates, values, _ = read_training(self, X, y)
-        years = time_column(covariates, type(self).__name__)
-        dates = covariates.timeline
-        series = read_series(years if dates is None else dates.instants, values)
-        if _RESAMPLED_SHARE[0] < len(series.values) / len(values) < _RESAMPLED_SHARE[1]:
+    def fit(self, X: Any, y: Any) -> Self:  # type: ignore[override]
+        """Fit to the daily series.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows,) or (n_rows, 1)
+            Dates, or decimal years.
+        y : array-like of shape (n_rows,)
+            The value at each date.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        return self._fit_alone(X, y)
+
+    def _read_record(self, X: Any, y: Any, sample_weight: Any) -> Record:
+        """Return the season's days, in order."""
+        given = read_record(self, X, y)
+        years = time_column(given.covariates, type(self).__name__)
+        timeline = given.covariates.timeline or Timeline.from_years(years)
+        record = replace(given, timeline=timeline).in_time_order()
+        if _RESAMPLED_SHARE[0] < record.n_rows / given.n_rows < _RESAMPLED_SHARE[1]:
             raise ValueError(f"Many rows are repeats, as in a bootstrap. {_WHOLE_YEARS}")
-        timeline = Timeline.from_years(series.clock) if dates is None else dates.take(series.order)
-        if (step := np.median(np.diff(timeline.instants, append=np.inf))) > 1.5:
-            self._level_warnings = (
+        if (step := record.sampling.step) > 1.5:
+            message = (
                 f"The rows are {step:.3g} days apart, so the levels are those of such rows alone, "
-                f"not of every day. {_WHOLE_YEARS}",
+                f"not of every day. {_WHOLE_YEARS}"
             )
-        season = np.flatnonzero(
-            np.isin(timeline.months() % 12, read_season(self.months, self.start_month) % 12)
-        )
-        if not season.size:
+            warn(message, "sampling", deferred=True)
+        season = read_season(self.months, self.start_month) % 12
+        rows = np.flatnonzero(np.isin(record.dates.months() % 12, season))
+        if not rows.size:
             raise ValueError(f"No row falls in the months {self.months!r}.")
-        return covariates.take(np.arange(1)), timeline.take(season), series.values[season]
+        return record.take_rows(rows)
+
+    def _store_rebuilt(self, moment_trend: MomentTrend, events: Events, record: Record) -> None:
+        training = record.covariates.take(np.arange(1))
+        self._store(RebuiltFit(self.reduced_._get_fit(), moment_trend, events, training))
 
     def _standardise(
         self, timeline: Timeline, values: Array, plan: BlockPlan, kept: Array
@@ -165,18 +192,15 @@ class _FromMeanAndVariance(ExtremesRegressor):
         """
         check_is_fitted(self)
         inner, moment_trend = self.reduced_.summary(), self._fit.moment_trend
-        facts = {
-            f"{name} after {corner:.0f}": f"{slope:+.3g} a year"
-            for name, corner, slope in zip(
-                ("mean", "standard deviation"), moment_trend.breaks, moment_trend.slopes
-            )
-        }
+        lines = zip(("mean", "standard deviation"), moment_trend.breaks, moment_trend.slopes)
+        facts = {f"{name} after {year:.0f}": f"{slope:+.3g} a year" for name, year, slope in lines}
         facts["future"] = "these slopes" if self.scenario is None else "the scenario's changes"
         return Summary.of(
             f"{type(self).__name__}: the reduced series' law", inner.facts | facts, inner.columns
         )
 
 
+@with_arguments_of(block_maxima, GEVRegressor)
 class MeanVarianceGEV(_FromMeanAndVariance):
     """Block maxima that move with the mean and variance of all days (Hoang 2010, 6.4 and 8.2.3).
 
@@ -189,14 +213,8 @@ class MeanVarianceGEV(_FromMeanAndVariance):
     ----------
     trend : estimator, optional
         A `SeasonalTrend` (the default), a `MeanVarianceTrend`, or any regressor of the mean.
-    block : {"year", "month"}, float, str or timedelta, default="year"
-        As in `block_maxima`.
     months : sequence of int, optional
         As in `block_maxima`. Only the days in `months` are used.
-    start_month : int, default=1
-        As in `block_maxima`.
-    min_coverage : float, default=0.9
-        As in `block_maxima`.
     scenario : array-like of shape (n, 3) or callable, optional
         Columns of year, mean and standard deviation, or a function of the years that returns the
         last two. Its changes since the end of the record are applied to the fitted m and s, so a
@@ -204,10 +222,6 @@ class MeanVarianceGEV(_FromMeanAndVariance):
         it, the mean continues along a line, which has a break only if a test finds one. The
         deviation does so only if its slope is over two standard errors.
     shape_prior : (mean, sd) or "geophysical", optional
-        As in `GEVRegressor`.
-    tail : {"upper", "lower"}, default="upper"
-        As in `GEVRegressor`.
-    return_period : float, optional
         As in `GEVRegressor`.
 
     Attributes
@@ -225,8 +239,7 @@ class MeanVarianceGEV(_FromMeanAndVariance):
     See Also
     --------
     skextreme.MeanVarianceGPD : Peaks over a threshold that move with the mean and variance.
-    skextreme.inference.stationarity_test : Test whether curves are constant, by their distance from
-        a constant fit.
+    skextreme.inference.stationarity_test : Test whether curves are constant.
 
     References
     ----------
@@ -269,28 +282,15 @@ class MeanVarianceGEV(_FromMeanAndVariance):
         self.return_period = return_period
 
     def _maxima(self, timeline: Timeline, values: Array) -> BlockMaxima:
-        settings = {
-            name: getattr(self, name)
-            for name in ("block", "months", "start_month", "min_coverage", "tail")
-        }
+        names = ("block", "months", "start_month", "min_coverage", "tail")
+        settings = {name: getattr(self, name) for name in names}
         return block_maxima(timeline, values, **settings)
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit to the daily series.
+    def _get_scheme(self) -> Scheme:
+        return Blocks(GEVFamily(), tail_sign(self.tail))
 
-        Parameters
-        ----------
-        X : array-like of shape (n_rows,) or (n_rows, 1)
-            Dates, or decimal years.
-        y : array-like of shape (n_rows,)
-            The value at each date.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
-        training, timeline, values = self._read_season(X, y)
+    def _fit_record(self, record: Record) -> None:
+        timeline, values = record.dates, record.values[0]
         observed = self._maxima(timeline, values)
         if (
             not is_option(self.block, "year")
@@ -298,10 +298,11 @@ class MeanVarianceGEV(_FromMeanAndVariance):
         ):
             warn(
                 "Blocks shorter than a year are given one law, which ignores the seasons. Name "
-                "one season with months=."
+                "one season with months=.",
+                "seasons",
             )
         with quietly():
-            plan = plan_blocks(timeline, self.block, self.start_month, self.months)
+            plan = plan_blocks(record, self.block, self.start_month, self.months)
             kept = np.isin(plan.labels, observed.X)
         moment_trend, reduced, _ = self._standardise(timeline, values, plan, kept)
         with quietly():
@@ -313,19 +314,11 @@ class MeanVarianceGEV(_FromMeanAndVariance):
             blocks_per_year=plan.blocks_per_year,
             resolution=0,
         )
-        inner = self.reduced_.fit(
-            moment_trend.times[:, None], self._reduced_maxima
-        )._get_likelihood_fit()
-        blocks = np.arange(len(moment_trend.times))
-        self._store(
-            RebuiltFit(
-                inner,
-                moment_trend,
-                Events(inner.sample.values[0], blocks, blocks),
-                training,
-            )
+        sample = (
+            self.reduced_.fit(moment_trend.times[:, None], self._reduced_maxima)._get_fit().sample
         )
-        return self
+        blocks = np.arange(len(moment_trend.times))
+        self._store_rebuilt(moment_trend, Events(sample.values[0], blocks, blocks), record)
 
     def _spline_alternative(self) -> ExtremesRegressor:
         smooth = self._loosened(len(self._reduced_maxima), 0, "location", "scale")
@@ -345,6 +338,7 @@ class MeanVarianceGEV(_FromMeanAndVariance):
         return Covariates(maxima.X, covariates.names), maxima.y
 
 
+@with_arguments_of(MeanVarianceGEV, GPDRegressor)
 class MeanVarianceGPD(_FromMeanAndVariance):
     """Peaks over a threshold that move with the mean and variance (Hoang 2010, eq. 8.9).
 
@@ -353,24 +347,8 @@ class MeanVarianceGPD(_FromMeanAndVariance):
 
     Parameters
     ----------
-    trend : estimator, optional
-        As in `MeanVarianceGEV`.
     threshold : "auto" or float, default="auto"
         On the reduced scale: standard deviations from the mean, negative for ``tail="lower"``.
-    months : sequence of int, optional
-        As in `MeanVarianceGEV`.
-    start_month : int, default=1
-        As in `MeanVarianceGEV`.
-    run_length : "auto", int, str or timedelta, default="auto"
-        As in `GPDRegressor`.
-    scenario : array-like of shape (n, 3) or callable, optional
-        As in `MeanVarianceGEV`.
-    shape_prior : (mean, sd) or "geophysical", optional
-        As in `MeanVarianceGEV`.
-    tail : {"upper", "lower"}, default="upper"
-        As in `MeanVarianceGEV`.
-    return_period : float, optional
-        As in `MeanVarianceGEV`.
 
     Attributes
     ----------
@@ -401,7 +379,6 @@ class MeanVarianceGPD(_FromMeanAndVariance):
     array([44., 45.])
     """
 
-    _parameter_names = ("scale", "shape", "rate")
     _stored = ("_reduced_series",)
 
     def __init__(
@@ -427,28 +404,17 @@ class MeanVarianceGPD(_FromMeanAndVariance):
         self.tail = tail
         self.return_period = return_period
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit to the daily series.
+    def _get_scheme(self) -> Scheme:
+        return Peaks(GPDFamily(), tail_sign(self.tail))
 
-        Parameters
-        ----------
-        X : array-like of shape (n_rows,) or (n_rows, 1)
-            Dates, or decimal years.
-        y : array-like of shape (n_rows,)
-            The value at each date.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
+    def _fit_record(self, record: Record) -> None:
         if not (is_number(self.threshold) or is_option(self.threshold, "auto")):
             raise ValueError(
                 "threshold must be 'auto' or a number of standard deviations; got "
                 f"{self.threshold!r}."
             )
-        training, timeline, values = self._read_season(X, y)
-        plan = plan_blocks(timeline, "year", self.start_month, self.months)
+        timeline, values = record.dates, record.values[0]
+        plan = plan_blocks(record, "year", self.start_month, self.months)
         sign = tail_sign(self.tail)
         moment_trend, reduced, block = self._standardise(timeline, values, plan, plan.counts > 0)
         if is_number(self.threshold) and (sign * reduced <= sign * self.threshold).all():
@@ -467,24 +433,15 @@ class MeanVarianceGPD(_FromMeanAndVariance):
             tail=self.tail,
             resolution=0,
         )
-        inner = self.reduced_.fit(*self._reduced_series)._get_likelihood_fit()
+        self.reduced_.fit(*self._reduced_series)
         self.threshold_ = self.reduced_.threshold_
         self.n_exceedances_ = self.reduced_.n_exceedances_
         lowered = self.threshold_ - sign * _NEAR_MISS
-        near = decluster(
-            np.arange(len(block)),
-            reduced,
-            lowered,
-            run_length=self.reduced_.run_length_,
-            tail=self.tail,
-        )
-        events = Events(
-            sign * near.y,
-            block[near.time.astype(int)],
-            np.searchsorted(block, np.arange(len(middles))),
-        )
-        self._store(RebuiltFit(inner, moment_trend, events, training))
-        return self
+        rows, run = np.arange(len(block)), self.reduced_.run_length_
+        near = decluster(rows, reduced, lowered, run_length=run, tail=self.tail)
+        first_rows = np.searchsorted(block, np.arange(len(middles)))
+        events = Events(sign * near.y, block[near.time.astype(int)], first_rows)
+        self._store_rebuilt(moment_trend, events, record)
 
     def _spline_alternative(self) -> ExtremesRegressor:
         smooth = self._loosened(self.n_exceedances_, 1, "scale", "rate")

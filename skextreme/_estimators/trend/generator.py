@@ -1,5 +1,6 @@
 """A stochastic generator of daily temperatures."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,9 @@ from skextreme._estimators.trend.suitability import check_reducible
 from skextreme._estimators.trend.validation import Validation, residual_tests, series_statistics
 from skextreme._record.block_plan import plan_blocks
 from skextreme._record.calendar import Timeline
-from skextreme._record.covariates import Covariates, read_new_covariates, read_training
+from skextreme._record.covariates import Covariates, read_new_covariates
+from skextreme._record.reading import read_record
+from skextreme._record.record import Record
 from skextreme._record.rounding import read_rounding
 from skextreme.terms import Fourier
 
@@ -46,13 +49,11 @@ def _timeline(covariates: Covariates) -> Timeline:
 
 def _fit_bounds(timeline: Timeline, z: Array, day: Array) -> Bounds:
     """Take each side's end point from a seasonal GEV of the monthly extremes, if it has one."""
-    plan, phases = plan_blocks(timeline, "month", 1, None), PHASES[:, None]
+    plan, phases = plan_blocks(Record.of_dates(timeline), "month", 1, None), PHASES[:, None]
     seasonal = len(np.unique(day)) > 330
-    terms = (
-        {"location": [Fourier(0, 1.0, 2)], "scale": [Fourier(0, 1.0, 1)]}
-        if seasonal
-        else {"location": "constant"}
-    )
+    terms: dict[str, Any] = {"location": "constant"}
+    if seasonal:
+        terms = {"location": [Fourier(0, 1.0, 2)], "scale": [Fourier(0, 1.0, 1)]}
     limits, shapes = [], []
     for sign in (-1, 1):
         rows = plan.largest(sign * z[:, None], 1, 0)[plan.counts >= 20, 0, 0]
@@ -102,8 +103,7 @@ class WeatherGenerator(Storable, BaseEstimator):
     See Also
     --------
     skextreme.SeasonalTrend : Split a series into trends, seasonal cycles and a reduced series.
-    skextreme.plotting.GeneratorValidationDisplay : Each observed statistic against its simulated
-        range, scaled so that the range is -1 to 1.
+    skextreme.plotting.GeneratorValidationDisplay : Observed statistics against simulated ones.
 
     References
     ----------
@@ -138,20 +138,19 @@ class WeatherGenerator(Storable, BaseEstimator):
         self.innovations = innovations
         self.slope_constraint = slope_constraint
 
-    def _daily(self, covariates: Covariates, values: Array) -> tuple[Timeline, Array]:
-        timeline = _timeline(covariates)
-        order = np.argsort(timeline.days, kind="stable")
-        steps = np.diff(timeline.days[order])
-        if len(values) < _FEWEST_DAYS:
+    def _daily(self, record: Record) -> tuple[Timeline, Array]:
+        record = replace(record, timeline=_timeline(record.covariates))
+        if record.n_rows < _FEWEST_DAYS:
             raise ValueError(
-                f"Too few days: a generator needs at least {_FEWEST_DAYS}; got {len(values)}."
+                f"Too few days: a generator needs at least {_FEWEST_DAYS}; got {record.n_rows}."
             )
-        if steps.min() < 0.4 or np.median(steps) > 1.1:
+        if record.has_repeats or record.sampling.change or not 0.9 < record.sampling.step < 1.1:
             raise ValueError(
                 "The generator needs one row a day, with X the dates or decimal years, and no "
                 "date repeated."
             )
-        return timeline.take(order), values[order]
+        record = record.in_time_order()
+        return record.dates, record.values[0]
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit to a daily series, with X one column of dates. Missing days are absent rows.
@@ -170,14 +169,13 @@ class WeatherGenerator(Storable, BaseEstimator):
         """
         bounded = check_choice(self.volatility, "volatility", ("bounded", "constant")) == "bounded"
         check_choice(self.innovations, "innovations", ("empirical", "normal"))
-        most = (
-            _MAX_LAGS
-            if is_option(self.order, "aic")
-            else check_integer(self.order, "order, if not 'aic',", 1, 60)
-        )
-        covariates, values, _ = read_training(self, X, y)
+        most = _MAX_LAGS
+        if not is_option(self.order, "aic"):
+            most = check_integer(self.order, "order, if not 'aic',", 1, 60)
+        record = read_record(self, X, y)
+        covariates = record.covariates
         time_column(covariates, "WeatherGenerator")
-        timeline, values = self._daily(covariates, values)
+        timeline, values = self._daily(record)
         years, day = timeline.years()[:, None], timeline.day_of_year
         usable = most + np.flatnonzero(timeline.days[most:] - timeline.days[:-most] < most + 0.5)
         if len(usable) < _FEWEST_DAYS / 2:
@@ -279,8 +277,7 @@ class WeatherGenerator(Storable, BaseEstimator):
             One row for each statistic.
         """
         check_is_fitted(self, "bounds_")
-        covariates, values, _ = read_training(clone(self), X, y)
-        timeline, values = self._daily(covariates, values)
+        timeline, values = self._daily(read_record(clone(self), X, y))
         tail, rng = (1 - check_probability(confidence, "confidence")) / 2, make_rng(random_state)
         context = (*self._moments(timeline), np.percentile(values, [5, 95]))
         observed = series_statistics(timeline, values[:, None], *context)
@@ -295,12 +292,5 @@ class WeatherGenerator(Storable, BaseEstimator):
         lower, median, upper = np.quantile(simulated, [tail, 0.5, 1 - tail], axis=1)
         actual = np.ravel(list(observed.values()))
         inside = (actual >= lower) & (actual <= upper)
-        return Validation(
-            np.array(list(observed)),
-            actual,
-            lower,
-            median,
-            upper,
-            inside,
-            residual_tests(self.residuals_),
-        )
+        tests = residual_tests(self.residuals_)
+        return Validation(np.array(list(observed)), actual, lower, median, upper, inside, tests)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics.likelihood import Likelihood, Predictor, Rows
 from skextreme._numerics.loess_dense import tricube
@@ -17,7 +17,7 @@ MAX_ORDER = 6
 _PHASE_BINS = 2048
 
 
-@record("cycle", "period", "coef")
+@stored_as("cycle", "period", "coef")
 @dataclass(frozen=True)
 class Cycle:
     """A constant, then the cosine and sine coefficients of each harmonic."""
@@ -72,12 +72,8 @@ def fit_log_variance_cycle(x: Array, squares: Array, period: float, orders: rang
     for order in orders:
         columns = with_constant(phases, period, order)
         # Squared normal values have half the information of exponential ones.
-        rows = Rows(
-            exponential,
-            means,
-            [Predictor(slice(0, len(columns)), columns[None])],
-            counts[None, seen] / 2,
-        )
+        log_variance = Predictor(slice(0, len(columns)), columns[None])
+        rows = Rows(exponential, means, [log_variance], counts[None, seen] / 2)
         found = maximize(Likelihood([rows]), np.zeros((1, len(columns))), max_iter=30)
         if found.converged[0] and found.value[0] - 2 * order > best_score:
             best, best_score = found.coef[0], found.value[0] - 2 * order

@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin
-from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from skextreme._base.chunks import WORKING_ELEMENTS, chunk_sizes
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.numbers import read_response, read_weights
 from skextreme._base.options import (
     check_choice,
@@ -18,21 +17,17 @@ from skextreme._base.options import (
     is_option,
     make_rng,
 )
-from skextreme._base.storage import Storable
-from skextreme._base.typing import Array, Self
+from skextreme._base.typing import Array
 from skextreme._base.warnings import quietly, warn
+from skextreme._estimators.base import SeriesRegressor
 from skextreme._numerics import span as selection
 from skextreme._numerics.loess import Loess
 from skextreme._questions.parameters import Band
-from skextreme._record.covariates import (
-    check_same_length,
-    drop_weightless,
-    read_new_covariates,
-    read_training,
-)
+from skextreme._record.covariates import check_same_length, read_new_covariates
+from skextreme._record.record import Record
 
 
-class LoessTrend(Storable, RegressorMixin, BaseEstimator):
+class LoessTrend(SeriesRegressor):
     """Local polynomial regression (Cleveland 1979), with span selectors for dependent noise.
 
     The selectors are those of Hoang (2010, section 3.3), and take the rows to be in time order.
@@ -70,8 +65,7 @@ class LoessTrend(Storable, RegressorMixin, BaseEstimator):
     See Also
     --------
     skextreme.MeanVarianceTrend : A trend in the mean, and one in the squared residuals from it.
-    skextreme.model_selection.ModifiedPartitionedCV : Partitioned cross-validation, with g set so
-        that its winner needs no rescaling.
+    skextreme.model_selection.ModifiedPartitionedCV : Partitioned folds that need no rescaling.
 
     References
     ----------
@@ -113,32 +107,10 @@ class LoessTrend(Storable, RegressorMixin, BaseEstimator):
         self.gap = gap
         self.random_state = random_state
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.regressor_tags.poor_score = True
-        return tags
-
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Choose the span, if need be, and keep the data.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_features)
-            The covariates: numbers or dates.
-        y : array-like of shape (n_rows,)
-            The values.
-        sample_weight : array-like of shape (n_rows,), optional
-            How many times each row counts.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
-        if X is None:
+    def _fit_record(self, record: Record) -> None:
+        if not record.covariates.names:
             raise ValueError("LoessTrend needs covariates, but X is None. Pass the times.")
-        self.__dict__.pop("span_", None)
-        covariates, values, weights = drop_weightless(*read_training(self, X, y, sample_weight))
+        covariates, values, weights = record.covariates, record.values[0], record.weights
         degree = check_choice(self.degree, "degree", (0, 1, 2))
         loess = Loess(covariates.numeric("LoessTrend"), weights, degree, self.exact)
         if loess.weights.sum() < degree + 2:
@@ -149,18 +121,15 @@ class LoessTrend(Storable, RegressorMixin, BaseEstimator):
         self.cv_results_ = {"span": np.empty(0), "criterion": np.empty(0)}
         if isinstance(self.span, str):
             selector = check_choice(self.span, "span, if not a number,", selection.SELECTORS)
-            tame = (
-                Loess(covariates.values, weights, degree).make_robust(values, 0.3)
-                if self.robust
-                else values
-            )
+            tame = values
+            if self.robust:
+                tame = Loess(covariates.values, weights, degree).make_robust(values, 0.3)
             span = self._select(selector, loess, tame)
         else:
             span = self._check_span(self.span, loess)
         if self.robust:
             loess.make_robust(values, span)
         self._training, self._loess, self._y, self.span_ = covariates, loess, values, span
-        return self
 
     def _check_span(self, span: Any, loess: Loess) -> float:
         count, needed = check_positive(span, "span") * loess.weights.sum(), loess.size + 1
@@ -194,11 +163,8 @@ class LoessTrend(Storable, RegressorMixin, BaseEstimator):
             spans = np.array(
                 [self._check_span(span, loess) for span in np.atleast_1d(self.span_grid).tolist()]
             )
-        ordinary = self.span_grid is None and (loess.degree, loess.points.shape[1], self.exact) == (
-            1,
-            1,
-            False,
-        )
+        one_line = loess.degree == 1 and loess.points.shape[1] == 1
+        ordinary = self.span_grid is None and one_line and not self.exact
         if selector == "bootstrap":
             errors = selection.bootstrap_errors(loess, analysis, spans, make_rng(self.random_state))
         elif selector == "plugin":
@@ -288,13 +254,10 @@ class LoessTrend(Storable, RegressorMixin, BaseEstimator):
         check_size(check_integer(n_resamples, "n_resamples", 2) * len(points), "The band")
         estimate = self.predict(X)
         plain = Loess(self._training.values, loess.weights, loess.degree)
-        tame = (
-            Loess(self._training.values, loess.weights, loess.degree).make_robust(
-                self._y, self.span_
-            )
-            if self.robust
-            else self._y
-        )
+        tame = self._y
+        if self.robust:
+            plain = Loess(self._training.values, loess.weights, loess.degree)
+            tame = plain.make_robust(self._y, self.span_)
         with quietly():
             analysis = selection.NoiseAnalysis(loess.points, tame)
         counts = chunk_sizes(n_resamples, len(tame), 4 * WORKING_ELEMENTS)
@@ -307,17 +270,9 @@ class LoessTrend(Storable, RegressorMixin, BaseEstimator):
         high, low = np.quantile(errors, [1 - tail, tail], axis=1)
         return Band(estimate, errors.std(axis=1), estimate - high, estimate - low)
 
+    @with_arguments_of(SeriesRegressor.fit)
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return minus the mean squared error; R² is undefined on a fold of one row.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_features)
-            The covariates: numbers or dates.
-        y : array-like of shape (n_rows,)
-            The values.
-        sample_weight : array-like of shape (n_rows,), optional
-            How many times each row counts.
 
         Returns
         -------
@@ -326,6 +281,5 @@ class LoessTrend(Storable, RegressorMixin, BaseEstimator):
         """
         values, fitted = read_response(y), self.predict(X)
         check_same_length(fitted, len(values))
-        return -float(
-            np.average((values - fitted) ** 2, weights=read_weights(sample_weight, len(values)))
-        )
+        weights = read_weights(sample_weight, len(values))
+        return -float(np.average((values - fitted) ** 2, weights=weights))

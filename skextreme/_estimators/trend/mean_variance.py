@@ -1,26 +1,23 @@
 """Trends in the mean and in the variance."""
 
+from abc import abstractmethod
 from typing import Any, ClassVar
 
 import numpy as np
-from sklearn.base import BaseEstimator, RegressorMixin, clone
-from sklearn.utils import Tags
+from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
+from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.numbers import read_response, read_weights
 from skextreme._base.options import is_option
-from skextreme._base.storage import Storable, record
-from skextreme._base.typing import Array, Self
+from skextreme._base.storage import stored_as
+from skextreme._base.typing import Array
 from skextreme._base.warnings import quietly
+from skextreme._estimators.base import SeriesRegressor
 from skextreme._estimators.trend.loess import LoessTrend
 from skextreme._numerics.loess import Loess
-from skextreme._record.covariates import (
-    Covariates,
-    check_same_length,
-    drop_weightless,
-    read_new_covariates,
-    read_training,
-)
+from skextreme._record.covariates import Covariates, check_same_length, read_new_covariates
+from skextreme._record.record import Record
 from skextreme.distributions import Normal
 
 # The variance never falls below this share of the nearby squared residuals' mean.
@@ -34,7 +31,7 @@ def fit_clone(regressor: Any, points: Array, y: Array, weights: Array | None) ->
     )
 
 
-@record("variance curve", "regressor", "nearby", "squares", "span", "least")
+@stored_as("variance curve", "regressor", "nearby", "squares", "span", "least")
 class VarianceCurve:
     """A regressor of squared residuals, kept positive."""
 
@@ -59,7 +56,7 @@ class VarianceCurve:
         return np.sqrt(np.maximum(np.ravel(self.regressor.predict(points)), floor))
 
 
-class MomentRegressor(Storable, RegressorMixin, BaseEstimator):
+class MomentRegressor(SeriesRegressor):
     """A regressor that predicts the mean and the standard deviation of each row."""
 
     mean_: Any
@@ -67,13 +64,8 @@ class MomentRegressor(Storable, RegressorMixin, BaseEstimator):
     _training: Covariates
     _stored: ClassVar[tuple[str, ...]] = ("_training", "_std")
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.regressor_tags.poor_score = True
-        return tags
-
-    def _moments(self, points: Array) -> tuple[Array, Array]:
-        raise NotImplementedError
+    @abstractmethod
+    def _moments(self, points: Array) -> tuple[Array, Array]: ...
 
     def _trends(self, points: Array) -> tuple[Array, Array]:
         """Return the mean and the standard deviation without any seasonal cycle."""
@@ -125,17 +117,9 @@ class MomentRegressor(Storable, RegressorMixin, BaseEstimator):
         mean, std = self._moments(points)
         return (values - mean) / std
 
+    @with_arguments_of(SeriesRegressor.fit)
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """Return the mean normal log density, which judges the variance as well as the mean.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_features)
-            The covariates: numbers or dates.
-        y : array-like of shape (n_rows,)
-            The values.
-        sample_weight : array-like of shape (n_rows,), optional
-            How many times each row counts.
 
         Returns
         -------
@@ -167,8 +151,7 @@ class MeanVarianceTrend(MomentRegressor):
     --------
     skextreme.LoessTrend : Local polynomial regression, with span selectors for dependent noise.
     skextreme.SeasonalTrend : Split a series into trends, seasonal cycles and a reduced series.
-    skextreme.inference.trend_bands : Return pointwise bands for the trends of the mean and
-        deviation.
+    skextreme.inference.trend_bands : Bands for the trends of the mean and deviation.
 
     References
     ----------
@@ -189,26 +172,11 @@ class MeanVarianceTrend(MomentRegressor):
         self.mean = mean
         self.variance = variance
 
-    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """Fit both trends, with rows in time order.
-
-        Parameters
-        ----------
-        X : array-like of shape (n_rows, n_features)
-            The covariates: numbers or dates.
-        y : array-like of shape (n_rows,)
-            The values.
-        sample_weight : array-like of shape (n_rows,), optional
-            How many times each row counts.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
-        if X is None:
+    def _fit_record(self, record: Record) -> None:
+        """Fit both trends, with rows in time order."""
+        if not record.covariates.names:
             raise ValueError("MeanVarianceTrend needs covariates, but X is None. Pass the times.")
-        covariates, values, weights = drop_weightless(*read_training(self, X, y, sample_weight))
+        covariates, values, weights = record.covariates, record.values[0], record.weights
         points = covariates.numeric("MeanVarianceTrend")
         self._training = covariates.take(np.arange(1))
         self.mean_ = fit_clone(
@@ -218,7 +186,6 @@ class MeanVarianceTrend(MomentRegressor):
         spec = LoessTrend() if self.variance is None else self.variance
         self._std = VarianceCurve(spec, self.mean_, points, squares, weights)
         self.variance_ = self._std.regressor
-        return self
 
     def _moments(self, points: Array) -> tuple[Array, Array]:
         return self._trends(points)

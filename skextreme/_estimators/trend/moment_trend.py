@@ -7,7 +7,7 @@ from scipy.special import fdtri
 from sklearn.base import clone
 
 from skextreme._base.numbers import as_floats, refuse_not_finite
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._base.warnings import quietly
 from skextreme._numerics.kernels import interpolate
@@ -116,7 +116,7 @@ def read_scenario(scenario: Any, years: Array) -> Array:
     return moments
 
 
-@record(
+@stored_as(
     "moment trend",
     "trend",
     "season",

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._estimators.trend.moment_trend import MomentTrend
-from skextreme._model.fit import Draws, Fit, LikelihoodFit
+from skextreme._model.fit import PROFILES, Draws, FitWithCovariance, ParametricFit
 from skextreme._model.profile_problem import ProfileProblem
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample, pad_series
@@ -18,7 +18,7 @@ from skextreme._record.covariates import Covariates
 from skextreme.distributions._predictors import LOCATION, LOG_SCALE
 
 
-@record("events", "values", "block", "block_rows")
+@stored_as("events", "values", "block", "block_rows")
 @dataclass(frozen=True)
 class Events:
     """Extremes of the reduced series with their blocks, and a training row for each block.
@@ -31,15 +31,15 @@ class Events:
     block_rows: Array
 
 
-@record("rebuilt fit", "inner", "moment_trend", "events", "training")
-class RebuiltFit(Fit):
+@stored_as("rebuilt fit", "inner", "moment_trend", "events", "training")
+class RebuiltFit(FitWithCovariance):
     """location = m + s * location of the reduced law; scale = s * its scale."""
 
     uses_covariates = True
     scenario: Any = None
 
     def __init__(
-        self, inner: LikelihoodFit, moment_trend: MomentTrend, events: Events, training: Covariates
+        self, inner: ParametricFit, moment_trend: MomentTrend, events: Events, training: Covariates
     ) -> None:
         self.inner, self.moment_trend, self.events = inner, moment_trend, events
         self.training = training
@@ -80,12 +80,12 @@ class RebuiltFit(Fit):
         """Return the reduced threshold in the units of the data."""
         return self.predictors(covariates)[LOCATION] if self.scheme.counts_clusters else None
 
-    def _stretch(self, per_source: Array, covariates: Covariates) -> Array:
-        stretched = np.repeat(per_source, len(covariates), axis=2)
-        stretched[LOCATION] *= self.moment_trend.moments(covariates.values[:, 0], self.scenario)[1][
+    def _times_std(self, per_source: Array, covariates: Covariates) -> Array:
+        scaled = np.repeat(per_source, len(covariates), axis=2)
+        scaled[LOCATION] *= self.moment_trend.moments(covariates.values[:, 0], self.scenario)[1][
             :, None
         ]
-        return stretched
+        return scaled
 
     def _of_moments(self, mean: Array, log_std: Array, std: Array) -> Array:
         """Turn (row, source) changes in the mean and log deviation into those of the predictors."""
@@ -111,7 +111,7 @@ class RebuiltFit(Fit):
 
     def covariance_factor(self, covariates: Covariates) -> Array:
         """Return the reduced law's sources of error, then the trends'."""
-        reduced = self._stretch(self.inner.covariance_factor(Covariates.none(1)), covariates)
+        reduced = self._times_std(self.inner.covariance_factor(Covariates.none(1)), covariates)
         return np.concatenate([reduced, self._trend_errors(covariates)], axis=3)
 
     def profile_problem(self) -> ProfileProblem | None:
@@ -120,10 +120,14 @@ class RebuiltFit(Fit):
         if problem is None:
             return None
         jacobian = problem.jacobian(Covariates.none(1))
-        stretched = partial(self._stretch, jacobian)
-        return replace(
-            problem, jacobian=stretched, other_errors=self._trend_errors, bias=self._withheld_trend
-        )
+        scaled = partial(self._times_std, jacobian)
+        bias = self._withheld_trend if self.widened else None
+        return replace(problem, jacobian=scaled, other_errors=self._trend_errors, bias=bias)
+
+    def allowances(self, method: str) -> tuple[str, ...]:
+        """Name the parts of the last slopes that were too unsure to be continued."""
+        withheld = self.scenario is None and np.any(self.moment_trend.withheld_slopes)
+        return ("unproven trends",) if withheld and self.widened and method in PROFILES else ()
 
     def resample(self, options: Resampling) -> tuple[Draws, int]:
         """Refit the reduced law, and resample whole blocks of residuals for the trends."""
@@ -143,7 +147,7 @@ class RebuiltFit(Fit):
     def at_higher_threshold(self) -> "RebuiltFit | None":
         """Scale back the reduced law's own."""
         inner = self.inner.at_higher_threshold()
-        if not isinstance(inner, LikelihoodFit):
+        if not isinstance(inner, ParametricFit):
             return None
         return RebuiltFit(inner, self.moment_trend, self.events, self.training).under(self.scenario)
 
@@ -159,12 +163,12 @@ class RebuiltFit(Fit):
         )
         std = moment_trend.in_record(moment_trend.times)[1]
         response = moment_trend.response(moment_trend.times, std, False)
-        shift, stretch = moment_trend.noise[:, np.argsort(target, axis=1)] @ response.transpose(
+        shift, log_factor = moment_trend.noise[:, np.argsort(target, axis=1)] @ response.transpose(
             0, 2, 1
         )
         block, series = target[:, events.block], np.arange(size)[:, None]
         values = (events.values - self.scheme.sign * (shift / std)[series, block]) / np.exp(
-            stretch[series, block]
+            log_factor[series, block]
         )
         threshold = self.inner.threshold(self.inner.training)
         if threshold is None:

@@ -14,7 +14,8 @@ from skextreme._estimators.trend.loess import LoessTrend
 from skextreme._estimators.trend.mean_variance import MomentRegressor, VarianceCurve, fit_clone
 from skextreme._model.sample import refuse_constant
 from skextreme._numerics.kernels import interpolate
-from skextreme._record.covariates import Covariates, read_training
+from skextreme._record.covariates import Covariates
+from skextreme._record.record import Record
 
 # The default trends look at this many periods or more, so that they do not chase single years.
 _SHORTEST_WINDOW = 10
@@ -135,8 +136,7 @@ class SeasonalTrend(MomentRegressor):
     See Also
     --------
     skextreme.MeanVarianceTrend : A trend in the mean, and one in the squared residuals from it.
-    skextreme.WeatherGenerator : Simulate daily temperatures, with their trends, seasons, spells and
-        extremes.
+    skextreme.WeatherGenerator : Simulate daily temperatures.
 
     References
     ----------
@@ -166,17 +166,14 @@ class SeasonalTrend(MomentRegressor):
     def _orders(self, n_phases: int) -> list[range]:
         if is_option(self.order, "aic"):
             return [range(min(_harmonics.MAX_ORDER, (n_phases - 1) // 2) + 1)] * 2
-        given = (
-            self.order
-            if isinstance(self.order, tuple | list) and len(self.order) == 2
-            else [self.order] * 2
-        )
+        is_pair = isinstance(self.order, tuple | list) and len(self.order) == 2
+        given = self.order if is_pair else [self.order] * 2
         orders = [
             check_integer(k, "order, if not 'aic',", 0, min((n_phases - 1) // 2, 50)) for k in given
         ]
         return [range(order, order + 1) for order in orders]
 
-    def fit(self, X: Any, y: Any) -> Self:
+    def fit(self, X: Any, y: Any) -> Self:  # type: ignore[override]
         """Fit the mean's cycle and trend, then the variance's.
 
         Parameters
@@ -191,7 +188,10 @@ class SeasonalTrend(MomentRegressor):
         self
             The fitted estimator.
         """
-        covariates, values, _ = read_training(self, X, y)
+        return self._fit_alone(X, y)
+
+    def _fit_record(self, record: Record) -> None:
+        covariates, values = record.covariates, record.values[0]
         x, period = time_column(covariates, "SeasonalTrend"), check_positive(self.period, "period")
         order = np.argsort(x, kind="stable")
         x, values = x[order], values[order]
@@ -228,7 +228,6 @@ class SeasonalTrend(MomentRegressor):
         )
         self.order_, self.variance_order_ = self._cycle.order, self._log_variance.order
         self.variance_ = self._std.regressor
-        return self
 
     def _season(self, x: Array) -> Array:
         return (x % self.period / self.period * _SEASON_BINS).astype(int) % _SEASON_BINS
@@ -240,12 +239,8 @@ class SeasonalTrend(MomentRegressor):
                 "Some rows fall in a season that the fit never saw, where its cycle means nothing."
             )
         seasonal_scale = np.exp(self._log_variance(x).clip(-200, 200) / 2)
-        return (
-            np.ravel(self.mean_.predict(points)),
-            self._cycle(x),
-            self._std(points),
-            seasonal_scale,
-        )
+        mean = np.ravel(self.mean_.predict(points))
+        return mean, self._cycle(x), self._std(points), seasonal_scale
 
     def _moments(self, points: Array) -> tuple[Array, Array]:
         trend, seasonal, scale, seasonal_scale = self._parts(points)
@@ -317,9 +312,5 @@ class SeasonalTrend(MomentRegressor):
         phases = np.linspace(0, self.period, 730, endpoint=False)
         phases = phases[self._seen[self._season(phases)]]
         curves = coefs @ _harmonics.with_constant(phases, self.period, self.order_)
-        return SeasonalChange(
-            centres,
-            np.ptp(curves, axis=1) / 2,
-            phases[curves.argmax(axis=1)],
-            phases[curves.argmin(axis=1)],
-        )
+        peak, trough = phases[curves.argmax(axis=1)], phases[curves.argmin(axis=1)]
+        return SeasonalChange(centres, np.ptp(curves, axis=1) / 2, peak, trough)

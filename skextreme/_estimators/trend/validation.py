@@ -11,6 +11,7 @@ from skextreme._base.typing import Array
 from skextreme._numerics.autocorrelation import autocovariance
 from skextreme._record.block_plan import plan_blocks
 from skextreme._record.calendar import Timeline
+from skextreme._record.record import Record
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _WHITENESS_LAGS = 20
@@ -34,8 +35,7 @@ class Validation(Table):
 
     See Also
     --------
-    skextreme.WeatherGenerator : Simulate daily temperatures, with their trends, seasons, spells and
-        extremes.
+    skextreme.WeatherGenerator : Simulate daily temperatures.
 
     Examples
     --------
@@ -101,7 +101,8 @@ def series_statistics(
         zip((f"{p}% quantile" for p in percents), np.percentile(values, percents, axis=0))
     )
     seen = np.unique(timeline.months() % 12) + 1
-    monthly, yearly = (plan_blocks(timeline, block, 1, seen) for block in ("month", "year"))
+    record = Record.of_dates(timeline)
+    monthly, yearly = (plan_blocks(record, block, 1, seen) for block in ("month", "year"))
     for word, sign in (("maximum", 1), ("minimum", -1)):
         extremes = sign * monthly.maxima(sign * values)
         for month in seen - 1:

@@ -6,18 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._base.bounds import is_known, mirrored
+from skextreme._base.numbers import is_censored
 from skextreme._base.options import check_periods
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._model.censoring import censor_like, stand_ins
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.resampling import Resampling, repeat_by_weight
 from skextreme._model.residuals import finite_residuals
-from skextreme._model.sample import Sample, refuse_constant, refuse_too_short
+from skextreme._model.sample import Sample
 from skextreme._model.schemes.scheme import Scheme, Smoother, Units
 from skextreme._numerics.averages import mean_size, weighted_mean
 from skextreme._numerics.likelihood import Predictor, Rows
 from skextreme._numerics.moving_blocks import moving_blocks
+from skextreme._record.record import Record
 from skextreme._record.rounding import read_rounding, with_repeats
 from skextreme.distributions._base import Distribution
 from skextreme.distributions._family import Family
@@ -29,23 +32,30 @@ from skextreme.distributions._rounded import Cell, cell_of, telling_weights
 _COARSE_SHARE = 0.3
 
 
-def block_sample(values: Array, weights: Array | None, resolution: Any) -> Sample:
-    """Make a sample from (block,) or NaN-padded (block, rank) values, upper tail extreme."""
-    table = -np.sort(-values.reshape(len(values), -1), axis=1)
-    refuse_too_short(len(table) if weights is None else weights.sum(), len(table))
-    refuse_constant(table[:, 0])
-    present = ~np.isnan(table)
-    weight = None
-    if weights is not None or not present.all():
-        weight = (present * (1.0 if weights is None else weights[:, None])).reshape(1, -1)
-    rows = np.repeat(np.arange(len(table)), table.shape[1])
-    filled = np.where(present, table, table[:, :1])
-    sample = Sample(rows[None], filled.reshape(1, -1), weight, table.shape[1])
-    counts = None if weight is None else weight[0, present.ravel()]
-    return with_rounding(sample, resolution, with_repeats(table[present], counts))
+def block_sample(record: Record, sign: float, resolution: Any) -> tuple[Sample, Array | None]:
+    """Make a sample of block extremes or their bounds. Return any exact values in order too."""
+    weight = None if record.weights is None else record.weights[None]
+    if is_censored(record.values):
+        known = is_known(record.values)
+        weight = weight if known.all() else known * (True if weight is None else weight)
+        return _censored_sample(mirrored(record.values, sign), weight, resolution), None
+    values, order = record.values if sign > 0 else -record.values, 1
+    if values.ndim == 3:
+        order = values.shape[-1]
+        values = -np.sort(-values, axis=2).reshape(len(values), -1)
+    rows, ordered = np.repeat(np.arange(record.n_rows), order), np.sort(values, axis=1)
+    weight = None if weight is None else weight[:, rows]
+    if np.isnan(ordered[:, -1]).any():
+        present = ~np.isnan(values)
+        weight = present if weight is None else present * weight
+        values = np.where(present, values, ordered[:, :1])
+    repeated = ordered
+    if record.weights is not None and weight is not None:
+        repeated = with_repeats(values[weight > 0], weight[weight > 0])
+    return _with_rounding(Sample(rows[None], values, weight, order), resolution, repeated), ordered
 
 
-def censored_sample(bounds: Array, weight: Array | None, resolution: Any) -> Sample:
+def _censored_sample(bounds: Array, weight: Array | None, resolution: Any) -> Sample:
     """Make a sample from (series, row) bounds, upper tail extreme."""
     exact = bounds["lower"] == bounds["upper"]
     sample = Sample(np.arange(bounds.shape[1])[None], stand_ins(bounds, weight), weight)
@@ -55,12 +65,12 @@ def censored_sample(bounds: Array, weight: Array | None, resolution: Any) -> Sam
     if exact.any():
         # The rounding is that of the exact values, beside their own spread.
         own = replace(sample, weight=sample.weights() * np.where(exact, 1, 1e-9))
-        rounding = with_rounding(own, resolution, np.sort(measured, axis=1)).rounding
+        rounding = _with_rounding(own, resolution, np.sort(measured, axis=1)).rounding
         sample = replace(sample, rounding=rounding)
     return replace(sample, bounds=bounds)
 
 
-def with_rounding(sample: Sample, resolution: Any, ordered: Array) -> Sample:
+def _with_rounding(sample: Sample, resolution: Any, ordered: Array) -> Sample:
     """Read `resolution`, given the sample's values in order."""
     rounding = read_rounding(resolution, ordered)
     if rounding is None:
@@ -102,7 +112,7 @@ def _whole_groups(sample: Sample, groups: Array, options: Resampling) -> Sample:
     return replace(sample, values=sample.values + 0 * weight, weight=weight, bounds=bounds)
 
 
-@record("blocks", "family", "sign", "blocks_per_year")
+@stored_as("blocks", "family", "sign", "blocks_per_year")
 class Blocks(Scheme):
     """Block extremes. With r > 1, the family's log density must take an exposure."""
 
@@ -111,8 +121,8 @@ class Blocks(Scheme):
     def likelihood_rows(self, sample: Sample, smoother: Smoother) -> tuple[list[Rows], Units]:
         """Return one group of rows."""
         weight = None if sample.weight is None else sample.weights()
-        reach = sample.reach(None)
-        telling = weight if reach is None else telling_weights(weight, *reach)
+        distances = sample.distance_to_bounds(None)
+        telling = weight if distances is None else telling_weights(weight, *distances)
         y, centre, spread = self.family.standardise(sample.values, telling, None)
         link, factor = Multiplier.of(self.family, self.sign), smoother.multiplier_at(sample.rows)
         if factor is not None and link.power:
@@ -139,14 +149,14 @@ class Blocks(Scheme):
         """Return what makes each value's term a density in its own units, or a probability."""
         if sample.bounds is None and not self.family.log_base:
             return 0.0
-        reach, exact = sample.reach(None), np.ones((1, 1), bool)
+        distances, exact = sample.distance_to_bounds(None), np.ones((1, 1), bool)
         if sample.bounds is not None:
             exact = sample.bounds["lower"] == sample.bounds["upper"]
         with np.errstate(all="ignore"):
             terms = np.log(self.family.level_slope(sample.values))
-            if reach is not None:
-                cell = self.family.cell(sample.values, *reach, spread)
-                width, step = cell.below + cell.above, np.where(exact, sum(reach), 1.0)
+            if distances is not None:
+                cell = self.family.cell(sample.values, *distances, spread)
+                width, step = cell.below + cell.above, np.where(exact, sum(distances), 1.0)
                 divisor = spread * np.where(np.isfinite(width), width, 1.0)
                 terms = np.where(width > 0, np.log(step / divisor), terms)
         return np.where(sample.weights() > 0, sample.weights() * terms, 0.0).sum(axis=1)

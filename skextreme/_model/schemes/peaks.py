@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from skextreme._base.options import check_periods
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.resampling import Resampling, repeat_by_weight
@@ -17,8 +17,6 @@ from skextreme._model.schemes.scheme import Pools, Scheme, Smoother, Units
 from skextreme._numerics.likelihood import Rows
 from skextreme._numerics.moving_blocks import moving_blocks
 from skextreme._record.covariates import Covariates
-from skextreme._record.peaks import FoundPeaks
-from skextreme._record.rounding import join_roundings
 from skextreme.distributions import _starts as starts
 from skextreme.distributions._base import Distribution
 from skextreme.distributions._family import Family
@@ -29,40 +27,14 @@ from skextreme.distributions._predictors import LOG_RATE, LOG_SCALE, SHAPE, boun
 _FARTHEST_THRESHOLD = 50
 
 
-def peaks_sample(found: list[FoundPeaks], values: Array, watched: Array) -> Sample:
-    """Make a sample from each series' peaks, given (series, row) values and weights."""
-    series = np.repeat(np.arange(len(found)), [len(peaks.rows) for peaks in found])
-    rows = np.concatenate([peaks.rows for peaks in found])
-    n_peaks = np.bincount(series, watched[series, rows], len(found))[:, None]
-    balanced = any(peaks.balance is not None for peaks in found)
-    if balanced:
-        watched = np.array(
-            [w * (1.0 if p.balance is None else p.balance) for w, p in zip(watched, found)]
-        )
-    columns = (rows, values[series, rows], watched[series, rows].astype(float))
-    rows, peak_values, weight = pad_series(series, len(found), *columns)
-    counts = np.array([[p.rows_per_year, p.n_exceedances, p.run_length] for p in found])
-    return Sample(
-        rows,
-        peak_values,
-        None if (weight == 1).all() else weight,
-        watched=watched,
-        row_years=1 / counts[:, :1],
-        cluster_size=counts[:, 1:2] / np.maximum(n_peaks, 1e-300),
-        run_length=counts[:, 2:],
-        rounding=join_roundings([peaks.rounding for peaks in found]),
-        n_peaks=n_peaks if balanced else None,
-    )
-
-
 def pooled_exposure(sample: Sample, pools: Pools) -> Array:
     """Return the years watched, as (series, pool)."""
     if len(pools.first_rows) == 1:
-        return sample.years_watched()[:, None]
-    return np.array([np.bincount(pools.of_row, years) for years in sample.exposure()])
+        return sample.exposure.years()[:, None]
+    return np.array([np.bincount(pools.of_row, years) for years in sample.exposure.by_row()])
 
 
-@record("peaks", "family", "sign")
+@stored_as("peaks", "family", "sign")
 class Peaks(Scheme):
     """The peaks of clusters, with a rate of their own."""
 
@@ -104,7 +76,7 @@ class Peaks(Scheme):
         """Return that of a constant rate, so that only what a rate gains over it is shown."""
         counts = sample.counts()
         with np.errstate(all="ignore"):
-            return counts * (np.log(counts / sample.years_watched()) - 1)
+            return counts * (np.log(counts / sample.exposure.years()) - 1)
 
     def simulate(self, fit: LikelihoodFit, options: Resampling) -> Sample:
         """Draw new dates and new excesses over the same time watched."""
@@ -114,7 +86,7 @@ class Peaks(Scheme):
         where = fit.training if fit.uses_covariates else Covariates.none(1)
         predictors = fit.predictors(where)[:, 0]
         rates = np.exp(self.log_intensity(threshold[0], predictors))
-        expected = np.cumsum(sample.exposure()[0] * rates)
+        expected = np.cumsum(sample.exposure.by_row()[0] * rates)
         counts = rng.poisson(expected[-1], size)
         # Sums of exponential spacings give each series' dates already in order.
         arrivals = rng.standard_exponential((size, counts.max() + 1)).cumsum(axis=1)
@@ -148,9 +120,7 @@ class Peaks(Scheme):
 
     def row_chance(self, intensity: Array, sample: Sample) -> Array:
         """Return the chance that one row of the series exceeds."""
-        assert sample.row_years is not None
-        assert sample.cluster_size is not None
-        return np.minimum(intensity * sample.row_years * sample.cluster_size, 1)
+        return np.minimum(intensity * sample.exposure.row_years * sample.exposure.cluster_size, 1)
 
     def distribution(self, predictors: Array, threshold: Array | None) -> Distribution:
         """Return the law of a peak over the threshold, with the peaks' rate."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from skextreme._base.storage import record
+from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._model.sample import Sample
 from skextreme._model.schemes.peaks import Peaks, pooled_exposure
@@ -19,7 +19,7 @@ from skextreme.distributions._gpd import GPDFamily, guess_excess_shape, match_ex
 from skextreme.distributions._predictors import LOCATION, LOG_SCALE, SHAPE
 
 
-@record("point process", "family", "sign")
+@stored_as("point process", "family", "sign")
 class PointProcess(Peaks):
     """Peaks whose rate follows from the GEV law of the annual maximum (Smith 1989)."""
 

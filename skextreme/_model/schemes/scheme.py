@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Protocol
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,9 +22,6 @@ from skextreme.distributions._predictors import (
     bounded_exp,
 )
 from skextreme.distributions._rounded import Cell
-
-if TYPE_CHECKING:
-    from skextreme._model.fit import LikelihoodFit
 
 
 class Units(NamedTuple):
@@ -95,8 +92,8 @@ class Scheme(ABC):
         """Return the coefficients that match their L-moments."""
 
     @abstractmethod
-    def simulate(self, fit: "LikelihoodFit", options: Resampling) -> Sample:
-        """Observe new samples from the fit of one series, as its own was observed."""
+    def simulate(self, fit: Any, options: Resampling) -> Sample:
+        """Observe new samples from the `LikelihoodFit` of one series, as its own was observed."""
 
     @abstractmethod
     def uniform_residuals(self, reduced: Array, sample: Sample) -> Array:
@@ -131,8 +128,8 @@ class Scheme(ABC):
 
     def cell(self, sample: Sample, threshold: Array | None, spread: Array) -> Cell | None:
         """Return the standardised intervals of a censored or coarsely rounded sample."""
-        reach = sample.reach(threshold)
-        return None if reach is None else self.family.cell(sample.values, *reach, spread)
+        distances = sample.distance_to_bounds(threshold)
+        return None if distances is None else self.family.cell(sample.values, *distances, spread)
 
     def standardise(self, values: Array, predictors: Array) -> Array:
         """Return how many scales values lie from the location."""

@@ -5,144 +5,167 @@ from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
-from sklearn.exceptions import ConvergenceWarning
 
 from skextreme._base.options import check_size
 from skextreme._base.typing import Array
-from skextreme._base.warnings import quietly, warn
-from skextreme._model.fit import Fit
-from skextreme._questions.intervals.by_likelihood import by_profile, dependent_reach
+from skextreme._base.warnings import quietly
+from skextreme._model.fit import Fit, FitWithCovariance
+from skextreme._questions.intervals.by_likelihood import by_profile, dependent_critical_value
 from skextreme._questions.intervals.delta import adjusted_delta_limits, delta_error
 from skextreme._questions.intervals.draws import by_draws
-from skextreme._questions.intervals.options import SIDES, Answer, IntervalOptions
-from skextreme._questions.intervals.predictive import credible_spread, predictive_value
-from skextreme._questions.intervals.quantities import Question
+from skextreme._questions.intervals.estimate import Estimate
+from skextreme._questions.intervals.options import SIDES, IntervalOptions
+from skextreme._questions.intervals.predictive import credible_limits, predictive_value
+from skextreme._questions.intervals.question import Question
 from skextreme._record.covariates import Covariates
 from skextreme.distributions._predictors import SHAPE
 
 # The highest peaks' interval reaches this share of the standard errors asked for: 90% for 95%.
 # In examples/benchmarks/realistic_records.py, less loses coverage and more only adds width.
-_HIGHER_THRESHOLD_REACH = 0.85
+_HIGHER_THRESHOLD_SHARE = 0.85
 # A light tail, as of temperatures, passes for one with an end point, and its intervals are then
-# too short at any threshold. So that interval is stretched as the shape falls below zero.
-_STRETCH_BY_SHAPE = ((-0.25, 0.0), (1.4, 1.0))
-UNBOUNDED = (
-    "confidence limit(s) are unbounded and given as inf: the data do not rule out arbitrarily "
-    "extreme values. A longer record, fewer terms or a shape_prior would help."
-)
+# too short at any threshold. So that interval is widened as the shape falls below zero.
+_WIDENING_BY_SHAPE = ((-0.25, 0.0), (1.4, 1.0))
 
 
-def _answer(
-    fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions
-) -> Answer:
-    predictors = question.grouped(fit.predictors(covariates))
-    value = question.value(predictors, question.settings)
-    natural = np.exp(value) if question.logged else value
-    if options.confidence is None:
-        return Answer(natural)
-    method = fit.default_method if options.method == "auto" else options.method
-    if options.method == "auto" and method == "delta" and np.isinf(value[fit.converged]).any():
-        # A level beyond the estimated end point has no gradient to follow.
-        method = "modified-profile"
-    if options.method == "auto" and method == "adjusted-delta" and not question.is_level:
+def _choose_method(fit: Fit, question: Question, options: IntervalOptions, value: Array) -> str:
+    if options.method != "auto":
+        return options.method
+    method, beyond_end_point = fit.default_method, np.isinf(value[fit.converged]).any()
+    if beyond_end_point and method == "delta":
+        # There is no gradient to follow.
+        return "modified-profile"
+    if beyond_end_point and method == "adjusted-delta" and not question.is_level:
         # Near an end point a probability is far from linear in the parameters.
-        method = "bootstrap" if np.isinf(value[fit.converged]).any() else method
-    if method in ("simulation", "bootstrap"):
-        return by_draws(fit, covariates, question, replace(options, method=method), natural)
-    if method == "posterior":
-        return Answer(
-            natural, credible_spread(fit, covariates, question, options.confidence), method
-        )
+        return "bootstrap"
+    return method
 
-    critical = -ndtri((1 - options.confidence) / 2)
+
+def _by_gradient(
+    fit: FitWithCovariance,
+    covariates: Covariates,
+    question: Question,
+    confidence: float,
+    method: str,
+    predictors: Array,
+    value: Array,
+) -> tuple[Array, Array]:
+    """Return the standard error and the limits, by the delta method or a profile."""
+    critical = -ndtri((1 - confidence) / 2)
     gradient = question.gradient(predictors, question.settings, value)
     std_error = delta_error(fit, covariates, question, gradient)
     unknown = ~np.isfinite(value) | np.isnan(std_error)
     if method == "delta":
         limits = np.where(unknown, SIDES * np.inf, value + SIDES * critical * std_error)
     elif method == "adjusted-delta":
-        limits = adjusted_delta_limits(fit, covariates, question, options.confidence)
+        limits = adjusted_delta_limits(fit, covariates, question, confidence)
         limits = np.where(unknown, SIDES * np.inf, limits)
     else:
         plain, own_error = fit.as_independent(), std_error
-        reach = np.full(std_error.shape, critical)
+        critical = np.full(std_error.shape, critical)
         if plain is not fit:
             own_error = delta_error(plain, covariates, question, gradient)
-            reach = dependent_reach(fit, covariates, question, gradient, options.confidence)
-        limits = by_profile(plain, covariates, question, reach, method, value, own_error)
+            critical = dependent_critical_value(fit, covariates, question, gradient, confidence)
+        limits = by_profile(plain, covariates, question, critical, method, value, own_error)
         limits = np.where(np.isnan(value), SIDES * np.inf, limits)
     if question.logged:
-        std_error, limits = std_error * natural, np.exp(limits)
-    return Answer(natural, np.array([np.where(unknown, np.inf, std_error), *limits]), method)
+        std_error, limits = std_error * np.exp(value), np.exp(limits)
+    return np.where(unknown, np.inf, std_error), limits
+
+
+def _answer(
+    fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions
+) -> Estimate:
+    predictors = question.grouped(fit.predictors(covariates))
+    value = question.value(predictors, question.settings)
+    natural, confidence = np.exp(value) if question.logged else value, options.confidence
+    if confidence is None:
+        return Estimate(natural)
+    method = _choose_method(fit, question, options, value)
+    if not fit.converged.any():
+        return Estimate(natural, np.zeros(value.shape), np.zeros((2, *value.shape)), method)
+    if method == "posterior":
+        errors = credible_limits(fit, covariates, question, confidence)
+        return Estimate(natural, errors[0], errors[1:], method)
+    if method == "bootstrap":
+        return by_draws(fit, covariates, question, replace(options, method=method), natural)
+    if not isinstance(fit, FitWithCovariance):
+        raise ValueError(
+            "This model has no parameters: its only intervals are by method='bootstrap'."
+        )
+    if method == "simulation":
+        return by_draws(fit, covariates, question, replace(options, method=method), natural)
+    found = _by_gradient(fit, covariates, question, confidence, method, predictors, value)
+    return Estimate(natural, *found, method)
 
 
 def _allow_for_threshold(
     fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions
-) -> Answer:
+) -> Estimate:
     """Answer, and widen the limits to take in those from the highest peaks alone.
 
     A threshold that is too low biases the answer, and no test can show that it is high enough.
     """
-    if options.confidence is None or (higher := fit.at_higher_threshold()) is None:
+    higher = fit.at_higher_threshold() if options.confidence and options.allowances else None
+    if options.confidence is None or higher is None:
         return _answer(fit, covariates, question, options)
-    critical = _HIGHER_THRESHOLD_REACH * ndtri((1 + options.confidence) / 2)
+    critical = _HIGHER_THRESHOLD_SHARE * ndtri((1 + options.confidence) / 2)
     narrower = replace(options.fork(), confidence=float(2 * ndtr(critical) - 1))
     result = _answer(fit, covariates, question, options)
     with quietly():
         check = _answer(higher, covariates, question, narrower)
-    assert result.spread is not None
-    assert check.spread is not None
     forward: Any = np.log if question.logged else np.asarray
     predictors = question.grouped(fit.predictors(covariates))
-    stretch = np.interp(predictors[SHAPE].mean(axis=-1), *_STRETCH_BY_SHAPE)
-    centre, others = forward(check.value), forward(check.spread[1:])
-    others = np.where(np.isfinite(centre), centre + stretch * (others - centre), others)
-    # The highest peaks say nothing of milder levels, so their say grows from none at their own.
-    log_intensity = question.log_intensity(predictors, forward(result.value))
-    log_rate = np.log(higher.sample.counts() / higher.sample.exposure().sum(axis=1))
-    share = np.clip(log_rate[:, None, None] - log_intensity, 0, 1) * higher.converged[:, None, None]
+    widening = np.interp(predictors[SHAPE].mean(axis=-1), *_WIDENING_BY_SHAPE)
+    centre, others = forward(check.value), forward(check.limits)
+    others = np.where(np.isfinite(centre), centre + widening * (others - centre), others)
     others = np.exp(others) if question.logged else others
-    for side, limit, other in zip((-1, 1), result.spread[1:], others):
-        wider = (side * other > side * limit) & (share > 0) & np.isfinite(other)
-        limit[wider] += (share * (other - limit))[wider]
-    return result
+    # The highest peaks say nothing of milder levels: the weight rises from 0 at their threshold.
+    log_intensity = question.log_intensity(predictors, forward(result.value))
+    log_rate = np.log(higher.sample.counts() / higher.sample.exposure.years())
+    weight = np.clip(log_rate[:, None, None] - log_intensity, 0, 1)
+    weight = weight * higher.converged[:, None, None]
+    limits: Any = result.limits
+    wider = (SIDES * others > SIDES * limits) & (weight > 0) & np.isfinite(others)
+    result = replace(result, limits=np.where(wider, limits + weight * (others - limits), limits))
+    return result.widened_for("the automatic threshold", wider.any(axis=(0, 2, 3)))
+
+
+def _finish_limits(
+    result: Estimate, fit: Fit, question: Question, options: IntervalOptions
+) -> Estimate:
+    """Name the allowances, and leave the series that did not converge unbounded."""
+    limits: Any = result.limits
+    if options.allowances:
+        for allowance in fit.allowances(str(result.method)):
+            result = result.widened_for(allowance)
+    if options.allowances and (options.predictive or result.method == "posterior"):
+        outside = SIDES * limits < SIDES * result.value
+        limits = np.where(outside, result.value, limits)
+        result = result.widened_for("the estimate itself", outside.any(axis=(0, 2, 3)))
+    converged = fit.converged[:, None, None]
+    limits = np.where(converged, limits, SIDES * np.inf)
+    limits = np.maximum(limits, 0) if question.logged else limits
+    std_error: Any = result.std_error
+    return replace(result, std_error=np.where(converged, std_error, np.inf), limits=limits)
 
 
 def answer(
     fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions
-) -> Answer:
-    """Answer a question; a series whose fit did not converge gets unbounded limits."""
+) -> Estimate:
+    """Answer a question for each series of one fit."""
     n_rows = len(covariates)
     check_size(4 * len(fit.converged) * n_rows * question.settings.shape[-1], "This question")
     same_settings = question.settings.ndim == 1 or question.settings.shape[1] == 1
     repeated = question.pointwise and same_settings and not fit.uses_covariates
     rows = covariates.take(np.arange(1)) if repeated else covariates
     with np.errstate(all="ignore"):
-        result = _allow_for_threshold(fit, rows, question, options)
+        asked = fit if options.allowances else fit.without_allowances()
+        result = _allow_for_threshold(asked, rows, question, options)
     if options.predictive:
         result = replace(result, value=predictive_value(fit, rows, question))
-    if result.spread is not None and (options.predictive or result.method == "posterior"):
-        result.spread[1:] = SIDES * np.fmax(SIDES * result.spread[1:], SIDES * result.value)
-    if result.spread is not None:
-        result.spread[:, ~fit.converged] = np.reshape([np.inf, -np.inf, np.inf], (3, 1, 1, 1))
-        if question.logged:
-            result.spread[1] = np.maximum(result.spread[1], 0)
+    if options.confidence is not None:
+        result = _finish_limits(result, fit, question, options)
     if not repeated:
         return result
-    spread = None if result.spread is None else result.spread.repeat(n_rows, axis=2)
-    return replace(result, value=result.value.repeat(n_rows, axis=1), spread=spread)
-
-
-def warn_if_unbounded(limits: Array) -> None:
-    """Warn of infinite confidence limits."""
-    if np.isinf(limits).any():
-        warn(f"{np.isinf(limits).sum()} {UNBOUNDED}")
-
-
-def warn_of_unconverged_model() -> None:
-    """Warn that a question was put to a fit that has no answer."""
-    warn(
-        "This model's fit did not converge (converged_ is False), so its answers mean nothing "
-        "and its confidence limits are unbounded.",
-        ConvergenceWarning,
-    )
+    return result.with_arrays(*(a.repeat(n_rows, axis=1) for a in result.arrays().values()))

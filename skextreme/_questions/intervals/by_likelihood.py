@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from skextreme._base.typing import Array
-from skextreme._model.fit import Fit
+from skextreme._model.fit import FitWithCovariance
 from skextreme._questions.intervals.delta import (
     cost_of_factor,
     delta_error,
@@ -15,7 +15,7 @@ from skextreme._questions.intervals.delta import (
 )
 from skextreme._questions.intervals.options import SIDES
 from skextreme._questions.intervals.profile_limits import profile_limits
-from skextreme._questions.intervals.quantities import Question
+from skextreme._questions.intervals.question import Question
 from skextreme._record.covariates import Covariates
 
 # Fewer degrees of freedom than this would rest on one odd group.
@@ -23,7 +23,7 @@ _LEAST_FREEDOM = 5
 
 
 def by_profile(
-    fit: Fit,
+    fit: FitWithCovariance,
     covariates: Covariates,
     question: Question,
     critical: Array,
@@ -58,7 +58,9 @@ def by_profile(
     return SIDES * np.maximum(SIDES * limits, SIDES * value)
 
 
-def _freedom(fit: Fit, covariates: Covariates, question: Question, gradient: Array) -> Array:
+def _freedom(
+    fit: FitWithCovariance, covariates: Covariates, question: Question, gradient: Array
+) -> Array:
     """Return the degrees of freedom of a sandwich variance, by Satterthwaite's rule.
 
     It is a sum of one square for each group, and the less sure the more those squares differ.
@@ -70,8 +72,12 @@ def _freedom(fit: Fit, covariates: Covariates, question: Question, gradient: Arr
     return np.maximum(np.concatenate(parts, axis=1), np.minimum(_LEAST_FREEDOM, groups - 1))
 
 
-def dependent_reach(
-    fit: Fit, covariates: Covariates, question: Question, gradient: Array, confidence: float
+def dependent_critical_value(
+    fit: FitWithCovariance,
+    covariates: Covariates,
+    question: Question,
+    gradient: Array,
+    confidence: float,
 ) -> Array:
     """Return how far to follow the profile of rows taken as independent, in its standard errors.
 

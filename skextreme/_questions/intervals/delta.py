@@ -8,9 +8,9 @@ from scipy.special import stdtrit
 
 from skextreme._base.chunks import chunks
 from skextreme._base.typing import Array
-from skextreme._model.fit import Fit
+from skextreme._model.fit import FitWithCovariance
 from skextreme._questions.intervals.options import SIDES
-from skextreme._questions.intervals.quantities import Question
+from skextreme._questions.intervals.question import Question
 from skextreme._record.covariates import Covariates
 
 # The adjusted delta method's straight line fails far from the estimate; these bound its effect.
@@ -23,13 +23,13 @@ def row_chunks(covariates: Covariates, cost: int) -> Iterator[tuple[slice, Covar
         yield rows, covariates.take(np.arange(rows.start, rows.stop))
 
 
-def cost_of_factor(fit: Fit, covariates: Covariates) -> int:
+def cost_of_factor(fit: FitWithCovariance, covariates: Covariates) -> int:
     """Return the numbers in one row's covariance factor, where the rows are enough to matter."""
     return fit.covariance_factor(covariates.take(np.arange(1))).size if len(covariates) > 8 else 1
 
 
 def error_sources(
-    fit: Fit, covariates: Covariates, question: Question, gradient: Array
+    fit: FitWithCovariance, covariates: Covariates, question: Question, gradient: Array
 ) -> Iterator[Array]:
     """Yield the question's (series, group, setting, source) errors, for some groups at a time."""
     total: Any = 0.0
@@ -45,13 +45,17 @@ def error_sources(
         yield total
 
 
-def delta_error(fit: Fit, covariates: Covariates, question: Question, gradient: Array) -> Array:
+def delta_error(
+    fit: FitWithCovariance, covariates: Covariates, question: Question, gradient: Array
+) -> Array:
     """Return the standard error, as (series, group, setting)."""
     parts = error_sources(fit, covariates, question, gradient)
     return np.sqrt(np.concatenate([(errors**2).sum(axis=-1) for errors in parts], axis=1))
 
 
-def _linearised(fit: Fit, covariates: Covariates, question: Question) -> tuple[Array, Array]:
+def _linearised(
+    fit: FitWithCovariance, covariates: Covariates, question: Question
+) -> tuple[Array, Array]:
     predictors = question.grouped(fit.predictors(covariates))
     value = question.value(predictors, question.settings)
     gradient = question.gradient(predictors, question.settings, value)
@@ -59,7 +63,7 @@ def _linearised(fit: Fit, covariates: Covariates, question: Question) -> tuple[A
 
 
 def adjusted_delta_limits(
-    fit: Fit, covariates: Covariates, question: Question, confidence: float
+    fit: FitWithCovariance, covariates: Covariates, question: Question, confidence: float
 ) -> Array:
     """Return limits for a standard error that grows with its estimate (Cohn et al. 2001)."""
     if not (others := fit.likely_fits()):

@@ -7,15 +7,16 @@ import numpy as np
 from skextreme._base.chunks import WORKING_ELEMENTS
 from skextreme._base.options import check_size
 from skextreme._base.typing import Array
-from skextreme._model.fit import Draws, Fit
+from skextreme._model.fit import Draws, Fit, FitWithCovariance
 from skextreme._model.simulation import report_failures
 from skextreme._questions.intervals.delta import cost_of_factor, row_chunks
-from skextreme._questions.intervals.options import Answer, IntervalOptions
-from skextreme._questions.intervals.quantities import Question
+from skextreme._questions.intervals.estimate import Estimate
+from skextreme._questions.intervals.options import IntervalOptions
+from skextreme._questions.intervals.question import Question
 from skextreme._record.covariates import Covariates
 
 
-def _normal_draws(fit: Fit, size: int, seed: int, covariates: Covariates) -> Array:
+def _normal_draws(fit: FitWithCovariance, size: int, seed: int, covariates: Covariates) -> Array:
     parts = []
     for _, chunk in row_chunks(covariates, cost_of_factor(fit, covariates)):
         factor = fit.covariance_factor(chunk)[:, 0]
@@ -48,9 +49,9 @@ def _percentiles(
 
 def by_draws(
     fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions, value: Array
-) -> Answer:
+) -> Estimate:
     """Answer by the bootstrap, or by draws from the estimate's normal law."""
-    spread, n_failed, resampling = np.full((3, *value.shape), np.nan), 0, options.resampling
+    errors, n_failed, resampling = np.full((3, *value.shape), np.nan), 0, options.resampling
     start = resampling.rng.bit_generator.state
     for index in np.flatnonzero(fit.converged).tolist():
         # Every series gets the random numbers that it would get alone, whatever the chunks.
@@ -60,12 +61,13 @@ def by_draws(
             draws, failed = single.resample(resampling)
             n_failed += failed
             if failed == resampling.n_resamples:
-                spread[:, index] = np.reshape([np.inf, -np.inf, np.inf], (3, 1, 1))
+                errors[:, index] = np.reshape([np.inf, -np.inf, np.inf], (3, 1, 1))
                 continue
         else:
             seed = int(resampling.rng.integers(2**63))
+            assert isinstance(single, FitWithCovariance)
             draws = partial(_normal_draws, single, resampling.n_resamples, seed)
         own = question.part(slice(index, index + 1))
-        spread[:, index] = _percentiles(draws, covariates, own, options)
+        errors[:, index] = _percentiles(draws, covariates, own, options)
     report_failures(n_failed, resampling.n_resamples * max(fit.converged.sum(), 1))
-    return Answer(value, spread, options.method, n_failed)
+    return Estimate(value, errors[0], errors[1:], options.method, n_failed)

@@ -13,7 +13,6 @@ from skextreme._base.options import (
     check_probability,
     make_rng,
 )
-from skextreme._base.typing import Array
 from skextreme._model.resampling import Resampling
 
 METHODS = (
@@ -39,6 +38,8 @@ class IntervalOptions:
     resampling: Resampling
     #: Whether the estimate is averaged over the posterior.
     predictive: bool = False
+    #: Whether the limits may be widened beyond their method.
+    allowances: bool = True
 
     def fork(self) -> "IntervalOptions":
         """Return options for one of several parallel tasks, with a copy of the random numbers."""
@@ -67,7 +68,12 @@ def read_resampling(
 
 
 def read_options(
-    confidence: Any, method: Any, predictive: Any = False, /, **resampling: Any
+    confidence: Any,
+    method: Any,
+    predictive: Any = False,
+    allowances: Any = True,
+    /,
+    **resampling: Any,
 ) -> IntervalOptions:
     """Check the interval arguments."""
     check_choice(method, "method", METHODS)
@@ -75,16 +81,5 @@ def read_options(
         confidence = check_probability(confidence, "confidence")
     if resampling.get("resampling", "parametric") != "parametric" and method != "bootstrap":
         raise ValueError("resampling applies to method='bootstrap' only.")
-    return IntervalOptions(
-        confidence, method, read_resampling(**resampling), check_flag(predictive, "predictive")
-    )
-
-
-@dataclass(frozen=True)
-class Answer:
-    """Arrays of (series, group of rows, setting); `spread` stacks std_error, lower and upper."""
-
-    value: Array
-    spread: Array | None = None
-    method: str | None = None
-    n_failed: int = 0
+    flags = check_flag(predictive, "predictive"), check_flag(allowances, "allowances")
+    return IntervalOptions(confidence, method, read_resampling(**resampling), *flags)

@@ -8,14 +8,9 @@ from skextreme._base.chunks import chunks
 from skextreme._base.options import check_size
 from skextreme._base.typing import Array
 from skextreme._model.fit import Fit
-from skextreme._model.posterior import (
-    DRAWS_FOR_LIMITS,
-    DRAWS_FOR_MEANS,
-    PosteriorAtRows,
-    draw_coefficients,
-)
+from skextreme._model.posterior import DRAWS_FOR_LIMITS, DRAWS_FOR_MEANS, PosteriorSampler
 from skextreme._model.predictions import checked_levels, fit_distribution, floored
-from skextreme._questions.intervals.quantities import Question, ReturnLevel
+from skextreme._questions.intervals.question import Question, ReturnLevel
 from skextreme._record.covariates import Covariates
 
 # (question, predictors (4, draw, group, 1, row), weights) -> (quantity, group, setting)
@@ -36,11 +31,11 @@ def _over_draws(
     )
     if not fit.converged.any():
         return found
-    posterior = PosteriorAtRows(fit, covariates)
-    for k, draws in draw_coefficients(fit, count):
+    posterior = PosteriorSampler(fit, covariates)
+    for k, draws in posterior.coefficients(count):
         live = draws.weight > 0
         for rows in pieces:
-            predictors = question.grouped(posterior(k, draws, rows)[:, live])
+            predictors = question.grouped(posterior.predictors(k, draws, rows)[:, live])
             own = question.part(slice(k, k + 1), rows)
             found[:, k, rows] = summary(own, predictors, draws.weight[live])
     return found
@@ -68,9 +63,9 @@ def _solve_level(question: Question, predictors: Array, weight: Array) -> Array:
 
     ordered = np.sort(own[::8].max(axis=3), axis=0)
     last, level = ordered[len(ordered) // 2], ordered[len(ordered) * 4 // 5]
-    missed_last, reach = miss(last), high - low
+    missed_last, width = miss(last), high - low
     # Counting blocks over a span is not quite summing intensities, so the bracket has room.
-    low, high = low - reach, high + reach
+    low, high = low - width, high + width
     for _ in range(200):
         missed = miss(level)
         done = (np.abs(missed) < _TOLERANCE) | (high - low <= 1e-13 * np.abs(level))
@@ -102,13 +97,13 @@ def _weighted_quantile(values: Array, weight: Array, share: float) -> Array:
     return np.take_along_axis(values, chosen, axis=0)[0]
 
 
-def credible_spread(
+def credible_limits(
     fit: Fit, covariates: Covariates, question: Question, confidence: float
 ) -> Array:
     """Return the posterior standard deviation and equal-tailed limits, stacked."""
     tail = (1 - confidence) / 2
 
-    def spread(own: Question, predictors: Array, weight: Array) -> Array:
+    def summary(own: Question, predictors: Array, weight: Array) -> Array:
         values = own.value(predictors, own.settings)
         values = np.exp(values) if own.logged else values
         mean = np.einsum("d,dgm->gm", weight, values)
@@ -120,7 +115,7 @@ def credible_spread(
         ]
         return np.array([np.where(np.isnan(deviation), np.inf, deviation), *limits])
 
-    return _over_draws(fit, covariates, question, DRAWS_FOR_LIMITS, 3, spread)
+    return _over_draws(fit, covariates, question, DRAWS_FOR_LIMITS, 3, summary)
 
 
 def point_predictions(

@@ -10,7 +10,7 @@ from skextreme._model.fit import Fit
 from skextreme._model.profile_problem import ProfileProblem
 from skextreme._questions.intervals.profile_newton import solve_directly
 from skextreme._questions.intervals.profile_path import LARGEST_CORRECTION, STIFFNESS, ProfilePath
-from skextreme._questions.intervals.quantities import Linked, Question
+from skextreme._questions.intervals.question import Linked, Question
 from skextreme._record.covariates import Covariates
 
 # Beyond this position, about a billion standard errors, a limit counts as unbounded.

@@ -13,7 +13,7 @@ from skextreme._base.typing import Array
 from skextreme._model.profile_problem import ProfileProblem
 from skextreme._numerics.linalg import inverse
 from skextreme._numerics.newton import Maxima, maximize
-from skextreme._questions.intervals.quantities import Question
+from skextreme._questions.intervals.question import Question
 from skextreme._questions.intervals.tangent import TangentModel
 
 # The spring's constant, in units of the information on the question: stiff enough to hold a path
@@ -85,10 +85,8 @@ class ProfilePath:
             top, _, information = self._tangent.at_best
         else:
             top, _, information = self.likelihood(problem.coef[distinct], distinct)
-        self.top, self.log_determinant = (
-            top[self._own],
-            np.linalg.slogdet(information)[1][self._own],
-        )
+        self.top = top[self._own]
+        self.log_determinant = np.linalg.slogdet(information)[1][self._own]
         self.nudges = _NUDGE / np.sqrt(np.einsum("pii->pi", information))[self._own]
         self.covariance = covariance = inverse(information)[self._own]
         self.estimate, _, self.std_error = self._linearised(self.best, covariance)

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
 from skextreme._record.calendar import Timeline
-from skextreme._record.clusters import cluster_peaks, intervals_estimate
 
 DAYS_PER_YEAR = 365.25
 #: The step in position from one member of an ensemble to the next: longer than any run.
@@ -23,12 +23,34 @@ _RUN_PER_EXCEEDANCE = 3
 _MOST_JOINED = 0.2
 # Clustering is judged on this many exceedances a year, and at least 100: a few in each event.
 _PILOT_PER_YEAR, _FEWEST_IN_PILOT = 8, 100
-# The pace of exceedances is smoothed over a month, and over parts of the record with 50 of them.
+# The rate of exceedances is smoothed over a month, and over parts of the record with 50 of them.
 _SEASON_DAYS, _EXCEEDANCES_PER_PART, _MOST_PARTS = 31, 50, 10
 
 
+def cluster_peaks(values: Array, opens: Array) -> Array:
+    """Return the position of each cluster's first largest value; `opens` marks new clusters."""
+    starts, cluster = np.flatnonzero(opens), np.cumsum(opens) - 1
+    at_top = values == np.maximum.reduceat(values, starts)[cluster]
+    return np.minimum.reduceat(np.where(at_top, np.arange(len(values)), len(values)), starts)
+
+
+def intervals_estimate(rows: Array, rates: Array | None = None) -> float:
+    """Return Ferro and Segers' (2003) estimate from the rows that exceed.
+
+    `rates` has each row's relative chance to exceed. Measuring intervals in it stops seasons and
+    trends from passing for clusters.
+    """
+    gaps = np.diff(rows).astype(float)
+    if gaps.max() <= 2:
+        return float(min(2 * gaps.mean() ** 2 / np.mean(gaps**2), 1))
+    quiet = own = gaps - 1
+    if rates is not None:
+        quiet, own = (np.add.reduceat(p, rows)[:-1] - p[rows[:-1]] for p in (rates, rates**2))
+    return float(min(2 * quiet.mean() ** 2 / max(np.mean(quiet**2 - own), 1e-300), 1))
+
+
 @dataclass(frozen=True)
-class Stretch:
+class OrderedSeries:
     """Values in time order, at positions that count sampling steps, missing ones included."""
 
     rows: Array
@@ -45,39 +67,41 @@ class Stretch:
         opens = np.r_[True, np.diff(self.positions[among]) > run_length]
         return among[cluster_peaks(self.values[among], opens)]
 
-    def take(self, kept: Array) -> "Stretch":
+    def take(self, kept: Array) -> "OrderedSeries":
         """Keep some values, where they are."""
         arrays = (self.rows[kept], self.values[kept], self.positions[kept])
-        return Stretch(*arrays, None, self.rows_per_day)
+        return OrderedSeries(*arrays, None, self.rows_per_day)
 
-    def daily_maxima(self) -> "Stretch":
+    def daily_maxima(self) -> "OrderedSeries":
         """Keep the largest value of each calendar day."""
         assert self.timeline is not None
         member = np.r_[0, np.cumsum(np.diff(self.positions) >= NEW_MEMBER)]
         # The clock steps back when daylight saving ends; days must not.
         days = np.maximum.accumulate(np.floor(self.timeline.days) + 2.0 * NEW_MEMBER * member)
         kept = cluster_peaks(self.values, np.r_[True, np.diff(days) > 0])
-        return Stretch(self.rows[kept], self.values[kept], days[kept], self.timeline.take(kept))
+        return OrderedSeries(
+            self.rows[kept], self.values[kept], days[kept], self.timeline.take(kept)
+        )
 
     def at_rows(self, per_row: Array) -> Array:
         """Put a threshold for each of the caller's rows in time order; a constant stays."""
         return per_row if len(per_row) == 1 else per_row[self.rows]
 
-    def _pace(self, among: Array) -> Array:
+    def _relative_exceedance_rate(self, among: Array) -> Array:
         """Return each row's relative chance to exceed, from the season and the slow trend."""
         n_rows = len(self.values)
         if self.timeline is not None and self.timeline.span > 3 * DAYS_PER_YEAR:
             day, watched = self.timeline.day_of_year, self.timeline.dates_by_day
             counts = np.array([np.bincount(day[among], minlength=365), watched], float)
             events, rows = uniform_filter1d(counts, _SEASON_DAYS, mode="wrap")
-            pace = (np.maximum(events, 0) / np.maximum(rows, 1e-300)).take(day)
+            rates = (np.maximum(events, 0) / np.maximum(rows, 1e-300)).take(day)
         else:
-            pace = np.ones(n_rows)
+            rates = np.ones(n_rows)
         n_parts = min(max(len(among) // _EXCEEDANCES_PER_PART, 1), _MOST_PARTS)
         edges = -(-np.arange(n_parts + 1) * n_rows // n_parts)
-        expected = np.maximum(np.add.reduceat(pace, edges[:-1]), 1e-300)
-        pace *= np.repeat(np.diff(np.searchsorted(among, edges)) / expected, np.diff(edges))
-        return pace
+        expected = np.maximum(np.add.reduceat(rates, edges[:-1]), 1e-300)
+        rates *= np.repeat(np.diff(np.searchsorted(among, edges)) / expected, np.diff(edges))
+        return rates
 
     def pilot_threshold(self, n_years: float) -> float:
         """Return a level at which to judge clustering, before any threshold is chosen."""
@@ -91,7 +115,8 @@ class Stretch:
         among = np.flatnonzero(exceeds)
         if len(among) < _FEWEST_TO_JUDGE:
             return 0
-        index, error = intervals_estimate(among, self._pace(among)), len(among) ** -0.5
+        index = intervals_estimate(among, self._relative_exceedance_rate(among))
+        error = len(among) ** -0.5
         if index >= min(_NEARLY_INDEPENDENT, 1 - _CLEARLY_BELOW * error):
             return 0
         gaps = np.sort(np.diff(self.positions[among]))[::-1]
@@ -124,3 +149,21 @@ def order_members(instants: Array) -> tuple[Array, Array]:
         return positions, np.r_[0, np.cumsum(gaps <= 0)]
     by_member = np.argsort(member, kind="stable")
     return order[by_member], member[by_member]
+
+
+def warn_of_duplicates(series: OrderedSeries, n_times: int, step: float) -> None:
+    """Warn of repeated times, unless they are the members of an ensemble, or a resample."""
+    assert series.timeline is not None
+    n_repeats, instants = len(series.values) - n_times, series.timeline.instants
+    # A bootstrap's repeats make up for the rows that it leaves out.
+    if n_repeats > n_times / 4 and abs(np.ptp(instants) / step / len(instants) - 1) < 0.1:
+        return
+    high = series.values >= np.quantile(series.values, 0.99)
+    copies = 1 - len(np.unique(instants[high] + 1j * series.values[high])) / high.sum()
+    # Members cover much the same times, and their extremes differ.
+    if n_repeats < n_times / 2 or copies > 0.25:
+        warn(
+            f"{n_repeats} row(s) have a repeated timestamp. Each counts as further time "
+            "watched; drop them if they are duplicates.",
+            "repeated times",
+        )

@@ -278,22 +278,15 @@ class LogProbabilityRatio(_AboutALevel):
 
 @dataclass(frozen=True)
 class LevelChange(Question):
-    """The second row's level less the first's, in the user's units; the setting is as a level's.
-
-    `targets` has one transformation for each series, or none.
-    """
+    """The second row's level less the first's, in the user's units; the setting is as a level's."""
 
     relative: bool
-    targets: tuple[Target, ...]
+    target: Target
     pointwise: ClassVar[bool] = False
-
-    def part(self, series: slice = slice(None), rows: slice = slice(None)) -> Self:
-        """Return the question for some series."""
-        return replace(super().part(series), targets=self.targets[series])
 
     def _levels(self, predictors: Array, setting: Array) -> tuple[Array, Array]:
         """Return both rows' levels, and their derivatives in the fit's own levels."""
-        target, sign = next(iter(self.targets), Target()), self.scheme.sign
+        target, sign = self.target, self.scheme.sign
         own = sign * self.scheme.level(setting[..., None], predictors)
         return target.to_user(own), sign * target.slope(own)
 

@@ -1,19 +1,28 @@
-"""What a block model needs of its values, for one series or many."""
+"""Fitting block extremes, of one series or many."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from skextreme._base.bounds import as_bounds, censor_under, is_known, pack
 from skextreme._base.numbers import is_censored
 from skextreme._base.typing import Array
+from skextreme._base.warnings import quietly, report
+from skextreme._estimators.regression.fit import RegressionFit
 from skextreme._estimators.regression.model import Model
+from skextreme._model.block_checks import check_blocks
 from skextreme._model.censoring import refuse_uninformative
+from skextreme._model.fit_set import FitSet
 from skextreme._model.sample import refuse_too_short
+from skextreme._model.schemes.blocks import block_sample
+from skextreme._record.covariates import Covariates
+from skextreme._record.record import Record
 
 
 @dataclass(frozen=True)
-class BlockRecord:
+class _Censoring:
     """Reads values or bounds in the user's sign. Those under `limit` are censored there."""
 
     model: Model
@@ -38,7 +47,9 @@ class BlockRecord:
         if is_censored(y):
             return np.arange(len(y))
         positive = self.model.scheme.family.log_base or self.model.link
-        return np.flatnonzero((y <= 0).any(axis=1)) if positive else np.zeros(0, int)
+        if not positive:
+            return np.zeros(0, int)
+        return np.flatnonzero((y <= 0).reshape(len(y), -1).any(axis=1))
 
     def check(self, y: Array, weights: Array | None = None) -> None:
         """Refuse one series, with nothing missing, that the model cannot be fitted to."""
@@ -65,3 +76,36 @@ class BlockRecord:
         refuse_too_short(len(y) if weights is None else weights.sum(), len(y))
         free = len(model.layout.designs.keys() & {0, 1, 2}) - (model.prior is not None)
         refuse_uninformative(bounds, free)
+
+
+def fit_blocks(
+    record: Record,
+    model_of: Callable[[Covariates, Array | None], Model],
+    limit: float | None,
+    resolution: Any,
+) -> FitSet:
+    """Fit every series. `model_of` builds the model on some rows; `limit` censors low values."""
+    fits = FitSet.blank(len(record))
+    with quietly() as of_all_rows:
+        shared = model_of(record.covariates, record.weights)
+    censoring = _Censoring(shared, limit)
+    record = replace(record, values=censoring.censor(record.values))
+    for k in censoring.suspects(record.values).tolist():
+        with fits.attempt(k):
+            censoring.check(record.values[k][is_known(record.values[k])], record.weights)
+    groups = record.by_gaps(fits.sound)
+    if shared.ignores_gaps and fits.sound.size:
+        groups = iter([(fits.sound, record.take_series(fits.sound))])
+    for series, own in groups:
+        with fits.attempt(series):
+            if own.n_rows == record.n_rows:
+                model = shared
+                report(*of_all_rows)
+            else:
+                model = model_of(own.covariates, own.weights)
+            if is_censored(own.values):
+                own = replace(own, values=censoring.censor(own.values))
+            sample, ordered = block_sample(own, model.scheme.sign, resolution)
+            fit = RegressionFit(model, sample)
+            fits.add(fit, series, fit.findings() + check_blocks(own, fit, ordered))
+    return fits

@@ -1,4 +1,4 @@
-"""Recognising a date, as text or as an object."""
+"""The many spellings of a date, and of a missing value."""
 
 import re
 from typing import Any
@@ -17,3 +17,10 @@ def is_date(value: Any) -> bool:
         text = (value.decode() if isinstance(value, bytes) else value).strip()
         return bool(DATE_TEXT.fullmatch(text) or MONTH_TEXT.fullmatch(text))
     return isinstance(value, np.datetime64) or (hasattr(value, "year") and hasattr(value, "month"))
+
+
+def is_missing(value: Any) -> bool:
+    """Recognise None, NaN, NaT, pandas' NA and blank text, without importing pandas."""
+    if isinstance(value, str):
+        return not value.strip()
+    return value is None or type(value).__name__ == "NAType" or bool(value != value)

@@ -1,0 +1,223 @@
+"""What was measured and when, for one series or for many that share their rows."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skextreme._base.bounds import is_known
+from skextreme._base.options import check_positive, is_option
+from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
+from skextreme._record.calendar import Timeline
+from skextreme._record.covariates import Covariates, looks_like_block_labels
+from skextreme._record.exposure import RowsPerYear, looks_like_wet_days, read_exposure
+from skextreme._record.ordered_series import (
+    DAYS_PER_YEAR,
+    NEW_MEMBER,
+    OrderedSeries,
+    order_members,
+    warn_of_duplicates,
+)
+from skextreme._record.sampling import Sampling, read_sampling
+
+ASSUMED_DAILY = (
+    "X has no date column, so the rows were taken to be daily (365.25 a year). If they are not, "
+    "the level is wrong: set observations_per_year, or pass the dates."
+)
+
+
+@dataclass(frozen=True)
+class Record:
+    """Read once; whatever needs the rows' order, step or exposure asks it.
+
+    Rows that share a time are read in one of two ways. Blocks and clusters take `in_time_order`,
+    which allows one value a time. Threshold models take `ordered`, where they are members.
+    """
+
+    #: (series, row) numbers or bounds in the user's sign, NaN in a gap. Ranks add a third axis.
+    values: Array
+    covariates: Covariates
+    timeline: Timeline | None = None
+    #: How many times each row counts.
+    weights: Array | None = None
+    #: The times as the caller gave them, if apart from X, and each row's place among those.
+    times: Any = None
+    source_rows: Array | None = None
+
+    @classmethod
+    def of_dates(cls, timeline: Timeline) -> "Record":
+        """Return a record of these rows, for series that are read later or elsewhere."""
+        n_rows = len(timeline.days)
+        return cls(np.empty((0, n_rows)), Covariates.none(n_rows), timeline)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def n_rows(self) -> int:
+        """The length of each series."""
+        return self.values.shape[1]
+
+    @property
+    def count(self) -> float:
+        """The rows' total weight."""
+        return self.n_rows if self.weights is None else self.weights.sum()
+
+    def take_series(self, series: Array) -> "Record":
+        """Select series, given in rising order."""
+        return self if len(series) == len(self) else replace(self, values=self.values[series])
+
+    def take_rows(self, rows: Array) -> "Record":
+        """Select rows."""
+        return replace(
+            self,
+            values=self.values[:, rows],
+            covariates=self.covariates.take(rows),
+            timeline=self.timeline and self.timeline.take(rows),
+            weights=None if self.weights is None else self.weights[rows],
+            source_rows=rows if self.source_rows is None else self.source_rows[rows],
+        )
+
+    def by_gaps(self, series: Array) -> Iterator[tuple[Array, "Record"]]:
+        """Yield the series that have the same gaps, and their record without those."""
+        groups: dict[bytes, list[int]] = {}
+        known = is_known(self.values)
+        known = known if known.ndim == 2 else known.any(axis=2)
+        for k in series.tolist():
+            groups.setdefault(known[k].tobytes(), []).append(k)
+        for same in map(np.array, groups.values()):
+            own, present = self.take_series(same), known[same[0]]
+            yield same, own if present.all() else own.take_rows(np.flatnonzero(present))
+
+    @property
+    def dates(self) -> Timeline:
+        """The timeline of a record that is known to have one."""
+        assert self.timeline is not None
+        return self.timeline
+
+    @property
+    def clock(self) -> Array:
+        """A number for each row's time: its instant or, without dates, the number given."""
+        if self.timeline is not None:
+            return self.timeline.instants
+        return self.times if self.source_rows is None else self.times[self.source_rows]
+
+    @cached_property
+    def years(self) -> Array | None:
+        """The rows' decimal years, where dates or a column of block labels show them."""
+        if self.timeline is not None:
+            return self.timeline.years()
+        return next(filter(looks_like_block_labels, self.covariates.values.T), None)
+
+    def times_at(self, rows: Array) -> Array:
+        """Return the times of some rows, in the caller's type if need be; -1 stands for none."""
+        if self.timeline is None:
+            return np.where(rows < 0, np.nan, self.clock[rows])
+        given = self.times if hasattr(self.times, "dtype") else np.asarray(self.times)
+        source = rows if self.source_rows is None else self.source_rows[rows]
+        picked = np.array(given[source.ravel()]).reshape(rows.shape)
+        if picked.dtype.kind != "M" and self.timeline.calendar == "standard":
+            aware = getattr(picked.flat[0] if picked.size else None, "tzinfo", None)
+            if aware is None:
+                picked = np.round(self.timeline.days[rows] * 86400).astype("datetime64[s]")
+        picked[rows < 0] = "NaT" if picked.dtype.kind == "M" else None
+        return picked
+
+    def in_time_order(self) -> "Record":
+        """Sort the rows, count a repeated row once, and refuse two values for one time."""
+        clock = self.clock
+        if (np.diff(clock) > 0).all():
+            return self
+        order = np.argsort(clock, kind="stable")
+        repeats = np.flatnonzero(np.diff(clock[order]) == 0)
+        first, second = self.values[:, order[repeats]], self.values[:, order[repeats + 1]]
+        differ = ((first != second) & ~(np.isnan(first) & np.isnan(second))).any(axis=0)
+        if differ.any():
+            row = order[repeats[differ.argmax()]]
+            when = np.asarray(self.covariates.values[:, 0] if self.times is None else self.times)[
+                row
+            ]
+            raise ValueError(
+                f"times has {len(repeats)} repeated timestamp(s) with different values, such as "
+                f"{when}. Keep one value for each time, or give a time zone if they come from the "
+                "end of daylight saving."
+            )
+        if repeats.size:
+            message = (
+                f"{len(repeats)} row(s) repeat a timestamp and its value, and were counted once."
+            )
+            warn(message, "repeated times")
+        return self.take_rows(np.delete(order, repeats + 1))
+
+    @cached_property
+    def _members(self) -> tuple[Array, Array, Timeline]:
+        """The rows by member and then by time, the member of each, and their dates."""
+        order, member = order_members(self.dates.instants)
+        moved = (np.diff(order) != 1).any()
+        return order, member, self.dates.take(order) if moved else self.dates
+
+    @property
+    def has_repeats(self) -> bool:
+        """Whether some rows share a date."""
+        return bool(self._members[1][-1])
+
+    @cached_property
+    def _distinct_times(self) -> Timeline:
+        timeline = self._members[2]
+        return (
+            timeline.take(np.unique(timeline.instants, True)[1]) if self.has_repeats else timeline
+        )
+
+    @cached_property
+    def sampling(self) -> Sampling:
+        """The step of the distinct dates, and the time that each stands for."""
+        return read_sampling(self._distinct_times.instants)
+
+    @property
+    def step(self) -> float | None:
+        """The days from one row to the next, if the rows have dates."""
+        return None if self.timeline is None else self.sampling.step
+
+    @cached_property
+    def positions(self) -> Array:
+        """The place of each of the ordered rows, in steps, the missing ones included."""
+        _, member, timeline = self._members
+        steps = np.round(np.diff(timeline.instants) / self.sampling.step).clip(1, NEW_MEMBER - 1)
+        return np.r_[0, np.cumsum(np.where(np.diff(member), NEW_MEMBER, steps))]
+
+    def ordered(self, values: Array, rows_per_year: float = DAYS_PER_YEAR) -> OrderedSeries:
+        """Put a value for each row in time order. Without dates, the rows are in order already."""
+        if self.timeline is None:
+            rows = np.arange(self.n_rows)
+            return OrderedSeries(rows, values, rows, None, max(rows_per_year / DAYS_PER_YEAR, 1))
+        (order, _, timeline), step = self._members, self.sampling.step
+        values = values if timeline is self.timeline else values[order]
+        series = OrderedSeries(order, values, self.positions, timeline, max(1 / step, 1))
+        if self.has_repeats:
+            warn_of_duplicates(series, len(self._distinct_times.days), step)
+        return series
+
+    @cached_property
+    def _rows_per_year(self) -> dict[bool, RowsPerYear]:
+        """By whether the values look like wet days, which is all that is asked of them."""
+        return {}
+
+    def rows_per_year(self, values: Array, given: Any) -> RowsPerYear:
+        """Return how much time one series' rows stand for; `given` is observations_per_year."""
+        if self.timeline is not None and self.sampling.change:
+            raise ValueError(
+                f"The sampling interval changes within the record ({self.sampling.change}), so "
+                "rows stand for unequal times. Resample to one interval, for instance to daily "
+                "maxima."
+            )
+        if not is_option(given, "auto"):
+            return RowsPerYear(check_positive(given, "observations_per_year, if not 'auto',"))
+        if self.timeline is None:
+            return RowsPerYear(DAYS_PER_YEAR, (ASSUMED_DAILY,))
+        wet_days, known = looks_like_wet_days(values), self._rows_per_year
+        if wet_days not in known:
+            known[wet_days] = read_exposure(self._distinct_times, self.sampling, wet_days)
+        return known[wet_days]
