@@ -60,12 +60,13 @@ def _is_like_weather(values: Array) -> bool:
 def check_block_length(record: Record, sample: Sample, blocks_per_year: float) -> list[Finding]:
     """Look for series whose values are not those of blocks of this length."""
     values, years = sample.values[:, :: sample.order], record.years
-    present = np.broadcast_to(sample.weights()[:, :: sample.order] > 0, values.shape)
+    present = np.broadcast_to(sample.weight is None or sample.weight > 0, sample.values.shape)
+    present = present[:, :: sample.order]
     undated = not record.covariates.names and blocks_per_year == 1
     long, findings = undated and record.n_rows >= _MANY_BLOCKS, []
     alone = np.full(len(values), long)
     if years is not None and sample.weight is not None:
-        alone |= present.mean(axis=1) < _MOSTLY_PRESENT
+        alone |= np.count_nonzero(present, axis=1) < _MOSTLY_PRESENT * record.n_rows
     for k in np.flatnonzero(alone).tolist():
         exact = present[k]
         if sample.bounds is not None:

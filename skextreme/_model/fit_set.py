@@ -93,7 +93,7 @@ class FitSet:
                 self.status[series] = Status.NO_EXCEEDANCES if empty else Status.FAILED
                 self.errors.setdefault(str(error), error)
                 found.append(Finding(str(error), "failure"))
-        self.note(found, np.atleast_1d(series))
+        self.note(found, np.array(series, ndmin=1))
 
     def member_of(self, series: int) -> tuple[Any, int]:
         """Return the member that holds a series, and the series' place in it."""

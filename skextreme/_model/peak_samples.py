@@ -38,7 +38,7 @@ class TakenPeaks(NamedTuple):
 def _check_peaks(peaks: FoundPeaks, values: Array, weights: Array | None, sign: float) -> None:
     if not peaks.rows.size:
         refuse_no_exceedances(values, peaks.threshold, sign)
-    if (values > peaks.threshold).all():
+    if values[0] > peaks.threshold[0] and (values > peaks.threshold).all():
         refuse_constant(values)
         warn(
             "Every value of y lies beyond the threshold, so y is probably the peaks alone. This "

@@ -95,7 +95,7 @@ class Timeline:
     @cached_property
     def day_of_year(self) -> Array:
         """Each date's position in its year, in 365 parts."""
-        return np.minimum(self._years % 1 * 365 + 1e-6, 364).astype(np.intp)
+        return np.minimum((self._years - np.floor(self._years)) * 365 + 1e-6, 364).astype(np.intp)
 
     @cached_property
     def dates_by_day(self) -> Array:

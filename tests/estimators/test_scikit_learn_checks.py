@@ -56,12 +56,29 @@ EXPECTED_FAILURES = {
 }
 
 
+def is_smooth(estimator):
+    return type(estimator).__name__.startswith(("Local", "Spline"))
+
+
 @pytest.mark.filterwarnings("ignore::skextreme.DataWarning")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @parametrize_with_checks(
-    GENERAL, expected_failed_checks=lambda e: EXPECTED_FAILURES.get(type(e), {})
+    [e for e in GENERAL if not is_smooth(e)],
+    expected_failed_checks=lambda e: EXPECTED_FAILURES.get(type(e), {}),
 )
 def test_general_estimators(estimator, check, monkeypatch):
+    monkeypatch.setenv("SCIPY_ARRAY_API", "1")
+    check(estimator)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::skextreme.DataWarning")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@parametrize_with_checks(
+    [e for e in GENERAL if is_smooth(e)],
+    expected_failed_checks=lambda e: EXPECTED_FAILURES.get(type(e), {}),
+)
+def test_smooth_estimators(estimator, check, monkeypatch):
     monkeypatch.setenv("SCIPY_ARRAY_API", "1")
     check(estimator)
 

@@ -142,6 +142,7 @@ def client():
         yield connected
 
 
+@pytest.mark.slow
 def test_searches_and_batches_on_a_cluster(client, annual, rng):
     search = GridSearchCV(
         sx.SplineGEVRegressor(), {"smoothing": [10, 1e4]}, cv=PartitionedCV(1, n_folds=3), n_jobs=2
@@ -159,6 +160,7 @@ def test_searches_and_batches_on_a_cluster(client, annual, rng):
     assert_allclose(remote[1], batch.set_params(n_jobs=1).fit(annual.X, Y).predict(annual.X))
 
 
+@pytest.mark.slow
 def test_the_result_survives_the_loss_of_a_worker(client, rng):
     maxima = xr.DataArray(rng.gumbel(size=(60, 12_000)), dims=("time", "cell"))
     expected = grids.return_levels(grids.fit(sx.GEVRegressor(), maxima, X=None), None, 100).level

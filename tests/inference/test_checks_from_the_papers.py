@@ -65,6 +65,7 @@ def test_ranked_peaks_lie_near_the_diagonal(rng):
         assert_allclose(fitted, expected, atol=1.63 / np.sqrt(300))
 
 
+@pytest.mark.slow
 def test_trend_bands_have_the_errors_of_new_series(rng):
     smoothers = {"mean": sx.LoessTrend(0.4), "variance": sx.LoessTrend(0.6)}
     model, at = sx.MeanVarianceTrend(**smoothers), np.c_[[0.3, 0.7]]

@@ -157,7 +157,7 @@ def test_goodness_of_fit_is_calibrated_and_has_power(model, good, bad, rng):
     assert goodness_of_fit(model, None, bad(rng), **FAST).pvalue < 0.03
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_trends_in_the_mean_and_variance_under_dependence():
     model, null = sx.MeanVarianceTrend(sx.LoessTrend(0.4), variance="shared"), []
     for seed in range(40):

@@ -78,6 +78,7 @@ def spline_case():
     return model, log_density
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [trend_case, gpd_case, spline_case])
 def test_against_a_long_run_of_emcee(case):
     model, log_density = case()

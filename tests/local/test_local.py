@@ -157,6 +157,7 @@ def test_central_england_stays_near_mgcv(england):
     assert (np.abs(gap) < 2 * band.std_error).all()
 
 
+@pytest.mark.slow
 def test_sandwich_errors_match_the_spread_of_refits(rng):
     skewed = [rng.exponential(size=400) for _ in range(150)]
     points = np.linspace(0, 1, 400)[:, None]
@@ -169,7 +170,7 @@ def test_sandwich_errors_match_the_spread_of_refits(rng):
         )
 
 
-@pytest.mark.study
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "y"),
     [

@@ -70,7 +70,7 @@ def test_a_regional_skew_is_weighted_by_its_error(local_data):
     assert_allclose(moments(model), (3.328623, 0.140288, weighted), atol=2e-4)
 
 
-@pytest.mark.study
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "settings", [{}, {"low_outliers": 800.0}, {"low_outliers": 800.0, "shape": -0.3}]
 )

@@ -101,7 +101,7 @@ def test_the_interval_moves_with_the_units_and_with_a_line(rng):
     assert_allclose(moved, 50 * plain + 20 * X[::14, 0], rtol=0.02)
 
 
-@pytest.mark.study
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [sx.SplineGEVRegressor(), sx.LocalLikelihoodGEV()], ids=repr)
 @pytest.mark.parametrize("part", range(4))
 def test_colorado_stations_have_sensible_limits(model, part, local_data):

@@ -152,6 +152,7 @@ def test_a_scenario_supplies_changes_and_needs_no_refit():
         model.predict([[1900]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [MeanVarianceGEV(), MeanVarianceGPD(threshold=1.8)], ids=repr)
 def test_the_k_hypothesis_is_kept_when_true_and_rejected_when_false(model):
     stretched = MEAN + STD * (Z + 2.5 * np.maximum(Z - 2, 0) * (T - 1961) / 60)

@@ -143,7 +143,7 @@ def test_the_fast_criteria_of_long_series_are_near_the_exact_ones(selector):
     assert_allclose(*curves, rtol=2e-3)
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_selectors_survive_the_dependence_that_defeats_leave_one_out():
     errors = {name: [] for name in (*SELECTORS, 0.2)}
     for seed in range(6):

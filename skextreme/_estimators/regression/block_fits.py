@@ -93,10 +93,8 @@ def fit_blocks(
     for k in censoring.suspects(record.values).tolist():
         with fits.attempt(k):
             censoring.check(record.values[k][is_known(record.values[k])], record.weights)
-    groups = record.by_gaps(fits.sound)
-    if shared.ignores_gaps and fits.sound.size:
-        groups = iter([(fits.sound, record.take_series(fits.sound))])
-    for series, own in groups:
+    together = [(fits.sound, record.take_series(fits.sound))] if fits.sound.size else []
+    for series, own in together if shared.ignores_gaps else record.by_gaps(fits.sound):
         with fits.attempt(series):
             if own.n_rows == record.n_rows:
                 model = shared

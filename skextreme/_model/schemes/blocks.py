@@ -33,7 +33,7 @@ _COARSE_SHARE = 0.3
 
 
 def block_sample(record: Record, sign: float, resolution: Any) -> tuple[Sample, Array | None]:
-    """Make a sample of block extremes or their bounds. Return any exact values in order too."""
+    """Return a sample of block extremes, and its exact values in order. It overwrites any gaps."""
     weight = None if record.weights is None else record.weights[None]
     if is_censored(record.values):
         known = is_known(record.values)
@@ -48,7 +48,7 @@ def block_sample(record: Record, sign: float, resolution: Any) -> tuple[Sample, 
     if np.isnan(ordered[:, -1]).any():
         present = ~np.isnan(values)
         weight = present if weight is None else present * weight
-        values = np.where(present, values, ordered[:, :1])
+        np.copyto(values, ordered[:, :1], where=~present)
     repeated = ordered
     if record.weights is not None and weight is not None:
         repeated = with_repeats(values[weight > 0], weight[weight > 0])
