@@ -36,6 +36,7 @@ from skextreme._record.block_maxima import block_maxima
 from skextreme._record.clusters import decluster, extremal_index
 from skextreme._record.decimal_year import DecimalYear
 from skextreme.density import TransformationKDE
+from skextreme.plotting._inspection import inspect_record
 
 __version__ = "0.2.0"
 
@@ -70,6 +71,7 @@ __all__ = [
     "expected_shortfall",
     "extremal_index",
     "horizon_level",
+    "inspect_record",
     "level_change",
     "posterior",
     "probability_ratio",

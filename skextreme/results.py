@@ -27,6 +27,7 @@ from skextreme.inference._poisson import MonthlyRates, PoissonTest
 from skextreme.inference._results import TestResult
 from skextreme.model_selection._threshold import ThresholdSelection
 from skextreme.model_selection._trend import TrendSelection
+from skextreme.plotting._inspection import RecordInspection
 
 __all__ = [
     "Attribution",
@@ -47,6 +48,7 @@ __all__ = [
     "Posterior",
     "ProbabilityRatio",
     "Ranking",
+    "RecordInspection",
     "ReturnLevels",
     "ReturnPeriods",
     "SeasonalChange",

@@ -11,6 +11,10 @@ from skextreme._base.typing import Array
 _BOUNDS = np.dtype([("lower", float), ("upper", float)])
 
 
+# Arithmetic leaves a zero this far off, relative to the largest value of its series.
+_DUST = 1e-12
+
+
 def pack(lower: Array, upper: Array) -> Array:
     """Return bounds that are known to be sound as one array."""
     packed = np.empty(np.broadcast_shapes(np.shape(lower), np.shape(upper)), _BOUNDS)
@@ -116,5 +120,7 @@ def censor_under(y: Array, limit: float) -> Array:
     """Return bounds in which whatever is under a limit, or is zero, is censored there."""
     bounds = as_bounds(y)
     lower, upper = bounds["lower"], bounds["upper"]
-    under = (upper < limit) | ((upper == 0) & (limit >= 0))
+    sizes = np.abs(np.nan_to_num(upper, posinf=0))
+    is_zero = np.isfinite(upper) & (sizes <= _DUST * sizes.max(axis=-1, keepdims=True))
+    under = (upper < limit) | (is_zero & (limit >= 0))
     return pack(np.where(under, -np.inf, lower), np.where(under, limit, upper))

@@ -46,9 +46,8 @@ def with_columns(frame: Any, columns: dict[int, Array]) -> Any:
 
 def is_categorical(column: Any) -> bool:
     """Tell whether a column's type declares it a factor."""
-    kind = type(
-        column.dtype if hasattr(column, "dtype") else getattr(column, "type", None)
-    ).__name__
+    dtype = column.dtype if hasattr(column, "dtype") else getattr(column, "type", None)
+    kind = type(getattr(dtype, "pyarrow_dtype", dtype)).__name__
     return kind in ("CategoricalDtype", "Categorical", "Enum", "DictionaryType")
 
 

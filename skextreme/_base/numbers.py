@@ -18,9 +18,9 @@ _MISSING_CODES = np.sort(
     [
         sign * code
         for sign in (-1, 1)
-        for code in (99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 1e20)
+        for code in (99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 32767, 1e20)
     ]
-    + [-99, -32768, 1e30, -1e30, 9.96921e36, -9.96921e36]
+    + [-32768, 1e30, -1e30, 9.96921e36, -9.96921e36]
 )
 
 
@@ -75,7 +75,7 @@ def _parse(value: Any, name: str) -> float:
             raise ValueError(
                 f"{name} holds the text {text!r}, where the comma may be a decimal comma or a "
                 "thousands separator. Convert it to numbers first, for instance with "
-                "pandas.read_csv(..., decimal=',')."
+                "pandas.read_csv(..., decimal=',') or (..., thousands=',')."
             ) from None
         raise ValueError(
             f"{name} holds the text {text!r}, which is not a number. Convert it to numbers "
@@ -140,10 +140,10 @@ def is_missing_code(values: Array) -> Array:
     return np.abs(values / _MISSING_CODES.take(above, mode="clip") - 1) < 1e-6
 
 
-def warn_of_missing_codes(values: Array, name: str) -> None:
-    """Warn of values such as -9999 that stand apart from the measurements."""
+def warn_of_missing_codes(values: Array, name: str) -> bool:
+    """Warn of values such as -9999 that stand apart from the rest, and tell if any do."""
     if values.size == 0:
-        return
+        return False
     rest, codes = values, []
     while True:
         ends = np.array([np.fmin.reduce(rest, axis=None), np.fmax.reduce(rest, axis=None)])
@@ -153,7 +153,7 @@ def warn_of_missing_codes(values: Array, name: str) -> None:
         codes.append(found[0])
         rest = rest[rest != found[0]]
         if not rest.size:
-            return
+            return False
     low, high = ends
     for code in codes:
         if max(low - code, code - high) > (high - low) / 2 or code < 0 <= low:
@@ -163,7 +163,8 @@ def warn_of_missing_codes(values: Array, name: str) -> None:
                 "as a measurement. Replace it with NaN, or drop those rows.",
                 "missing code",
             )
-            return
+            return True
+    return False
 
 
 def read_response(y: Any, name: str = "y") -> Array:

@@ -34,6 +34,12 @@ Check = Literal[
     "threshold",
     "few peaks",
     "unbounded",
+    "dates",
+    "step",
+    "running totals",
+    "weights",
+    "tail",
+    "extrapolation",
 ]
 CHECKS: tuple[Check, ...] = get_args(Check)
 

@@ -59,6 +59,9 @@ class SeriesRegressor(Regressor, ABC):
     def _check_settings(self) -> None:
         """Refuse settings that are wrong whatever the data."""
 
+    def _check_arguments(self, record: Record, y: Any) -> None:
+        """Warn of arguments that do not suit this kind of model."""
+
     def _read_record(self, X: Any, y: Any, sample_weight: Any) -> Record:
         return read_record(self, X, y, sample_weight)
 
@@ -72,7 +75,9 @@ class SeriesRegressor(Regressor, ABC):
         self._check_settings()
         try:
             with quietly() as found:
-                self._fit_record(self._read_record(X, y, sample_weight))
+                record = self._read_record(X, y, sample_weight)
+                self._check_arguments(record, y)
+                self._fit_record(record)
             self._findings = tuple(dict.fromkeys(replace(each, series=None) for each in found))
         finally:
             report(*(finding for finding in dict.fromkeys(found) if not finding.deferred))

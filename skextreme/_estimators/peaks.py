@@ -10,6 +10,7 @@ from skextreme._model.peak_samples import TakenPeaks, take_peaks
 from skextreme._model.sample import refuse_too_short
 from skextreme._model.schemes.peaks import Peaks
 from skextreme._model.threshold import Threshold
+from skextreme._record.kinds import KINDS
 from skextreme._record.peaks import PeakSettings
 from skextreme._record.record import ASSUMED_DAILY, Record
 
@@ -21,6 +22,7 @@ class PeaksRegressor(LikelihoodRegressor):
     run_length: Any
     observations_per_year: Any
     resolution: Any
+    rows: str
     tail: str
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
@@ -52,7 +54,7 @@ class PeaksRegressor(LikelihoodRegressor):
         assert isinstance(scheme, Peaks)
         family = scheme.excess_family
         settings = PeakSettings(
-            self.run_length, self.observations_per_year, self.resolution, family
+            self.run_length, self.observations_per_year, self.resolution, family, self.rows
         )
         return take_peaks(record, self.threshold, settings, scheme.sign, fits)
 
@@ -69,6 +71,12 @@ class PeaksRegressor(LikelihoodRegressor):
         self.extremal_index_ = float(1 / sample.exposure.cluster_size[0, 0])
         self.observations_per_year_ = round(float(1 / sample.exposure.row_years[0, 0]), 9)
 
+    @property
+    def rows_(self) -> str:
+        """What the rows were taken for: "series", "events" or "members"."""
+        kind = self._get_fit().sample.exposure.kind
+        return "series" if kind is None else KINDS[kind[0, 0]]
+
     def _facts(self) -> dict[str, Any]:
         """Return the first lines of the summary, marking what was chosen automatically."""
         facts: dict[str, Any] = {}
@@ -76,6 +84,7 @@ class PeaksRegressor(LikelihoodRegressor):
             value = getattr(self, name + "_")
             automatic = " (auto)" * is_option(getattr(self, name), "auto")
             facts[name] = (f"{value:.6g}" if is_number(value) else repr(value)) + automatic
+        facts["rows"] = self.rows_ + (" (auto)" if self.rows == "auto" else "")
         if ASSUMED_DAILY in self.findings_:
             facts["observations_per_year"] += ", assumed: X has no dates"
         sample = self._fit.sample

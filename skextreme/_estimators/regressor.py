@@ -29,6 +29,9 @@ from skextreme._questions.intervals.predictive import point_predictions
 from skextreme._questions.parameters import Bands, parameters
 from skextreme._questions.protocol import Forecast, ModelsOneSeries, StationaryNull
 from skextreme._record.covariates import Covariates, check_same_length, read_new_covariates
+from skextreme._record.minima import check_tail
+from skextreme._record.record import Record
+from skextreme._record.series_checks import check_weights
 from skextreme.distributions._base import Distribution
 from skextreme.distributions._rounded import spread_over_cells
 
@@ -53,6 +56,10 @@ class ExtremesRegressor(ModelsOneSeries, SeriesRegressor):
                     "For several, use return_levels."
                 )
             check_positive(self.return_period, "return_period")
+
+    def _check_arguments(self, record: Record, y: Any) -> None:
+        check_tail(y, self)
+        check_weights(record.weights)
 
     def _store(self, fit: Fit) -> None:
         if self.return_period is not None:

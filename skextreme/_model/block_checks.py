@@ -9,12 +9,13 @@ from skextreme._base.warnings import Finding
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.record_checks import check_seasons, check_values
 from skextreme._model.sample import Sample
+from skextreme._model.steps import check_block_steps
 from skextreme._record.record import Record
 
 # The dates of annual maxima wander, so blocks count as longer or shorter from this ratio.
 _OTHER_LENGTH = 1.7
 # Few records have this many years, so a longer series is tested for the persistence of weather.
-_MANY_BLOCKS = 1000
+MANY_BLOCKS = 1000
 # Lag-one correlations that daily weather has. Above the range, the values were only sorted.
 _WEATHER_CORRELATION = (0.25, 0.97)
 # A little under the 360 days of the shortest model calendar.
@@ -50,7 +51,7 @@ def check_spacing(years: Array | None, blocks_per_year: float) -> list[Finding]:
     return [Finding(message, "block length", deferred=True)]
 
 
-def _is_like_weather(values: Array) -> bool:
+def is_like_weather(values: Array) -> bool:
     # A row written twice is a repeat, not persistence.
     deviations = values[np.diff(values, prepend=np.nan) != 0] - values.mean()
     correlation = deviations[1:] @ deviations[:-1] / (deviations @ deviations)
@@ -63,7 +64,7 @@ def check_block_length(record: Record, sample: Sample, blocks_per_year: float) -
     present = np.broadcast_to(sample.weight is None or sample.weight > 0, sample.values.shape)
     present = present[:, :: sample.order]
     undated = not record.covariates.names and blocks_per_year == 1
-    long, findings = undated and record.n_rows >= _MANY_BLOCKS, []
+    long, findings = undated and record.n_rows >= MANY_BLOCKS, []
     alone = np.full(len(values), long)
     if years is not None and sample.weight is not None:
         alone |= np.count_nonzero(present, axis=1) < _MOSTLY_PRESENT * record.n_rows
@@ -72,7 +73,7 @@ def check_block_length(record: Record, sample: Sample, blocks_per_year: float) -
         if sample.bounds is not None:
             exact = exact & (sample.bounds["lower"][k] == sample.bounds["upper"][k])
         found = check_spacing(None if years is None else years[present[k]], blocks_per_year)
-        if long and exact.sum() >= _MANY_BLOCKS and _is_like_weather(values[k, exact]):
+        if long and exact.sum() >= MANY_BLOCKS and is_like_weather(values[k, exact]):
             found = [_RAW_SERIES]
         findings += [replace(finding, series=k) for finding in found]
     shared = [] if alone.all() else check_spacing(years, blocks_per_year)
@@ -82,7 +83,8 @@ def check_block_length(record: Record, sample: Sample, blocks_per_year: float) -
 def check_blocks(record: Record, fit: LikelihoodFit, ordered: Array | None) -> list[Finding]:
     """Make every check of fitted block extremes, given the sample's values in order."""
     of_length = check_block_length(record, fit.sample, fit.scheme.blocks_per_year)
-    return of_length + check_values(fit, ordered) + check_seasons(fit, record.years)
+    in_time = check_block_steps(fit, record.years)
+    return of_length + check_values(fit, ordered) + check_seasons(fit, record.years) + in_time
 
 
 def _evenly_spaced(steps: Array) -> bool:

@@ -90,6 +90,9 @@ class Fit(ABC):
         """Return the fit to the highest peaks alone, if the data chose the threshold."""
         return None
 
+    def check_rows(self, covariates: Covariates) -> None:  # noqa: B027
+        """Warn of rows that lie so far from the record that their answer is a guess."""
+
     def allowances(self, method: str) -> tuple[str, ...]:
         """Name what its intervals by this method are widened for, beyond the method itself."""
         return ()

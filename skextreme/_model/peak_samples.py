@@ -5,15 +5,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skextreme._base.options import is_option
 from skextreme._base.typing import Array
 from skextreme._base.warnings import Finding, warn
 from skextreme._model.fit import LikelihoodFit
 from skextreme._model.fit_set import FitSet
 from skextreme._model.record_checks import check_threshold, check_values
 from skextreme._model.sample import Exposure, Sample, pad_series, refuse_constant
+from skextreme._model.steps import check_peak_steps
 from skextreme._model.threshold import Threshold, read_threshold
 from skextreme._record.clusters import refuse_no_exceedances
+from skextreme._record.kinds import KINDS
 from skextreme._record.peaks import FoundPeaks, PeakSettings, find_peaks
+from skextreme._record.reading import check_in_time
 from skextreme._record.record import Record
 from skextreme._record.rounding import join_roundings
 from skextreme._record.threshold_search import FEWEST_DISTINCT, level_with_count
@@ -35,17 +39,23 @@ class TakenPeaks(NamedTuple):
     series: Array
 
 
-def _check_peaks(peaks: FoundPeaks, values: Array, weights: Array | None, sign: float) -> None:
+def _check_peaks(
+    peaks: FoundPeaks, values: Array, weights: Array | None, settings: PeakSettings, sign: float
+) -> None:
     if not peaks.rows.size:
         refuse_no_exceedances(values, peaks.threshold, sign)
     if values[0] > peaks.threshold[0] and (values > peaks.threshold).all():
         refuse_constant(values)
-        warn(
-            "Every value of y lies beyond the threshold, so y is probably the peaks alone. This "
-            "model takes the whole series, whose rows are the time watched; with peaks alone, "
-            "set observations_per_year to their number a year and run_length=0.",
-            "threshold",
-        )
+        if peaks.kind != "events" and (
+            is_option(settings.observations_per_year, "auto") or peaks.run_length
+        ):
+            warn(
+                "Every value of y lies beyond the threshold, so y is probably the peaks alone. "
+                "This model takes the whole series, whose rows are the time watched; with peaks "
+                "alone, pass their dates and set rows='events', or set observations_per_year to "
+                "their number a year and run_length=0.",
+                "threshold",
+            )
     own = np.ones(len(peaks.rows)) if weights is None else weights[peaks.rows]
     count = own.sum() if peaks.balance is None else own @ peaks.balance[peaks.rows]
     if count < _FEW_EXCEEDANCES:
@@ -60,14 +70,15 @@ def _check_peaks(peaks: FoundPeaks, values: Array, weights: Array | None, sign: 
 
 def _among_all_rows(peaks: FoundPeaks, rows: Array, n_rows: int) -> FoundPeaks:
     """Renumber peaks that were found among the rows present."""
-    balance = None
-    if peaks.balance is not None:
-        balance = np.zeros(n_rows)
-        balance[rows] = peaks.balance
-    return replace(peaks, rows=rows[peaks.rows], balance=balance)
+
+    def spread(by_row: Array | None) -> Array | None:
+        return None if by_row is None else np.bincount(rows, by_row, n_rows)
+
+    balance, shares = spread(peaks.balance), spread(peaks.time_shares)
+    return replace(peaks, rows=rows[peaks.rows], balance=balance, time_shares=shares)
 
 
-def _sample(found: list[FoundPeaks], record: Record, sign: float) -> Sample:
+def _sample(found: list[FoundPeaks], record: Record) -> Sample:
     watched = ~np.isnan(record.values) if record.weights is None else record.weights[None]
     series = np.repeat(np.arange(len(found)), [len(peaks.rows) for peaks in found])
     rows = np.concatenate([peaks.rows for peaks in found])
@@ -76,12 +87,20 @@ def _sample(found: list[FoundPeaks], record: Record, sign: float) -> Sample:
     if balanced:
         balances = [1.0 if peaks.balance is None else peaks.balance for peaks in found]
         watched = np.array([own * balance for own, balance in zip(watched, balances)])
-    columns = (rows, sign * record.values[series, rows], watched[series, rows].astype(float))
+    columns = (
+        rows,
+        np.concatenate([peaks.values for peaks in found]),
+        watched[series, rows].astype(float),
+    )
     rows, values, weight = pad_series(series, len(found), *columns)
+    if any(peaks.time_shares is not None for peaks in found):
+        shares = [1.0 if peaks.time_shares is None else peaks.time_shares for peaks in found]
+        watched = np.array([own * share for own, share in zip(watched, shares)])
+    kinds = np.array([[KINDS.index(peaks.kind)] for peaks in found])
     counts = np.array([[p.rows_per_year, p.n_exceedances, p.run_length] for p in found])
     sizes = counts[:, 1:2] / np.maximum(n_peaks, 1e-300)
     exposure = Exposure(
-        watched, 1 / counts[:, :1], sizes, counts[:, 2:], n_peaks if balanced else None
+        watched, 1 / counts[:, :1], sizes, counts[:, 2:], n_peaks if balanced else None, kinds
     )
     rounding = join_roundings([peaks.rounding for peaks in found])
     return Sample(rows, values, None if (weight == 1).all() else weight, 1, exposure, rounding)
@@ -101,8 +120,9 @@ def take_peaks(
     for series, own in record.by_gaps(fits.sound):
         for k, values in zip(series.tolist(), own.values if sign > 0 else -own.values):
             with fits.attempt(k):
+                check_in_time(own, sign * values if sign < 0 else values)
                 peaks = replace(find_peaks(own, values, levels, settings), searched=None)
-                _check_peaks(peaks, values, own.weights, sign)
+                _check_peaks(peaks, values, own.weights, settings, sign)
                 settings.family.check_threshold(peaks.threshold.min(), sign)
                 rows = own.source_rows
                 found[k] = peaks if rows is None else _among_all_rows(peaks, rows, record.n_rows)
@@ -113,12 +133,14 @@ def take_peaks(
         threshold = Threshold(np.array([p.threshold for p in each]), chosen=threshold is None)
     else:
         threshold = threshold.on_boundaries(each[0].rounding, record.covariates)
-    return TakenPeaks(_sample(each, record.take_series(series), sign), threshold, series)
+    return TakenPeaks(_sample(each, record.take_series(series)), threshold, series)
 
 
-def check_peaks(fit: LikelihoodFit, threshold: Threshold, free_shape: bool) -> list[Finding]:
+def check_peaks(
+    record: Record, fit: LikelihoodFit, threshold: Threshold, free_shape: bool
+) -> list[Finding]:
     """Make every check of fitted peaks. Odd values would pass for a drifting shape too."""
-    findings = check_values(fit)
+    findings = check_values(fit) + check_peak_steps(fit, record)
     if threshold.chosen:
         return findings
     odd = {finding.series for finding in findings}

@@ -14,7 +14,7 @@ from skextreme._record.rounding import Rounding
 FEWEST_EXTREMES = 4
 
 
-@stored_as("exposure", "watched", "row_years", "cluster_size", "run_length", "n_peaks")
+@stored_as("exposure", "watched", "row_years", "cluster_size", "run_length", "n_peaks", "kind")
 @dataclass(frozen=True)
 class Exposure:
     """The time over which a sample's peaks were sought. All but `watched` are (series, 1)."""
@@ -28,6 +28,8 @@ class Exposure:
     run_length: Array
     #: The peaks found, where the sample's weights also balance the seasons.
     n_peaks: Array | None = None
+    #: What the rows were taken for, as a position among `KINDS`.
+    kind: Array | None = None
 
     def series(self, chosen: Array) -> "Exposure":
         """Select series."""

@@ -14,7 +14,7 @@ from skextreme._base.warnings import quietly, report
 from skextreme._questions.change import ask_ratios, change_at
 from skextreme._questions.inquiry import Inquiry
 from skextreme._questions.intervals import question as questions
-from skextreme._questions.intervals.estimate import Estimate, Settings, allowance_names
+from skextreme._questions.intervals.estimate import DIFFERENCE, Estimate, Settings, allowance_names
 from skextreme._questions.intervals.options import read_options
 from skextreme._questions.levels import return_levels
 from skextreme._questions.part import Part
@@ -191,7 +191,7 @@ def attribute_event(
         }
     # That an event may have been impossible is a result here, and no cause for a warning.
     report(*(finding for finding in dict.fromkeys(given) if finding.check != "unbounded"))
-    work, units = partial(_change, relative, now.labels is None), "1" if relative else None
+    work, units = partial(_change, relative, now.labels is None), "1" if relative else DIFFERENCE
     return found | {
         "change": pair.ask("change", work, event, units, by_row=False, options=options())
     }

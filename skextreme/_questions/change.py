@@ -11,7 +11,7 @@ from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._questions.inquiry import Inquiry
 from skextreme._questions.intervals import question as questions
-from skextreme._questions.intervals.estimate import Estimate, Settings
+from skextreme._questions.intervals.estimate import DIFFERENCE, Estimate, Settings
 from skextreme._questions.intervals.options import IntervalOptions, read_options
 from skextreme._questions.levels import plain_levels, return_levels
 from skextreme._questions.part import Part
@@ -211,4 +211,4 @@ def level_change(
     for climates in (now, then):
         climates.ask("level", plain_levels, years, options=read_options(None, "auto"))
     work = partial(_changes, relative, pair.labels is None)
-    return pair.ask("change", work, years, "1" if relative else None)
+    return pair.ask("change", work, years, "1" if relative else DIFFERENCE)

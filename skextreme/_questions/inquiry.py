@@ -61,6 +61,8 @@ class Inquiry:
             raise TypeError("Put the TransformedTargetRegressor inside the BatchRegressor.")
         with quietly() as given:
             self.parts, rows = self._find_parts(model, X, np.arange(len(fits)))
+            for part in self.parts[:1]:
+                part.fit.check_rows(part.rows)
         report(*dict.fromkeys(given))
         self._raise_if_all_failed(self._errors, len(self.parts))
         if not self.parts:

@@ -1,6 +1,6 @@
 """Parameters along the covariates, with their confidence bands."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,14 +10,14 @@ import numpy as np
 from skextreme._base.table import Table
 from skextreme._base.typing import Array
 from skextreme._questions.inquiry import Inquiry
-from skextreme._questions.intervals.estimate import Estimate, Settings, allowance_names
+from skextreme._questions.intervals.estimate import DIFFERENCE, Estimate, Settings, allowance_names
 from skextreme._questions.intervals.options import read_options
 from skextreme._questions.intervals.question import Parameter
 from skextreme._questions.part import Part
 from skextreme.distributions._predictors import LOCATION
 
-# The others are in the units of y.
-_UNITS = {"shape": "1", "rate": "year-1"}
+# The others are values of y.
+_UNITS = {"scale": DIFFERENCE, "shape": "1", "rate": "year-1"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -126,6 +126,14 @@ def _parameter(name: str, part: Part, settings: Array) -> Estimate:
     return part.in_user_sign(estimate) if index == LOCATION else estimate
 
 
+def _units(parts: Sequence[Part]) -> Mapping[str, str]:
+    bases = {part.scheme.family.log_base for part in parts} - {None}
+    if not bases:
+        return _UNITS
+    logarithm = "ln" if bases == {1.0} else "lg"
+    return _UNITS | {"location": f"{logarithm}(re 1 {{}})", "scale": "1"}
+
+
 def parameters(
     model: Any,
     X: Any = None,
@@ -139,6 +147,7 @@ def parameters(
     options = read_options(confidence, method, False, allowances, **resampling)
     inquiry, once = Inquiry(model, X, options, about_levels=False), Settings("", np.zeros(1), False)
     names = dict.fromkeys(name for part in inquiry.parts for name in part.scheme.parameters)
+    units = _units(inquiry.parts)
     return {
-        name: inquiry.ask(name, partial(_parameter, name), once, _UNITS.get(name)) for name in names
+        name: inquiry.ask(name, partial(_parameter, name), once, units.get(name)) for name in names
     }

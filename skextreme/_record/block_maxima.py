@@ -8,10 +8,12 @@ import numpy as np
 from skextreme._base.options import check_integer, check_size, is_option, tail_sign
 from skextreme._base.table import Table
 from skextreme._base.typing import Array
+from skextreme._base.warnings import quietly, report
 from skextreme._record.block_plan import check_coverage, plan_blocks
 from skextreme._record.durations import read_days
 from skextreme._record.events import find_events
-from skextreme._record.reading import read_series, with_dates
+from skextreme._record.minima import note_minima
+from skextreme._record.reading import check_in_time, read_series, with_dates
 from skextreme._record.running import read_window
 
 
@@ -90,7 +92,8 @@ def block_maxima(
     Parameters
     ----------
     times : array-like of shape (n,)
-        Dates in any order, or decimal years. Or a pandas Series with a date index, alone.
+        Dates in any order, decimal years, or columns of the year, month and day. Or a pandas Series
+        with a date index, alone.
     values : array-like of shape (n,) or (n, n_series)
         NaN is missing.
     block : {"year", "month"}, float, str or timedelta, default="year"
@@ -102,6 +105,8 @@ def block_maxima(
         The season, such as (12, 1, 2). A season that spans New Year stays in one block.
     min_coverage : float, default=0.9
         A block with values for less than this share of its time is left out, with a warning.
+        Where the extremes have a season, a gap of over two weeks in a year counts by the share of
+        the risk that it hides: the wet month counts, and a dry one hardly does.
     r : int, default=1
         How many values to take from each block.
     tail : {"upper", "lower"}, default="upper"
@@ -111,7 +116,8 @@ def block_maxima(
         separate events, whose length it finds as a threshold model does. None takes any values.
     window : float, str or timedelta, optional
         Take the extremes of running totals or means over this time, such as "3D". A window
-        belongs to the block of its last row. One with a gap has no value, and lowers `coverage`.
+        belongs to the block of its last row; "3 months" serves monthly rows. One that lacks over
+        5% of its readings has no value, and lowers `coverage`. Fewer count as the others' mean.
     aggregate : {"sum", "mean"}, default="sum"
         What to take over each window.
 
@@ -141,14 +147,21 @@ def block_maxima(
     sign = tail_sign(tail)
     check_coverage(min_coverage)
     given = read_series(times, values, max_ndim=2)
+    if np.isnan(given.values[:, 0]).all() and np.isnan(given.values).all():
+        raise ValueError("Every value is missing (NaN).")
     record = with_dates(given)
+    with quietly() as found:
+        for series in record.values:
+            check_in_time(record, series)
+    report(*{finding.check: finding for finding in found}.values())
     plan = plan_blocks(record, block, start_month, months)
     table, running = record.values.T, read_window(record, window, aggregate)
     table = table if running is None else running(table)
     check_size(check_integer(r, "r") * len(plan.labels) * table.shape[1], "The r largest values")
-    coverage = plan.coverage(table)
+    coverage = plan.coverage_of_risk(table, sign, plan.coverage(table))
     usable = (coverage >= min_coverage) & (coverage > 0)
-    kept = plan.report_dropped(usable, min_coverage)
+    lost = "" if usable.all() else plan.lost_record(plan.maxima(sign * table), sign, usable)
+    kept = plan.report_dropped(usable, min_coverage, lost)
     events, separation = None, np.zeros(1)
     automatic = is_option(min_separation, "auto")
     if automatic and r > 1:
@@ -159,9 +172,10 @@ def block_maxima(
     y = np.where(rows < 0, np.nan, table[rows, np.arange(table.shape[1])[:, None]])
     shape = (len(y), *np.shape(times if values is None else values)[1:])
     ranked = (*shape, r) if r > 1 else shape
+    y = y.reshape(ranked)
     return BlockMaxima(
         plan.labels[kept, None],
-        y.reshape(ranked),
+        y if sign > 0 else note_minima(y),
         given.times_at(rows.reshape(ranked)),
         coverage[kept].reshape(shape),
         plan.labels[~kept],

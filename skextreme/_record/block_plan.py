@@ -1,16 +1,18 @@
 """Cutting a record into blocks, and taking the largest values of each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from skextreme._base.chunks import chunks
 from skextreme._base.options import check_integer, is_number
 from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._record.calendar import Timeline, month_start
 from skextreme._record.durations import is_duration, read_days
 from skextreme._record.record import Record
+from skextreme._record.risk import SMALL_GAP, covered_risk
 from skextreme._record.sampling import describe_step
 
 
@@ -59,6 +61,10 @@ class BlockPlan:
     shares: Array
     days: Array
     blocks_per_year: float
+    #: For yearly blocks, the first day and the end of each (block, month).
+    months: tuple[Array, Array] | None = None
+    #: The rows' days on the local clock, which never steps back.
+    local_days: Array | None = None
 
     def _reduce(self, ufunc: np.ufunc, values: Array, empty: float) -> Array:
         result = np.full((len(self.counts), values.shape[1]), empty, dtype=values.dtype)
@@ -71,7 +77,60 @@ class BlockPlan:
         covered = self._reduce(np.add, ~np.isnan(values)[self.rows] * self.shares[:, None], 0)
         return np.minimum(covered.round(9), 1)
 
-    def report_dropped(self, usable: Array, min_coverage: float) -> Array:
+    @property
+    def has_seasons(self) -> bool:
+        """Whether the blocks are years of several months, whose risks may differ."""
+        return self.months is not None and self.months[0].shape[1] > 1
+
+    def by_month(self) -> tuple["BlockPlan", Array]:
+        """Return the plan of each month of each yearly block, and its share of that block."""
+        assert self.months is not None
+        assert self.local_days is not None
+        starts, ends = self.months
+        index = np.searchsorted(starts.ravel(), self.local_days, side="right") - 1
+        counts, lengths = np.bincount(index, minlength=starts.size), ends - starts
+        return replace(self, counts=counts, months=None), lengths / lengths.sum(axis=1)[:, None]
+
+    def coverage_of_risk(self, values: Array, sign: float, by_time: Array) -> Array:
+        """Return `coverage` with a large gap in a year weighed by the risk of its months."""
+        gappy = np.flatnonzero(((by_time < 1 - SMALL_GAP) & (by_time > 0)).any(axis=0))
+        if not self.has_seasons or not gappy.size:
+            return by_time
+        (monthly, lengths), coverage = self.by_month(), by_time.copy()
+        for part in chunks(len(gappy), len(values)):
+            own, shape = values[:, gappy[part]], (*lengths.shape, -1)
+            extremes, covered = monthly.maxima(sign * own), monthly.coverage(own)
+            by_risk = covered_risk(extremes.reshape(shape), covered.reshape(shape), lengths)
+            plain = by_time[:, gappy[part]]
+            coverage[:, gappy[part]] = np.where(plain < 1 - SMALL_GAP, by_risk, plain)
+        return coverage
+
+    def within(self, first: int, end: int) -> tuple[Array, "BlockPlan"]:
+        """Return the blocks that have some of a run of rows, and their plan for that run alone."""
+        inside = slice(*np.searchsorted(self.rows, [first, end]))
+        counts = np.diff(
+            np.cumsum(self.counts).clip(inside.start, inside.stop), prepend=inside.start
+        )
+        blocks = np.flatnonzero(counts)
+        rows, shares = self.rows[inside] - first, self.shares[inside]
+        return blocks, replace(self, rows=rows, counts=counts[blocks], shares=shares)
+
+    def lost_record(self, maxima: Array, sign: float, usable: Array) -> str:
+        """Name a series' most extreme value if it is left out; `maxima` are of `sign` times it."""
+        lost, kept = (np.where(usable == own, maxima, np.nan) for own in (False, True))
+        series = np.flatnonzero(np.fmax.reduce(lost) > np.fmax.reduce(kept))
+        if not series.size:
+            return ""
+        block = np.nanargmax(lost[:, series[0]])
+        whose = f"Series {series[0]}'s" if maxima.shape[1] > 1 else "The record's"
+        others = f", and {len(series) - 1} more series lose theirs" if len(series) > 1 else ""
+        return (
+            f" {whose} most extreme value, {sign * lost[block, series[0]]:g}, lies in "
+            f"{self.labels[block]:.6g}{others}. To keep it, lower min_coverage, or give it as a "
+            "lower bound with censored."
+        )
+
+    def report_dropped(self, usable: Array, min_coverage: float, note: str = "") -> Array:
         """Warn of what is not `usable` (block, series); return the blocks that any series keeps."""
         if not usable.any():
             raise ValueError(
@@ -89,7 +148,8 @@ class BlockPlan:
             )
             warn(
                 f"{(~usable).sum()} block(s) have values for less than min_coverage="
-                f"{min_coverage:g} of their time, and {fate}: {listed}.",
+                f"{min_coverage:g} of their time, or of their season's risk, and {fate}: "
+                f"{listed}.{note}",
                 "gaps",
             )
         return usable.sum(axis=1) > 0
@@ -157,7 +217,13 @@ def plan_blocks(record: Record, block: Any, start_month: Any, months: Any) -> Bl
         per_year = timeline.year_length * len(season) / 12 / block
     shares = sampling.durations[rows] / lengths[inside][index]
     counts = np.bincount(index, minlength=len(inside))
-    return BlockPlan(labels[inside], rows, counts, shares, timeline.instants[rows], per_year)
+    edges = None
+    if block == "year":
+        each = 12 * (labels[inside, None].astype(int) - season[-1] // 12) + season
+        edges = (month_start(each, timeline.calendar), month_start(each + 1, timeline.calendar))
+    return BlockPlan(
+        labels[inside], rows, counts, shares, timeline.instants[rows], per_year, edges, days
+    )
 
 
 def check_coverage(min_coverage: Any) -> None:

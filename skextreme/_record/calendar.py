@@ -71,6 +71,31 @@ class Timeline:
         vars(taken).update({name: vars(self)[name][rows] for name in known})
         return taken
 
+    def closing_leap_days(self) -> "Timeline":
+        """Take sorted dates whose leap years all lack one same day for a 365-day calendar."""
+        instants = self.instants
+        if self.calendar != "standard" or instants[-1] - instants[0] < 4 * 365:
+            return self
+        step = min(instants[1] - instants[0], instants[2] - instants[1]) if len(instants) > 2 else 2
+        if (
+            step > 1.01
+            or abs((instants[-1] - instants[0]) / max(step, 1e-9) - len(instants) + 1) < 0.5
+        ):
+            return self
+        months = 12 * np.arange(
+            1968 + self.days[0] // 365.25, 1972 + self.days[-1] // 365.25
+        ).astype(int)
+        leap = months[month_start(months + 12) - month_start(months) == 366]
+        for extra in (month_start(leap + 2) - 1, month_start(leap + 12) - 1):
+            extra = extra[(extra > self.days[0]) & (extra < self.days[-1])]
+            before, after = (
+                np.searchsorted(np.floor(self.days), extra, side) for side in ("left", "right")
+            )
+            alone = self.days[after] - self.days[before - 1] < 1.01 + step
+            if (before == after).all() and alone.sum() > max(len(extra) / 2, 1):
+                return replace(self, instants=instants - np.searchsorted(extra, self.days))
+        return self
+
     def _locate(self, step: int) -> tuple[Array, Array]:
         first = int(self.days.min() // self.year_length) + 1969
         last = int(self.days.max() // self.year_length) + 1973

@@ -22,6 +22,7 @@ from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._record.calendar import Timeline
 from skextreme._record.dates import read_dates
+from skextreme._record.numeric_dates import dates_in_years, field_columns, from_columns, from_digits
 
 # Microseconds since 1970 pass this within four years; no measured covariate does.
 _SMALLEST_TIMESTAMP = 1e14
@@ -77,6 +78,13 @@ class Covariates:
         """The columns that "linear" and "smooth" take."""
         return [k for k in range(len(self.names)) if k != self.grouping]
 
+    def implied_dates(self) -> Timeline | None:
+        """Return the dates that numbers spell: year, month and day, or days as decimal years."""
+        fields = field_columns(self.names)
+        if len(fields) > 2 and not self.levels.keys() & set(fields):
+            return from_columns(self.values[:, fields])
+        return next(filter(None, map(dates_in_years, self.values.T)), None)
+
     def numeric(self, who: str) -> Array:
         """Return the values, refusing text columns."""
         for position in self.levels:
@@ -120,7 +128,7 @@ def split_columns(X: Any) -> tuple[list[Any], list[str] | None]:
     else:
         array = X if np.ma.isMaskedArray(X) else np.asarray(X)
         shape, names = array.shape, None
-        if array.ndim == 1 and read_dates(array[:1], "X") is not None:
+        if array.ndim == 1 and (read_dates(array[:1], "X") or from_digits(array, 1)) is not None:
             return [X], None
         if array.ndim != 2:
             raise ValueError(
@@ -178,6 +186,11 @@ def _read_columns(
     for position, (name, column) in enumerate(zip(names, columns)):
         known = like.levels.get(position) if like is not None else None
         dates = None if known else read_dates(column, f"Column {name!r} of X")
+        if dates is None and not is_categorical(column):
+            if like is None or not like.names:
+                dates = from_digits(column)
+            elif like.date_column == position:
+                dates = from_digits(column, fewest=1)
         if dates is not None:
             values[:, position] = dates.years()
             if timeline is None:
@@ -259,7 +272,8 @@ def _read_ungrouped(estimator: Any, X: Any, training: Covariates) -> Covariates:
         columns = [columns[k] for k in kept]
     for k, column in zip(kept, columns):
         levels = {0: training.levels[k]} if k in training.levels else {}
-        like = Covariates(np.empty((0, 1)), (training.names[k],), levels)
+        dated = 0 if k == training.date_column else None
+        like = Covariates(np.empty((0, 1)), (training.names[k],), levels, None, dated)
         values[:, k] = _read_columns([column], None, like).values[:, 0]
     return replace(training, values=values, timeline=None)
 

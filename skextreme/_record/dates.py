@@ -1,6 +1,5 @@
 """Dates as people have them: NumPy, pandas, polars, cftime, Python objects and text."""
 
-import datetime as dt
 import importlib
 import re
 import sys
@@ -8,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from skextreme._base.spellings import DATE_TEXT, MONTH_TEXT, is_date, is_missing
+from skextreme._base.spellings import DATE_TEXT, in_figures, is_date, is_missing
 from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
 from skextreme._record.calendar import (
     MODEL_CALENDARS,
     REFORM_MONTH,
@@ -17,8 +17,10 @@ from skextreme._record.calendar import (
     Timeline,
     month_start,
 )
+from skextreme._record.numeric_dates import from_digits, from_fields, impossible_dates
 
-_EPOCH = dt.date(1970, 1, 1).toordinal()
+# Numbers up to the seconds since 1970, taken for nanoseconds, fall within this many days of 1970.
+_NUMBERS_AS_NANOSECONDS = 10 / 86400
 
 
 def _refuse_missing(missing: Array, name: str) -> None:
@@ -87,32 +89,47 @@ def _year_month_day(fields: Array, texts: list[str], name: str) -> Array:
 
 def _from_text(values: Array, name: str) -> Timeline:
     _refuse_missing(np.array([is_missing(value) for value in values]), name)
-    texts = [str(value).strip() for value in values]
-    texts = [text + "-01" if MONTH_TEXT.fullmatch(text) else text for text in texts]
-    groups = []
+    given, groups = [str(value).strip() for value in values], []
+    texts = [in_figures(text) for text in given]
     for row, text in enumerate(texts):
         match = DATE_TEXT.fullmatch(text)
         if match is None:
             raise ValueError(f"{name} has {text!r} in row {row}, which is not a date.")
         groups.append(match.groups())
     fields = _year_month_day(np.array([group[:3] for group in groups], dtype=int), texts, name)
-    days, offsets = np.empty(len(texts)), np.zeros(len(texts))
+    clock, offsets = np.zeros((2, len(texts)))
     for row, (hour, minute, second, half, sign, *zone) in enumerate(g[3:] for g in groups):
-        try:
-            days[row] = dt.date(*fields[row]).toordinal() - _EPOCH
-        except ValueError:
-            raise ValueError(f"{name} has the impossible date {texts[row]!r}.") from None
         if hour:
             hours = int(hour) % 12 + 12 * (half.lower() == "pm") if half else int(hour)
-            days[row] += (3600 * hours + 60 * int(minute) + float(second or 0)) / 86400
+            clock[row] = (3600 * hours + 60 * int(minute) + float(second or 0)) / 86400
         if sign:
             offsets[row] = int(sign + "1") * (int(zone[0]) + int(zone[1] or 0) / 60) / 24
-    return Timeline(days, days - offsets)
+    dates = from_fields(*fields.T)
+    if dates is None:
+        row = int(impossible_dates(*fields.T).argmax())
+        raise ValueError(f"{name} has the impossible date {given[row]!r}.")
+    return Timeline(dates.days + clock, dates.days + clock - offsets, dates.calendar)
+
+
+def _from_stamps(stamps: Array, name: str) -> Timeline:
+    days = _days(stamps, name)
+    if len(days) < 2 or max(abs(days[0]), abs(days[-1])) > _NUMBERS_AS_NANOSECONDS:
+        return Timeline(days, days)
+    dates = from_digits(stamps.astype("datetime64[ns]").view(np.int64))
+    warn(
+        f"{name} lies in the first seconds of 1970, as when pandas.to_datetime takes numbers for "
+        f"nanoseconds{', and was read as the digits of dates' if dates else ''}. Give it "
+        "format='%Y%m%d', or the numbers' unit.",
+        "dates",
+    )
+    return dates or Timeline(days, days)
 
 
 def _from_library(column: Any, name: str) -> Timeline | None:
     """Read the zoned and period types that NumPy would flatten to UTC or to objects."""
     dtype = getattr(column, "dtype", None)
+    if hasattr(getattr(dtype, "pyarrow_dtype", None), "tz"):
+        column = importlib.import_module("pyarrow").array(column)
     if getattr(dtype, "time_zone", None):
         local = column.dt.replace_time_zone(None).to_numpy()
         return Timeline(_days(local, name), _days(column.to_numpy(), name))
@@ -139,8 +156,7 @@ def read_dates(column: Any, name: str) -> Timeline | None:
     if values.ndim != 1 or values.size == 0 or values.dtype.kind not in "MOUS":
         return None
     if values.dtype.kind == "M":
-        days = _days(values, name)
-        return Timeline(days, days)
+        return _from_stamps(values, name)
     if values.dtype.kind == "S":
         values = values.astype(str)
     first = next((value for value in values if not is_missing(value)), None)
@@ -152,4 +168,6 @@ def read_dates(column: Any, name: str) -> Timeline | None:
 def index_dates(values: Any) -> Timeline | None:
     """Return the dates in a pandas object's index, if it has any."""
     index = getattr(values, "index", None)
-    return None if index is None or callable(index) else read_dates(index, "The index")
+    if index is None or callable(index):
+        return None
+    return read_dates(index, "The index") or from_digits(index)

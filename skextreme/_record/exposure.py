@@ -47,7 +47,8 @@ def _coverage(timeline: Timeline, step: float) -> Array:
 def _season_length(timeline: Timeline, step: float, coverage: Array) -> float:
     """Return the days of the year that are ever watched."""
     if step > _LONGEST_HOLE_IN_SEASON:
-        return len(np.unique(timeline.months() % 12)) * timeline.year_length / 12
+        n_months, month = len(np.unique(timeline.months() % 12)), timeline.year_length / 12
+        return min(n_months * (step if step > 1.5 * month else month), timeline.year_length)
     parts = timeline.day_of_year
     counts = np.bincount(parts, minlength=365)
     observed = np.flatnonzero((counts > _OFF_DUTY * counts.max()) | (coverage >= 1))
@@ -89,23 +90,48 @@ def _without_outages(instants: Array, year_length: float) -> float:
     return float(year_length / gaps[gaps < max(year_length, _OUTAGE_IN_GAPS * typical)].mean())
 
 
+def _doubts_about_events(timeline: Timeline, present: float) -> tuple[str, ...]:
+    """Tell where irregular rows give other levels as a complete list than as odd readings."""
+    instants = timeline.instants
+    listed = (len(instants) - 1) * timeline.year_length / timeline.span
+    early = np.searchsorted(instants, instants[[0, -1]].mean()) / len(instants)
+    if present > listed * (1 + _UNEVEN_SEASONS):
+        sign = (
+            f"have long gaps, which were taken for outages: {present:.4g} rows a year, "
+            f"not {listed:.4g}"
+        )
+    elif abs(early - 0.5) > 0.05 + 2.5 / np.sqrt(len(instants)):
+        sign = (
+            f"are uneven, with {early:.0%} in the first half of the time, which no trend was given"
+        )
+    else:
+        return ()
+    return (
+        f"The irregular rows {sign}. If they are a complete list, in which a quiet year is still a "
+        "year, set rows='events'. If they are readings, set rows='series'.",
+    )
+
+
 def looks_like_wet_days(values: Array) -> bool:
     """Tell whether values are amounts that come close to zero without ever being zero."""
     low, high = values.min(), values.max()
     return bool(low * high > 0 and min(abs(low), abs(high)) < 0.2 * abs(values.mean()))
 
 
-def read_exposure(timeline: Timeline, sampling: Sampling, wet_days: bool) -> RowsPerYear:
+def read_exposure(
+    timeline: Timeline, sampling: Sampling, wet_days: bool, in_doubt: bool
+) -> RowsPerYear:
     """Read distinct, sorted times.
 
     A season, a day of the week or a time of day that is never watched is no part of the year.
-    Other absent rows are missing, and the rate is scaled up for them.
+    Other absent rows are missing, and the rate is scaled up for them. `in_doubt` says that the
+    user has not said what the rows are.
     """
     if len(timeline.days) < 2:
         return RowsPerYear(timeline.year_length)
     present = _without_outages(timeline.instants, timeline.year_length)
     if not sampling.regular:
-        return RowsPerYear(present)
+        return RowsPerYear(present, _doubts_about_events(timeline, present) if in_doubt else ())
     step = sampling.step
     if not sampling.broken.all():
         step = sampling.durations[:-1][~sampling.broken].mean()
@@ -120,12 +146,12 @@ def read_exposure(timeline: Timeline, sampling: Sampling, wet_days: bool) -> Row
     steps = np.diff(timeline.instants) / step
     steps = steps[steps < _LONGEST_DRY_SPELL]
     dry_spells = steps.size and 1 / steps.mean() < on_duty * (1 - _ABSENT_IF_DRY)
-    if present < per_year * (1 - _MOSTLY_ABSENT) or (dry_spells and wet_days):
+    if in_doubt and (present < per_year * (1 - _MOSTLY_ABSENT) or (dry_spells and wet_days)):
         message = (
             f"The record has about {present:.4g} rows a year out of {per_year:.4g}, and the absent "
             "ones were taken to be missing. If they were left out for being small, as in a table "
             f"of wet days, the levels are too high. Set observations_per_year={present:.4g} if so, "
-            f"or {per_year:.6g} if not."
+            f"or {per_year:.6g} if not; rows='events' and rows='series' say the same."
         )
     elif schedule:
         message = (

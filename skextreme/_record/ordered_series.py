@@ -6,7 +6,6 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from skextreme._base.typing import Array
-from skextreme._base.warnings import warn
 from skextreme._record.calendar import Timeline
 
 DAYS_PER_YEAR = 365.25
@@ -149,21 +148,3 @@ def order_members(instants: Array) -> tuple[Array, Array]:
         return positions, np.r_[0, np.cumsum(gaps <= 0)]
     by_member = np.argsort(member, kind="stable")
     return order[by_member], member[by_member]
-
-
-def warn_of_duplicates(series: OrderedSeries, n_times: int, step: float) -> None:
-    """Warn of repeated times, unless they are the members of an ensemble, or a resample."""
-    assert series.timeline is not None
-    n_repeats, instants = len(series.values) - n_times, series.timeline.instants
-    # A bootstrap's repeats make up for the rows that it leaves out.
-    if n_repeats > n_times / 4 and abs(np.ptp(instants) / step / len(instants) - 1) < 0.1:
-        return
-    high = series.values >= np.quantile(series.values, 0.99)
-    copies = 1 - len(np.unique(instants[high] + 1j * series.values[high])) / high.sum()
-    # Members cover much the same times, and their extremes differ.
-    if n_repeats < n_times / 2 or copies > 0.25:
-        warn(
-            f"{n_repeats} row(s) have a repeated timestamp. Each counts as further time "
-            "watched; drop them if they are duplicates.",
-            "repeated times",
-        )

@@ -12,6 +12,7 @@ from skextreme._record.exposure import balance_seasons
 from skextreme._record.ordered_series import NEW_MEMBER, OrderedSeries
 from skextreme._record.record import Record
 from skextreme._record.rounding import Rounding, read_rounding, with_repeats
+from skextreme._record.sampling import describe_step
 from skextreme._record.threshold_search import Candidate, choose_threshold, ladder, wanted_peaks
 from skextreme.distributions._family import Family
 
@@ -22,6 +23,8 @@ _SUB_DAILY = 0.75
 _COARSE_SHARE = 0.05
 # The step is sought among this many of the highest distinct values.
 _VALUES_FOR_STEP = 300
+# A change of step is sought among about this many of the highest values.
+_VALUES_FOR_PARTS = 300
 
 
 @dataclass(frozen=True)
@@ -32,6 +35,7 @@ class PeakSettings:
     observations_per_year: Any
     resolution: Any
     family: Family
+    rows: Any = "auto"
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,11 @@ class FoundPeaks:
     rounding: Rounding | None
     #: Weights for the rows, if some seasons were watched less than others.
     balance: Array | None
+    #: The peaks' values, which are rounded further where part of the record was.
+    values: Array
+    #: What the rows were taken for and, for a list of events, the time around each.
+    kind: str
+    time_shares: Array | None
     #: The series in which the peaks were sought, and the run in its steps.
     searched: tuple[OrderedSeries, int] | None = None
 
@@ -77,6 +86,42 @@ def _read_rounding(resolution: Any, values: Array, weights: Array | None) -> Rou
         counts = np.maximum(counts, np.bincount(np.searchsorted(distinct, values), weights))
     top = slice(-_VALUES_FOR_STEP, None)
     return read_rounding(resolution, with_repeats(distinct[top], counts[top]))
+
+
+def coarser_part(record: Record, values: Array, whole: Rounding | None) -> Rounding | None:
+    """Return the rounding of the first or last third of a series, if it is coarser than the rest.
+
+    All the values are then rounded so. That loses a little precision, and biases nothing.
+    """
+    sparse = np.sort(values[:: max(len(values) // 1000, 1)])
+    high = (
+        values > sparse[-min(max(len(sparse) * _VALUES_FOR_PARTS // len(values), 1), len(sparse))]
+    )
+    high = np.flatnonzero(high)
+    if len(high) < _VALUES_FOR_PARTS / 3:
+        return None
+    if record.timeline is not None:
+        high = high[np.argsort(record.dates.instants[high], kind="stable")]
+    parts = [np.sort(values[rows]) for rows in (high[: len(high) // 3], high[-(len(high) // 3) :])]
+    distinct = [1 + np.count_nonzero(np.diff(part)) for part in parts]
+    if min(distinct) > max(distinct) / 2:
+        return None
+    coarse = parts[int(np.argmin(distinct))]
+    found = _judged_by_excesses(read_rounding("auto", coarse[None]), coarse - coarse[0])
+    step = 0.0 if whole is None else whole.step.item()
+    return found if found and found.coarse.all() and found.step.item() > 1.9 * step else None
+
+
+def doubts_about_step(record: Record) -> tuple[str, ...]:
+    """Tell of a part of the record whose rows are sparser."""
+    step = record.sparser_step if record.timeline is not None and record.kind != "events" else None
+    if step is None:
+        return ()
+    return (
+        f"Part of the record has a row only every {describe_step(step)}. Such rows miss the peaks "
+        "of storms but few of the storms, which biases the levels and can pass for a trend. Keep "
+        "the denser part alone, or thin all of it to that step.",
+    )
 
 
 def _judged_by_excesses(rounding: Rounding | None, excess: Array) -> Rounding | None:
@@ -127,11 +172,18 @@ def find_peaks(
 
     A threshold of None is chosen from the data, among any `candidates` from high to low.
     """
+    record = record.read_as(settings.rows, values)
     exposure = record.rows_per_year(values, settings.observations_per_year)
-    series = record.ordered(values, exposure.rows_per_year)
     step, weights = record.step, record.weights
     run_length = read_run_length(settings.run_length, step)
+    if run_length is None and "events" in (settings.rows, record.kind):
+        run_length = 0
     rounding = _read_rounding(settings.resolution, values, weights)
+    if is_option(settings.resolution, "auto") and (
+        coarser := coarser_part(record, values, rounding)
+    ):
+        rounding, values = coarser, coarser.round(values[None])[0]
+    series = record.ordered(values, exposure.rows_per_year)
     if threshold is not None:
         rounding = _judged_by_excesses(rounding, values - threshold)
         threshold = threshold if rounding is None else rounding.boundary(threshold[None])[0]
@@ -169,8 +221,11 @@ def find_peaks(
         run_length,
         float(np.count_nonzero(exceeds) if weights is None else weights[exceeds].sum()),
         exposure.rows_per_year,
-        exposure.doubts,
+        exposure.doubts + (doubts_about_step(record) if run_length else ()),
         rounding,
         balance_seasons(exposure, record.timeline, rows),
+        values[rows],
+        record.kind_found if settings.rows == "auto" else settings.rows,
+        record.time_shares(),
         searched,
     )

@@ -8,20 +8,15 @@ from typing import Any
 import numpy as np
 
 from skextreme._base.bounds import is_known
-from skextreme._base.options import check_positive, is_option
+from skextreme._base.options import check_choice, check_positive, is_option
 from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._record.calendar import Timeline
 from skextreme._record.covariates import Covariates, looks_like_block_labels
 from skextreme._record.exposure import RowsPerYear, looks_like_wet_days, read_exposure
-from skextreme._record.ordered_series import (
-    DAYS_PER_YEAR,
-    NEW_MEMBER,
-    OrderedSeries,
-    order_members,
-    warn_of_duplicates,
-)
-from skextreme._record.sampling import Sampling, read_sampling
+from skextreme._record.kinds import KINDS, infer_kind, spread_over_steps
+from skextreme._record.ordered_series import DAYS_PER_YEAR, NEW_MEMBER, OrderedSeries, order_members
+from skextreme._record.sampling import Sampling, read_sampling, sparser_part
 
 ASSUMED_DAILY = (
     "X has no date column, so the rows were taken to be daily (365.25 a year). If they are not, "
@@ -34,7 +29,7 @@ class Record:
     """Read once; whatever needs the rows' order, step or exposure asks it.
 
     Rows that share a time are read in one of two ways. Blocks and clusters take `in_time_order`,
-    which allows one value a time. Threshold models take `ordered`, where they are members.
+    which allows one value a time. Threshold models take `read_as`, which knows what the rows are.
     """
 
     #: (series, row) numbers or bounds in the user's sign, NaN in a gap. Ranks add a third axis.
@@ -46,6 +41,8 @@ class Record:
     #: The times as the caller gave them, if apart from X, and each row's place among those.
     times: Any = None
     source_rows: Array | None = None
+    #: What the rows are: "series", "events" or "members". With "auto", repeated dates are members.
+    kind: str = "auto"
 
     @classmethod
     def of_dates(cls, timeline: Timeline) -> "Record":
@@ -112,17 +109,24 @@ class Record:
             return self.timeline.years()
         return next(filter(looks_like_block_labels, self.covariates.values.T), None)
 
+    @cached_property
+    def calendar_years(self) -> tuple[Array, Array]:
+        """The years from the first date's to the last's, and each row's place among them."""
+        years = self.dates.years().astype(int)
+        return np.arange(years.min(), years.max() + 1.0), years - years.min()
+
     def times_at(self, rows: Array) -> Array:
         """Return the times of some rows, in the caller's type if need be; -1 stands for none."""
         if self.timeline is None:
             return np.where(rows < 0, np.nan, self.clock[rows])
         given = self.times if hasattr(self.times, "dtype") else np.asarray(self.times)
         source = rows if self.source_rows is None else self.source_rows[rows]
-        picked = np.array(given[source.ravel()]).reshape(rows.shape)
+        picked = np.asarray(given[source.ravel()]).reshape(rows.shape).copy()
         if picked.dtype.kind != "M" and self.timeline.calendar == "standard":
             aware = getattr(picked.flat[0] if picked.size else None, "tzinfo", None)
             if aware is None:
                 picked = np.round(self.timeline.days[rows] * 86400).astype("datetime64[s]")
+        picked = picked if picked.dtype.kind == "M" else picked.astype(object)
         picked[rows < 0] = "NaT" if picked.dtype.kind == "M" else None
         return picked
 
@@ -156,16 +160,47 @@ class Record:
     def _members(self) -> tuple[Array, Array, Timeline]:
         """The rows by member and then by time, the member of each, and their dates."""
         order, member = order_members(self.dates.instants)
-        moved = (np.diff(order) != 1).any()
-        return order, member, self.dates.take(order) if moved else self.dates
-
-    @property
-    def has_repeats(self) -> bool:
-        """Whether some rows share a date."""
-        return bool(self._members[1][-1])
+        repeats = bool(member[-1])
+        if repeats and self.kind in ("series", "events"):
+            order, member = np.argsort(self.dates.instants, kind="stable"), 0 * member
+        dates = self.dates.take(order) if (np.diff(order) != 1).any() else self.dates
+        if repeats and self.kind == "series":
+            dates = spread_over_steps(dates)
+        return order, member, dates if repeats else dates.closing_leap_days()
 
     @cached_property
-    def _distinct_times(self) -> Timeline:
+    def has_repeats(self) -> bool:
+        """Whether some rows share a date, as they are read."""
+        _, member, dates = self._members
+        return bool(member[-1] or (self.kind == "events" and not np.diff(dates.instants).all()))
+
+    @cached_property
+    def _readings(self) -> dict[str, "Record"]:
+        return {"auto": self}
+
+    def read_as(self, kind: Any, values: Array) -> "Record":
+        """Return the record whose rows are of this kind; for "auto", one series' values decide."""
+        check_choice(kind, "rows", KINDS)
+        if self.timeline is None:
+            return self
+        if kind == "auto" and self.has_repeats:
+            order, member, _ = self._members
+            kind = infer_kind(self.dates.instants, values, order, member, self.sampling)
+            kind = "auto" if kind == "members" else kind
+        if kind not in self._readings:
+            self._readings[kind] = replace(self, kind=kind)
+        return self._readings[kind]
+
+    @property
+    def kind_found(self) -> str:
+        """What the rows were taken for."""
+        if self.kind != "auto" or self.timeline is None:
+            return self.kind.replace("auto", "series")
+        return "members" if self.has_repeats else "series" if self.sampling.regular else "events"
+
+    @cached_property
+    def distinct_times(self) -> Timeline:
+        """The dates in order, each once."""
         timeline = self._members[2]
         return (
             timeline.take(np.unique(timeline.instants, True)[1]) if self.has_repeats else timeline
@@ -174,7 +209,7 @@ class Record:
     @cached_property
     def sampling(self) -> Sampling:
         """The step of the distinct dates, and the time that each stands for."""
-        return read_sampling(self._distinct_times.instants)
+        return read_sampling(self.distinct_times.instants)
 
     @property
     def step(self) -> float | None:
@@ -182,23 +217,43 @@ class Record:
         return None if self.timeline is None else self.sampling.step
 
     @cached_property
+    def sparser_step(self) -> float | None:
+        """A longer step that part of the record keeps to."""
+        return sparser_part(self.distinct_times.instants, self.sampling)
+
+    @cached_property
     def positions(self) -> Array:
         """The place of each of the ordered rows, in steps, the missing ones included."""
         _, member, timeline = self._members
-        steps = np.round(np.diff(timeline.instants) / self.sampling.step).clip(1, NEW_MEMBER - 1)
+        steps = np.round(np.diff(timeline.instants) / self.sampling.step)
+        steps = steps.clip(0 if self.kind == "events" else 1, NEW_MEMBER - 1)
         return np.r_[0, np.cumsum(np.where(np.diff(member), NEW_MEMBER, steps))]
+
+    def in_member_order(self, values: Array) -> tuple[Array, Timeline]:
+        """Return a value for each dated row, and the dates, by member and then by time."""
+        order, _, dates = self._members
+        return values if dates.days is self.dates.days else values[order], dates
 
     def ordered(self, values: Array, rows_per_year: float = DAYS_PER_YEAR) -> OrderedSeries:
         """Put a value for each row in time order. Without dates, the rows are in order already."""
         if self.timeline is None:
             rows = np.arange(self.n_rows)
             return OrderedSeries(rows, values, rows, None, max(rows_per_year / DAYS_PER_YEAR, 1))
-        (order, _, timeline), step = self._members, self.sampling.step
-        values = values if timeline is self.timeline else values[order]
-        series = OrderedSeries(order, values, self.positions, timeline, max(1 / step, 1))
-        if self.has_repeats:
-            warn_of_duplicates(series, len(self._distinct_times.days), step)
-        return series
+        values, dates = self.in_member_order(values)
+        per_day = max(
+            rows_per_year / DAYS_PER_YEAR if self.kind == "events" else 1 / self.sampling.step, 1
+        )
+        return OrderedSeries(self._members[0], values, self.positions, dates, per_day)
+
+    def time_shares(self) -> Array | None:
+        """Return the time around each event of a list, over its mean: the row's exposure."""
+        if self.kind != "events":
+            return None
+        times, place, counts = np.unique(self.dates.instants, False, True, True)
+        gaps = np.diff(times) if len(times) > 1 else np.ones(1)
+        around = (np.r_[gaps.mean(), gaps] + np.r_[gaps, gaps.mean()])[: len(times)]
+        shares = (around / counts)[place]
+        return shares / shares.mean()
 
     @cached_property
     def _rows_per_year(self) -> dict[bool, RowsPerYear]:
@@ -207,7 +262,7 @@ class Record:
 
     def rows_per_year(self, values: Array, given: Any) -> RowsPerYear:
         """Return how much time one series' rows stand for; `given` is observations_per_year."""
-        if self.timeline is not None and self.sampling.change:
+        if self.timeline is not None and self.sampling.change and self.kind != "events":
             raise ValueError(
                 f"The sampling interval changes within the record ({self.sampling.change}), so "
                 "rows stand for unequal times. Resample to one interval, for instance to daily "
@@ -217,7 +272,11 @@ class Record:
             return RowsPerYear(check_positive(given, "observations_per_year, if not 'auto',"))
         if self.timeline is None:
             return RowsPerYear(DAYS_PER_YEAR, (ASSUMED_DAILY,))
+        if self.kind == "events":
+            span = self.dates.span + self.dates.span / max(len(self.distinct_times.days) - 1, 1)
+            return RowsPerYear(self.n_rows * self.dates.year_length / max(span, 1))
         wet_days, known = looks_like_wet_days(values), self._rows_per_year
         if wet_days not in known:
-            known[wet_days] = read_exposure(self._distinct_times, self.sampling, wet_days)
+            dates, doubt = self.distinct_times, self.kind == "auto"
+            known[wet_days] = read_exposure(dates, self.sampling, wet_days, doubt)
         return known[wet_days]

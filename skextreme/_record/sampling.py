@@ -78,3 +78,13 @@ def read_sampling(instants: Array) -> Sampling:
     durations = np.r_[np.where(broken, steps[:-1], gaps), steps[-1]]
     regular = not gaps.size or _keeps_to(gaps, step, _JITTER, _ON_SCHEDULE)
     return Sampling(step, durations, broken, change, regular)
+
+
+def sparser_part(instants: Array, sampling: Sampling) -> float | None:
+    """Return the longer step that a tenth or more of a record's time steadily keeps to, if any."""
+    if np.count_nonzero(sampling.broken) < _SUSTAINED:
+        return None
+    gaps = np.diff(instants)
+    steady = maximum_filter1d(gaps, _SUSTAINED) < 1.15 * minimum_filter1d(gaps, _SUSTAINED)
+    sparse = gaps[steady & sampling.broken]
+    return float(np.median(sparse)) if sparse.sum() > 0.1 * gaps.sum() else None

@@ -111,6 +111,8 @@ def ladder(series: OrderedSeries, run_length: int, wanted: float) -> list[Candid
     allowed = _DAYS_PER_PEAK * wanted * series.rows_per_day
     most = max(_MOST_ROWS * len(ordered), wanted)
     levels = levels_by_count(ordered, FEWEST_PEAKS, most, _LADDER_RATIO)
+    if not levels.size:
+        raise ValueError("The highest values of y are all the same: no threshold can be chosen.")
     series = series.take(np.flatnonzero(series.values > levels[-1]))
     candidates: list[Candidate] = []
     for level in levels:

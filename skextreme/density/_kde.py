@@ -8,14 +8,24 @@ from sklearn.utils.validation import check_is_fitted
 from skextreme._base.numbers import as_floats
 from skextreme._base.options import check_choice, check_positive
 from skextreme._base.typing import Array
+from skextreme._base.warnings import Finding
+from skextreme._model.block_checks import MANY_BLOCKS, check_spacing, is_like_weather
 from skextreme._model.fit_set import FitSet
 from skextreme._questions.protocol import AnswersQuestions
 from skextreme._record.covariates import Covariates, read_covariates
+from skextreme._record.dates import index_dates
 from skextreme.density._bandwidth import choose_bandwidth
 from skextreme.density._base import Density
 from skextreme.density._levels import KernelFit
 from skextreme.density._mixture import Mixture
 from skextreme.density._transforms import fit_transform
+
+_NOT_YEARS = Finding(
+    "A return level takes each row for one year's maximum, but these rows are not a year apart. "
+    "Fit the density to the result of block_maxima, or use its ppf for a quantile of one row.",
+    "block length",
+    deferred=True,
+)
 
 
 class TransformationKDE(Density, AnswersQuestions):
@@ -66,7 +76,8 @@ class TransformationKDE(Density, AnswersQuestions):
     0.021
     """
 
-    _stored = ("_transform", "_mixture", "_count")
+    _stored = ("_transform", "_mixture", "_count", "_findings")
+    _findings: tuple[Finding, ...] = ()
 
     def __init__(
         self,
@@ -80,6 +91,15 @@ class TransformationKDE(Density, AnswersQuestions):
         self.bandwidth_scale = bandwidth_scale
         self.transformation = transformation
         self.origin = origin
+
+    def _read_training(self, X: Any, sample_weight: Any) -> tuple[Array, Array]:
+        points, weights = super()._read_training(X, sample_weight)
+        dates = index_dates(X)
+        years = None if dates is None else dates.years()
+        long = len(points) >= MANY_BLOCKS
+        finer = check_spacing(years, 1) or (long and is_like_weather(points[:, 0]))
+        self._findings = (_NOT_YEARS,) if finer else ()
+        return points, weights
 
     def _fit_points(self, points: Array, weights: Array) -> None:
         kind = check_choice(self.transformation, "transformation", ("log", "power", "identity"))
@@ -140,7 +160,7 @@ class TransformationKDE(Density, AnswersQuestions):
 
     def _get_fits(self) -> FitSet:
         self._require_one_column("A return level")
-        return FitSet.of(KernelFit(self._mixture, self._transform, self._count))
+        return FitSet.of(KernelFit(self._mixture, self._transform, self._count), self._findings)
 
     def _read_question(self, X: Any) -> Covariates:
         return Covariates.none(1 if X is None else len(read_covariates(X)))

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from skextreme._base.table import require
+from skextreme._base.typing import Array
+from skextreme._record.calendar import Timeline, month_start
 from skextreme._record.dates import read_dates
 
-_CHUNK_BYTES = "32MiB"
+_CHUNK_BYTES = 32 * 2**20
 
 
 def xarray() -> Any:
@@ -16,8 +18,8 @@ def xarray() -> Any:
     return require("xarray", "grid")
 
 
-def with_whole_series(data: Any, dims: Sequence[Hashable]) -> Any:
-    """Check the array, and give each dask chunk whole series."""
+def check_dims(data: Any, dims: Sequence[Hashable]) -> None:
+    """Refuse anything but a DataArray with these dimensions."""
     if not isinstance(data, xarray().DataArray):
         raise TypeError(
             f"data must be an xarray DataArray, such as dataset['tmax']; got {type(data).__name__}."
@@ -25,12 +27,21 @@ def with_whole_series(data: Any, dims: Sequence[Hashable]) -> Any:
     for dim in dims:
         if dim not in data.dims:
             raise ValueError(f"data has no dimension {dim!r}; its dimensions are {data.dims}.")
+
+
+def in_small_chunks(values: Any, fixed: dict[int, Any], most_bytes: int = _CHUNK_BYTES) -> Any:
+    """Give a dask array these chunks along some axes, and cut the others to fit in memory."""
+    sizes = dict.fromkeys(range(values.ndim), "auto") | fixed
+    return values.rechunk(sizes, block_size_limit=min(most_bytes, _CHUNK_BYTES))
+
+
+def with_whole_series(data: Any, dims: Sequence[Hashable]) -> Any:
+    """Give each dask chunk whole series."""
     # The variable's own chunks: those of curvilinear coordinates often differ.
     if data.chunks is None or all(len(data.variable.chunksizes[dim]) == 1 for dim in dims):
         return data
-    with require("dask", "grid").config.set({"array.chunk-size": _CHUNK_BYTES}):
-        whole = data.variable.chunk({name: -1 if name in dims else "auto" for name in data.dims})
-    return data.copy(deep=False, data=whole.data)
+    whole = in_small_chunks(data.data, dict.fromkeys(data.get_axis_num(dims), -1))
+    return data.copy(deep=False, data=whole)
 
 
 def flat_values(variable: Any) -> Any:
@@ -52,41 +63,44 @@ def aligned(other: Any, data: Any, dims: Sequence[Hashable], name: str) -> Any:
                     f"{data.sizes[dim]}, and there are no labels to match."
                 )
         elif not other.indexes[dim].equals(data.indexes[dim]):
-            other = other.isel({dim: positions(other.indexes[dim], data.indexes[dim], name)})
+            other = other.isel({dim: positions(other.indexes[dim], data[dim], name)})
     return other.variable
 
 
-def positions(offered: Any, wanted: Any, name: str) -> Any:
-    """Find each wanted label among those offered. A date may stand for its year or month."""
+def _years_of(dates: Timeline, start_month: int) -> Array:
+    """Label dates by year. One that opens a month of a block across New Year names that block."""
+    months = dates.months()
+    opens = dates.days == month_start(months, dates.calendar)
+    return months // 12 + (opens & (months % 12 + 1 >= start_month) & (start_month > 1))
+
+
+def positions(offered: Any, coordinate: Any, name: str) -> Any:
+    """Find each of a coordinate's labels among others. A date may stand for its year or month."""
+    wanted = coordinate.to_index()
     dates = read_dates(offered, name) if wanted.dtype.kind in "fiu" else None
     if dates is not None:
-        yearly = (wanted % 1 == 0).all()
-        offered = type(wanted.astype(float))(
-            dates.months() // 12 if yearly else dates.months() / 12
-        )
+        years = _years_of(dates, coordinate.attrs.get("start_month", 1))
+        labels = years if (wanted % 1 == 0).all() else dates.months() / 12
+        offered = type(wanted.astype(float))(labels)
     if not offered.is_unique:
         raise ValueError(
             f"{name} has several values for one label of {wanted.name!r}. Reduce it to one, for "
             "instance with groupby('time.year').mean()."
         )
-    if offered.dtype.kind == wanted.dtype.kind == "f":
-        # Coordinates that were stored in single precision are still the same points.
-        offered, wanted = (index.astype(np.float32) for index in (offered, wanted))
     found = offered.get_indexer(wanted)
+    if (found < 0).any() and offered.dtype.kind == wanted.dtype.kind == "f":
+        # Coordinates that were stored in single precision are still the same points. Whole
+        # numbers are names, which are never rounded.
+        rounded = offered.astype(np.float32)
+        if rounded.is_unique:
+            nearest = rounded.get_indexer(wanted.astype(np.float32))
+            found = np.where((found < 0) & (wanted % 1 != 0), nearest, found)
     if (found < 0).any():
         raise ValueError(
             f"{name} has no value for {np.sum(found < 0)} label(s) of {wanted.name!r}, such as "
             f"{wanted[found < 0][0]}. It is matched to the data by label, not by position."
         )
     return found
-
-
-def with_grid_mapping(result: Any, data: Any) -> Any:
-    """Give a DataArray the data's map projection, in the place where the data keep it."""
-    for theirs, own in ((data.attrs, result.attrs), (data.encoding, result.encoding)):
-        if "grid_mapping" in theirs:
-            own["grid_mapping"] = theirs["grid_mapping"]
-    return result
 
 
 def by_cell(value: Any, data: Any, dims: Sequence[Hashable], name: str) -> Any:
@@ -97,11 +111,3 @@ def by_cell(value: Any, data: Any, dims: Sequence[Hashable], name: str) -> Any:
             f"{name} may vary only over the cells' dimensions, {cells}; got {value.dims}."
         )
     return aligned(value, data, cells, name).to_base_variable()
-
-
-def as_flags(codes: Any, meanings: Sequence[str], dtype: str, *, bits: bool) -> Any:
-    """Describe a map of codes, or of one bit for each meaning, by the CF conventions."""
-    values = np.arange(len(meanings), dtype=dtype)
-    words = " ".join(meaning.replace(":", "").replace(" ", "_") for meaning in meanings)
-    described = {"flag_masks": 2**values} if bits else {"flag_values": values}
-    return codes.astype(dtype).assign_attrs(described, flag_meanings=words)

@@ -11,11 +11,13 @@ from skextreme._base.options import make_rng
 from skextreme._base.typing import Array
 from skextreme._model.status import Status
 from skextreme._questions.inquiry import OwnRows
-from skextreme._questions.intervals.estimate import ALLOWANCES, Estimate, Settings
+from skextreme._questions.intervals.estimate import ALLOWANCES, DIFFERENCE, Estimate, Settings
 from skextreme._questions.settings import read_numbers
-from skextreme.xarray._arrays import as_flags, by_cell, xarray
+from skextreme.xarray._arrays import by_cell, xarray
 from skextreme.xarray._cells import Cells, flat_by_cell, is_null
-from skextreme.xarray._columns import ROW, Climates, Columns
+from skextreme.xarray._climates import Climates
+from skextreme.xarray._columns import ROW, Columns
+from skextreme.xarray._conventions import as_flags, units_attributes
 from skextreme.xarray._fit import GridFit
 
 _SETTING = "_setting"
@@ -112,14 +114,15 @@ def _own_inputs(climates: dict[str, Climates]) -> list[tuple[Any, list[str]]]:
     return inputs
 
 
-def _units_by_variable(estimates: dict[str, Estimate], of_data: str | None) -> dict[str, Any]:
+def _units_by_variable(estimates: dict[str, Estimate]) -> dict[str, str | None]:
     """Name each array. Where there are several estimates, their errors carry their names."""
     units = {}
     for name, estimate in estimates.items():
         labels: Any = estimate.labels
         for array in estimate.arrays():
             variable = f"{name}_{array}" if name else array
-            units[(name or labels.name) if array == "value" else variable] = labels.units or of_data
+            own = labels.units or (DIFFERENCE if array == "std_error" else None)
+            units[(name or labels.name) if array == "value" else variable] = own
     return units
 
 
@@ -143,7 +146,7 @@ def ask(question: Callable[..., Any], model: GridFit, arguments: dict[str, Any])
     light = {name: each.columns.without_data() for name, each in climates.items()}
     task = _Task(question, arguments, light)
     estimates = _validate_on_empty_cell(model, task, climates)
-    units = _units_by_variable(estimates, model._data.attrs.get("units"))
+    units = _units_by_variable(estimates)
     first = next(iter(estimates.values()))
     sizes = dict(zip((ROW, _SETTING), first.value.shape[1:]))
     task = replace(task, names=tuple(estimates), shape=(*sizes.values(), 2 + len(units)))
@@ -157,12 +160,14 @@ def ask(question: Callable[..., Any], model: GridFit, arguments: dict[str, Any])
     found = model._dataset(maps)
     found.attrs.update({"confidence": labels.confidence} if labels.confidence else {})
     for name, unit in units.items():
-        found[name].attrs.update({} if unit is None else {"units": unit})
+        found[name].attrs.update(units_attributes(unit, model._data.attrs.get("units")))
     if (settings := labels.settings).listed:
         attributes = {"units": "year"} if settings.name == "period" else {}
         found = found.rename({_SETTING: settings.name})
         found = found.assign_coords({settings.name: (settings.name, settings.labels, attributes)})
-    if labels.rows is not None and has_rows:
+    if labels.rows is not None and climates["X"].mesh is not None:
+        found = found.isel({ROW: climates["X"].mesh})
+    elif labels.rows is not None and has_rows:
         found, dim, rows = found.rename({ROW: model._dim}), model._dim, climates["X"].labels
         found = found if rows is None else found.assign_coords({dim: (dim, rows)})
     return found.isel(dict.fromkeys(sizes, 0), missing_dims="ignore")

@@ -7,9 +7,12 @@ from typing import Any
 import numpy as np
 
 from skextreme._base.frames import is_frame, take_rows
+from skextreme._base.options import is_option
 from skextreme._base.storage import stored_as
 from skextreme._base.table import require
-from skextreme._record.covariates import read_covariates
+from skextreme._base.warnings import warn
+from skextreme._record.covariates import looks_like_years, read_covariates
+from skextreme._record.dates import read_dates
 from skextreme.xarray._arrays import aligned, flat_values, positions, xarray
 
 ROW = "_row"
@@ -49,7 +52,7 @@ def _broadcast_rows(variable: Any, sizes: dict[Hashable, int]) -> Any:
     return flat_values(variable)[index.set_dims(sizes).values.ravel()]
 
 
-def _from_variables(variables: list[Any], names: Any, sizes: dict[Hashable, int]) -> Columns:
+def from_variables(variables: list[Any], names: Any, sizes: dict[Hashable, int]) -> Columns:
     empty = Columns(names=None if names is None else tuple(names))
     if all(set(variable.dims) <= set(sizes) for variable in variables):
         return replace(empty, shared=empty.assemble([_broadcast_rows(v, sizes) for v in variables]))
@@ -58,7 +61,7 @@ def _from_variables(variables: list[Any], names: Any, sizes: dict[Hashable, int]
     )
 
 
-def _split(X: Any, known: Sequence[Hashable]) -> list[Any]:
+def split_labelled(X: Any, known: Sequence[Hashable]) -> list[Any]:
     """Return a DataArray's columns: itself, or its slices along a dimension that is not known."""
     others = [dim for dim in X.dims if dim not in known]
     if len(others) > 1:
@@ -66,19 +69,69 @@ def _split(X: Any, known: Sequence[Hashable]) -> list[Any]:
     return [X.isel({others[0]: k}) for k in range(X.sizes[others[0]])] if others else [X]
 
 
+def _by_index(X: Any, coordinate: Any) -> Any:
+    """Put the rows of a pandas object in a coordinate's order, if its index has those labels."""
+    index, labels = X.index, coordinate.to_index()
+    if index.equals(labels):
+        return X
+    try:
+        return take_rows(X, positions(index, coordinate, "X"))
+    except ValueError:
+        # The row numbers that pandas gives, or that a selection leaves, are no labels of time.
+        dated = read_dates(index[:1], "X") is not None
+        if dated or (index.dtype.kind in "fiu" and looks_like_years(index.values)):
+            if len(index) != len(labels):
+                raise
+            warn(
+                f"X's index, from {index[0]}, does not have the labels of {labels.name!r}, from "
+                f"{labels[0]}, so its rows were paired by position. Pass X.values if that is "
+                "meant.",
+                "arguments",
+            )
+        return X
+
+
 def _unlabelled(X: Any, data: Any, sizes: dict[Hashable, int]) -> Columns:
     """Read a table with a row for each step of the last dimension."""
     *pooled, dim = sizes
-    index: Any = getattr(X, "index", None)
-    labels = data.indexes.get(dim)
-    if hasattr(index, "is_unique") and labels is not None and labels.isin(index).all():
-        X = X if index.equals(labels) else take_rows(X, positions(index, labels, "X"))
+    if hasattr(X, "iloc") and dim in data.indexes:
+        X = _by_index(X, data[dim])
     if hasattr(X, "to_frame") and not is_frame(X) and hasattr(X, "iloc"):
         X = X.to_frame()
     if len(read_covariates(X)) != sizes[dim]:
         raise ValueError(f"X has {len(X)} rows, but {dim!r} has {sizes[dim]} steps.")
     repeats = int(np.prod([sizes[name] for name in pooled]))
     return Columns(X if repeats == 1 else take_rows(X, np.tile(np.arange(sizes[dim]), repeats)))
+
+
+def named_columns(parameters: dict[str, Any]) -> list[str]:
+    """Return the columns that the estimator's terms call by name."""
+    endings = ("__column", "__columns", "__by", "dependent_within")
+    keys = [key for key in parameters if key.endswith(endings)]
+    columns = [c for key in keys for c in np.ravel(np.array(parameters[key], object))]
+    return list(dict.fromkeys(column for column in columns if isinstance(column, str)))
+
+
+def columns_used(estimator: Any) -> list[str] | None:
+    """Return the columns that an estimator reads, if it calls them all by name."""
+    parameters = estimator.get_params()
+    for key, value in parameters.items():
+        for part in value if isinstance(value, list | tuple) else [value]:
+            by_position = key.endswith(("__column", "__columns")) and not isinstance(part, str)
+            takes_all = is_option(part, "linear") or is_option(part, "smooth") or callable(part)
+            if by_position or takes_all or hasattr(part, "predict") or hasattr(part, "transform"):
+                return None
+    return named_columns(parameters) or None
+
+
+def _along(X: Any, dim: str, data: Any) -> Any:
+    """Give X the data's dimension of time, if it has its own under another name."""
+    foreign = [name for name in X.dims if name not in data.dims]
+    if dim in X.dims or len(foreign) != 1:
+        return X
+    if foreign[0] in ("year", "time") or len(X.dims) == 1:
+        return X.drop_vars(dim, errors="ignore").rename({foreign[0]: dim})
+    return X
 
 
 def read_training_columns(X: Any, data: Any, dims: Sequence[str], wanted: list[str]) -> Columns:
@@ -88,13 +141,14 @@ def read_training_columns(X: Any, data: Any, dims: Sequence[str], wanted: list[s
         return Columns()
     if not is_labelled(X):
         return _unlabelled(X, data, sizes)
+    X = _along(X, dims[-1], data)
     if isinstance(X, xarray().Dataset):
         # Time bounds and map projections travel in Datasets too.
         columns = {n: v for n, v in X.data_vars.items() if v.dims and set(v.dims) <= set(data.dims)}
         if not columns:
             raise ValueError(f"No variable of X lies along the data's dimensions, {data.dims}.")
     else:
-        parts = _split(X, data.dims)
+        parts = split_labelled(X, data.dims)
         if len(parts) == 1:
             columns = {X.name or "x0": parts[0]}
         else:
@@ -104,66 +158,4 @@ def read_training_columns(X: Any, data: Any, dims: Sequence[str], wanted: list[s
     columns |= {name: data[name] for name in wanted if name in known and name not in columns}
     variables = [aligned(column, data, data.dims, "X") for column in columns.values()]
     named = wanted or isinstance(X, xarray().Dataset)
-    return _from_variables(variables, map(str, columns) if named else None, sizes)
-
-
-@dataclass(frozen=True)
-class Climates:
-    """The rows that a question is about; `labels` is their coordinate, if they have one."""
-
-    columns: Columns
-    size: int
-    labels: Any = None
-
-
-def _plain_climates(X: Any, names: tuple[str, ...] | None) -> Climates:
-    pandas = require("pandas", "grid")
-    if isinstance(X, dict):
-        X = pandas.DataFrame({name: np.atleast_1d(column) for name, column in X.items()})
-    if getattr(getattr(X, "dtype", None), "tz", None) is not None:
-        X = pandas.DatetimeIndex(X)
-        return Climates(Columns(Columns(names=names).assemble([X])), len(X), X)
-    X = X if np.ndim(X) == 2 else np.reshape(np.asarray(X), (-1, 1))
-    if names is not None and hasattr(X, "iloc") and set(names) <= set(X.columns):
-        X = X[list(names)]
-    elif names is not None and not is_frame(X):
-        if np.shape(X)[1] != len(names):
-            raise ValueError(f"X has {np.shape(X)[1]} column(s), but the fit has {list(names)}.")
-        X = pandas.DataFrame(X, columns=list(names))
-    return Climates(Columns(X), len(X), np.ravel(X) if np.shape(X)[1] == 1 else None)
-
-
-def read_climates(X: Any, training: Columns, data: Any, dims: Sequence[str]) -> Climates:
-    """Read the X of a question."""
-    if X is None:
-        return Climates(Columns(), 1)
-    names = training.names
-    if names is None and hasattr(training.shared, "iloc"):
-        names = tuple(training.shared.columns)
-    if not is_labelled(X):
-        return _plain_climates(X, names)
-    cells = [dim for dim in data.dims if dim not in dims]
-    along = next((dim for dim in (dims[-1], *X.dims) if dim in X.dims and dim not in cells), None)
-    if isinstance(X, xarray().Dataset) or (names and set(names) <= {X.name, *X.coords}):
-        X = X if isinstance(X, xarray().Dataset) or X.name in X.coords else X.to_dataset()
-        if absent := [
-            name for name in names or () if name not in {*X.coords, *getattr(X, "data_vars", ())}
-        ]:
-            raise ValueError(f"X lacks {absent}; the fit has the columns {list(names or ())}.")
-        parts = [X[name] for name in names or X.data_vars]
-    else:
-        parts = _split(X, [*cells, along])
-    if names is not None and len(parts) != len(names):
-        raise ValueError(f"X has {len(parts)} column(s), but the fit has {list(names)}.")
-    size, variables = 1 if along is None else X.sizes[along], []
-    for part in parts:
-        variable = aligned(part, data, cells, "X")
-        rows = tuple(ROW if dim == along else dim for dim in variable.dims)
-        if not set(rows) <= {ROW, *cells}:
-            raise ValueError(f"X may run along one dimension beside the cells'; got {part.dims}.")
-        variables.append(xarray().Variable(rows, variable.data))
-    columns = _from_variables(variables, names, {ROW: size})
-    if along in X.indexes:
-        return Climates(columns, size, X.indexes[along])
-    single = len(variables) == 1 and not columns.own
-    return Climates(columns, size, flat_values(variables[0]) if single else None)
+    return from_variables(variables, map(str, columns) if named else None, sizes)

@@ -15,16 +15,16 @@ from skextreme._base.warnings import CHECKS, quietly, warn
 from skextreme._model.status import LABELS, Status
 from skextreme._questions.wrappers import layers, refittable
 from skextreme._record.dates import read_dates
-from skextreme.xarray._arrays import (
-    as_flags,
-    by_cell,
-    flat_values,
-    with_grid_mapping,
-    with_whole_series,
-    xarray,
-)
+from skextreme.xarray._arrays import by_cell, check_dims, flat_values, with_whole_series, xarray
 from skextreme.xarray._cells import BY_CELL, Cells, Fitter, _Recipe
-from skextreme.xarray._columns import Climates, Columns, read_climates, read_training_columns
+from skextreme.xarray._climates import Climates, read_climates
+from skextreme.xarray._columns import Columns, columns_used, named_columns, read_training_columns
+from skextreme.xarray._conventions import (
+    as_flags,
+    with_coordinates_of,
+    with_grid_mapping,
+    with_valid_values,
+)
 
 _QUANTITY = "_quantity"
 
@@ -88,7 +88,8 @@ class GridFit(Storable):
         return f"{self._recipe.estimator!r} along {along!r}, for each cell of {cells}"
 
     def _climates(self, X: Any) -> Climates:
-        return read_climates(X, self._training, self._data, self._dims)
+        used = columns_used(self._recipe.estimator)
+        return read_climates(X, self._training, self._data, self._dims, used)
 
     def _chunked_alike(self, variable: Any) -> Any:
         if self._data.chunks is None:
@@ -158,9 +159,8 @@ class GridFit(Storable):
 
     def _dataset(self, maps: dict[str, Any]) -> Any:
         copies = {name: each.copy(deep=False) for name, each in maps.items()}
-        return xarray().Dataset(
-            {n: with_grid_mapping(each, self._data) for n, each in copies.items()}
-        )
+        found = {name: with_grid_mapping(each, self._data) for name, each in copies.items()}
+        return with_coordinates_of(xarray().Dataset(found), self._data)
 
     def persist(self) -> "GridFit":
         """Return a grid whose fits dask has computed and keeps, for several questions to share."""
@@ -206,18 +206,10 @@ def _time_last(dim: Any, data: Any) -> list[str]:
     dims = list(dict.fromkeys(dim)) if isinstance(dim, list | tuple) else [dim]
     if not dims:
         raise ValueError("dim is empty: name the dimension along which each series runs.")
-    with_whole_series(data, dims)
+    check_dims(data, dims)
     dated = (name for name in dims if read_dates(flat_values(data[name].variable)[:1], name))
     time = next(dated, next((name for name in dims if name in ("time", "year")), dims[0]))
     return [*(name for name in dims if name != time), time]
-
-
-def _named_columns(parameters: dict[str, Any]) -> list[str]:
-    """Return the columns that the estimator's terms call by name."""
-    endings = ("__column", "__columns", "__by", "dependent_within")
-    keys = [key for key in parameters if key.endswith(endings)]
-    columns = [c for key in keys for c in np.ravel(np.array(parameters[key], object))]
-    return list(dict.fromkeys(column for column in columns if isinstance(column, str)))
 
 
 def _check_blocks(estimator: Any, attributes: dict[str, Any]) -> None:
@@ -294,10 +286,10 @@ def fit(
     array([ True,  True,  True,  True])
     """
     dims, estimator = _time_last(dim, data), refittable(estimator)
-    data, parameters = with_whole_series(data, dims), estimator.get_params()
+    data, parameters = with_whole_series(with_valid_values(data), dims), estimator.get_params()
     _check_blocks(estimator, data.attrs)
     X = data[dims[-1]] if is_option(X, "coordinate") else X
-    columns = read_training_columns(X, data, dims, _named_columns(parameters))
+    columns = read_training_columns(X, data, dims, named_columns(parameters))
     settings = {
         name: by_cell(value, data, dims, name)
         for name, value in parameters.items()

@@ -112,7 +112,7 @@ def test_unsorted_and_repeated_times(rng):
         ((np.zeros((4, 2)), np.zeros(4)), {}, "one-dimensional"),
         ((DATES, SERIES.replace(SERIES.max(), np.inf)), {}, "infinity"),
         ((np.arange(50), np.arange(50)), {}, "decimal years"),
-        ((DATES.strftime("%Y%m%d").astype(int), SERIES), {}, "Convert them to dates"),
+        ((DATES.strftime("%Y%j").astype(int), SERIES), {}, "Convert them to dates"),
         ((SERIES[DATES.month == 7],), {}, "name it with months="),
         ((SERIES[DATES.month == 7],), {"months": 1}, "No row falls"),
         ((SERIES,), {"block": "week"}, "block must be"),

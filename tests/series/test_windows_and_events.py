@@ -24,7 +24,10 @@ DAYS = pd.date_range("2001", "2020-12-31")
 def test_windows_against_pandas(length, aggregate, tail, seed):
     rng = np.random.default_rng(seed)
     y = pd.Series(rng.exponential(size=len(DAYS)), DAYS).mask(rng.random(len(DAYS)) < 0.003)
-    running = y.rolling(length).agg(aggregate).resample("YS")
+    # One reading in twenty may be lost, and counts as the mean of the others.
+    means = y.rolling(length, min_periods=length - length // 20).mean()
+    means = means.where(y.notna()).iloc[length - 1 :]
+    running = (means * (length if aggregate == "sum" else 1)).resample("YS")
     expected = running.max() if tail == "upper" else running.min()
     settings = {"window": f"{length}D", "aggregate": aggregate, "tail": tail, "min_coverage": 0.1}
     assert_allclose(block_maxima(y, **settings).y, expected)

@@ -36,7 +36,7 @@ from skextreme._model.predictions import row_scores
 from skextreme._model.status import Status
 from skextreme._questions.intervals.predictive import point_predictions
 from skextreme._questions.protocol import AnswersQuestions
-from skextreme._questions.wrappers import refittable, unwrap
+from skextreme._questions.wrappers import layers, refittable, unwrap
 from skextreme._record.covariates import (
     Covariates,
     check_same_length,
@@ -44,8 +44,10 @@ from skextreme._record.covariates import (
     read_new_covariates,
 )
 from skextreme._record.dates import index_dates
+from skextreme._record.minima import check_tail
 from skextreme._record.reading import record_of
 from skextreme._record.record import Record
+from skextreme._record.series_checks import check_labels
 
 # Small enough to share out among workers evenly, large enough to hide the cost of a task.
 _CHUNK_ELEMENTS, _ESTIMATORS_PER_CHUNK = 250_000, 16
@@ -206,7 +208,9 @@ class BatchRegressor(AnswersQuestions, MetaEstimatorMixin, Regressor):
         table, self._one_series = _read_table(X, Y)
         with quietly() as of_X:
             self._training = read_fit_covariates(self, X, len(table))
-        record, template = record_of(table.T, self._training, Y, None), self.estimator
+            record, template = record_of(table.T, self._training, Y, None), self.estimator
+            check_labels(X, Y)
+            check_tail(Y, layers(template)[-1] if template is not None else GEVRegressor())
         self._template = template = GEVRegressor() if template is None else refittable(template)
         plain = isinstance(template, PenalisedRegressor) and not _overrides_methods(template)
         with quietly() as of_rows:

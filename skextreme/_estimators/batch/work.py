@@ -40,7 +40,9 @@ def _screen(chunk: Record) -> tuple[Record, FitSet]:
     }
     fits = FitSet(np.select(list(causes.values()), list(causes)).astype(np.int8))
     with np.errstate(invalid="ignore"):
-        suspects = may_be_no_measurements(lowest, highest, counts) & np.isfinite(lowest + highest)
+        suspects = may_be_no_measurements(table, lowest, highest, counts) & np.isfinite(
+            lowest + highest
+        )
     for k in np.flatnonzero(suspects).tolist():
         with fits.attempt(k):
             check_series(table[~np.isnan(table[:, k]), k], chunk.covariates)

@@ -49,7 +49,7 @@ class _LocalPeaks(PeaksRegressor, LocalLikelihood):
         assert peaks is not None
         self._fit_sample(record.covariates, peaks.sample, peaks.threshold)
         self._describe_peaks(peaks.threshold)
-        report(*check_peaks(self._fit, peaks.threshold, free_shape=False))
+        report(*check_peaks(record, self._fit, peaks.threshold, free_shape=False))
 
 
 @with_arguments_of(GEVRegressor)
@@ -270,6 +270,7 @@ class LocalLikelihoodGPD(_LocalPeaks):
         run_length: Any = "auto",
         resolution: Any = "auto",
         predictive: bool = False,
+        rows: str = "auto",
     ) -> None:
         self.threshold = threshold
         self.bandwidth = bandwidth
@@ -285,6 +286,7 @@ class LocalLikelihoodGPD(_LocalPeaks):
         self.run_length = run_length
         self.resolution = resolution
         self.predictive = predictive
+        self.rows = rows
 
 
 @with_arguments_of(GPDRegressor, LocalLikelihoodGEV)
@@ -348,6 +350,7 @@ class LocalLikelihoodPareto(_LocalPeaks):
         observations_per_year: Any = "auto",
         run_length: Any = "auto",
         resolution: Any = "auto",
+        rows: str = "auto",
     ) -> None:
         self.threshold = threshold
         self.bandwidth = bandwidth
@@ -361,3 +364,4 @@ class LocalLikelihoodPareto(_LocalPeaks):
         self.observations_per_year = observations_per_year
         self.run_length = run_length
         self.resolution = resolution
+        self.rows = rows

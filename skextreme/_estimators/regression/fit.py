@@ -10,7 +10,7 @@ import numpy as np
 from skextreme._base.bounds import mirrored
 from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array, Self
-from skextreme._base.warnings import Finding
+from skextreme._base.warnings import Finding, warn
 from skextreme._estimators.regression.curvature import given_the_curvature, may_miss_bends
 from skextreme._estimators.regression.dependence import group_scores, sandwich_root
 from skextreme._estimators.regression.expected_moments import expected_moments_root
@@ -43,6 +43,8 @@ from skextreme.distributions._predictors import (
 _MANY_EXTREMES = 1000
 # Enough refits for standard errors good to 3%.
 _LMOMENT_RESAMPLES = 500
+# A row is far outside beyond this many times the range of the record: 2100, from 25 years.
+_FAR_OUTSIDE = 3
 
 
 @stored_as("regression fit", "model", "sample", "centre", "spread", "solution")
@@ -401,6 +403,31 @@ class RegressionFit(ParametricFit):
         fit = RegressionFit(model, sample, solution)
         fit.widened = self.widened
         return fit
+
+    def check_rows(self, covariates: Covariates) -> None:
+        """Warn where a term is continued to several times the range that it was fitted on."""
+        for k in self.layout.positions() if covariates.names else ():
+            seen, asked = self.training.values[:, k], covariates.values[:, k]
+            low, high = seen.min(), seen.max()
+            beyond = np.maximum(low - asked, asked - high)
+            if beyond.max() > _FAR_OUTSIDE * (high - low) > 0 and self._grows(
+                k, covariates, beyond.argmax()
+            ):
+                warn(
+                    f"X has {covariates.names[k]} = {asked[beyond.argmax()]:.6g}, far outside the "
+                    f"{low:.6g} to {high:.6g} of the fit, so the answer rests on a trend continued "
+                    "that far. Check the units, ask about a nearer row, or drop the trend.",
+                    "extrapolation",
+                )
+
+    def _grows(self, position: int, covariates: Covariates, row: Any) -> bool:
+        """Tell whether any term runs far off at one column of a row, as a periodic one does not."""
+        seen = self.training.values[:: max(len(self.training) // 200, 1)]
+        asked = seen[:1].copy()
+        asked[0, position] = covariates.values[row, position]
+        columns = [self.layout.columns(k, np.r_[seen, asked][None]) for k in self.layout.designs]
+        sizes = np.abs(np.concatenate([each[0] for each in columns if each is not None]))
+        return bool((sizes[:, -1] > 2 * sizes[:, :-1].max(axis=1)).any())
 
     def allowances(self, method: str) -> tuple[str, ...]:
         """Name the bends of a spline that the choice of its smoothing may have missed."""

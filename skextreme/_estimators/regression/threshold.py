@@ -8,7 +8,7 @@ import numpy as np
 
 from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.numbers import refuse_censored
-from skextreme._base.options import is_number, is_option, tail_sign
+from skextreme._base.options import check_choice, is_number, is_option, tail_sign
 from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._estimators.peaks import PeaksRegressor
@@ -27,6 +27,7 @@ from skextreme._numerics.kernels import Window
 from skextreme._numerics.one_error import smoothest_within_one_error
 from skextreme._numerics.rate import KernelRate
 from skextreme._record.covariates import Covariates
+from skextreme._record.kinds import KINDS
 from skextreme._record.peaks import read_run_length
 from skextreme._record.record import Record
 from skextreme._record.rounding import check_resolution
@@ -56,7 +57,9 @@ class _ThresholdRegressor(PeaksRegressor, PenalisedRegressor):
                 self._model(record.covariates, record.weights, threshold), sample
             )
             fit = RegressionFit(model, sample)
-            fits.add(fit, series, fit.findings() + check_peaks(fit, threshold, model.free_shape))
+            fits.add(
+                fit, series, fit.findings() + check_peaks(record, fit, threshold, model.free_shape)
+            )
         return fits
 
     def _adopt(self, fit: RegressionFit) -> None:
@@ -92,10 +95,15 @@ class GPDRegressor(_ThresholdRegressor):
         does.
     shape_prior : (mean, sd) or "geophysical", optional
         As in `GEVRegressor`.
+    rows : {"auto", "series", "events", "members"}, default="auto"
+        What dated rows are. A "series" has one reading a step, so a gap is time not watched.
+        "events" are a complete list: a quiet year is still a year, several may share a date, and
+        "auto" does not decluster them. "members" are several series on the same dates. "auto" lets
+        the data decide, and warns where they cannot.
 
     Attributes
     ----------
-    threshold_, run_length_, observations_per_year_, resolution_
+    threshold_, run_length_, observations_per_year_, resolution_, rows_
         The settings used. For a moving threshold, `threshold_` is the fitted regressor.
     n_exceedances_, extremal_index_
         The number of peaks fitted, and their share of all the exceedances.
@@ -144,6 +152,7 @@ class GPDRegressor(_ThresholdRegressor):
         return_period: float | None = None,
         resolution: Any = "auto",
         predictive: bool = False,
+        rows: str = "auto",
     ) -> None:
         self.threshold = threshold
         self.scale = scale
@@ -158,6 +167,7 @@ class GPDRegressor(_ThresholdRegressor):
         self.return_period = return_period
         self.resolution = resolution
         self.predictive = predictive
+        self.rows = rows
 
     def _get_scheme(self) -> Peaks:
         return Peaks(self._family, tail_sign(self.tail))
@@ -175,6 +185,7 @@ class GPDRegressor(_ThresholdRegressor):
         if is_option(self.rate, "kernel") or not constant:
             return False
         check_resolution(self.resolution)
+        check_choice(self.rows, "rows", KINDS)
         read_run_length(self.run_length, record.step)
         if record.timeline is None:
             for doubt in record.rows_per_year(np.empty(0), self.observations_per_year).doubts:
@@ -280,6 +291,7 @@ class PointProcessRegressor(_ThresholdRegressor):
         return_period: float | None = None,
         resolution: Any = "auto",
         predictive: bool = False,
+        rows: str = "auto",
     ) -> None:
         self.threshold = threshold
         self.location = location
@@ -294,6 +306,7 @@ class PointProcessRegressor(_ThresholdRegressor):
         self.return_period = return_period
         self.resolution = resolution
         self.predictive = predictive
+        self.rows = rows
 
     def _get_scheme(self) -> PointProcess:
         return PointProcess(self._family, tail_sign(self.tail))

@@ -9,7 +9,7 @@ from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
 from skextreme._base.docstrings import with_arguments_of
-from skextreme._base.options import is_number, is_option, tail_sign
+from skextreme._base.options import check_choice, is_number, is_option, tail_sign
 from skextreme._base.table import Summary
 from skextreme._base.typing import Array, Self
 from skextreme._base.warnings import quietly, warn
@@ -31,6 +31,8 @@ from skextreme._record.block_plan import BlockPlan, plan_blocks, read_season
 from skextreme._record.calendar import Timeline
 from skextreme._record.clusters import NoExceedancesError, decluster
 from skextreme._record.covariates import Covariates
+from skextreme._record.kinds import KINDS
+from skextreme._record.numeric_dates import from_decimal_years
 from skextreme._record.reading import read_record
 from skextreme._record.record import Record
 from skextreme.distributions._gev import GEVFamily
@@ -84,7 +86,7 @@ class _FromMeanAndVariance(ExtremesRegressor):
         """Return the season's days, in order."""
         given = read_record(self, X, y)
         years = time_column(given.covariates, type(self).__name__)
-        timeline = given.covariates.timeline or Timeline.from_years(years)
+        timeline = given.covariates.timeline or from_decimal_years(years)
         record = replace(given, timeline=timeline).in_time_order()
         if _RESAMPLED_SHARE[0] < record.n_rows / given.n_rows < _RESAMPLED_SHARE[1]:
             raise ValueError(f"Many rows are repeats, as in a bootstrap. {_WHOLE_YEARS}")
@@ -349,6 +351,8 @@ class MeanVarianceGPD(_FromMeanAndVariance):
     ----------
     threshold : "auto" or float, default="auto"
         On the reduced scale: standard deviations from the mean, negative for ``tail="lower"``.
+    rows : {"auto", "series"}, default="auto"
+        A mean and a variance need every day of one series.
 
     Attributes
     ----------
@@ -393,6 +397,7 @@ class MeanVarianceGPD(_FromMeanAndVariance):
         shape_prior: Any = None,
         tail: str = "upper",
         return_period: float | None = None,
+        rows: str = "auto",
     ) -> None:
         self.trend = trend
         self.threshold = threshold
@@ -403,11 +408,17 @@ class MeanVarianceGPD(_FromMeanAndVariance):
         self.shape_prior = shape_prior
         self.tail = tail
         self.return_period = return_period
+        self.rows = rows
 
     def _get_scheme(self) -> Scheme:
         return Peaks(GPDFamily(), tail_sign(self.tail))
 
     def _fit_record(self, record: Record) -> None:
+        if check_choice(self.rows, "rows", KINDS) not in ("auto", "series"):
+            raise ValueError(
+                f"A mean and a variance need every day of one series. For rows={self.rows!r}, use "
+                "GPDRegressor or PointProcessRegressor."
+            )
         if not (is_number(self.threshold) or is_option(self.threshold, "auto")):
             raise ValueError(
                 "threshold must be 'auto' or a number of standard deviations; got "

@@ -28,6 +28,7 @@ from skextreme._estimators.trend.validation import Validation, residual_tests, s
 from skextreme._record.block_plan import plan_blocks
 from skextreme._record.calendar import Timeline
 from skextreme._record.covariates import Covariates, read_new_covariates
+from skextreme._record.numeric_dates import from_decimal_years
 from skextreme._record.reading import read_record
 from skextreme._record.record import Record
 from skextreme._record.rounding import read_rounding
@@ -44,7 +45,7 @@ _CLEARANCE = 0.1
 
 
 def _timeline(covariates: Covariates) -> Timeline:
-    return covariates.timeline or Timeline.from_years(time_column(covariates, "WeatherGenerator"))
+    return covariates.timeline or from_decimal_years(time_column(covariates, "WeatherGenerator"))
 
 
 def _fit_bounds(timeline: Timeline, z: Array, day: Array) -> Bounds:

@@ -36,6 +36,10 @@ class Settings:
         )
 
 
+#: The units of a difference between values of y, which has no offset.
+DIFFERENCE = "{}"
+
+
 @dataclass(frozen=True)
 class Labels:
     """What an estimate is of, and what lies along its three axes."""
@@ -46,7 +50,7 @@ class Labels:
     #: The columns that describe the rows; None where the rows were one span, or two climates.
     rows: dict[str, Array] | None
     settings: Settings
-    #: None for the units of y.
+    #: None for a value of y. In other units, {} stands for y's.
     units: str | None
     confidence: float | None
     predictive: bool

@@ -124,6 +124,7 @@ def point_predictions(
     """Return (series, row): the fitted medians, or one return period's levels."""
     if period is None:
         return floored(fit, fit_distribution(fit, covariates).ppf(0.5))
+    fit.check_rows(covariates)
     intensity = fit.scheme.period_intensity(period)
     if not predictive:
         return checked_levels(

@@ -1,0 +1,136 @@
+"""An abrupt change within a record, as from a dam or a change of units."""
+
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+from scipy.special import stdtr
+
+from skextreme._base.typing import Array
+from skextreme._base.warnings import Finding
+from skextreme._model.fit import LikelihoodFit
+from skextreme._model.fit_set import ALARM
+from skextreme._model.occurrence import occurrence
+from skextreme._model.residuals import finite_residuals
+from skextreme._record.record import Record
+
+_FEWEST_YEARS, _FEWEST_ON_A_SIDE = 16, 4
+# A step is at least this many standard deviations. Slow swings of the climate are smaller.
+_LEAST_SIZE = 2.0
+# A step in the record is named if the model's residuals still show it with this chance.
+_UNEXPLAINED = 0.02
+# The highest and lowest of this share are pulled in, so that one storm makes no step.
+_PULLED_IN = 0.1
+
+
+def _steps(values: Array, years: Array, present: Array | None = None) -> tuple[Array, Array]:
+    """Return the chance of each (series, year) row's best step beyond a line, and its place."""
+    n = len(years)
+    powers = np.linalg.qr(np.vander(years - years.mean(), 3, increasing=True))[0]
+    line, bend = powers[:, :2], powers[:, 2]
+    if present is not None:
+        # A missing year takes the mean of the nearest ones, and is not counted.
+        nearby = uniform_filter1d(np.array([values * present, present], float), 7, mode="constant")
+        overall = (values * present).sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True)
+        values = np.where(present, values, (nearby[0] + 1e-3 * overall) / (nearby[1] + 1e-3))
+    residuals = values - (values @ line) @ line.T
+    cuts = slice(_FEWEST_ON_A_SIDE - 1, n - _FEWEST_ON_A_SIDE)
+    norms = (np.arange(1, n + 1) - (np.cumsum(line, axis=0) ** 2).sum(axis=1))[cuts]
+    total, by_bend = np.einsum("sn,sn->s", residuals, residuals), (residuals @ bend) ** 2
+    explained = np.square(np.cumsum(residuals, axis=1, out=residuals)[:, cuts]) / norms
+    best = explained.argmax(axis=1)
+    gain, count = (
+        explained[np.arange(len(best)), best],
+        n if present is None else present.sum(axis=1),
+    )
+    chances = np.ones(len(values))
+    with np.errstate(all="ignore"):
+        variance = (total - gain) / (count - 3)
+        large = (gain / norms[best] > _LEAST_SIZE**2 * variance) & (count >= _FEWEST_YEARS)
+        # A trend that speeds up is no step.
+        large &= gain > by_bend
+        freedom, t = (
+            np.broadcast_to(count - 3, len(best))[large],
+            np.sqrt(gain * count / n / variance),
+        )
+        chances[large] = n * stdtr(freedom, -np.nan_to_num(t[large], nan=np.inf))
+    return chances, best + _FEWEST_ON_A_SIDE
+
+
+def _step_finding(series: int, year: float, chance: float) -> Finding:
+    message = (
+        f"The extremes change abruptly around {year:.0f}, as after a dam, a new site or a change "
+        "of units, and the model has no term for it. Correct the record, fit the later part alone, "
+        "or add a covariate that marks it."
+    )
+    return Finding(message, "step", series, strength=1 / max(chance, 1e-300))
+
+
+def find_steps(values: Array, years: Array, present: Array | None = None) -> list[Finding]:
+    """Look for a step in (series, year) extremes, whose `years` are distinct and in order."""
+    if len(years) < _FEWEST_YEARS:
+        return []
+    ordered = np.sort(values if present is None else np.where(present, values, np.nan), axis=1)
+    counts = (
+        np.full((len(values), 1), len(years)) if present is None else present.sum(axis=1)[:, None]
+    )
+    outer = (_PULLED_IN * counts).astype(int).clip(max=_FEWEST_ON_A_SIDE)
+    low, high = (np.take_along_axis(ordered, at, axis=1) for at in (outer, counts - 1 - outer))
+    chances, places = _steps(np.minimum(np.maximum(values, low), high), years, present)
+    odd = np.flatnonzero(chances < ALARM).tolist()
+    return [_step_finding(k, years[places[k]], chances[k]) for k in odd]
+
+
+def check_block_steps(fit: LikelihoodFit, years: Array | None) -> list[Finding]:
+    """Look for a step in block extremes that the model's terms leave."""
+    sample = fit.sample
+    if years is None or sample.bounds is not None or not np.diff(np.sort(years)).all():
+        return []
+    in_order = (np.diff(years) > 0).all()
+    rows: Any = slice(None, None, sample.order) if in_order else np.argsort(years) * sample.order
+    present = None if sample.weight is None else sample.weight[:, rows] > 0
+    values, years, findings = sample.values[:, rows], np.sort(years), []
+    for finding in find_steps(fit.scheme.family.to_linear(values), years, present):
+        k = finding.series
+        residuals = finite_residuals(fit.series(k))[:, rows].clip(-2, 5)
+        own = None if present is None else present[[k]]
+        if not fit.converged[k] or _steps(residuals, years, own)[0] < _UNEXPLAINED:
+            findings.append(finding)
+    return findings
+
+
+def _count_residuals(observed: Array, expected: Array) -> Array:
+    return np.sqrt(observed + 0.375) - np.sqrt(expected + 0.375)
+
+
+def check_peak_steps(fit: LikelihoodFit, record: Record) -> list[Finding]:
+    """Look for a step in the yearly number of peaks that the model's terms leave."""
+    if record.timeline is None:
+        return []
+    (years, of_row), sample = record.calendar_years, fit.sample
+    if len(years) < _FEWEST_YEARS:
+        return []
+    rows_by_year, weights, findings = np.bincount(of_row), sample.weights(), []
+    observed = np.array(
+        [
+            np.bincount(of_row[rows], weights[k % len(weights)], len(years))
+            for k, rows in enumerate(sample.rows)
+        ]
+    )
+    watched = np.array(
+        [
+            rows_by_year if own.dtype == bool and own.all() else np.bincount(of_row, own)
+            for own in sample.exposure.watched
+        ]
+    )
+    expected = watched * (observed.sum(axis=1) / watched.sum(axis=1))[:, None]
+    present = watched > np.median(watched, axis=1, keepdims=True) / 2
+    chances, places = _steps(
+        _count_residuals(observed, expected), years, None if present.all() else present
+    )
+    for k in np.flatnonzero(chances < ALARM).tolist():
+        found = occurrence(fit.series(k), None)
+        residuals = _count_residuals(observed[k], np.bincount(of_row, found.expected))
+        if not fit.converged[k] or _steps(residuals[None], years, present[[k]])[0] < _UNEXPLAINED:
+            findings.append(_step_finding(k, years[places[k]], chances[k]))
+    return findings

@@ -1,0 +1,194 @@
+"""Reducing the rows of many cells to blocks, in memory or a few chunks at a time."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from skextreme._base.chunks import chunks
+from skextreme._base.numbers import is_missing_code, warn_of_missing_codes
+from skextreme._base.table import require
+from skextreme._base.typing import Array
+from skextreme._base.warnings import quietly, warn
+from skextreme._record.block_plan import BlockPlan
+from skextreme._record.risk import SMALL_GAP, covered_risk
+from skextreme._record.running import RunningWindow
+from skextreme.xarray._arrays import in_small_chunks
+
+# A block is read three times, so it is taken in pieces of this many values, which stay in cache.
+# With fewer rows than this to a piece, merging the pieces would cost more than it saves.
+_PIECE, _FEWEST_ROWS = 500_000, 24
+
+
+def _of_one_block(block: Array, shares: Array) -> tuple[Array, Array, Array]:
+    """Return the least and greatest of (..., row) values, and the share that is missing."""
+    by_rows = abs(block.strides[-1]) == max(map(abs, block.strides))
+    n_cells = max(block.size // len(shares), 1)
+    length = max(_PIECE // n_cells, _FEWEST_ROWS) if by_rows else len(shares)
+    lowest, highest = block[..., 0], block[..., 0]
+    lost, even = np.zeros(lowest.shape), np.ptp(shares) < 1e-12
+    for rows in chunks(len(shares), 1, length):
+        piece = block[..., rows]
+        lowest = np.fmin(lowest, np.fmin.reduce(piece, axis=-1))
+        highest = np.fmax(highest, np.fmax.reduce(piece, axis=-1))
+        missing = np.isnan(piece)
+        if not missing.any():
+            continue
+        if even:
+            count = missing.view(np.uint8).sum(axis=-1, dtype=np.min_scalar_type(length))
+            lost += count.astype(float) * shares[0]
+        else:
+            lost += missing @ shares[rows]
+    return lowest, highest, lost
+
+
+def _of_blocks(values: Array, plan: BlockPlan) -> Array:
+    """Return `_of_one_block` for each block, as (3, block, ...). An empty one has lost nothing."""
+    found = np.full((3, len(plan.counts), *values.shape[:-1]), np.nan)
+    found[2], ends = 0, np.cumsum(plan.counts)
+    for k in np.flatnonzero(plan.counts):
+        own = slice(ends[k] - plan.counts[k], ends[k])
+        rows = plan.rows[own]
+        unbroken = rows[-1] - rows[0] == len(rows) - 1
+        block = values[..., rows[0] : rows[-1] + 1] if unbroken else values[..., rows]
+        found[0, k], found[1, k], found[2, k] = _of_one_block(block, plan.shares[own])
+    return found
+
+
+def _whole_shares(plan: BlockPlan) -> Array:
+    """Return the (block, 1) share that has dates."""
+    blocks = np.repeat(np.arange(len(plan.counts)), plan.counts)
+    return np.bincount(blocks, plan.shares, len(plan.counts))[:, None]
+
+
+@dataclass(frozen=True)
+class Reduction:
+    """Takes (..., row) values, in their own type and layout, to (..., kept block)."""
+
+    plan: BlockPlan
+    kept: Array
+    sign: float
+    min_coverage: float
+    running: RunningWindow | None
+    #: Whether to warn of thin blocks, which each of many chunks should not.
+    report: bool
+
+    @cached_property
+    def _parts(self) -> BlockPlan:
+        """What a block is put together from: its months, if their risks may differ."""
+        return self.plan.by_month()[0] if self.plan.has_seasons else self.plan
+
+    def _summarise(self, values: Array, plan: BlockPlan) -> tuple[Array, Array]:
+        """Return each (block, cell)'s extreme, times the sign, and the share that it has lost."""
+        if self.running is None:
+            found = _of_blocks(values, plan).reshape(3, len(plan.counts), -1)
+        else:
+            table = values.reshape(-1, values.shape[-1])
+            windows = (self.running(table[cells].T).T for cells in chunks(*table.shape))
+            found = np.concatenate([_of_blocks(each, plan) for each in windows], axis=-1)
+        lowest, highest, lost = found
+        ends = np.array([np.fmin.reduce(lowest, axis=None), np.fmax.reduce(highest, axis=None)])
+        if self.running is not None or is_missing_code(ends).any():
+            warn_of_missing_codes(values, "data")
+        return highest if self.sign > 0 else -lowest, lost
+
+    def _join_parts(self, extremes: Array, lost: Array) -> tuple[Array, Array]:
+        """Return each (block, cell)'s extreme and its coverage, given those of the `_parts`."""
+        covered = _whole_shares(self._parts) - lost
+        if not self.plan.has_seasons:
+            return extremes, covered
+        lengths = self.plan.by_month()[1]
+        extremes, covered = (each.reshape(*lengths.shape, -1) for each in (extremes, covered))
+        return np.fmax.reduce(extremes, axis=1), covered_risk(extremes, covered, lengths)
+
+    def _finish(self, extremes: Array, covered: Array, cells: tuple[int, ...]) -> Array:
+        usable = np.zeros(extremes.shape, bool)
+        usable[self.kept] = ((covered.round(7) >= self.min_coverage) & ~np.isnan(extremes))[
+            self.kept
+        ]
+        short = np.sum(~usable[self.kept] & ~np.isnan(extremes).all(axis=0)) if self.report else 0
+        lost = "" if usable.all() else self.plan.lost_record(extremes, self.sign, usable)
+        if short or lost:
+            thin = (
+                f"{short} block(s) of single cells have less than min_coverage="
+                f"{self.min_coverage:g} of their values, or of their season's risk, and are NaN."
+            )
+            warn(((thin if short else "") + lost).strip(), "gaps")
+        maxima = np.where(usable, self.sign * extremes, np.nan)[self.kept]
+        return np.moveaxis(maxima.reshape(len(self.kept), *cells), 0, -1)
+
+    def of_whole_series(self, values: Array) -> Array:
+        """Reduce whole series, and look at the months only of cells that have large gaps."""
+        if not values.size:
+            return np.empty((*values.shape[:-1], len(self.kept)))
+        extremes, lost = self._summarise(values, self.plan)
+        covered = _whole_shares(self.plan) - lost
+        gappy = np.flatnonzero(((covered < 1 - SMALL_GAP) & ~np.isnan(extremes))[self.kept].any(0))
+        for part in chunks(len(gappy) * self.plan.has_seasons, values.shape[-1]):
+            cells = np.unravel_index(gappy[part], values.shape[:-1] or 1)
+            with quietly():
+                by_month = self._summarise(np.atleast_2d(values)[cells], self._parts)
+            covered[:, gappy[part]] = self._join_parts(*by_month)[1]
+        return self._finish(extremes, covered, values.shape[:-1])
+
+    def _of_run(self, values: Array, ends: Array, dtype: Any, block_id: Any = None) -> Array:
+        """Summarise a run of rows, after those that its windows reach back to: (..., piece, 2)."""
+        first, end = ends[block_id[-2]], ends[block_id[-2] + 1]
+        parts, plan = self._parts.within(first, end)
+        if not parts.size or not values.size:
+            return np.full((*values.shape[:-1], max(len(parts), 1), 2), [np.nan, 0], dtype)
+        start = end - values.shape[-1]
+        own = replace(self, running=self.running and self.running.over(slice(start, end)))
+        found = own._summarise(values, replace(plan, rows=plan.rows + first - start))
+        return np.array(found, dtype).T.reshape(*values.shape[:-1], len(parts), 2)
+
+    def _of_pieces(self, pieces: Array, parts: Array) -> Array:
+        """Join what `_of_run` gave; `parts` has the part that each piece belongs to."""
+        table = pieces.reshape(-1, *pieces.shape[-2:])
+        blocks = np.empty((2, len(self.plan.counts), len(table)))
+        present, starts = np.unique(parts, return_index=True)
+        for cells in chunks(len(table), len(self._parts.counts), _PIECE // 8):
+            own = table[cells].T
+            extremes = np.full((len(self._parts.counts), own.shape[-1]), np.nan)
+            lost = np.zeros(extremes.shape)
+            extremes[present] = np.fmax.reduceat(own[0], starts)
+            lost[present] = np.add.reduceat(own[1], starts, dtype=float)
+            blocks[:, :, cells] = self._join_parts(extremes, lost)
+        return self._finish(blocks[0], blocks[1], pieces.shape[:-2])
+
+    def of_dask(self, values: Any) -> Any:
+        """Reduce a dask array. Where time is cut, each chunk is summarised where it lies."""
+        if values.numblocks[-1] == 1:
+            shape = (*values.chunks[:-1], (len(self.kept),))
+            return values.map_blocks(self.of_whole_series, chunks=shape, meta=np.empty(0))
+        overlap = require("dask.array.overlap", "grid")
+        reach, time = self.running.length - 1 if self.running else 0, values.ndim - 1
+        # A chunk shorter than a part would grow by being summarised.
+        shortest = min(max(reach, self._parts.counts.max()), values.shape[-1])
+        runs = overlap.ensure_minimum_chunksize(shortest, values.chunks[-1])
+        if runs != values.chunks[-1]:
+            values = in_small_chunks(values, {time: runs})
+        ends = np.cumsum([0, *runs])
+        parts = [self._parts.within(first, end)[0] for first, end in pairwise(ends)]
+        # A run with no row in any block gives one empty piece, which joins its neighbour's part.
+        parts = [each if each.size else np.zeros(1, int) for each in parts]
+        dtype = np.result_type(values.dtype, float if self.running else np.float32)
+        pieces = overlap.overlap_internal(values, {time: (reach, 0)}).map_blocks(
+            partial(self._of_run, ends=ends, dtype=dtype),
+            chunks=(*values.chunks[:-1], tuple(map(len, parts)), (2,)),
+            new_axis=values.ndim,
+            meta=np.empty(0, dtype),
+        )
+        chunk_bytes = max(int(np.prod(values.chunksize)), _PIECE) * dtype.itemsize
+        pieces = in_small_chunks(pieces, {time: -1, time + 1: -1}, chunk_bytes)
+        return pieces.map_blocks(
+            partial(self._of_pieces, parts=np.maximum.accumulate(np.concatenate(parts))),
+            chunks=(*pieces.chunks[:time], (len(self.kept),)),
+            drop_axis=time + 1,
+            meta=np.empty(0),
+        )
+
+    def __call__(self, values: Any) -> Any:
+        return self.of_dask(values) if hasattr(values, "dask") else self.of_whole_series(values)
