@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from scipy.signal import lfilter
 
 import skextreme as sx
 from skextreme.distributions import GEV, GPD
@@ -51,6 +52,23 @@ def weather(route, rng):
     return sx.GEVRegressor(), annual.X, annual.y
 
 
+def events(per_year, rng):
+    days = np.sort(rng.integers(7305, size=rng.poisson(20 * per_year))).astype("datetime64[D]")
+    return sx.GPDRegressor(), days, GPD(1, 1, rng.choice(SHAPES)).rvs(len(days), rng)
+
+
+def hourly(rng):
+    hours = np.arange("2001", "2011", dtype="datetime64[h]")
+    noise = lfilter([0.2], [1, -0.98], rng.standard_normal(len(hours)))
+    return sx.GPDRegressor(), hours, np.exp(0.4 * noise).round(2)
+
+
+def members(rng):
+    process = list(PROCESSES.values())[rng.integers(len(PROCESSES))]
+    dates, values = zip(*(process.record(rng, 20, False) for _ in range(3)))
+    return sx.GPDRegressor(), np.concatenate(dates), np.concatenate(values)
+
+
 def first_warning(draw, rng):
     model, X, y = draw(rng)
     with warnings.catch_warnings(record=True) as given:
@@ -73,6 +91,9 @@ RECORDS = {
     "600 peaks over a given threshold": partial(given_threshold, 600),
     "annual maxima of simulated weather": partial(weather, "maxima"),
     "automatic peaks of simulated weather": partial(weather, "peaks"),
+    "a list of 1,000 events a year": partial(events, 1000),
+    "an hourly series, rounded": hourly,
+    "three members of simulated weather": members,
 }
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """List every warning that some real records get from the usual recipes.
 
-Give the folders that hold them. A file that is not there is passed over.
+Give the folder that holds them; by default, the bundled ones are read.
 """
 
 import sys
@@ -12,6 +12,9 @@ import numpy as np
 import pandas as pd
 
 import skextreme as sx
+
+sys.path.append(str(Path(__file__).parents[1]))
+from _tools import arguments, check
 
 SERIES = {
     "badajoz_daily": ["tmax", "tmin"],
@@ -85,11 +88,14 @@ def recipes(name, table):
 
 
 if __name__ == "__main__":
-    for path in sorted(p for folder in sys.argv[1:] for p in Path(folder).rglob("*.csv")):
+    options = arguments(__doc__, folder="where the records are")
+    folder, warned = Path(options.folder or Path(sx.datasets.__file__).parent), []
+    for path in sorted(folder.rglob("*.csv")):
         for label, job in recipes(path.stem, pd.read_csv(path)):
             with warnings.catch_warnings(record=True) as given:
                 warnings.simplefilter("always")
                 job()
-            print(f"{path.stem} ({label}): {len(given)}")
-            for each in given:
-                print(f"    {each.message}")
+            print(f"{path.stem} ({label}): {len(given)}", *(w.message for w in given), sep="\n    ")
+            warned += given
+    # Badajoz lacks 13 Februaries, which matters for its minima alone.
+    check(options, "the warnings", len(warned), 1, 1)

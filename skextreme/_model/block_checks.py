@@ -83,7 +83,7 @@ def check_block_length(record: Record, sample: Sample, blocks_per_year: float) -
 def check_blocks(record: Record, fit: LikelihoodFit, ordered: Array | None) -> list[Finding]:
     """Make every check of fitted block extremes, given the sample's values in order."""
     of_length = check_block_length(record, fit.sample, fit.scheme.blocks_per_year)
-    in_time = check_block_steps(fit, record.years)
+    in_time = check_block_steps(fit, record.years, ordered)
     return of_length + check_values(fit, ordered) + check_seasons(fit, record.years) + in_time
 
 

@@ -103,8 +103,8 @@ class Fit(ABC):
         plain.widened = False
         return plain
 
-    def series(self, index: int) -> Self:
-        """Return the fit of one series."""
+    def series(self, index: int | Array) -> Self:
+        """Return the fit of one series, or of some."""
         return self
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.special import stdtr
 
+from skextreme._base.chunks import chunk_length
 from skextreme._base.typing import Array
 from skextreme._base.warnings import Finding
 from skextreme._model.fit import LikelihoodFit
@@ -15,6 +16,8 @@ from skextreme._model.residuals import finite_residuals
 from skextreme._record.record import Record
 
 _FEWEST_YEARS, _FEWEST_ON_A_SIDE = 16, 4
+# In a longer record, a step is sought at every second year, or third.
+_MOST_PLACES = 200
 # A step is at least this many standard deviations. Slow swings of the climate are smaller.
 _LEAST_SIZE = 2.0
 # A step in the record is named if the model's residuals still show it with this chance.
@@ -26,35 +29,32 @@ _PULLED_IN = 0.1
 def _steps(values: Array, years: Array, present: Array | None = None) -> tuple[Array, Array]:
     """Return the chance of each (series, year) row's best step beyond a line, and its place."""
     n = len(years)
-    powers = np.linalg.qr(np.vander(years - years.mean(), 3, increasing=True))[0]
-    line, bend = powers[:, :2], powers[:, 2]
     if present is not None:
         # A missing year takes the mean of the nearest ones, and is not counted.
         nearby = uniform_filter1d(np.array([values * present, present], float), 7, mode="constant")
         overall = (values * present).sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True)
         values = np.where(present, values, (nearby[0] + 1e-3 * overall) / (nearby[1] + 1e-3))
-    residuals = values - (values @ line) @ line.T
-    cuts = slice(_FEWEST_ON_A_SIDE - 1, n - _FEWEST_ON_A_SIDE)
-    norms = (np.arange(1, n + 1) - (np.cumsum(line, axis=0) ** 2).sum(axis=1))[cuts]
-    total, by_bend = np.einsum("sn,sn->s", residuals, residuals), (residuals @ bend) ** 2
-    explained = np.square(np.cumsum(residuals, axis=1, out=residuals)[:, cuts]) / norms
+    stride = 1 + n // min(_MOST_PLACES, chunk_length(n))
+    places = np.arange(_FEWEST_ON_A_SIDE, n - _FEWEST_ON_A_SIDE + 1, stride)
+    powers = np.linalg.qr(np.vander(years - years.mean(), 3, increasing=True))[0]
+    line, before = powers[:, :2], np.arange(n)[:, None] < places
+    steps = before - line @ (line.T @ before)
+    norms = np.einsum("np,np->p", steps, steps)
+    values = values - values[:, :1]
+    explained, smooth = np.square(values @ (steps / np.sqrt(norms))), np.square(values @ powers)
     best = explained.argmax(axis=1)
-    gain, count = (
-        explained[np.arange(len(best)), best],
-        n if present is None else present.sum(axis=1),
-    )
+    gain = explained[np.arange(len(best)), best]
+    left = np.einsum("sn,sn->s", values, values) - smooth[:, 0] - smooth[:, 1] - gain
+    count = np.full(len(values), n) if present is None else present.sum(axis=1)
     chances = np.ones(len(values))
     with np.errstate(all="ignore"):
-        variance = (total - gain) / (count - 3)
+        variance = left.clip(0) / (count - 3)
         large = (gain / norms[best] > _LEAST_SIZE**2 * variance) & (count >= _FEWEST_YEARS)
-        # A trend that speeds up is no step.
-        large &= gain > by_bend
-        freedom, t = (
-            np.broadcast_to(count - 3, len(best))[large],
-            np.sqrt(gain * count / n / variance),
-        )
-        chances[large] = n * stdtr(freedom, -np.nan_to_num(t[large], nan=np.inf))
-    return chances, best + _FEWEST_ON_A_SIDE
+        # A trend that speeds up is no step, and nor is the rounding error of a straight line.
+        large &= gain > smooth[:, 2] + 1e-12 * smooth[:, 1]
+        t = np.sqrt(gain * count / n / variance)[large]
+        chances[large] = n * stdtr(count[large] - 3, -t)
+    return chances, places[best]
 
 
 def _step_finding(series: int, year: float, chance: float) -> Finding:
@@ -66,11 +66,14 @@ def _step_finding(series: int, year: float, chance: float) -> Finding:
     return Finding(message, "step", series, strength=1 / max(chance, 1e-300))
 
 
-def find_steps(values: Array, years: Array, present: Array | None = None) -> list[Finding]:
+def find_steps(
+    values: Array, years: Array, present: Array | None = None, ordered: Array | None = None
+) -> list[Finding]:
     """Look for a step in (series, year) extremes, whose `years` are distinct and in order."""
     if len(years) < _FEWEST_YEARS:
         return []
-    ordered = np.sort(values if present is None else np.where(present, values, np.nan), axis=1)
+    if ordered is None:
+        ordered = np.sort(values if present is None else np.where(present, values, np.nan), axis=1)
     counts = (
         np.full((len(values), 1), len(years)) if present is None else present.sum(axis=1)[:, None]
     )
@@ -81,7 +84,9 @@ def find_steps(values: Array, years: Array, present: Array | None = None) -> lis
     return [_step_finding(k, years[places[k]], chances[k]) for k in odd]
 
 
-def check_block_steps(fit: LikelihoodFit, years: Array | None) -> list[Finding]:
+def check_block_steps(
+    fit: LikelihoodFit, years: Array | None, ordered: Array | None
+) -> list[Finding]:
     """Look for a step in block extremes that the model's terms leave."""
     sample = fit.sample
     if years is None or sample.bounds is not None or not np.diff(np.sort(years)).all():
@@ -89,14 +94,19 @@ def check_block_steps(fit: LikelihoodFit, years: Array | None) -> list[Finding]:
     in_order = (np.diff(years) > 0).all()
     rows: Any = slice(None, None, sample.order) if in_order else np.argsort(years) * sample.order
     present = None if sample.weight is None else sample.weight[:, rows] > 0
-    values, years, findings = sample.values[:, rows], np.sort(years), []
-    for finding in find_steps(fit.scheme.family.to_linear(values), years, present):
-        k = finding.series
-        residuals = finite_residuals(fit.series(k))[:, rows].clip(-2, 5)
-        own = None if present is None else present[[k]]
-        if not fit.converged[k] or _steps(residuals, years, own)[0] < _UNEXPLAINED:
-            findings.append(finding)
-    return findings
+    values, years = sample.values[:, rows], np.sort(years)
+    # The values of a plain sample are sorted already.
+    plain = present is None and sample.order == 1 and fit.scheme.family.log_base is None
+    found = find_steps(
+        fit.scheme.family.to_linear(values), years, present, ordered if plain else None
+    )
+    if not found:
+        return []
+    series = np.array([finding.series for finding in found])
+    residuals = finite_residuals(fit.series(series))[:, rows].clip(-2, 5)
+    chances = _steps(residuals, years, None if present is None else present[series])[0]
+    left = ~fit.converged[series] | (chances < _UNEXPLAINED)
+    return [finding for finding, is_left in zip(found, left) if is_left]
 
 
 def _count_residuals(observed: Array, expected: Array) -> Array:

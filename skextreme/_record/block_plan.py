@@ -9,7 +9,7 @@ from skextreme._base.chunks import chunks
 from skextreme._base.options import check_integer, is_number
 from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
-from skextreme._record.calendar import Timeline, month_start
+from skextreme._record.calendar import Timeline, intervals_of, month_start
 from skextreme._record.durations import is_duration, read_days
 from skextreme._record.record import Record
 from skextreme._record.risk import SMALL_GAP, covered_risk
@@ -74,7 +74,10 @@ class BlockPlan:
 
     def coverage(self, values: Array) -> Array:
         """Return (block, series) for values (row, series)."""
-        covered = self._reduce(np.add, ~np.isnan(values)[self.rows] * self.shares[:, None], 0)
+        covered = np.tile(self._reduce(np.add, self.shares[:, None], 0), values.shape[1])
+        missing = np.isnan(values)
+        if missing.any():
+            covered = self._reduce(np.add, ~missing[self.rows] * self.shares[:, None], 0)
         return np.minimum(covered.round(9), 1)
 
     @property
@@ -87,7 +90,7 @@ class BlockPlan:
         assert self.months is not None
         assert self.local_days is not None
         starts, ends = self.months
-        index = np.searchsorted(starts.ravel(), self.local_days, side="right") - 1
+        index = intervals_of(self.local_days, starts.ravel())
         counts, lengths = np.bincount(index, minlength=starts.size), ends - starts
         return replace(self, counts=counts, months=None), lengths / lengths.sum(axis=1)[:, None]
 
@@ -211,7 +214,7 @@ def plan_blocks(record: Record, block: Any, start_month: Any, months: Any) -> Bl
         raise ValueError(f"No row falls in the months {months!r}.")
     # The clock steps back when daylight saving ends; blocks must not.
     days = np.maximum.accumulate(timeline.days[rows])
-    index = np.searchsorted(starts[inside], days, side="right") - 1
+    index = intervals_of(days, starts[inside])
     per_year = 1.0 if block == "year" else float(len(season))
     if not named:
         per_year = timeline.year_length * len(season) / 12 / block

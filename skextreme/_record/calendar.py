@@ -41,6 +41,15 @@ def month_start(months: Array, calendar: str = "standard") -> Array:
     return months // 12 * starts[-1] + starts[months % 12]
 
 
+def intervals_of(days: Array, starts: Array) -> Array:
+    """Return the place of the last of some rising `starts` at or before each day."""
+    if len(days) < 10 * len(starts) or (days[1:] < days[:-1]).any():
+        return np.searchsorted(starts, days, side="right") - 1
+    # Among days in order, it is quicker to look up the few starts.
+    counts = np.diff(np.searchsorted(days, starts), prepend=0, append=len(days))
+    return np.repeat(np.arange(-1, len(starts)), counts)
+
+
 @stored_as("timeline", "days", "instants", "calendar")
 @dataclass(frozen=True)
 class Timeline:
@@ -96,17 +105,18 @@ class Timeline:
                 return replace(self, instants=instants - np.searchsorted(extra, self.days))
         return self
 
-    def _locate(self, step: int) -> tuple[Array, Array]:
+    def _locate(self, step: int) -> tuple[int, Array, Array]:
+        """Return the first of some periods of `step` months, their starts, and each date's one."""
         first = int(self.days.min() // self.year_length) + 1969
         last = int(self.days.max() // self.year_length) + 1973
         months = np.arange(12 * first, 12 * last, step)
         starts = month_start(months, self.calendar)
-        index = np.searchsorted(starts, self.days, side="right") - 1
-        return months[index], (self.days - starts[index]) / np.diff(starts)[index]
+        return int(months[0]) // step, starts, intervals_of(self.days, starts)
 
     def months(self) -> Array:
         """Return each date's month, as 12 * year + 0..11."""
-        return self._locate(1)[0]
+        first, _, index = self._locate(1)
+        return first + index
 
     def years(self) -> Array:
         """Return decimal years."""
@@ -114,8 +124,8 @@ class Timeline:
 
     @cached_property
     def _years(self) -> Array:
-        january, fraction = self._locate(12)
-        return january // 12 + fraction
+        first, starts, index = self._locate(12)
+        return first + index + (self.days - starts[index]) / np.diff(starts)[index]
 
     @cached_property
     def day_of_year(self) -> Array:

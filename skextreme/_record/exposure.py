@@ -137,7 +137,7 @@ def read_exposure(
         step = sampling.durations[:-1][~sampling.broken].mean()
     coverage = _coverage(timeline, step)
     always = _season_length(timeline, step, coverage) / step
-    on_duty, schedule = _share_on_duty(timeline, step)
+    on_duty, schedule = _share_on_duty(timeline, step) if sampling.broken.any() else (1.0, [])
     per_year = float(always * on_duty)
 
     if thinned := read_thinning(timeline.instants, sampling.step, per_year):

@@ -75,17 +75,29 @@ def read_run_length(run_length: Any, step: float | None) -> int | None:
     return int(np.ceil(days / step - 0.01))
 
 
-def _read_rounding(resolution: Any, values: Array, weights: Array | None) -> Rounding | None:
-    if len(values) > 20 * _VALUES_FOR_STEP:
+def _highest_with_repeats(values: Array, weights: Array | None) -> Array:
+    """Return the highest distinct values in order, as (1, value), with those that tie twice."""
+    high = values
+    if weights is None and len(values) > 20 * _VALUES_FOR_STEP:
         # Unless they are heavily tied, the highest values are enough, and are quicker to sort.
-        high = np.flatnonzero(values >= np.sort(values[::16])[-2 * _VALUES_FOR_STEP // 16])
-        if len(np.unique(values[high])) >= _VALUES_FOR_STEP:
-            values, weights = values[high], None if weights is None else weights[high]
-    distinct, counts = np.unique(values, return_counts=True)
+        high = values[values >= np.sort(values[::16])[-2 * _VALUES_FOR_STEP // 16]]
+    distinct, counts = np.unique(high, return_counts=True)
+    if len(distinct) < _VALUES_FOR_STEP and high is not values:
+        distinct, counts = np.unique(values, return_counts=True)
     if weights is not None:
         counts = np.maximum(counts, np.bincount(np.searchsorted(distinct, values), weights))
     top = slice(-_VALUES_FOR_STEP, None)
-    return read_rounding(resolution, with_repeats(distinct[top], counts[top]))
+    return with_repeats(distinct[top], counts[top])
+
+
+def _with_rounding(record: Record, values: Array, resolution: Any) -> tuple[Array, Rounding | None]:
+    """Return the values, all rounded as coarsely as any part of them is, and that rounding."""
+    highest = _highest_with_repeats(values, record.weights)
+    whole = read_rounding(resolution, highest)
+    if not is_option(resolution, "auto") or (highest[0, 1:] > highest[0, :-1]).all():
+        return values, whole
+    coarser = coarser_part(record, values, whole)
+    return (values, whole) if coarser is None else (coarser.round(values[None])[0], coarser)
 
 
 def coarser_part(record: Record, values: Array, whole: Rounding | None) -> Rounding | None:
@@ -93,17 +105,17 @@ def coarser_part(record: Record, values: Array, whole: Rounding | None) -> Round
 
     All the values are then rounded so. That loses a little precision, and biases nothing.
     """
-    sparse = np.sort(values[:: max(len(values) // 1000, 1)])
+    sparse = np.sort(values[:: max(len(values) // 500, 1)])
     high = (
         values > sparse[-min(max(len(sparse) * _VALUES_FOR_PARTS // len(values), 1), len(sparse))]
     )
     high = np.flatnonzero(high)
     if len(high) < _VALUES_FOR_PARTS / 3:
         return None
-    if record.timeline is not None:
+    if record.timeline is not None and not record.is_in_order:
         high = high[np.argsort(record.dates.instants[high], kind="stable")]
-    parts = [np.sort(values[rows]) for rows in (high[: len(high) // 3], high[-(len(high) // 3) :])]
-    distinct = [1 + np.count_nonzero(np.diff(part)) for part in parts]
+    parts = np.sort([values[high[: len(high) // 3]], values[high[-(len(high) // 3) :]]])
+    distinct = 1 + (parts[:, 1:] != parts[:, :-1]).sum(axis=1)
     if min(distinct) > max(distinct) / 2:
         return None
     coarse = parts[int(np.argmin(distinct))]
@@ -178,11 +190,7 @@ def find_peaks(
     run_length = read_run_length(settings.run_length, step)
     if run_length is None and "events" in (settings.rows, record.kind):
         run_length = 0
-    rounding = _read_rounding(settings.resolution, values, weights)
-    if is_option(settings.resolution, "auto") and (
-        coarser := coarser_part(record, values, rounding)
-    ):
-        rounding, values = coarser, coarser.round(values[None])[0]
+    values, rounding = _with_rounding(record, values, settings.resolution)
     series = record.ordered(values, exposure.rows_per_year)
     if threshold is not None:
         rounding = _judged_by_excesses(rounding, values - threshold)

@@ -174,6 +174,11 @@ class Record:
         _, member, dates = self._members
         return bool(member[-1] or (self.kind == "events" and not np.diff(dates.instants).all()))
 
+    @property
+    def is_in_order(self) -> bool:
+        """Whether the dated rows are one series, as it runs."""
+        return not self.has_repeats and self._members[2].days is self.dates.days
+
     @cached_property
     def _readings(self) -> dict[str, "Record"]:
         return {"auto": self}
@@ -275,7 +280,8 @@ class Record:
         if self.kind == "events":
             span = self.dates.span + self.dates.span / max(len(self.distinct_times.days) - 1, 1)
             return RowsPerYear(self.n_rows * self.dates.year_length / max(span, 1))
-        wet_days, known = looks_like_wet_days(values), self._rows_per_year
+        wet_days = bool(self.sampling.broken.any()) and looks_like_wet_days(values)
+        known = self._rows_per_year
         if wet_days not in known:
             dates, doubt = self.distinct_times, self.kind == "auto"
             known[wet_days] = read_exposure(dates, self.sampling, wet_days, doubt)

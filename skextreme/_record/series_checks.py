@@ -15,6 +15,8 @@ _FEWEST_VALUES = 20
 _STUCK_DAYS, _LONGER_THAN_USUAL = 330, 3
 # Running totals rise this many times as often as they fall, and nearly always fall at one time.
 _RISES_PER_FALL, _AT_ONE_TIME, _FEWEST_RISES = 1.5, 0.95, 50
+# Most series show in this many rows that they are sound.
+_SCREENED = 1000
 # Weights whose mean is further from 1 than this factor change an interval's width by a fifth.
 _FAR_FROM_ONE, _LEAST_ODD_COUNT = 1.5, 20
 
@@ -26,8 +28,13 @@ def detached_ends(table: Array, lowest: Array, highest: Array) -> Array:
     """
     found = np.full(table.shape[1], np.nan)
     for end in (lowest, highest) if len(table) >= _FEWEST_VALUES else ():
+        if len(table) > _SCREENED:
+            # A few rows show, for most long series, values too near the end for it to be detached.
+            distance = np.abs(table[:: 3 * len(table) // _SCREENED] - end)
+            if ((distance > 0) & (distance < (highest - lowest) / 1.5)).any(axis=0).all():
+                continue
         at_end = table == end
-        if np.count_nonzero(at_end) <= np.count_nonzero(end == end) or not end.any():
+        if np.count_nonzero(at_end) <= np.count_nonzero(end == end):
             continue
         tied = np.flatnonzero((np.count_nonzero(at_end, axis=0) > 1) & (end != 0))
         rest = np.where(at_end[:, tied], np.nan, table[:, tied])
@@ -79,8 +86,8 @@ def check_stuck(values: Array, dates: Timeline, step: float) -> None:
 
 def check_running_totals(values: Array, dates: Timeline, step: float) -> None:
     """Warn of a sorted series that only falls when a new day, month or year starts."""
-    start = np.diff(values[: 2000 + len(values) // 16])
-    if np.count_nonzero(start > 0) < _RISES_PER_FALL * np.count_nonzero(start < 0):
+    before, after = values[:-1][:_SCREENED], values[1:][:_SCREENED]
+    if np.count_nonzero(after > before) < 1.2 * np.count_nonzero(after < before):
         return
     changes = np.diff(values)
     rises, falls = np.count_nonzero(changes > 0), np.flatnonzero(changes < 0) + 1

@@ -116,13 +116,12 @@ def ladder(series: OrderedSeries, run_length: int, wanted: float) -> list[Candid
     series = series.take(np.flatnonzero(series.values > levels[-1]))
     candidates: list[Candidate] = []
     for level in levels:
-        peaks = series.values[series.peaks(level, run_length)]
-        enough = bool(candidates) and _can_be_fitted(candidates[-1])
-        if enough and len(candidates[-1].peaks) >= wanted:
-            break
-        if enough and np.count_nonzero(series.values > level) > allowed:
-            break
-        candidates.append(Candidate(level, peaks))
+        if candidates:
+            last = candidates[-1]
+            low = len(last.peaks) >= wanted or np.count_nonzero(series.values > level) > allowed
+            if low and _can_be_fitted(last):
+                break
+        candidates.append(Candidate(level, series.values[series.peaks(level, run_length)]))
     return candidates
 
 

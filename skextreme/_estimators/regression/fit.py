@@ -388,11 +388,11 @@ class RegressionFit(ParametricFit):
         model, solution, freedom = self.model, self.solution, self.degrees_of_freedom()
         return given_the_curvature(problem, model, solution, freedom, self._factor, self.widened)
 
-    def series(self, index: int) -> "RegressionFit":
-        """Return the fit of one series."""
+    def series(self, index: int | Array) -> "RegressionFit":
+        """Return the fit of one series, or of some."""
         if len(self.sample) == 1:
             return self
-        model, chosen = self.model, np.array([index])
+        model, chosen = self.model, np.atleast_1d(index)
         if model.threshold is not None:
             threshold = replace(model.threshold, levels=pick(model.threshold.levels, chosen))
             model = replace(model, threshold=threshold)
