@@ -170,7 +170,7 @@ def balance_seasons(exposure: RowsPerYear, timeline: Timeline | None, peaks: Arr
     They are scaled so that the peaks' total weight is their effective number (Kish's).
     """
     coverage = exposure.coverage
-    if coverage is None or timeline is None or not peaks.size or np.ptp(timeline.days) < 365:
+    if coverage is None or timeline is None or not peaks.size or timeline.span < 365:
         return None
     if coverage[coverage > 0].min(initial=np.inf) > (1 - _UNEVEN_SEASONS) * coverage.max():
         return None

@@ -119,7 +119,8 @@ def coarser_part(record: Record, values: Array, whole: Rounding | None) -> Round
     if min(distinct) > max(distinct) / 2:
         return None
     coarse = parts[int(np.argmin(distinct))]
-    found = _judged_by_excesses(read_rounding("auto", coarse[None]), coarse - coarse[0])
+    found = read_rounding("auto", coarse[None])
+    found = found and _judged_by_excesses(found, coarse - coarse[0])
     step = 0.0 if whole is None else whole.step.item()
     return found if found and found.coarse.all() and found.step.item() > 1.9 * step else None
 
@@ -136,10 +137,9 @@ def doubts_about_step(record: Record) -> tuple[str, ...]:
     )
 
 
-def _judged_by_excesses(rounding: Rounding | None, excess: Array) -> Rounding | None:
-    if rounding is None or not (excess > 0).any():
-        return rounding
-    return rounding.judged_by(excess[excess > 0].mean(), _COARSE_SHARE)
+def _judged_by_excesses(rounding: Rounding, excess: Array) -> Rounding:
+    excess = excess[excess > 0]
+    return rounding.judged_by(excess.mean(), _COARSE_SHARE) if excess.size else rounding
 
 
 def _repeated(series: OrderedSeries, weights: Array) -> OrderedSeries:
@@ -162,8 +162,8 @@ def _automatic_threshold(
         candidates = ladder(series, run_length, wanted)
     else:
         candidates = [Candidate(u, series.values[series.peaks(u, run_length)]) for u in levels]
-    rounding = _judged_by_excesses(rounding, candidates[-1].peaks - candidates[-1].level)
     if rounding is not None:
+        rounding = _judged_by_excesses(rounding, candidates[-1].peaks - candidates[-1].level)
         candidates = [
             replace(c, level=rounding.boundary(np.array(c.level)).item()) for c in candidates
         ]
@@ -192,10 +192,10 @@ def find_peaks(
         run_length = 0
     values, rounding = _with_rounding(record, values, settings.resolution)
     series = record.ordered(values, exposure.rows_per_year)
-    if threshold is not None:
+    if threshold is not None and rounding is not None:
         rounding = _judged_by_excesses(rounding, values - threshold)
-        threshold = threshold if rounding is None else rounding.boundary(threshold[None])[0]
-    elif values.min() == values.max():
+        threshold = rounding.boundary(threshold[None])[0]
+    elif threshold is None and values.min() == values.max():
         raise ValueError(f"y is constant (n_samples={len(values)}): no threshold can be chosen.")
 
     # Sub-daily rows are judged by their daily maxima, so that both samplings give one answer.

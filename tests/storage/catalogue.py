@@ -196,6 +196,7 @@ def _results(fitted):
         "summary": gev.summary(),
         "test": inference.likelihood_ratio_test(flat, sx.GEVRegressor(), X, Y),
         "maxima": sx.block_maxima(DAYS, DAILY),
+        "inspection": sx.inspect_record(DAYS, DAILY),
         "clusters": sx.decluster(DAYS, DAILY, 2.5, min_separation=3),
         "probabilities": fitted["local gev"].local_probabilities(2004),
         "comparison": inference.compare_trends(DAYS, DAILY, span=1.0),
@@ -278,8 +279,10 @@ def answers(item, at):
 
 def pin(name):
     """Write each object's answers, and its pickles from before and after it gave them."""
-    pinned = {}
-    for key, (item, at) in build().items():
+    pinned, entries = {}, build()
+    # A lazy grid holds dask's graph, which dask does not promise to open in a later version.
+    del entries["grid in chunks"]
+    for key, (item, at) in entries.items():
         before = pickle.dumps(item, protocol=4)
         pinned[key] = {"answers": answers(item, at), "before": before}
         pinned[key]["after"] = pickle.dumps(item, protocol=4)
