@@ -22,7 +22,7 @@ from skextreme._estimators.base import SeriesRegressor
 from skextreme._model.fit import Fit, LikelihoodFit
 from skextreme._model.fit_set import FitSet, warn_of_deferred
 from skextreme._model.posterior import predictive_scores
-from skextreme._model.predictions import exceedance_chance, row_scores
+from skextreme._model.predictions import exceedance_chance, floored, row_scores
 from skextreme._model.simulation import map_simulations
 from skextreme._questions.intervals.options import read_resampling
 from skextreme._questions.intervals.predictive import point_predictions
@@ -280,7 +280,7 @@ class ExtremesRegressor(ModelsOneSeries, SeriesRegressor):
         """
         covariates = self._read_question(X)
         size = (check_integer(n_draws, "n_draws"), len(covariates))
-        return self._distribution(covariates).rvs(size, random_state).T
+        return floored(self._fit, self._distribution(covariates).rvs(size, random_state).T)
 
 
 class LikelihoodRegressor(ExtremesRegressor):

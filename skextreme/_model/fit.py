@@ -93,6 +93,9 @@ class Fit(ABC):
     def check_rows(self, covariates: Covariates) -> None:  # noqa: B027
         """Warn of rows that lie so far from the record that their answer is a guess."""
 
+    def check_levels(self, levels: Array, log_intensities: Array) -> None:  # noqa: B027
+        """Warn of (series, row, setting) levels that rest on a shape that is not settled."""
+
     def allowances(self, method: str) -> tuple[str, ...]:
         """Name what its intervals by this method are widened for, beyond the method itself."""
         return ()

@@ -14,6 +14,9 @@ from skextreme.distributions._base import Distribution
 
 # Keeps the log of a row's chance to exceed, and of its chance not to, finite.
 _SMALLEST_CHANCE = 1e-12
+# A level is unsettled if it lies this many of the record's ranges beyond it, and one standard error
+# of the shape moves its logarithm by this much.
+_RANGES_BEYOND, _UNSETTLED = 10, 0.5
 
 
 def inside_threshold(fit: Fit, covariates: Covariates, levels: Array) -> Array | None:
@@ -56,6 +59,34 @@ def check_levels_above_zero(fit: Fit, levels: Array) -> None:
             "A level is below zero, though no value of y is. If y cannot be negative, the "
             "level is zero: the law knows of no such bound. BlockMaximaRegressor knows it "
             "with low_outliers=0, which also censors any zeros, or with a log family."
+        )
+
+
+def check_settled(fit: Fit, levels: Array, log_intensities: Array) -> None:
+    """Warn of (series, row, setting) levels far beyond a record too short to show its shape."""
+    sample, to_linear = fit.sample, fit.scheme.family.to_linear
+    with np.errstate(all="ignore"):
+        highest = to_linear(sample.values.max(axis=1))[:, None, None]
+        lowest = to_linear(sample.values.min(axis=1))[:, None, None]
+        far = to_linear(levels) - highest > _RANGES_BEYOND * (highest - lowest)
+    if not (far := far & fit.converged[:, None, None]).any():
+        return
+    counts = sample.counts()
+    years = (
+        sample.exposure.years()
+        if fit.scheme.counts_clusters
+        else counts / fit.scheme.blocks_per_year
+    )
+    reach = np.maximum(-log_intensities - np.log(years)[:, None, None], 1)
+    # The shape's standard error is about one over the root of the count.
+    unsettled = (far & (reach > _UNSETTLED * np.sqrt(counts)[:, None, None])).any(axis=(1, 2))
+    if unsettled.any():
+        which = f"In {unsettled.sum()} series, a" if len(unsettled) > 1 else "A"
+        warn(
+            f"{which} level lies beyond the most extreme value by over {_RANGES_BEYOND} times the "
+            "record's range, and the record is too short to settle the shape that puts it there. "
+            "Give a shape_prior from the region or from the literature, or pool several sites.",
+            "extrapolation",
         )
 
 

@@ -140,7 +140,9 @@ class LevelChange(Estimates):
 
 def change_at(relative: bool, alone: bool, part: Part, log_intensities: Array) -> Estimate:
     """Return each row's change. A share of a level that is not positive is refused, or NaN."""
-    change = questions.LevelChange(part.scheme, log_intensities, relative, part.target)
+    change = questions.LevelChange(
+        part.scheme, log_intensities, relative, part.target, part.fit.floor
+    )
     rows = [part.two_climates(row).ask(change) for row in range(len(part.rows))]
     arrays = [np.concatenate(each, axis=1) for each in zip(*(r.arrays().values() for r in rows))]
     if relative and np.isnan(arrays[0][part.fit.converged]).any():

@@ -8,6 +8,7 @@ import numpy as np
 
 from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.typing import Array
+from skextreme._base.warnings import warn
 from skextreme._questions.inquiry import Inquiry
 from skextreme._questions.intervals import question as questions
 from skextreme._questions.intervals.estimate import Estimate, Settings
@@ -16,13 +17,25 @@ from skextreme._questions.levels import return_levels
 from skextreme._questions.part import Part
 from skextreme._questions.results import Estimates, question
 from skextreme._questions.settings import read_levels, read_numbers
+from skextreme._record.covariates import looks_like_block_labels
+from skextreme._record.sampling import describe_step
 
 
-def _read_duration(duration: Any, n_rows: int) -> Array:
-    years = read_numbers(duration, "duration", 0)
-    if years.size not in (1, n_rows):
-        raise ValueError(f"duration has {years.size} entries for {n_rows} rows.")
-    return np.broadcast_to(years, n_rows)
+def _read_duration(duration: Any, inquiry: Inquiry) -> Array:
+    years, rows = read_numbers(duration, "duration", 0), inquiry.rows
+    if years.size not in (1, len(rows)):
+        raise ValueError(f"duration has {years.size} entries for {len(rows)} rows.")
+    when = None if rows.timeline is None else rows.timeline.years()
+    if when is None and rows.values.size:
+        when = next(filter(looks_like_block_labels, rows.values.T), None)
+    steps = np.empty(0) if when is None else np.diff(np.unique(when))
+    if steps.size and (years == 1).all() and (step := np.median(steps)) < 0.6:
+        warn(
+            f"The rows are {describe_step(365.25 * step)} apart, but each was taken to last a "
+            f"year, so the span is {len(rows)} years long. Set duration={step:.4g}, in years.",
+            "arguments",
+        )
+    return np.broadcast_to(years, len(rows))
 
 
 @dataclass(frozen=True, repr=False)
@@ -114,7 +127,7 @@ def exceedance_count(
     inquiry = Inquiry(
         model, X, read_options(confidence, method, predictive, allowances, **resampling)
     )
-    work = partial(_count, _read_duration(duration, len(inquiry.rows)))
+    work = partial(_count, _read_duration(duration, inquiry))
     return inquiry.ask("count", work, read_levels(inquiry, level), "1", by_row=False)
 
 
@@ -225,7 +238,7 @@ def horizon_level(
     inquiry = Inquiry(
         model, X, read_options(confidence, method, predictive, allowances, **resampling)
     )
-    years = _read_duration(duration, len(inquiry.rows))
+    years = _read_duration(duration, inquiry)
     if risk is None:
         work, name = partial(_level_of_count, years), "expected_exceedances"
         given = read_numbers(expected_exceedances, name, 0)

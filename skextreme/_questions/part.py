@@ -38,7 +38,12 @@ class Part:
 
     def ask(self, question: Question) -> Estimate:
         """Answer on the fit's own scale, where the upper tail is the extreme one."""
-        return answer(self.fit, self.rows, question, self.options)
+        estimate = answer(self.fit, self.rows, question, self.options)
+        # An unbounded limit has a warning of its own, with the same remedy.
+        if question.is_level and (estimate.limits is None or np.isfinite(estimate.limits).all()):
+            log_intensities = question.log_intensity(np.empty(0), estimate.value)
+            self.fit.check_levels(estimate.value, log_intensities)
+        return estimate
 
     def without_limits(self) -> "Part":
         """Return the part that gives plain estimates."""
@@ -51,8 +56,11 @@ class Part:
         return replace(self, rows=replace(self.rows, values=np.array(values), timeline=None))
 
     def to_model(self, levels: Array) -> Array:
-        """Return the user's levels as the fit sees them."""
-        return self.scheme.sign * self.target.to_model(levels)
+        """Return the user's levels as the fit sees them. No value lies under a floor."""
+        levels = self.target.to_model(levels)
+        if self.fit.floor is not None:
+            levels = np.where(levels < self.fit.floor, -np.inf, levels)
+        return self.scheme.sign * levels
 
     def about(self, estimate: Estimate, levels: Array) -> Estimate:
         """Note which levels an estimate concerns, so that they are held against the threshold."""

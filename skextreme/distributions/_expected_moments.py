@@ -13,8 +13,10 @@ from skextreme._numerics.pearson import partial_moments
 from skextreme._numerics.perception import Perception
 
 _TOLERANCE, _MOST_ITERATIONS = 1e-10, 3000
-# Censoring the lower tail can drive the skew down without end. Bulletin 17C stops it here.
-_LOWEST_CENSORED_SKEW = -1.41
+# Censoring the lower tail can drive the skew down without end. PeakFQ stops any skew here.
+_LOWEST_SKEW = -1.41
+# PeakFQ gives a regional skew its plain weight where the station's is this near to zero.
+_NO_SKEW = 0.04
 # An interval this unlikely lies outside the support, and stands for its nearer bound.
 _LEAST_CHANCE = 1e-200
 _NUDGE = 1e-5
@@ -55,8 +57,11 @@ class CensoredYears:
     weight: Array
     sign: float
 
-    def fit(self, skew: Array | None = None) -> tuple[Array, Array, Array]:
-        """Return the parameters, whether they settled, and the iterations. A skew is kept."""
+    def fit(self, own_share: Array | float = 1, skew: float = 0) -> tuple[Array, Array, Array]:
+        """Return the parameters, whether they settled, and the iterations.
+
+        In each iteration the station's skew counts for `own_share`, and `skew` for the rest.
+        """
         exact = self.weight * (self.lower == self.upper)
         values = np.where(exact > 0, self.lower, 0.0)
         sums = np.array([(exact * values**k).sum(axis=1) for k in range(4)])
@@ -66,7 +71,7 @@ class CensoredYears:
         factors = np.where(
             count > 3, [count / (count - 1), count**2 / (count - 1) / (count - 2)], 1
         )
-        lowest = np.where(weight.any(axis=1), _LOWEST_CENSORED_SKEW, -np.inf)
+        share = np.broadcast_to(own_share, len(total))
         found = np.tile([0.0, 1.0, 0.0], (len(total), 1))
         todo, n_iter = np.arange(len(total)), np.zeros(len(total), int)
         while todo.size and n_iter.max() < _MOST_ITERATIONS:
@@ -84,8 +89,9 @@ class CensoredYears:
                 (factors[k, todo] * of_exact[k] + deviation ** (k + 2) * of_rest[k]) / total[todo]
                 for k in range(2)
             )
-            shape = self.sign * np.maximum(self.sign * third / second**1.5, lowest[todo])
-            new = np.c_[moved, np.sqrt(second), shape if skew is None else skew[todo]]
+            shape = skew + share[todo] * (third / second**1.5 - skew)
+            raised = self.sign * np.maximum(self.sign * shape, _LOWEST_SKEW)
+            new = np.c_[moved, np.sqrt(second), np.where(share[todo] > 0, raised, skew)]
             change, found[todo] = np.abs(new - found[todo]).max(axis=1), new
             n_iter[todo] += 1
             todo = todo[change > _TOLERANCE]
@@ -122,18 +128,27 @@ class CensoredYears:
         return np.transpose(slopes), spread @ shares / weight.sum()
 
     def station_weight(self, series: int, parameters: Array, regional_error: float) -> float:
-        """Return the weight of the station's skew against a regional one: by inverse squared error.
+        """Return the share of the station's skew in each iteration, as PeakFQ has it.
 
-        The station's is Bulletin 17B's, for the complete record that would be as informative.
+        The two skews count by their inverse squared errors. The regional one counts for less, by
+        the part of a change in the skew that censored years only hand back to the next iteration.
         """
-        years, size = self.weight[series].sum(), abs(parameters[2])
-        if (self.lower[series] < self.upper[series]).any():
+        weight = self.weight[series]
+        years, size, felt = weight.sum(), abs(parameters[2]), 1.0
+        lower, upper = np.sort(self.sign * np.array([self.lower[series], self.upper[series]]), 0)
+        censored, exact = (lower < upper) & (weight > 0), (lower == upper) & (weight > 0)
+        if censored.any():
             slopes, spread = self.linear_errors(series, parameters)
             influence = np.linalg.pinv(slopes)[2]
-            years = 6 * (1 + 1.5 * size**2 + 5 / 16 * size**4) / (influence @ spread @ influence)
+            felt = 1 / influence[2] if size > _NO_SKEW else 1.0
+            # With low outliers, the station's error is Bulletin 17B's for all the years. Otherwise
+            # it is that of the complete record that would be as informative.
+            if not (upper[censored] <= lower[exact].min(initial=np.inf)).any():
+                complete = 6 * (1 + 1.5 * size**2 + 5 / 16 * size**4)
+                years = complete / (influence @ spread @ influence)
         at_ten = -0.33 + 0.08 * size if size <= 0.9 else -0.52 + 0.3 * size
         squared_error = 10**at_ten * (years / 10) ** -max(0.94 - 0.26 * size, 0.55)
-        return float(regional_error**2 / (regional_error**2 + squared_error))
+        return float(regional_error**2 / (regional_error**2 + abs(felt) * squared_error))
 
     def covariance_root(
         self, series: int, parameters: Array, regional_error: float | None
@@ -145,12 +160,14 @@ class CensoredYears:
         slopes, spread = self.linear_errors(series, parameters)
         values, vectors = np.linalg.eigh(spread)
         equations = np.c_[vectors * np.sqrt(values.clip(min=0)), np.zeros(3)]
-        skew = np.linalg.pinv(slopes)[2] @ equations
+        # From the first three moments to the parameters, as each iteration takes them.
+        to_parameters = np.linalg.inv([[1, 0, 0], [0, 2, 0], [3, 3 * parameters[2], 1]])
+        slopes, equations = to_parameters @ slopes, to_parameters @ equations
         if regional_error is not None:
             weight = self.station_weight(series, parameters, regional_error)
-            skew = np.r_[weight * skew[:3], (1 - weight) * regional_error]
-        others = np.linalg.pinv(slopes[:2, :2]) @ (equations[:2] - slopes[:2, 2:] * skew)
-        return np.array([parameters[1] * others[0], others[1], skew])
+            slopes[2] = weight * slopes[2] + [0, 0, 1 - weight]
+            equations[2] = np.r_[weight * equations[2, :3], (1 - weight) * regional_error]
+        return np.c_[[parameters[1], 1, 1]] * (np.linalg.pinv(slopes) @ equations)
 
 
 def _conditional_moments(lower: Array, upper: Array, skew: Array, order: int) -> Array:

@@ -17,6 +17,7 @@ from skextreme.plotting._base import GUIDE, POINTS, Display, draw_probabilities,
 from skextreme.plotting._positions import (
     Residuals,
     draw_bounds,
+    held_out_residuals,
     own_residuals,
     plotting_positions,
     through,
@@ -80,16 +81,17 @@ class DiagnosticDisplay(Display):
         name: str | None = None,
         **style: Any,
     ) -> "DiagnosticDisplay":
-        """Check the extremes that were fitted. X, the training X, only labels the last panel.
+        """Check the extremes that were fitted, or those of held-out X and y.
 
         Parameters
         ----------
         estimator : fitted estimator, Pipeline or search
             The model.
         X : array-like of shape (n_rows, n_features), optional
-            The training rows.
-        y : object, optional
-            Ignored.
+            The rows of y. Without y, the training rows, which only label the last panel.
+        y : array-like of shape (n_rows,), optional
+            The values to check. If they are not the training values, a threshold model draws each
+            that exceeds, clustered or not.
         column : int or str, default=0
             The column of X to draw along.
         **style
@@ -101,13 +103,14 @@ class DiagnosticDisplay(Display):
             The picture, with ``ax_`` and ``figure_``.
         """
         final = unwrap_as(ModelsOneSeries, estimator, None, transformed=True)[0]
-        residuals, lower, upper, rows = own_residuals(final)
         training = final._get_likelihood_fit().training
+        held_out = None if y is None else held_out_residuals(estimator, X, y)
+        residuals, lower, upper, rows = held_out or own_residuals(final)
         x, label = rows, "row"
-        if X is not None and len(X) == len(training):
+        if X is not None and (held_out or len(X) == len(training)):
             x, label = horizontal(X, column)
             x = x[rows]
-        elif training.names:
+        elif training.names and not held_out:
             label, x = list(training.labels().items())[training.position(column)]
             x = x[rows]
         return cls(

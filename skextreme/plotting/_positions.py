@@ -4,11 +4,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skextreme._base.numbers import as_floats, is_censored
 from skextreme._base.typing import Array
 from skextreme._model.resampling import repeat_by_weight
 from skextreme._model.residuals import reduced_residuals
 from skextreme._numerics.perception import Perception
 from skextreme._questions.protocol import ModelsOneSeries
+from skextreme._questions.wrappers import target_of, unwrap_as
 
 
 class Residuals(NamedTuple):
@@ -35,6 +37,36 @@ def own_residuals(final: ModelsOneSeries) -> Residuals:
         lower, upper = np.where(exact, value, lower), np.where(exact, value, upper)
     copies = repeat_by_weight(sample.weights()[0, firsts])[0]
     return Residuals(*(part[0, firsts][copies] for part in (value, lower, upper, sample.rows)))
+
+
+def _are_fitted(final: ModelsOneSeries, values: Array) -> bool:
+    """Tell whether values, as the fit sees them, are those that it was given."""
+    fit = final._get_likelihood_fit()
+    sample = fit.sample
+    if len(values) != len(fit.training):
+        return False
+    if fit is not final._get_fit() or values.dtype.names or sample.bounds is not None:
+        return True
+    own = np.reshape(values, (len(values), -1))[sample.rows[0, :: sample.order], 0]
+    miss = np.abs(fit.scheme.sign * own - sample.values[0, :: sample.order])
+    rounding = 0 if sample.rounding is None else sample.rounding.step.item()
+    return bool((miss <= rounding + 1e-9 * np.abs(own)).all())
+
+
+def held_out_residuals(estimator: Any, X: Any, y: Any) -> Residuals | None:
+    """Return the residuals of X and y, or None if those are what was fitted."""
+    final: Any
+    final, rows = unwrap_as(ModelsOneSeries, estimator, X, transformed=True)
+    values = np.asarray(y) if is_censored(y) else target_of(estimator).to_model(as_floats(y, "y"))
+    if _are_fitted(final, values):
+        return None
+    found = final.residuals(rows, values)
+    places = np.arange(len(values))
+    if final._get_fit().scheme.counts_clusters:
+        places = places[final._forecast(rows, values).distribution._standardise(values) > 0]
+    if len(places) < 2:
+        raise ValueError(f"y has {len(places)} extreme(s), which is too few to draw.")
+    return Residuals(found, found, found, places)
 
 
 class Positions(NamedTuple):

@@ -15,6 +15,9 @@ from skextreme.terms._columns import ByLevel, Columns, Indicators
 Column = int | str
 MAX_COEFFICIENTS = 2000
 
+# Fractions with more distinct values than this are hardly the labels of groups.
+_MOST_MEASURED_LEVELS = 12
+
 
 @dataclass(frozen=True)
 class Basis:
@@ -56,6 +59,15 @@ def factor_levels(covariates: Covariates, column: Column) -> tuple[Indicators, l
 def _repeat_by_level(basis: Basis, covariates: Covariates, column: Column) -> Basis:
     indicate, labels = factor_levels(covariates, column)
     check_coefficients(len(labels) * basis.size)
+    position = covariates.position(column)
+    is_measured = not covariates.is_factor(position) and (covariates.values[:, position] % 1).any()
+    if is_measured and len(labels) > _MOST_MEASURED_LEVELS:
+        warn(
+            f"by={column!r} holds measurements, but by= takes labels: the term was fitted apart "
+            f"for each of its {len(labels)} values. For one column times another, add their "
+            "product to X, or use Tensor. If they are labels, make the column categorical.",
+            "terms",
+        )
     slots = np.eye(len(labels))
     reported, penalties = {}, {}
     for slot, label in zip(slots, labels):

@@ -108,3 +108,17 @@ def test_the_adjusted_delta_method_is_for_expected_moments(rng):
     model = sx.GEVRegressor().fit(None, rng.gumbel(size=40))
     with pytest.raises(ValueError, match="expected moments"):
         sx.return_levels(model, None, 10, confidence=0.9, method="adjusted-delta")
+
+
+def test_a_regional_skew_with_low_outliers_is_peakfqs(local_data):
+    """Recomputed from PeakFQ 7.5.1's rules, for Orestimba Creek."""
+    record = local_data("bulletin17c_orestimba")
+    model = ema(low_outliers="grubbs-beck", shape_prior=(0.44, 0.078**0.5))
+    model.fit(None, censored(record.lower, record.upper))
+    assert_allclose(moments(model), (3.088300, 0.564860, -0.215881), atol=2e-4)
+
+
+def test_the_skew_has_a_floor_without_censoring(rng):
+    flows = LogPearson3(3, 0.3, -2.5).rvs(400, rng)
+    logs = np.log10(flows)
+    assert_allclose(moments(ema().fit(None, flows)), (logs.mean(), logs.std(ddof=1), -1.41))

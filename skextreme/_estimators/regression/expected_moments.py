@@ -20,16 +20,12 @@ def _record(model: Model, rows: Rows) -> CensoredYears:
 def match_expected_moments(model: Model, rows: Rows) -> tuple[Array, Array, Array]:
     """Return the coefficients, whether they settled, and the iterations."""
     record, sign, fixed = _record(model, rows), model.scheme.sign, model.layout.fixed.get(SHAPE)
-    found, settled, n_iter = record.fit(
-        None if fixed is None else np.full(len(rows.y), sign * fixed)
-    )
+    found, settled, n_iter = record.fit() if fixed is None else record.fit(0, sign * fixed)
     if isinstance(regional := model.prior, NormalPrior):
         weight = np.zeros(len(found))
         for k in np.flatnonzero(settled).tolist():
             weight[k] = record.station_weight(k, found[k], regional.sd)
-        found, again, n_iter = record.fit(
-            weight * found[:, 2] + (1 - weight) * sign * regional.mean
-        )
+        found, again, n_iter = record.fit(weight, sign * regional.mean)
         settled &= again
     coef = np.c_[found[:, 0], np.log(found[:, 1]), sign * found[:, 2]]
     return coef[:, : model.layout.size], settled, n_iter

@@ -19,6 +19,7 @@ from skextreme._estimators.regression.solve import Solution, solve
 from skextreme._model.coefficients import Coefficients
 from skextreme._model.fit import PROFILES, ParametricFit
 from skextreme._model.peak_samples import highest_peaks
+from skextreme._model.predictions import check_settled
 from skextreme._model.profile_problem import ProfileProblem
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
@@ -419,6 +420,11 @@ class RegressionFit(ParametricFit):
                     "that far. Check the units, ask about a nearer row, or drop the trend.",
                     "extrapolation",
                 )
+
+    def check_levels(self, levels: Array, log_intensities: Array) -> None:
+        """Warn where the shape is free, and takes a level far beyond a short record."""
+        if SHAPE in self.layout.designs and self.model.prior is None:
+            check_settled(self, levels, log_intensities)
 
     def _grows(self, position: int, covariates: Covariates, row: Any) -> bool:
         """Tell whether any term runs far off at one column of a row, as a periodic one does not."""

@@ -9,14 +9,15 @@ from scipy.special import ndtr, ndtri
 from skextreme._base.options import check_size
 from skextreme._base.typing import Array
 from skextreme._base.warnings import quietly
-from skextreme._model.fit import Fit, FitWithCovariance
+from skextreme._model.fit import PROFILES, Fit, FitWithCovariance
 from skextreme._questions.intervals.by_likelihood import by_profile, dependent_critical_value
 from skextreme._questions.intervals.delta import adjusted_delta_limits, delta_error
 from skextreme._questions.intervals.draws import by_draws
 from skextreme._questions.intervals.estimate import Estimate
+from skextreme._questions.intervals.inversion import invert_band
 from skextreme._questions.intervals.options import SIDES, IntervalOptions
 from skextreme._questions.intervals.predictive import credible_limits, predictive_value
-from skextreme._questions.intervals.question import Question
+from skextreme._questions.intervals.question import LogIntensity, Question, ReturnLevel
 from skextreme._record.covariates import Covariates
 from skextreme.distributions._predictors import SHAPE
 
@@ -26,6 +27,8 @@ _HIGHER_THRESHOLD_SHARE = 0.85
 # A light tail, as of temperatures, passes for one with an end point, and its intervals are then
 # too short at any threshold. So that interval is widened as the shape falls below zero.
 _WIDENING_BY_SHAPE = ((-0.25, 0.0), (1.4, 1.0))
+# Two profiles of one limit differ by less than this share.
+_WIDENED = 2e-3
 
 
 def _choose_method(fit: Fit, question: Question, options: IntervalOptions, value: Array) -> str:
@@ -100,13 +103,16 @@ def _answer(
 
 
 def _allow_for_threshold(
-    fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions
+    fit: Fit,
+    higher: Fit | None,
+    covariates: Covariates,
+    question: Question,
+    options: IntervalOptions,
 ) -> Estimate:
     """Answer, and widen the limits to take in those from the highest peaks alone.
 
     A threshold that is too low biases the answer, and no test can show that it is high enough.
     """
-    higher = fit.at_higher_threshold() if options.confidence and options.allowances else None
     if options.confidence is None or higher is None:
         return _answer(fit, covariates, question, options)
     critical = _HIGHER_THRESHOLD_SHARE * ndtri((1 + options.confidence) / 2)
@@ -126,8 +132,38 @@ def _allow_for_threshold(
     weight = np.clip(log_rate[:, None, None] - log_intensity, 0, 1)
     weight = weight * higher.converged[:, None, None]
     limits: Any = result.limits
-    wider = (SIDES * others > SIDES * limits) & (weight > 0) & np.isfinite(others)
+    wider = (SIDES * others > SIDES * limits) & (weight > 0)
+    # A level keeps its own limit where the few highest peaks give none. A ratio's grows
+    # without bound before that, and must not come back.
+    wider &= np.isfinite(others) | question.logged
     result = replace(result, limits=np.where(wider, limits + weight * (others - limits), limits))
+    return result.widened_for("the automatic threshold", wider.any(axis=(0, 2, 3)))
+
+
+def _from_one_band(
+    fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions
+) -> Estimate:
+    """Answer and, where limits are stretched, take a level's rarity from the band of levels."""
+    higher = fit.at_higher_threshold() if options.confidence and options.allowances else None
+    method = fit.default_method if options.method == "auto" else options.method
+    stretched = method == "adjusted-delta" or (higher is not None and method in PROFILES)
+    if not (options.confidence and stretched and isinstance(question, LogIntensity)):
+        return _allow_for_threshold(fit, higher, covariates, question, options)
+
+    def band(log_intensities: Array) -> Any:
+        levels = ReturnLevel(question.scheme, log_intensities)
+        return _allow_for_threshold(fit, higher, covariates, levels, fixed).limits
+
+    fixed = replace(options, method=method)
+    result = _answer(fit, covariates, question, fixed)
+    limits = np.exp(invert_band(band, np.broadcast_to(question.settings, result.value.shape)))
+    limits = SIDES * np.maximum(SIDES * limits, SIDES * result.value)
+    if higher is None:
+        return replace(result, limits=limits)
+    # Where nothing was widened, the profile's own limits are the same, and exact.
+    own: Any = result.limits
+    wider = SIDES * np.log(limits / own) > _WIDENED
+    result = replace(result, limits=np.where(wider, limits, own))
     return result.widened_for("the automatic threshold", wider.any(axis=(0, 2, 3)))
 
 
@@ -161,7 +197,7 @@ def answer(
     rows = covariates.take(np.arange(1)) if repeated else covariates
     with np.errstate(all="ignore"):
         asked = fit if options.allowances else fit.without_allowances()
-        result = _allow_for_threshold(asked, rows, question, options)
+        result = _from_one_band(asked, rows, question, options)
     if options.predictive:
         result = replace(result, value=predictive_value(fit, rows, question))
     if options.confidence is not None:

@@ -25,6 +25,21 @@ def _normal_draws(fit: FitWithCovariance, size: int, seed: int, covariates: Cova
     return np.concatenate(parts, axis=-1)
 
 
+def _tails(values: Array, tail: float, skip_undefined: bool) -> tuple[Array, Array]:
+    """Return the draws, along the first axis, that have a share `tail` beyond them."""
+    ordered, n_undefined = np.sort(values, axis=0), np.isnan(values).sum(axis=0, keepdims=True)
+    n_defined = len(values) - n_undefined
+    if skip_undefined:
+        rank = np.floor(tail * (n_defined - 1) + 1e-9).astype(int)
+    else:
+        rank = int(tail * (len(values) - 1) + 1e-9) - n_undefined
+    lower, upper = (
+        np.where(rank < 0, end, np.take_along_axis(ordered, place.clip(0, len(values) - 1), 0))[0]
+        for end, place in ((-np.inf, rank), (np.inf, n_defined - 1 - rank))
+    )
+    return lower, upper
+
+
 def _percentiles(
     draws: Draws, covariates: Covariates, question: Question, options: IntervalOptions
 ) -> Array:
@@ -39,10 +54,7 @@ def _percentiles(
         pieces = np.array_split(predictors, 1 + predictors.size // WORKING_ELEMENTS, axis=1)
         values = np.concatenate([question.value(p, settings) for p in pieces if p.size])
         values = np.exp(values) if question.logged else values
-        # An undefined draw, such as a ratio of 0/0, counts against both limits.
-        undefined = np.isnan(values)
-        lower = np.quantile(np.where(undefined, -np.inf, values), tail, axis=0, method="lower")
-        upper = np.quantile(np.where(undefined, np.inf, values), 1 - tail, axis=0, method="higher")
+        lower, upper = _tails(values, tail, question.skips_undefined)
         parts.append([np.nan_to_num(values.std(axis=0, ddof=1), nan=np.inf), lower, upper])
     return np.concatenate(parts, axis=1)
 

@@ -90,7 +90,7 @@ def predictive_value(fit: Fit, covariates: Covariates, question: Question) -> Ar
         return _over_draws(fit, covariates, question, DRAWS_FOR_MEANS, 1, _predictive)[0]
 
 
-def _weighted_quantile(values: Array, weight: Array, share: float) -> Array:
+def _weighted_quantile(values: Array, weight: Array, share: Array | float) -> Array:
     order = np.argsort(values, axis=0)
     rank = (np.cumsum(weight[order], axis=0) < share).sum(axis=0, keepdims=True)
     chosen = np.take_along_axis(order, rank.clip(max=len(weight) - 1), axis=0)
@@ -108,10 +108,11 @@ def credible_limits(
         values = np.exp(values) if own.logged else values
         mean = np.einsum("d,dgm->gm", weight, values)
         deviation = np.sqrt(np.einsum("d,dgm->gm", weight, (values - mean) ** 2))
-        # An undefined draw, such as a ratio of 0/0, counts against both limits.
+        undefined = np.einsum("d,dgm->gm", weight, np.isnan(values))
+        outer = undefined + tail * (1 - undefined) if own.skips_undefined else tail
         limits = [
             _weighted_quantile(np.where(np.isnan(values), end, values), weight, share)
-            for end, share in ((-np.inf, tail), (np.inf, 1 - tail))
+            for end, share in ((-np.inf, outer), (np.inf, 1 - outer))
         ]
         return np.array([np.where(np.isnan(deviation), np.inf, deviation), *limits])
 
@@ -126,10 +127,11 @@ def point_predictions(
         return floored(fit, fit_distribution(fit, covariates).ppf(0.5))
     fit.check_rows(covariates)
     intensity = fit.scheme.period_intensity(period)
-    if not predictive:
-        return checked_levels(
-            fit, covariates, fit.scheme.level(intensity, fit.predictors(covariates))
-        )
-    rows = covariates if fit.uses_covariates else covariates.take(np.arange(1))
-    levels = predictive_value(fit, rows, ReturnLevel(fit.scheme, np.atleast_1d(intensity)))[..., 0]
-    return checked_levels(fit, covariates, np.broadcast_to(levels, (len(levels), len(covariates))))
+    if predictive:
+        rows = covariates if fit.uses_covariates else covariates.take(np.arange(1))
+        levels = predictive_value(fit, rows, ReturnLevel(fit.scheme, np.atleast_1d(intensity)))
+        levels = np.broadcast_to(levels[..., 0], (len(levels), len(covariates)))
+    else:
+        levels = fit.scheme.level(intensity, fit.predictors(covariates))
+    fit.check_levels(levels[..., None], intensity)
+    return checked_levels(fit, covariates, levels)

@@ -35,6 +35,9 @@ class Question(ABC):
     pointwise: ClassVar[bool] = True
     #: Whether the value is a level, and the setting the log of a count.
     is_level: ClassVar[bool] = False
+    #: Whether a draw in which the value is undefined is left out. Otherwise it could be anything,
+    #: and counts against both limits.
+    skips_undefined: ClassVar[bool] = False
 
     @property
     def logged(self) -> bool:
@@ -257,6 +260,8 @@ class LogProbabilityRatio(_AboutALevel):
     """The log of the second row's yearly chance of the level in the setting, over the first's."""
 
     pointwise: ClassVar[bool] = False
+    # A model in which the level cannot occur in either climate favours neither.
+    skips_undefined: ClassVar[bool] = True
 
     def value(self, predictors: Array, setting: Array) -> Array:
         """Return the log ratio."""
@@ -282,13 +287,15 @@ class LevelChange(Question):
 
     relative: bool
     target: Target
+    floor: float | None = None
     pointwise: ClassVar[bool] = False
 
     def _levels(self, predictors: Array, setting: Array) -> tuple[Array, Array]:
         """Return both rows' levels, and their derivatives in the fit's own levels."""
         target, sign = self.target, self.scheme.sign
         own = sign * self.scheme.level(setting[..., None], predictors)
-        return target.to_user(own), sign * target.slope(own)
+        kept = own if self.floor is None else np.maximum(own, self.floor)
+        return target.to_user(kept), np.where(kept > own, 0, sign * target.slope(kept))
 
     def value(self, predictors: Array, setting: Array) -> Array:
         """Return the change."""

@@ -1,0 +1,45 @@
+"""Limits for how rare a level is, read off the limits of the return levels.
+
+A method that stretches limits on the scale of the question gives other answers on other scales.
+Read from one band, a level's limits and its period's agree, and a higher level is never commoner.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from skextreme._base.typing import Array
+
+# The log yearly intensities at which the band is traced, from common to once in 10**13 years.
+_LADDER = np.r_[6:2:-2, 2:-8:-1, -8:-14:-2, -14:-31:-4].astype(float)
+_MOST_STEPS, _TOLERANCE = 30, 1e-5
+
+
+def invert_band(band: Callable[[Array], Array], levels: Array) -> Array:
+    """Return the log intensities (2, series, row, setting) at which each limit meets a level.
+
+    `band` takes log intensities as a question's settings, and gives the limits of their levels.
+    """
+    traced = np.maximum.accumulate(band(_LADDER), axis=-1)[..., None, :] - levels[..., None]
+    n_under = (traced < 0).sum(axis=-1)
+    found = np.where(n_under == 0, np.inf, -np.inf)
+    open_ = (n_under > 0) & (n_under < len(_LADDER))
+    rungs = np.array([n_under - 1, n_under]).clip(0, len(_LADDER) - 1)
+    common, rare = _LADDER[rungs]
+    under, over = (np.take_along_axis(traced, rung[..., None], -1)[..., 0] for rung in rungs)
+    last, n_settings = np.zeros(open_.shape, bool), levels.shape[-1]
+    for _ in range(_MOST_STEPS):
+        if not open_.any():
+            break
+        share = np.where(np.isfinite(under - over), under / (under - over), 0.5)
+        trial = np.where(open_, common + share * (rare - common), 0.0)
+        limits = band(np.concatenate(trial, axis=-1))
+        miss = np.array([limits[0, ..., :n_settings], limits[1, ..., n_settings:]]) - levels
+        moved, found = np.abs(trial - found), np.where(open_, trial, found)
+        open_ &= (moved > _TOLERANCE) & (miss != 0)
+        # The Illinois rule: halving the end that stays put keeps convergence fast.
+        is_under = miss < 0
+        stale, last = np.where(is_under == last, 0.5, 1.0), is_under
+        common, under = np.where(is_under, trial, common), np.where(is_under, miss, stale * under)
+        rare, over = np.where(is_under, rare, trial), np.where(is_under, stale * over, miss)
+    return found
