@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 import skextreme as sx
 from skextreme.distributions import GEV, LogPearson3
 from skextreme.plotting import DiagnosticDisplay
-from skextreme.terms import Linear
+from skextreme.terms import Factor, Linear
 
 YEARS = np.arange(1950, 2020.0)[:, None]
 
@@ -97,3 +97,25 @@ def test_held_out_values_are_drawn():
         drawn = DiagnosticDisplay.from_estimator(model, rows, others, ax=Figure().subplots(2, 2))
         assert_allclose(drawn.residuals, model.residuals(rows, others))
         assert_allclose(drawn.x, rows[:, 0])
+
+
+@pytest.mark.parametrize("method", ["profile", "modified-profile"])
+def test_a_season_without_peaks_leaves_the_others_limits_alone(method):
+    rng = np.random.default_rng(7)
+    X = pd.DataFrame({"season": np.tile(["dry", "mild", "wet"], 3000)})
+    y = rng.exponential(X.season.map({"dry": 0.1, "mild": 8, "wet": 10}))
+    model = sx.GPDRegressor(30.0, rate=[Factor("season")], observations_per_year=300, run_length=0)
+    found = [
+        sx.return_levels(model.fit(X[kept], y[kept]), X[2:3], 50, confidence=0.9, method=method)
+        for kept in (y >= 0, (X.season != "dry").to_numpy())
+    ]
+    assert_allclose(*([each.lower, each.upper] for each in found), rtol=1e-3)
+
+
+def test_a_rough_spline_is_not_continued_unsaid():
+    y = GEV(30, 2, -0.1).rvs(70, 4)
+    rough = sx.SplineGEVRegressor(smoothing=0.05).fit(YEARS, y)
+    sx.return_levels(rough, [[2020]], 50)
+    with pytest.warns(sx.DataWarning, match="stiffer trend"):
+        sx.return_levels(rough, [[2060]], 50)
+    sx.return_levels(sx.SplineGEVRegressor().fit(YEARS, y), [[2060]], 50)

@@ -406,20 +406,28 @@ class RegressionFit(ParametricFit):
         return fit
 
     def check_rows(self, covariates: Covariates) -> None:
-        """Warn where a term is continued to several times the range that it was fitted on."""
+        """Warn where a term is continued to several times its range, or a spline beyond telling."""
         for k in self.layout.positions() if covariates.names else ():
             seen, asked = self.training.values[:, k], covariates.values[:, k]
             low, high = seen.min(), seen.max()
             beyond = np.maximum(low - asked, asked - high)
-            if beyond.max() > _FAR_OUTSIDE * (high - low) > 0 and self._grows(
-                k, covariates, beyond.argmax()
-            ):
+            row = beyond.argmax()
+            far = beyond[row] > _FAR_OUTSIDE * (high - low) > 0 and self._grows(k, covariates, row)
+            if far or (beyond[row] > 0 and self._loses_its_way(covariates.take(np.array([row])))):
                 warn(
-                    f"X has {covariates.names[k]} = {asked[beyond.argmax()]:.6g}, far outside the "
+                    f"X has {covariates.names[k]} = {asked[row]:.6g}, far outside the "
                     f"{low:.6g} to {high:.6g} of the fit, so the answer rests on a trend continued "
-                    "that far. Check the units, ask about a nearer row, or drop the trend.",
+                    "that far. Check the units, ask about a nearer row, or use a stiffer trend.",
                     "extrapolation",
                 )
+
+    def _loses_its_way(self, row: Covariates) -> bool:
+        """Tell whether a spline's location is less sure, at a row, than the record's range."""
+        if not len(self.layout.penalties) or not self.converged.any():
+            return False
+        errors = np.linalg.norm(self.covariance_factor(row)[LOCATION, :, 0], axis=1)
+        ranges = np.ptp(self.scheme.family.to_linear(self.sample.values), axis=1)
+        return bool(np.median((2 * errors / ranges)[self.converged]) > 1)
 
     def check_levels(self, levels: Array, log_intensities: Array) -> None:
         """Warn where the shape is free, and takes a level far beyond a short record."""

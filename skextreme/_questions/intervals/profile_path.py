@@ -32,6 +32,8 @@ _WALL_MARGIN = 0.05
 _LARGEST_LOG_UNIT = 3.0
 # ...and past this standard error, its path starts from further inside the support.
 _AT_THE_END_POINT = 100.0
+# A coefficient of standardised data with this variance is adrift, and gets a tether this stiff.
+_ADRIFT, _TETHER = 1e7, 1e-5
 # The moves, in standard errors, that are tried to get there.
 _MOVES_INSIDE = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6)
 
@@ -80,15 +82,17 @@ class ProfilePath:
             self.predictors = predictors + np.einsum("akrp,kp->akr", jacobian, move)
         self.modified, self._tangent = modified, None
         distinct, self._own = np.unique(series, return_inverse=True)
-        if modified and not self.penalised and other_errors is None:
-            self._tangent = TangentModel(self.likelihood, problem.coef[distinct], distinct)
-            top, _, information = self._tangent.at_best
-        else:
-            top, _, information = self.likelihood(problem.coef[distinct], distinct)
+        tangent = modified and not self.penalised and other_errors is None
+        top, information = self._at_best(problem.coef, distinct, tangent)
+        covariance = inverse(information)
+        if (adrift := np.einsum("pii->pi", covariance).max(axis=1) > _ADRIFT).any():
+            self._tether(problem.coef, distinct[adrift])
+            top, information = self._at_best(problem.coef, distinct, tangent)
+            covariance = inverse(information)
         self.top = top[self._own]
         self.log_determinant = np.linalg.slogdet(information)[1][self._own]
         self.nudges = _NUDGE / np.sqrt(np.einsum("pii->pi", information))[self._own]
-        self.covariance = covariance = inverse(information)[self._own]
+        self.covariance = covariance = covariance[self._own]
         self.estimate, _, self.std_error = self._linearised(self.best, covariance)
         self.start, self.displaced = self.best, np.zeros(len(series), bool)
         inward = question.toward_support(self.predictors, setting)
@@ -106,6 +110,27 @@ class ProfilePath:
         self.anchor = np.zeros(len(series))
         # NumPy is quick only where its innermost loop is long, so the paths come after.
         self._jacobian_by_coefficient = np.ascontiguousarray(self.jacobian.transpose(0, 3, 1, 2))
+
+    def _at_best(self, coef: Array, series: Array, with_tangent: bool) -> tuple[Array, Array]:
+        """Return the likelihood and the information at some series' estimates."""
+        if not with_tangent:
+            return self.likelihood(coef[series], series)[::2]
+        self._tangent = TangentModel(self.likelihood, coef[series], series)
+        return self._tangent.at_best[::2]
+
+    def _tether(self, coef: Array, series: Array) -> None:
+        """Hold some series' coefficients very loosely to their estimates.
+
+        A level of a factor with no peak has a rate that runs off to zero. The likelihood is flat
+        that way, so no path would settle, not even for a question about another level.
+        """
+        penalty, tilt, ridge = self.likelihood.penalty, self.likelihood.tilt, np.zeros(coef.shape)
+        ridge[series] = _TETHER
+        self.likelihood = replace(
+            self.likelihood,
+            penalty=ridge + (0 if penalty is None else penalty),
+            tilt=ridge * np.nan_to_num(coef) + (0 if tilt is None else tilt),
+        )
 
     def _linearised(self, coef: Array, covariance: Array) -> tuple[Array, Array, Array]:
         """Return the question's value, its gradient in the predictors and its standard error."""
