@@ -22,6 +22,12 @@ _MISSING_CODES = np.sort(
     ]
     + [-32768, 1e30, -1e30, 9.96921e36, -9.96921e36]
 )
+# The long ones after a usual change of units: of speed, length, flow and temperature.
+_LONG_CODES = np.outer([-1, 1], [999, 999.9, 9999, 9999.9, 99999, 999999]).ravel()
+_FACTORS = (3.6, 1 / 3.6, 0.514444, 0.44704, 25.4, 2.54, 1 / 25.4, 0.3048, 0.0283168)
+_CONVERTED_CODES = np.sort(
+    np.r_[np.outer(_LONG_CODES, _FACTORS).ravel(), (_LONG_CODES - 32) / 1.8, _LONG_CODES - 273.15]
+)
 
 
 def refuse_sparse(values: Any, name: str) -> None:
@@ -133,11 +139,15 @@ def refuse_not_finite(values: Array, name: str) -> None:
     )
 
 
+def _is_among(values: Array, codes: Array, tolerance: float) -> Array:
+    above = np.searchsorted(codes, values - tolerance * np.abs(values))
+    return np.abs(values / codes.take(above, mode="clip") - 1) < tolerance
+
+
 def is_missing_code(values: Array) -> Array:
     """Mark the values that files commonly use for "missing"."""
-    # The tolerance covers codes that passed through float32.
-    above = np.searchsorted(_MISSING_CODES, values - 1e-6 * np.abs(values))
-    return np.abs(values / _MISSING_CODES.take(above, mode="clip") - 1) < 1e-6
+    # The tolerances cover codes that passed through float32, and converted ones that were rounded.
+    return _is_among(values, _MISSING_CODES, 1e-6) | _is_among(values, _CONVERTED_CODES, 6e-5)
 
 
 def warn_of_missing_codes(values: Array, name: str) -> bool:

@@ -180,6 +180,28 @@ def _dry_years(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Findin
     return findings
 
 
+def _stray_zeros(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Finding]:
+    """Look for a few maxima of zero, far under the rest: missing years, as often as not."""
+    if fit.scheme.counts_clusters or fit.scheme.sign < 0 or fit.sample.bounds is not None:
+        return []
+    findings = []
+    for index in np.flatnonzero((ordered[:, 0] == 0) & (counts >= _FEWEST_VALUES)).tolist():
+        rest = ordered[index, : counts[index]]
+        rest = rest[rest > 0]
+        if (
+            len(rest) > counts[index] / 2
+            and rest[0] > np.median(rest) / 3
+            and len(np.unique(rest)) > 8
+        ):
+            message = (
+                f"{counts[index] - len(rest)} of the maxima are zero, and the next is {rest[0]:g}. "
+                "If those years are missing, drop them. If they were dry, censor them with "
+                "BlockMaximaRegressor(low_outliers=0)."
+            )
+            findings.append(Finding(message, "missing code", index))
+    return findings
+
+
 def _findings(chances: Array, converged: Array, message: str, check: Check) -> list[Finding]:
     odd = np.flatnonzero((chances < ALARM) & converged).tolist()
     return [_finding(index, message, check, chances[index]) for index in odd]
@@ -194,7 +216,9 @@ def check_values(fit: LikelihoodFit, ordered: Array | None = None) -> list[Findi
         counts -= np.isnan(ordered).sum(axis=1)
     with np.errstate(all="ignore"):
         outliers = _outliers(fit, fit.scheme.family.to_linear(ordered), counts)
-        return outliers + _ceilings(fit, ordered, counts) + _dry_years(fit, ordered, counts)
+        found = outliers + _ceilings(fit, ordered, counts) + _dry_years(fit, ordered, counts)
+        named = {finding.series for finding in found}
+        return found + [f for f in _stray_zeros(fit, ordered, counts) if f.series not in named]
 
 
 def check_seasons(fit: LikelihoodFit, years: Array | None) -> list[Finding]:

@@ -57,17 +57,21 @@ def _steps(values: Array, years: Array, present: Array | None = None) -> tuple[A
     return chances, places[best]
 
 
-def _step_finding(series: int, year: float, chance: float) -> Finding:
+def _step_finding(series: int, year: float, chance: float, unit: str = "") -> Finding:
     message = (
-        f"The extremes change abruptly around {year:.0f}, as after a dam, a new site or a change "
-        "of units, and the model has no term for it. Correct the record, fit the later part alone, "
-        "or add a covariate that marks it."
+        f"The extremes change abruptly around {unit}{year:.0f}, as after a dam, a new site or a "
+        "change of units, and the model has no term for it. Correct the record, fit the later part "
+        "alone, or add a covariate that marks it."
     )
     return Finding(message, "step", series, strength=1 / max(chance, 1e-300))
 
 
 def find_steps(
-    values: Array, years: Array, present: Array | None = None, ordered: Array | None = None
+    values: Array,
+    years: Array,
+    present: Array | None = None,
+    ordered: Array | None = None,
+    unit: str = "",
 ) -> list[Finding]:
     """Look for a step in (series, year) extremes, whose `years` are distinct and in order."""
     if len(years) < _FEWEST_YEARS:
@@ -81,14 +85,17 @@ def find_steps(
     low, high = (np.take_along_axis(ordered, at, axis=1) for at in (outer, counts - 1 - outer))
     chances, places = _steps(np.minimum(np.maximum(values, low), high), years, present)
     odd = np.flatnonzero(chances < ALARM).tolist()
-    return [_step_finding(k, years[places[k]], chances[k]) for k in odd]
+    return [_step_finding(k, years[places[k]], chances[k], unit) for k in odd]
 
 
 def check_block_steps(
     fit: LikelihoodFit, years: Array | None, ordered: Array | None
 ) -> list[Finding]:
     """Look for a step in block extremes that the model's terms leave."""
-    sample = fit.sample
+    sample, unit = fit.sample, ""
+    if years is None and not fit.training.names:
+        # With no X, the rows are taken to be in order of time.
+        years, unit = np.arange(sample.values.shape[1] // sample.order, dtype=float), "row "
     if years is None or sample.bounds is not None or not np.diff(np.sort(years)).all():
         return []
     in_order = (np.diff(years) > 0).all()
@@ -98,8 +105,10 @@ def check_block_steps(
     # The values of a plain sample are sorted already.
     plain = present is None and sample.order == 1 and fit.scheme.family.log_base is None
     found = find_steps(
-        fit.scheme.family.to_linear(values), years, present, ordered if plain else None
+        fit.scheme.family.to_linear(values), years, present, ordered if plain else None, unit
     )
+    # Values that were sorted are in no order of time.
+    found = [f for f in found if not unit or len(set(np.sign(np.diff(values[f.series]))) - {0}) > 1]
     if not found:
         return []
     series = np.array([finding.series for finding in found])

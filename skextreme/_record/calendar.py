@@ -96,7 +96,7 @@ class Timeline:
         ).astype(int)
         leap = months[month_start(months + 12) - month_start(months) == 366]
         for extra in (month_start(leap + 2) - 1, month_start(leap + 12) - 1):
-            extra = extra[(extra > self.days[0]) & (extra < self.days[-1])]
+            extra = extra[(extra > self.days[0]) & (extra + 1 <= self.days[-1])]
             before, after = (
                 np.searchsorted(np.floor(self.days), extra, side) for side in ("left", "right")
             )

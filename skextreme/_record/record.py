@@ -146,8 +146,8 @@ class Record:
             ]
             raise ValueError(
                 f"times has {len(repeats)} repeated timestamp(s) with different values, such as "
-                f"{when}. Keep one value for each time, or give a time zone if they come from the "
-                "end of daylight saving."
+                f"{when}. Keep one value for each time (of several events, the largest), or give "
+                "a time zone if they come from the end of daylight saving."
             )
         if repeats.size:
             message = (

@@ -91,10 +91,11 @@ def block_maxima(
     running = read_window(record, window, aggregate)
     possible = plan.coverage(present if running is None else running(present))
     usable = (possible >= min_coverage) & (possible > 0)
+    schedule = (timeline, record.sampling.step) if record.sampling.regular else None
     with quietly() as found:
         kept = np.flatnonzero(plan.report_dropped(usable, min_coverage))
         maxima = xarray().apply_ufunc(
-            Reduction(plan, kept, sign, min_coverage, running, report=data.chunks is None),
+            Reduction(plan, kept, sign, min_coverage, running, data.chunks is None, schedule),
             _as_numbers(data),
             input_core_dims=[[dim]],
             output_core_dims=[[dim]],

@@ -12,6 +12,7 @@ from skextreme._base.warnings import warn
 from skextreme._questions.intervals.estimate import DIFFERENCE
 
 _LIMITS = ("valid_range", "valid_min", "valid_max")
+_FILLS = ("_FillValue", "missing_value")
 _TEMPERATURE = re.compile(
     r"k|kelvins?|celsius|fahrenheit|(°|deg|degrees?)[ _]?([ckf]|celsius|fahrenheit|kelvin)", re.I
 )
@@ -55,7 +56,10 @@ def _mask_outside(values: Array, low: float, high: float) -> Array:
 
 
 def with_valid_values(data: Any) -> Any:
-    """Return the data with NaN for values outside their valid range."""
+    """Return the data with NaN for values outside their valid range, and for undecoded fills."""
+    for fills in (data.attrs[name] for name in _FILLS if name in data.attrs):
+        if data.dtype.kind in "fiu" and np.asarray(fills).dtype.kind in "fiu":
+            data = data.copy(deep=False, data=data.where(~data.isin(np.ravel(fills))).data)
     if data.dtype.kind not in "fiu" or not any(name in data.attrs for name in _LIMITS):
         return data
     low, high = _valid_range(data)
@@ -70,7 +74,7 @@ def attributes_of_maxima(
     attributes: dict[str, Any], dim: str, methods: list[str]
 ) -> dict[str, Any]:
     """Keep what still holds once these `methods`, such as "sum", were applied along `dim`."""
-    outdated = {*_LIMITS, "actual_range", *["standard_name"] * ("sum" in methods)}
+    outdated = {*_LIMITS, *_FILLS, "actual_range", *["standard_name"] * ("sum" in methods)}
     kept = {name: value for name, value in attributes.items() if name not in outdated}
     applied = [attributes.get("cell_methods", ""), *(f"{dim}: {method}" for method in methods)]
     return kept | {"cell_methods": " ".join(applied).strip()}

@@ -13,8 +13,10 @@ from skextreme._base.table import require
 from skextreme._base.typing import Array
 from skextreme._base.warnings import quietly, warn
 from skextreme._record.block_plan import BlockPlan
+from skextreme._record.calendar import Timeline
 from skextreme._record.risk import SMALL_GAP, covered_risk
 from skextreme._record.running import RunningWindow
+from skextreme._record.series_checks import check_running_totals
 from skextreme.xarray._arrays import in_small_chunks
 
 # A block is read three times, so it is taken in pieces of this many values, which stay in cache.
@@ -74,6 +76,16 @@ class Reduction:
     running: RunningWindow | None
     #: Whether to warn of thin blocks, which each of many chunks should not.
     report: bool
+    #: The rows' dates and their step, if they keep to one.
+    schedule: tuple[Timeline, float] | None
+
+    def _check_totals(self, values: Array, extremes: Array, rows: slice) -> None:
+        """Look for running totals in the most extreme cell: a variable has them in all or none."""
+        if self.schedule is not None and not np.isnan(by_cell := np.fmax.reduce(extremes)).all():
+            dates, step = self.schedule
+            cell = np.unravel_index(np.nanargmax(by_cell), values.shape[:-1] or 1)
+            own = Timeline(dates.days[rows], dates.instants[rows], dates.calendar)
+            check_running_totals(np.atleast_2d(values)[cell].astype(float), own, step)
 
     @cached_property
     def _parts(self) -> BlockPlan:
@@ -124,6 +136,7 @@ class Reduction:
         if not values.size:
             return np.empty((*values.shape[:-1], len(self.kept)))
         extremes, lost = self._summarise(values, self.plan)
+        self._check_totals(values, extremes, slice(None))
         covered = _whole_shares(self.plan) - lost
         gappy = np.flatnonzero(((covered < 1 - SMALL_GAP) & ~np.isnan(extremes))[self.kept].any(0))
         for part in chunks(len(gappy) * self.plan.has_seasons, values.shape[-1]):
@@ -142,6 +155,7 @@ class Reduction:
         start = end - values.shape[-1]
         own = replace(self, running=self.running and self.running.over(slice(start, end)))
         found = own._summarise(values, replace(plan, rows=plan.rows + first - start))
+        self._check_totals(values, found[0], slice(start, end))
         return np.array(found, dtype).T.reshape(*values.shape[:-1], len(parts), 2)
 
     def _of_pieces(self, pieces: Array, parts: Array) -> Array:

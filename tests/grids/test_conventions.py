@@ -224,3 +224,17 @@ def test_a_surface_is_asked_for_a_map():
     trend = grids.fit(surface.set_params(scale="linear"), maxima, dim=list(coords))
     with pytest.raises(ValueError, match=r"lacks \['time'\]"):
         grids.return_levels(trend, xr.Dataset(coords={"lat": [1.0], "lon": [5.0]}), 20)
+
+
+def test_a_fill_value_that_was_not_decoded_is_missing():
+    data = daily(missing_value=555.0)
+    data[9, 0] = 555
+    assert_array_equal(grids.block_maxima(data), data.where(data < 555).resample(time="YS").max())
+
+
+@pytest.mark.parametrize("chunks", [None, {"time": 3000}])
+def test_a_variable_that_accumulates(chunks):
+    amounts = pd.DataFrame((daily().values - 21).clip(0), DAYS)
+    data = daily().copy(data=amounts.groupby([DAYS.year, DAYS.month]).cumsum().values)
+    with pytest.warns(sx.DataWarning, match="running totals"):
+        grids.block_maxima(data.chunk(chunks) if chunks else data).compute(scheduler="synchronous")

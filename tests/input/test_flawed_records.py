@@ -103,3 +103,26 @@ def test_a_question_far_outside_the_covariates():
     messages = said(lambda: sx.return_levels(model, [[1.5]], 50))[1]
     assert len(messages) == 1
     assert "1950" in messages[0]
+
+
+@pytest.mark.parametrize("code", [999 * 3.6, round(9999 * 0.3048, 1), -999 * 0.514444])
+def test_one_converted_code_is_enough(code):
+    values = rain(0)
+    values[77] = code
+    with pytest.warns(sx.DataWarning, match="missing-value code"):
+        sx.block_maxima(DAYS, values)
+
+
+def test_a_missing_maximum_stored_as_zero():
+    y = GEV(45, 14, 0.15).rvs(60, 0)
+    y[[4, 30]] = 0
+    with pytest.warns(sx.DataWarning, match="2 of the maxima are zero"):
+        sx.GEVRegressor().fit(YEARS, y)
+    assert not sx.GEVRegressor().fit(YEARS[y > 0], y[y > 0]).findings_
+
+
+def test_a_step_without_dates_is_named_by_its_row():
+    y = GEV(100, 20, 0.1).rvs(60, 0)
+    with pytest.warns(sx.DataWarning, match="around row 25"):
+        sx.GEVRegressor().fit(None, y / np.where(np.arange(60) < 25, 1, 4))
+    assert not sx.GEVRegressor().fit(None, np.sort(y)).findings_

@@ -80,3 +80,9 @@ def test_two_digit_years_in_the_wrong_century():
         sx.GPDRegressor(25).fit(
             pd.to_datetime(days.strftime("%d/%m/%y"), format="%d/%m/%y"), rain(3, days)
         )
+
+
+def test_gappy_hours_that_end_with_a_leap_year():
+    hours = pd.date_range("2007", "2012-12-31 18:00", freq="6h").delete(50)
+    values = pd.Series(rain(4, hours), hours)
+    assert_array_equal(sx.block_maxima(values).y, values.resample("YS").max())
