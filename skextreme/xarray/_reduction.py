@@ -146,25 +146,60 @@ class Reduction:
             covered[:, gappy[part]] = self._join_parts(*by_month)[1]
         return self._finish(extremes, covered, values.shape[:-1])
 
-    def _of_run(self, values: Array, ends: Array, dtype: Any, block_id: Any = None) -> Array:
-        """Summarise a run of rows, after those that its windows reach back to: (..., piece, 2)."""
-        first, end = ends[block_id[-2]], ends[block_id[-2] + 1]
+    @property
+    def _reach(self) -> int:
+        """How many rows a window needs before its last."""
+        return self.running.length - 1 if self.running else 0
+
+    def _parts_of(self, first: int, end: int) -> Array:
+        """Return the parts that a run of rows has pieces of. With none, it has one empty piece."""
+        parts = self._parts.within(first, end)[0]
+        return parts if parts.size else np.zeros(1, int)
+
+    def _pieces(self, values: Array, first: int, end: int) -> Array:
+        """Summarise the rows from `first`, of values that stop at `end`, as (..., piece, 2)."""
         parts, plan = self._parts.within(first, end)
         if not parts.size or not values.size:
-            return np.full((*values.shape[:-1], max(len(parts), 1), 2), [np.nan, 0], dtype)
-        start = end - values.shape[-1]
-        own = replace(self, running=self.running and self.running.over(slice(start, end)))
-        found = own._summarise(values, replace(plan, rows=plan.rows + first - start))
-        self._check_totals(values, found[0], slice(start, end))
-        return np.array(found, dtype).T.reshape(*values.shape[:-1], len(parts), 2)
+            return np.full((*values.shape[:-1], max(len(parts), 1), 2), [np.nan, 0])
+        rows = slice(end - values.shape[-1], end)
+        own = replace(self, running=self.running and self.running.over(rows))
+        found = own._summarise(values, replace(plan, rows=plan.rows + first - rows.start))
+        self._check_totals(values, found[0], rows)
+        return np.array(found).T.reshape(*values.shape[:-1], len(parts), 2)
 
-    def _of_pieces(self, pieces: Array, parts: Array) -> Array:
-        """Join what `_of_run` gave; `parts` has the part that each piece belongs to."""
-        table = pieces.reshape(-1, *pieces.shape[-2:])
+    def _of_run(
+        self, values: Array, runs: list[tuple[int, int]], dtype: Any, block_id: Any = None
+    ) -> Array:
+        """Return a chunk's pieces, then its first and last rows, for the windows that span chunks.
+
+        Nothing else reads the chunk, so dask lets go of it at once.
+        """
+        edges = [values[..., : self._reach], values[..., values.shape[-1] - self._reach :]]
+        pieces = self._pieces(values, *runs[block_id[-2]])
+        return np.concatenate([pieces, np.stack(edges, axis=-1)], axis=-2, dtype=dtype)
+
+    def _with_seams(self, table: Array, runs: list[tuple[int, int]]) -> tuple[Array, Array]:
+        """Turn what `_of_run` gave into (cell, piece, 2) alone, and return each piece's part."""
+        parts = [self._parts_of(*run) for run in runs]
+        if not self._reach:
+            return table, np.concatenate(parts)
+        of_runs = np.split(table, np.cumsum([len(own) + self._reach for own in parts])[:-1], axis=1)
+        pieces = [own[:, : -self._reach] for own in of_runs]
+        for (before, after), (first, _) in zip(pairwise(of_runs), runs[1:]):
+            seam = np.c_[before[:, -self._reach :, 1], after[:, -self._reach :, 0]]
+            with quietly():
+                pieces.append(self._pieces(seam, first - self._reach, first))
+            parts.append(self._parts_of(first - self._reach, first))
+        return np.concatenate(pieces, axis=1), np.concatenate(parts)
+
+    def _of_pieces(self, pieces: Array, runs: list[tuple[int, int]]) -> Array:
+        """Join what `_of_run` gave for each run."""
+        table, parts = self._with_seams(pieces.reshape(-1, *pieces.shape[-2:]), runs)
+        order = np.argsort(parts, kind="stable")
         blocks = np.empty((2, len(self.plan.counts), len(table)))
-        present, starts = np.unique(parts, return_index=True)
+        present, starts = np.unique(parts[order], return_index=True)
         for cells in chunks(len(table), len(self._parts.counts), _PIECE // 8):
-            own = table[cells].T
+            own = table[cells, order].T
             extremes = np.full((len(self._parts.counts), own.shape[-1]), np.nan)
             lost = np.zeros(extremes.shape)
             extremes[present] = np.fmax.reduceat(own[0], starts)
@@ -177,28 +212,27 @@ class Reduction:
         if values.numblocks[-1] == 1:
             shape = (*values.chunks[:-1], (len(self.kept),))
             return values.map_blocks(self.of_whole_series, chunks=shape, meta=np.empty(0))
-        overlap = require("dask.array.overlap", "grid")
-        reach, time = self.running.length - 1 if self.running else 0, values.ndim - 1
+        overlap, time = require("dask.array.overlap", "grid"), values.ndim - 1
         # A chunk shorter than a part would grow by being summarised.
-        shortest = min(max(reach, self._parts.counts.max()), values.shape[-1])
-        runs = overlap.ensure_minimum_chunksize(shortest, values.chunks[-1])
-        if runs != values.chunks[-1]:
-            values = in_small_chunks(values, {time: runs})
-        ends = np.cumsum([0, *runs])
-        parts = [self._parts.within(first, end)[0] for first, end in pairwise(ends)]
-        # A run with no row in any block gives one empty piece, which joins its neighbour's part.
-        parts = [each if each.size else np.zeros(1, int) for each in parts]
+        shortest = min(max(self._reach, self._parts.counts.max()), values.shape[-1])
+        lengths = overlap.ensure_minimum_chunksize(shortest, values.chunks[-1])
+        if lengths != values.chunks[-1]:
+            values = in_small_chunks(values, {time: lengths})
+        # For each chunk, the rows whose windows lie wholly in it.
+        ends = pairwise(np.cumsum([0, *lengths]).tolist())
+        runs = [(first and first + self._reach, end) for first, end in ends]
+        sizes = tuple(len(self._parts_of(*run)) + self._reach for run in runs)
         dtype = np.result_type(values.dtype, float if self.running else np.float32)
-        pieces = overlap.overlap_internal(values, {time: (reach, 0)}).map_blocks(
-            partial(self._of_run, ends=ends, dtype=dtype),
-            chunks=(*values.chunks[:-1], tuple(map(len, parts)), (2,)),
+        pieces = values.map_blocks(
+            partial(self._of_run, runs=runs, dtype=dtype),
+            chunks=(*values.chunks[:-1], sizes, (2,)),
             new_axis=values.ndim,
             meta=np.empty(0, dtype),
         )
         chunk_bytes = max(int(np.prod(values.chunksize)), _PIECE) * dtype.itemsize
         pieces = in_small_chunks(pieces, {time: -1, time + 1: -1}, chunk_bytes)
         return pieces.map_blocks(
-            partial(self._of_pieces, parts=np.maximum.accumulate(np.concatenate(parts))),
+            partial(self._of_pieces, runs=runs),
             chunks=(*pieces.chunks[:time], (len(self.kept),)),
             drop_axis=time + 1,
             meta=np.empty(0),

@@ -149,10 +149,12 @@ def test_any_chunking_gives_the_tables_maxima(seed, length, tail, options):
     assert_allclose(found.sel(time=shared), table.y[np.isin(table.X[:, 0], shared)])
 
 
-def test_yearly_chunks_are_never_all_in_memory():
+@pytest.mark.parametrize("window", [None, "5D"])
+def test_yearly_chunks_are_never_all_in_memory(window):
     days = pd.date_range("1971", "2020-12-31")
     values = dask.array.random.random((len(days), 2000), chunks=(365, -1))
-    maxima = grids.block_maxima(xr.DataArray(values, {"time": days}, ("time", "cell")))
+    data = xr.DataArray(values, {"time": days}, ("time", "cell"))
+    maxima = grids.block_maxima(data, window=window)
     tracemalloc.start()
     maxima.compute(scheduler="synchronous")
     peak = tracemalloc.get_traced_memory()[1]
