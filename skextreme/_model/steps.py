@@ -1,5 +1,6 @@
 """An abrupt change within a record, as from a dam or a change of units."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,20 @@ _UNEXPLAINED = 0.02
 _PULLED_IN = 0.1
 
 
+@lru_cache(maxsize=2)
+def _shapes(packed_years: bytes) -> tuple[Array, Array, Array, Array]:
+    """Return the places, a parabola's basis, each step less its line, and that squared size."""
+    years = np.frombuffer(packed_years)
+    n = len(years)
+    stride = 1 + n // min(_MOST_PLACES, chunk_length(n))
+    places = np.arange(_FEWEST_ON_A_SIDE, n - _FEWEST_ON_A_SIDE + 1, stride)
+    powers = np.linalg.qr(np.vander(years - years.mean(), 3, increasing=True))[0]
+    line, before = powers[:, :2], np.arange(n)[:, None] < places
+    steps = before - line @ (line.T @ before)
+    norms = np.einsum("np,np->p", steps, steps)
+    return places, powers, steps / np.sqrt(norms), norms
+
+
 def _steps(values: Array, years: Array, present: Array | None = None) -> tuple[Array, Array]:
     """Return the chance of each (series, year) row's best step beyond a line, and its place."""
     n = len(years)
@@ -34,14 +49,9 @@ def _steps(values: Array, years: Array, present: Array | None = None) -> tuple[A
         nearby = uniform_filter1d(np.array([values * present, present], float), 7, mode="constant")
         overall = (values * present).sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True)
         values = np.where(present, values, (nearby[0] + 1e-3 * overall) / (nearby[1] + 1e-3))
-    stride = 1 + n // min(_MOST_PLACES, chunk_length(n))
-    places = np.arange(_FEWEST_ON_A_SIDE, n - _FEWEST_ON_A_SIDE + 1, stride)
-    powers = np.linalg.qr(np.vander(years - years.mean(), 3, increasing=True))[0]
-    line, before = powers[:, :2], np.arange(n)[:, None] < places
-    steps = before - line @ (line.T @ before)
-    norms = np.einsum("np,np->p", steps, steps)
+    places, powers, steps, norms = _shapes(np.asarray(years, float).tobytes())
     values = values - values[:, :1]
-    explained, smooth = np.square(values @ (steps / np.sqrt(norms))), np.square(values @ powers)
+    explained, smooth = np.square(values @ steps), np.square(values @ powers)
     best = explained.argmax(axis=1)
     gain = explained[np.arange(len(best)), best]
     left = np.einsum("sn,sn->s", values, values) - smooth[:, 0] - smooth[:, 1] - gain

@@ -162,13 +162,13 @@ def block_maxima(
     usable = (coverage >= min_coverage) & (coverage > 0)
     lost = "" if usable.all() else plan.lost_record(plan.maxima(sign * table), sign, usable)
     kept = plan.report_dropped(usable, min_coverage, lost)
-    events, separation = None, np.zeros(1)
+    events, separation, upward = None, np.zeros(1), table if sign > 0 else -table
     automatic = is_option(min_separation, "auto")
     if automatic and r > 1:
-        events, separation = find_events(record, sign * table)
+        events, separation = find_events(record, upward)
     elif not automatic and min_separation is not None:
         separation += read_days(min_separation, "min_separation")
-    rows = np.where(usable[..., None], plan.largest(sign * table, r, separation, events), -1)[kept]
+    rows = np.where(usable[..., None], plan.largest(upward, r, separation, events), -1)[kept]
     y = np.where(rows < 0, np.nan, table[rows, np.arange(table.shape[1])[:, None]])
     shape = (len(y), *np.shape(times if values is None else values)[1:])
     ranked = (*shape, r) if r > 1 else shape

@@ -168,13 +168,15 @@ class BlockPlan:
 
         After a block's largest, only the (row, series) marked as `events` are taken.
         """
-        remaining, found = values[self.rows], []
+        as_given = r == 1 and len(self.rows) == len(values)
+        remaining, found = values if as_given else values[self.rows], []
+        blocks = np.repeat(np.arange(len(self.counts)), self.counts)
         positions = np.arange(len(remaining))[:, None]
         for rank in range(r):
             tops = np.repeat(self._reduce(np.fmax, remaining, np.nan), self.counts, axis=0)
-            first = self._reduce(
-                np.minimum, np.where(remaining == tops, positions, len(tops)), len(tops)
-            )
+            rows, series = np.divmod(np.flatnonzero(remaining == tops), values.shape[1])
+            first = np.full((len(self.counts), values.shape[1]), len(tops))
+            np.minimum.at(first, (blocks[rows], series), rows)
             found.append(np.r_[self.rows, -1][first])
             if rank < r - 1:
                 chosen = np.repeat(first, self.counts, axis=0)
