@@ -17,7 +17,6 @@ from skextreme._questions.levels import return_levels
 from skextreme._questions.part import Part
 from skextreme._questions.results import Estimates, question
 from skextreme._questions.settings import read_levels, read_numbers
-from skextreme._record.covariates import looks_like_block_labels
 from skextreme._record.sampling import describe_step
 
 
@@ -25,9 +24,7 @@ def _read_duration(duration: Any, inquiry: Inquiry) -> Array:
     years, rows = read_numbers(duration, "duration", 0), inquiry.rows
     if years.size not in (1, len(rows)):
         raise ValueError(f"duration has {years.size} entries for {len(rows)} rows.")
-    when = None if rows.timeline is None else rows.timeline.years()
-    if when is None and rows.values.size:
-        when = next(filter(looks_like_block_labels, rows.values.T), None)
+    when = rows.block_labels() if rows.timeline is None else rows.timeline.years()
     steps = np.empty(0) if when is None else np.diff(np.unique(when))
     if steps.size and (years == 1).all() and (step := np.median(steps)) < 0.6:
         warn(

@@ -1,6 +1,7 @@
 """Cutting a record into blocks, and taking the largest values of each."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -72,9 +73,14 @@ class BlockPlan:
         result[filled] = ufunc.reduceat(values, (np.cumsum(self.counts) - self.counts)[filled])
         return result
 
+    @cached_property
+    def dated_shares(self) -> Array:
+        """The (block, 1) share that has rows, whatever their values."""
+        return self._reduce(np.add, self.shares[:, None], 0)
+
     def coverage(self, values: Array) -> Array:
         """Return (block, series) for values (row, series)."""
-        covered = np.tile(self._reduce(np.add, self.shares[:, None], 0), values.shape[1])
+        covered = np.tile(self.dated_shares, values.shape[1])
         missing = np.isnan(values)
         if missing.any():
             covered = self._reduce(np.add, ~missing[self.rows] * self.shares[:, None], 0)
@@ -85,8 +91,9 @@ class BlockPlan:
         """Whether the blocks are years of several months, whose risks may differ."""
         return self.months is not None and self.months[0].shape[1] > 1
 
+    @cached_property
     def by_month(self) -> tuple["BlockPlan", Array]:
-        """Return the plan of each month of each yearly block, and its share of that block."""
+        """The plan of each month of each yearly block, and its share of that block."""
         assert self.months is not None
         assert self.local_days is not None
         starts, ends = self.months
@@ -99,7 +106,7 @@ class BlockPlan:
         gappy = np.flatnonzero(((by_time < 1 - SMALL_GAP) & (by_time > 0)).any(axis=0))
         if not self.has_seasons or not gappy.size:
             return by_time
-        (monthly, lengths), coverage = self.by_month(), by_time.copy()
+        (monthly, lengths), coverage = self.by_month, by_time.copy()
         for part in chunks(len(gappy), len(values)):
             own, shape = values[:, gappy[part]], (*lengths.shape, -1)
             extremes, covered = monthly.maxima(sign * own), monthly.coverage(own)

@@ -78,6 +78,10 @@ class Covariates:
         """The columns that "linear" and "smooth" take."""
         return [k for k in range(len(self.names)) if k != self.grouping]
 
+    def block_labels(self) -> Array | None:
+        """Return the first column of years that label blocks, if there is one."""
+        return next(filter(looks_like_block_labels, self.values.T), None)
+
     def implied_dates(self) -> Timeline | None:
         """Return the dates that numbers spell: year, month and day, or days as decimal years."""
         fields = field_columns(self.names)

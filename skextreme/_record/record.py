@@ -12,7 +12,7 @@ from skextreme._base.options import check_choice, check_positive, is_option
 from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._record.calendar import Timeline
-from skextreme._record.covariates import Covariates, looks_like_block_labels
+from skextreme._record.covariates import Covariates
 from skextreme._record.exposure import RowsPerYear, looks_like_wet_days, read_exposure
 from skextreme._record.kinds import KINDS, infer_kind, spread_over_steps
 from skextreme._record.ordered_series import DAYS_PER_YEAR, NEW_MEMBER, OrderedSeries, order_members
@@ -107,7 +107,7 @@ class Record:
         """The rows' decimal years, where dates or a column of block labels show them."""
         if self.timeline is not None:
             return self.timeline.years()
-        return next(filter(looks_like_block_labels, self.covariates.values.T), None)
+        return self.covariates.block_labels()
 
     @cached_property
     def calendar_years(self) -> tuple[Array, Array]:

@@ -57,10 +57,12 @@ def _mask_outside(values: Array, low: float, high: float) -> Array:
 
 def with_valid_values(data: Any) -> Any:
     """Return the data with NaN for values outside their valid range, and for undecoded fills."""
+    if data.dtype.kind not in "fiu":
+        return data
     for fills in (data.attrs[name] for name in _FILLS if name in data.attrs):
-        if data.dtype.kind in "fiu" and np.asarray(fills).dtype.kind in "fiu":
+        if np.asarray(fills).dtype.kind in "fiu":
             data = data.copy(deep=False, data=data.where(~data.isin(np.ravel(fills))).data)
-    if data.dtype.kind not in "fiu" or not any(name in data.attrs for name in _LIMITS):
+    if not any(name in data.attrs for name in _LIMITS):
         return data
     low, high = _valid_range(data)
     mask = partial(_mask_outside, low=low, high=high)

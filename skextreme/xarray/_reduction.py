@@ -1,7 +1,7 @@
 """Reducing the rows of many cells to blocks, in memory or a few chunks at a time."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -59,12 +59,6 @@ def _of_blocks(values: Array, plan: BlockPlan) -> Array:
     return found
 
 
-def _whole_shares(plan: BlockPlan) -> Array:
-    """Return the (block, 1) share that has dates."""
-    blocks = np.repeat(np.arange(len(plan.counts)), plan.counts)
-    return np.bincount(blocks, plan.shares, len(plan.counts))[:, None]
-
-
 @dataclass(frozen=True)
 class Reduction:
     """Takes (..., row) values, in their own type and layout, to (..., kept block)."""
@@ -87,10 +81,10 @@ class Reduction:
             own = Timeline(dates.days[rows], dates.instants[rows], dates.calendar)
             check_running_totals(np.atleast_2d(values)[cell].astype(float), own, step)
 
-    @cached_property
+    @property
     def _parts(self) -> BlockPlan:
         """What a block is put together from: its months, if their risks may differ."""
-        return self.plan.by_month()[0] if self.plan.has_seasons else self.plan
+        return self.plan.by_month[0] if self.plan.has_seasons else self.plan
 
     def _summarise(self, values: Array, plan: BlockPlan) -> tuple[Array, Array]:
         """Return each (block, cell)'s extreme, times the sign, and the share that it has lost."""
@@ -108,18 +102,17 @@ class Reduction:
 
     def _join_parts(self, extremes: Array, lost: Array) -> tuple[Array, Array]:
         """Return each (block, cell)'s extreme and its coverage, given those of the `_parts`."""
-        covered = _whole_shares(self._parts) - lost
+        covered = self._parts.dated_shares - lost
         if not self.plan.has_seasons:
             return extremes, covered
-        lengths = self.plan.by_month()[1]
+        lengths = self.plan.by_month[1]
         extremes, covered = (each.reshape(*lengths.shape, -1) for each in (extremes, covered))
         return np.fmax.reduce(extremes, axis=1), covered_risk(extremes, covered, lengths)
 
     def _finish(self, extremes: Array, covered: Array, cells: tuple[int, ...]) -> Array:
         usable = np.zeros(extremes.shape, bool)
-        usable[self.kept] = ((covered.round(7) >= self.min_coverage) & ~np.isnan(extremes))[
-            self.kept
-        ]
+        usable[self.kept] = True
+        usable &= (covered.round(7) >= self.min_coverage) & ~np.isnan(extremes)
         short = np.sum(~usable[self.kept] & ~np.isnan(extremes).all(axis=0)) if self.report else 0
         lost = "" if usable.all() else self.plan.lost_record(extremes, self.sign, usable)
         if short or lost:
@@ -137,7 +130,7 @@ class Reduction:
             return np.empty((*values.shape[:-1], len(self.kept)))
         extremes, lost = self._summarise(values, self.plan)
         self._check_totals(values, extremes, slice(None))
-        covered = _whole_shares(self.plan) - lost
+        covered = self.plan.dated_shares - lost
         gappy = np.flatnonzero(((covered < 1 - SMALL_GAP) & ~np.isnan(extremes))[self.kept].any(0))
         for part in chunks(len(gappy) * self.plan.has_seasons, values.shape[-1]):
             cells = np.unravel_index(gappy[part], values.shape[:-1] or 1)
