@@ -101,6 +101,36 @@ def humid_heat(rng, days):
     )
 
 
+def snowmelt_river(rng, days):
+    snowpack = rng.gamma(6, 1 / 6, int(days[-1] / YEAR) + 1)[(days / YEAR).astype(int)]
+    freshet = snowpack * np.exp(4 * (_season(days, 140) - 1))
+    return (10 + 200 * freshet) * np.exp(0.25 * _persistent(rng, len(days), 0.85))
+
+
+def waves(rng, days):
+    exponential = -special.log_ndtr(_persistent(rng, len(days), 0.8))
+    return 0.4 + 1.5 * (1 + 0.35 * _season(days, 20)) * exponential ** (1 / 1.4)
+
+
+def burr_rain(rng, days):
+    wet = _persistent(rng, len(days), 0.4) > 0.5
+    return wet * 40 * (rng.random(len(days)) ** -0.18 - 1) ** (1 / 0.9)
+
+
+def gusts_of_changing_strength(rng, days):
+    return 12 * np.exp(0.2 * _persistent(rng, len(days), 0.97)) * rng.weibull(2.5, len(days))
+
+
+def ozone(rng, days):
+    stagnant = np.maximum(_persistent(rng, len(days), 0.8), 0)
+    return 60 + 25 * _season(days, 190) + 18 * stagnant**1.2 + rng.normal(0, 8, len(days))
+
+
+def monsoon(rng, days):
+    storms = rng.poisson(1.5 * np.maximum(_season(days, 210), 0) ** 2)
+    return rng.gamma(0.9 * storms, 16)
+
+
 @dataclass(frozen=True)
 class Process:
     """A stationary series, a step that it is often rounded to, and its rise over a century."""
@@ -139,6 +169,15 @@ PROCESSES = {
     "wind with hurricanes": Process(hurricanes, 0.5),
     "lognormal rain": Process(lognormal_rain, 1.0),
     "bounded heat": Process(humid_heat, 0.1),
+}
+# These took no part in setting any constant of the automatic threshold. Keep it so.
+HELD_OUT = {
+    "snowmelt river": Process(snowmelt_river, 5.0),
+    "waves": Process(waves, 0.1),
+    "Burr rain": Process(burr_rain, 0.5),
+    "gusts of changing strength": Process(gusts_of_changing_strength, 1.0),
+    "ozone": Process(ozone, 2.0),
+    "monsoon": Process(monsoon, 1.0),
 }
 
 

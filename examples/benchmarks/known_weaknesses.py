@@ -36,29 +36,11 @@ def dependent_maxima(rng):
     return misses(sx.GEVRegressor().fit(None, y), LAW.return_level(100), rng)
 
 
-def percentile_intervals(rng):
-    """50 maxima by L-moments: shares of intervals wholly above and below the truth."""
-    model = sx.GEVRegressor(method="lmoments").fit(None, LAW.rvs(50, rng))
-    return misses(model, LAW.return_level(100), rng)
-
-
 def joint_mode_spline(rng):
     """100 maxima on a wiggly curve, by method="mle": the scale, for 0.6, and the shape, for 0.4."""
     data = make_padoan_wand(100, scale=0.6, shape=0.4, random_state=rng)
     law = sx.SplineGEVRegressor(method="mle").fit(data.X, data.y).predict_distribution(data.X[:1])
     return [law.scale[0], law.shape[0]]
-
-
-def bending_bounded_peaks(rng):
-    """60 peaks of shape -0.3, with a wave in the log scale: coverage, local and by a spline."""
-    x, rows = np.linspace(0, 1, 60)[:, None], np.linspace(0, 59, 7).astype(int)
-    law = GPD(0, np.exp(0.5 * np.sin(2 * np.pi * x[:, 0])), -0.3)
-    y, truth, covered = law.rvs(random_state=rng), law.ppf(0.99)[rows, None], []
-    for model in (sx.LocalLikelihoodGPD(), sx.GPDRegressor(scale=sx.terms.Spline(0))):
-        model.set_params(threshold=0.0, observations_per_year=1, run_length=0)
-        found = sx.return_levels(model.fit(x, y), x[rows], 100, confidence=0.95)
-        covered.append(np.mean((found.lower <= truth) & (truth <= found.upper)))
-    return covered
 
 
 def changed_step(rng):
@@ -91,35 +73,13 @@ def misplaced_decimal(rng):
     return [not given]
 
 
-def scattered_gaps(rng):
-    """Days correlated at 0.8, a fifth missing: the rate of clusters over the whole record's."""
-    y, kept = persistent(len(DAYS), 0.8, rng), rng.random(len(DAYS)) > 0.2
-    model = sx.GPDRegressor(2.0, scale="constant", run_length=5)
-    rates = [
-        model.fit(DAYS[rows], y[rows]).predict_distribution(DAYS[:1]).rate.item()
-        for rows in (kept, slice(None))
-    ]
-    return [rates[0] / rates[1]]
-
-
-def heavy_weights(rng):
-    """60 maxima with no trend: a spline's degrees of freedom, with weights of 1 and of 5."""
-    x, y = np.linspace(0, 1, 60)[:, None], LAW.rvs(60, rng)
-    model = sx.SplineGEVRegressor(smoothing="cv")
-    return [model.fit(x, y, sample_weight=np.full(60, weight)).edf_ for weight in (1, 5)]
-
-
 # Each with the range of its first figure in a quick run.
 STUDIES = {
     dependent_maxima: (0, 0.5),
-    percentile_intervals: (0, 0.25),
     joint_mode_spline: (0.38, 0.65),
-    bending_bounded_peaks: (0.6, 1),
     changed_step: (0.5, 3),
     wiggly_trend: (0.15, 0.8),
     misplaced_decimal: (0.5, 1),
-    scattered_gaps: (1, 1.25),
-    heavy_weights: (4, 10),
 }
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import skextreme as sx
 
 sys.path.append(str(Path(__file__).parents[1]))
 from _tools import arguments, check, header, row
-from _weather import PROCESSES, true_level
+from _weather import HELD_OUT, PROCESSES, true_level
 
 LAST_YEAR = [[2019.5]]
 
@@ -55,8 +55,8 @@ ROUTES = {
 def cell(name, n_years, flawed, routes, options):
     """Return each route's coverage, share wholly below the truth, error, width and failures."""
     warnings.simplefilter("ignore")
-    process, figures = PROCESSES[name], {}
-    rng = np.random.default_rng([list(PROCESSES).index(name), n_years, flawed])
+    process, figures = (PROCESSES | HELD_OUT)[name], {}
+    rng = np.random.default_rng([[*PROCESSES, *HELD_OUT].index(name), n_years, flawed])
     found = {route: [] for route in routes}
     for first in range(0, options.replicates, 50):
         records = [
@@ -86,11 +86,17 @@ def cell(name, n_years, flawed, routes, options):
 
 if __name__ == "__main__":
     options = arguments(
-        __doc__, replicates=400, quick_replicates=8, routes="those to run, joined by commas"
+        __doc__,
+        replicates=400,
+        quick_replicates=8,
+        routes="those to run, joined by commas",
+        held_out="any word, to run the processes that tuned nothing",
     )
     asked = (options.routes or "GPD,point-process,3-largest").split(",")
     routes = ["GEV", "linear-GEV", *asked]
     names, lengths = list(PROCESSES), (20, 50, 100)
+    if options.held_out:
+        names, lengths = list(HELD_OUT), (30, 60, 100)
     if options.quick:
         names, lengths = names[3:5], lengths[:1]
     cells = list(product(names, lengths, (False, True)))

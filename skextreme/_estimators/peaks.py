@@ -92,5 +92,5 @@ class PeaksRegressor(LikelihoodRegressor):
             sample.exposure.n_peaks is not None
             and sample.exposure.n_peaks[0, 0] != sample.counts()[0]
         ):
-            facts["seasons"] = f"unevenly watched, so reweighted to {sample.counts()[0]:.0f} peaks"
+            facts["gaps"] = f"would bias the rate, so reweighted to {sample.counts()[0]:.0f} peaks"
         return facts | {"clusters": self.n_exceedances_, "extremal index": self.extremal_index_}

@@ -40,6 +40,8 @@ class Fit(ABC):
     groups: Array | None = None
     #: Whether its intervals may have `allowances`.
     widened: bool = True
+    #: Whether it was fitted by moments, so that its likelihood can rank nothing.
+    by_moments: bool = False
 
     @property
     @abstractmethod
@@ -90,6 +92,10 @@ class Fit(ABC):
         """Return the fit to the highest peaks alone, if the data chose the threshold."""
         return None
 
+    def chance_of_a_fit(self) -> Array:
+        """Return how often each series' kind of record has a fit, under a law that it allows."""
+        return np.ones(len(self.converged))
+
     def check_rows(self, covariates: Covariates) -> None:  # noqa: B027
         """Warn of rows that lie so far from the record that their answer is a guess."""
 
@@ -134,8 +140,6 @@ class LikelihoodFit(Fit):
     flexible: bool = False
     #: Whether `log_likelihood` is a maximum over the parameters.
     maximum_likelihood: bool = True
-    #: Whether it was fitted by moments, so that its likelihood can rank nothing.
-    by_moments: bool = False
 
     @property
     @abstractmethod
@@ -194,7 +198,14 @@ class ParametricFit(LikelihoodFit, FitWithCovariance):
 
     @abstractmethod
     def group_influence(self) -> tuple[Array, Array]:
-        """Return one series' (group, coefficient) scores, and the information that they go with."""
+        """Return one series' (group, coefficient) scores, and the information that they go with.
+
+        Without `groups`, each row is one.
+        """
+
+    def as_independent(self) -> "ParametricFit":
+        """Return the same estimates, with errors that take no account of `groups`."""
+        return self
 
 
 class Unfitted(Fit):

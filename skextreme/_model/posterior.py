@@ -12,7 +12,7 @@ from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._model.fit import Fit
 from skextreme._model.predictions import row_scores
-from skextreme._numerics.linalg import inverse_root
+from skextreme._numerics.linalg import inverse_root, led_by, stretch_between
 from skextreme._numerics.sampling import WeightedDraws, sample_density
 from skextreme._record.covariates import Covariates
 
@@ -40,18 +40,17 @@ class PosteriorSampler:
     def coefficients(self, count: int, seed: int = 0) -> Iterator[tuple[int, WeightedDraws]]:
         """Yield each converged series' number and its draws, which depend on no other series."""
         problem, series, n_poor = self.problem, np.flatnonzero(self.fit.converged), 0
-        if self.fit.groups is not None:
-            warn(
-                "The posterior does not allow for dependent_within, so it is too narrow, and "
-                "predictive levels are too low. The default intervals do allow for it."
-            )
         check_size(count * problem.coef.shape[1], "The posterior's draws")
         with np.errstate(all="ignore"):
             roots = inverse_root(problem.likelihood(problem.coef[series], series)[2])
         for k, root in zip(series.tolist(), roots):
             with np.errstate(all="ignore"):
                 target = partial(problem.likelihood.values, series=k)
-                draws = sample_density(target, problem.coef[k], root, count, seed)
+                mode, root = problem.coef[k], led_by(root, problem.shape_position or 0)
+                draws = sample_density(target, mode, root, count, seed)
+            if problem.sandwich_root is not None:
+                stretch = stretch_between(root, problem.sandwich_root[k])
+                draws = draws._replace(coef=mode + (draws.coef - mode) @ stretch.T)
             n_poor += not draws.sound
             yield k, draws
         if n_poor:

@@ -40,6 +40,8 @@ class ProfileProblem:
     predictors: PerRow | None = None
     #: With one, the arrays above have five predictors, which it turns into the usual four.
     link: Multiplier | None = None
+    #: A root of the coefficients' covariance where rows are dependent.
+    sandwich_root: Array | None = None
 
     def recentred(self, tilt: Array) -> "ProfileProblem":
         """Tilt the likelihood, and move from `coef` to its maximum.

@@ -10,7 +10,6 @@ import numpy as np
 from skextreme._base.chunks import WORKING_ELEMENTS, chunk_sizes
 from skextreme._base.options import check_size
 from skextreme._base.parallel import run_tasks
-from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
@@ -29,7 +28,6 @@ class Simulable(Protocol):
 
     scheme: Scheme
     sample: Sample
-    groups: Array | None
 
 
 def _work_on_batch(fit: Simulable, options: Resampling, work: Callable[[Sample], Result]) -> Result:
@@ -40,11 +38,6 @@ def map_simulations(
     fit: Simulable, options: Resampling, work: Callable[[Sample], Result]
 ) -> list[Result]:
     """Apply `work` to simulated samples, in as few batches as memory allows."""
-    if fit.groups is not None and options.kind != "groups":
-        warn(
-            "This test simulates independent rows, so it does not allow for dependent_within, and "
-            "its p-value is too small. Use likelihood_ratio_test without smooth terms or a prior."
-        )
     count = max(fit.sample.counts()[0], fit.sample.values.shape[1])
     check_size(count * options.n_resamples, "The simulated samples")
     sizes = chunk_sizes(options.n_resamples, count, _BATCH)

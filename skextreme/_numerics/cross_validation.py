@@ -32,12 +32,23 @@ def by_cross_validation(search: MarginalSearch, start: Array, series: Array) -> 
     return chosen
 
 
+def repeats(columns: Array, weight: Array) -> tuple[Array, Array]:
+    """Return a label that identical (row, column) rows share, and the total weight of each's."""
+    label = np.unique(columns, axis=0, return_inverse=True)[1].ravel()
+    return label, np.bincount(label, weight)[label]
+
+
 def _left_out_loss(rows: Rows, coef: Array, covariance: Array) -> Array:
-    """Return how much likelihood the rows lose when each is predicted without itself."""
+    """Return how much likelihood the rows lose when each is predicted without its copies."""
     point = rows.pointwise(coef)
     free = [i for i, predictor in enumerate(rows.predictors) if predictor.free]
     count = np.ones(point.value.shape) * (1.0 if rows.weight is None else rows.weight)
     per_copy = np.where(count > 0, 1 / count, 0.0)
+    # Only copies of one row have the same density and score.
+    keys = np.stack([point.value * per_copy, point.score[free[0]] * per_copy], axis=-1)
+    keys = np.nan_to_num(keys).astype(np.float32)
+    copies = np.array([repeats(*own)[1] for own in zip(keys, count)])
+    per_copy = per_copy * copies
     score = np.stack([point.score[i] * per_copy for i in free], axis=-1)[..., None]
     own = np.empty((*count.shape, len(free), len(free)))
     variance = np.empty_like(own)
@@ -52,7 +63,7 @@ def _left_out_loss(rows: Rows, coef: Array, covariance: Array) -> Array:
     shift = -variance @ score / (1 - leverage)[..., None, None]
     slope = (score * shift).sum(axis=(-2, -1))
     curvature = np.maximum((shift * (own @ shift)).sum(axis=(-2, -1)), 0)
-    return (count * (curvature / 2 - slope)).sum(axis=1)
+    return (count / np.maximum(copies, 1e-300) * (curvature / 2 - slope)).sum(axis=1)
 
 
 def leave_one_out(likelihood: Likelihood, fit: Maxima, series: Array) -> Array:

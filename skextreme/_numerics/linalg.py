@@ -100,6 +100,9 @@ def inverse_root(matrices: Array, floor: float = 1e-14) -> Array:
     units = 1 / np.sqrt(np.where(diagonal > 1e-300, diagonal, 1.0))
     # A definite matrix is now within 1, and LAPACK can fail on one that is wildly beyond.
     scaled = np.clip(matrices * units[:, :, None] * units[:, None, :], -1e8, 1e8)
+    # Where eigenvectors tie, rounding error would choose their signs, and so a seed's draws.
+    scaled = np.where(np.abs(scaled) < 1e-12, 0.0, scaled)
+    np.einsum("pii->pi", scaled)[...] = np.einsum("pii->pi", scaled).round()
     values, vectors = np.linalg.eigh(scaled)
     return units[:, :, None] * vectors / np.sqrt(np.maximum(np.abs(values), floor))[:, None, :]
 
@@ -140,3 +143,21 @@ def matrix_root(covariance: Array) -> Array:
     """Return R with R @ R.T equal to each positive semi-definite matrix."""
     values, vectors = np.linalg.eigh(covariance)
     return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
+
+
+def led_by(root: Array, leader: int) -> Array:
+    """Return a root of the same covariance whose first source alone moves one coefficient.
+
+    It is Cholesky's, with each other source signed by its coefficient's correlation with that one.
+    So it does not depend on the coefficients' units or signs, nor on which root was given.
+    """
+    order = np.r_[leader, np.delete(np.arange(len(root)), leader)]
+    lower = np.linalg.qr(root[order].T, mode="r").T
+    lower = lower * np.where(np.diag(lower) < 0, -1, 1)
+    return (lower * np.where(lower[:, 0] < 0, -1, 1))[np.argsort(order)]
+
+
+def stretch_between(root: Array, other: Array) -> Array:
+    """Return the map that takes errors with one root of a covariance to another's (Shaby 2014)."""
+    vectors, sizes, _ = np.linalg.svd(np.linalg.solve(root, other), full_matrices=False)
+    return root @ (vectors * sizes) @ vectors.T @ np.linalg.inv(root)

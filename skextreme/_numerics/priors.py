@@ -55,6 +55,21 @@ class StudentPrior:
         return -2.5 * np.log(total / base), -5 * value / total, 5 * (base - value**2) / total**2
 
 
+@stored_as("shape ceiling", "start", "precision")
+@dataclass(frozen=True)
+class ShapeCeiling:
+    """Flat up to `start`, and a normal density's upper half beyond it."""
+
+    start: float
+    precision: float
+
+    def __call__(self, shape: Array) -> tuple[Array, Array, Array]:
+        """Evaluate at each shape."""
+        excess = np.maximum(shape - self.start, 0)
+        slope = -self.precision * excess
+        return slope * excess / 2, slope, self.precision * (excess > 0)
+
+
 def read_prior(shape_prior: Any) -> Prior | None:
     """Turn the `shape_prior` argument into a prior."""
     if shape_prior is None:

@@ -21,10 +21,14 @@ LogTarget = Callable[[Array], Array]
 
 # The first round only places the proposal, and starts a little wider than the curvature says.
 _PILOT_SHARE, _FIRST_WIDTH, _MOST_ROUNDS = 4, 1.15, 3
+# The first coordinate's upper half is this much wider. Far levels rest on the highest shapes.
+_UPPER_STRETCH = 1.6
 # Draws are sound if this share of them is effective, and none has over this many times its share.
 _SOUND_SHARE, _HEAVIEST = 0.3, 25
 # In adapting, the old covariance counts as this many draws for each coefficient.
 _INERTIA = 3
+# Sequential sampling starts from this many times the last proposal's volume.
+_START_VOLUME = 100.0
 # Moves go on until particles have this little correlation with where they were.
 _MIXED, _MOST_MOVES, _MOST_STAGES, _ACCEPTANCE = 0.25, 150, 60, 0.3
 
@@ -56,12 +60,15 @@ def _student_points(count: int, size: int, seed: int) -> tuple[Array, Array]:
     student = ndtri(uniform[:, 1:]) * np.sqrt(
         _freedom(size) / chdtri(_freedom(size), uniform[:, :1])
     )
+    student[student[:, 0] > 0, 0] *= _UPPER_STRETCH
     return student, _student_log_density(student)
 
 
 def _student_log_density(standard: Array) -> Array:
-    size = standard.shape[1]
-    return -(_freedom(size) + size) / 2 * np.log1p((standard**2).sum(axis=1) / _freedom(size))
+    """Return that of a t with one half stretched (Geweke 1989)."""
+    size, stretch = standard.shape[1], np.where(standard[:, 0] > 0, _UPPER_STRETCH, 1.0)
+    squares = (standard[:, 0] / stretch) ** 2 + (standard[:, 1:] ** 2).sum(axis=1)
+    return -(_freedom(size) + size) / 2 * np.log1p(squares / _freedom(size)) - np.log(stretch)
 
 
 def _normalised(log_weight: Array) -> tuple[Array, float]:
@@ -168,4 +175,6 @@ def sample_density(
         if n == count and found.sound:
             return found
         adapted = proposal.adapted(standard, found.weight, found.effective_size)
-    return _sequential(target, proposal, coef, seed)
+    # Tempering cannot find a tail that its start never reached.
+    wide = _Proposal(proposal.centre, proposal.root * _START_VOLUME ** (1 / len(mode)))
+    return _sequential(target, wide, wide.centre + standard @ wide.root.T, seed)

@@ -184,7 +184,7 @@ def _gather(
 ) -> Estimate:
     """Put the parts' estimates in the order of the series."""
     arrays = [np.full(shape, np.nan) for _ in range(4 if options.confidence else 1)]
-    allowances = np.zeros(len(answered), np.int8)
+    allowances = np.zeros(len(answered), np.int16)
     for part, found in answers:
         kept = answered[part.series]
         for whole, own in zip(arrays, found.arrays().values()):

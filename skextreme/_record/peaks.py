@@ -9,6 +9,7 @@ from skextreme._base.options import check_integer, check_size, is_option
 from skextreme._base.typing import Array
 from skextreme._record.durations import is_duration, read_days
 from skextreme._record.exposure import balance_seasons
+from skextreme._record.hidden_peaks import chance_of_true_peaks
 from skextreme._record.ordered_series import NEW_MEMBER, OrderedSeries
 from skextreme._record.record import Record
 from skextreme._record.rounding import Rounding, read_rounding, with_repeats
@@ -49,7 +50,7 @@ class FoundPeaks:
     rows_per_year: float
     doubts: tuple[str, ...]
     rounding: Rounding | None
-    #: Weights for the rows, if some seasons were watched less than others.
+    #: Weights for the rows, if some seasons were watched less than others or gaps make peaks.
     balance: Array | None
     #: The peaks' values, which are rounded further where part of the record was.
     values: Array
@@ -219,7 +220,15 @@ def find_peaks(
             pool, run_length, n_years, candidates, settings.family, rounding
         )
 
-    rows = series.rows[series.peaks(series.at_rows(threshold), run_length)]
+    peaks = series.peaks(series.at_rows(threshold), run_length)
+    rows = series.rows[peaks]
+    balance, chances = balance_seasons(exposure, record.timeline, rows), None
+    # Absent rows are gaps only where the dates show a schedule that is not in doubt.
+    if run_length and rows.size and exposure.coverage is not None and not exposure.doubts:
+        chances = chance_of_true_peaks(series, series.at_rows(threshold), run_length, peaks)
+    if chances is not None:
+        balance = np.ones(len(values)) if balance is None else balance
+        balance[rows] *= chances
     exceeds = values > threshold
     if by_day and step and len(rows) < exceeds.sum():
         run_length = round(max(run_length, 1) / step)
@@ -231,7 +240,7 @@ def find_peaks(
         exposure.rows_per_year,
         exposure.doubts + (doubts_about_step(record) if run_length else ()),
         rounding,
-        balance_seasons(exposure, record.timeline, rows),
+        balance,
         values[rows],
         record.kind_found if settings.rows == "auto" else settings.rows,
         record.time_shares(),

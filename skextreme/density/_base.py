@@ -105,6 +105,10 @@ class Density(Storable, DensityMixin, BaseEstimator, ABC):
     @abstractmethod
     def _draw(self, size: int, rng: np.random.Generator) -> Array: ...
 
+    def _scores(self, points: Array) -> Array:
+        """Return what `score` averages."""
+        return self._logpdf(points)
+
     def _edges(self) -> list[Array]:
         """Return, for each column, the values at which the density jumps."""
         return [np.empty(0)] * self.n_features_in_
@@ -146,12 +150,17 @@ class Density(Storable, DensityMixin, BaseEstimator, ABC):
     def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
         """Return the mean log density, with a finite penalty where the density is zero.
 
+        Where a kernel is narrower than the step of rounded values, a value scores the mean density
+        over its step. Otherwise ties would reward the smallest bandwidth.
+
         Returns
         -------
         float
             Higher is better.
         """
-        points, scores = self._points(X), self.score_samples(X)
+        points = self._points(X)
+        with np.errstate(all="ignore"):
+            scores = self._scores(points)
         outside = np.abs(points - points.clip(*self._box)) / self._spread
         penalty = -_PENALTY - outside.sum(axis=1) - np.log(self._spread).sum()
         scores = np.where(np.isneginf(scores), penalty, scores)

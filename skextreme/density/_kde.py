@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from scipy.special import logsumexp
+from scipy.stats import qmc
 from sklearn.utils.validation import check_is_fitted
 
 from skextreme._base.numbers import as_floats
@@ -14,6 +16,7 @@ from skextreme._model.fit_set import FitSet
 from skextreme._questions.protocol import AnswersQuestions
 from skextreme._record.covariates import Covariates, read_covariates
 from skextreme._record.dates import index_dates
+from skextreme._record.rounding import read_rounding, with_repeats
 from skextreme.density._bandwidth import choose_bandwidth
 from skextreme.density._base import Density
 from skextreme.density._levels import KernelFit
@@ -26,6 +29,16 @@ _NOT_YEARS = Finding(
     "block length",
     deferred=True,
 )
+# Kernels on a lattice with steps of this many standard deviations add up to within 1e-5 of flat.
+_WIDEST_STEP, _POINTS_IN_CELL = 1.25, 64
+# The step is sought among this many values.
+_VALUES_FOR_STEP = 2000
+
+
+def _step_of(column: Array, weights: Array) -> float:
+    some = slice(None, None, len(column) // _VALUES_FOR_STEP + 1)
+    rounding = read_rounding("auto", with_repeats(column[some], weights[some]))
+    return 0.0 if rounding is None else rounding.step.item()
 
 
 class TransformationKDE(Density, AnswersQuestions):
@@ -76,7 +89,9 @@ class TransformationKDE(Density, AnswersQuestions):
     0.021
     """
 
-    _stored = ("_transform", "_mixture", "_count", "_findings")
+    _stored = ("_transform", "_mixture", "_count", "_findings", "_steps")
+    #: The step to which each column was rounded, or 0.
+    _steps: Any = 0.0
     _findings: tuple[Finding, ...] = ()
 
     def __init__(
@@ -111,6 +126,21 @@ class TransformationKDE(Density, AnswersQuestions):
         self.power_ = self._transform.power + (kind == "identity")
         self._mixture = Mixture(values, weights, self.bandwidth_)
         self._count = weights.sum()
+        self._steps = np.array([_step_of(column, weights) for column in points.T])
+
+    def _scores(self, points: Array) -> Array:
+        """Average over its cell any rounded point that the kernels could single out."""
+        scores = self._logpdf(points)
+        deviations = np.sqrt(np.diag(self.bandwidth_)) / np.exp(self._transform(points)[1])
+        narrow = (self._steps > _WIDEST_STEP * deviations).any(axis=1) & np.isfinite(scores)
+        if narrow.any():
+            count, n_columns = _POINTS_IN_CELL, points.shape[1]
+            offsets = qmc.Sobol(n_columns, scramble=False).random(count) + (0.5 / count - 0.5)
+            distinct, place = np.unique(points[narrow], axis=0, return_inverse=True)
+            inside = (distinct[:, None] + self._steps * offsets).reshape(-1, n_columns)
+            means = logsumexp(self._logpdf(inside).reshape(-1, count), axis=1, b=1 / count)
+            scores[narrow] = means[place.ravel()]
+        return scores
 
     def _logpdf(self, points: Array) -> Array:
         values, log_slopes = self._transform(points)

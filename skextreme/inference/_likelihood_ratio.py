@@ -28,6 +28,7 @@ _USUAL_EXCESS, _LONG_RECORD = 15, 1000
 _MOST_ROWS = 20_000
 # Enough to find it to 2% on a short record, in a fraction of a second.
 _BARTLETT_VALUES, _MOST_BARTLETT_SAMPLES = 400_000, 4000
+_FEWEST_BARTLETT_SAMPLES, _USUAL_COEFFICIENTS = 100, 6
 
 
 def _same_data(first: LikelihoodFit, second: LikelihoodFit) -> bool:
@@ -102,25 +103,31 @@ def _bartlett_factor(
     count = null.sample.counts()[0]
     if count > _LONG_RECORD:
         return 1.0
-    options = replace(
-        options, n_resamples=int(min(_BARTLETT_VALUES / count, _MOST_BARTLETT_SAMPLES))
+    # A rich model costs more to refit, and has a larger excess to find.
+    n_coef = sum(
+        len(own) for own in alternative.model_space(alternative.training).values() if np.ndim(own)
     )
+    richness = max(n_coef / _USUAL_COEFFICIENTS, 1)
+    n_resamples = int(min(_BARTLETT_VALUES / count / richness, _MOST_BARTLETT_SAMPLES))
+    options = replace(options, n_resamples=max(n_resamples, _FEWEST_BARTLETT_SAMPLES))
     gains = np.concatenate(map_simulations(null, options, partial(_best_gain, null, [alternative])))
     gains = gains[np.isfinite(gains)].clip(min=0) / df
     if len(gains) < 2:
         return 1.0
     # The factor's excess falls as 1 / n, so on a long record the simulation is mostly noise.
-    plausible = (_USUAL_EXCESS / count) ** 2
+    plausible = (_USUAL_EXCESS * min(richness, df) / count) ** 2
     return float(1 + (gains.mean() - 1) * plausible / (plausible + gains.var() / len(gains)))
 
 
 def _adjusted_test(
-    null: LikelihoodFit, alternative: ParametricFit, statistic: float, df: int
+    null: LikelihoodFit, alternative: ParametricFit, statistic: float, df: int, bartlett: float
 ) -> TestResult:
     """Scale the statistic for dependent rows (Chandler and Bate 2007).
 
     It is then a weighted sum of chi-squared variables, whose mean and variance are matched. That
-    needs no inverse of the sandwich, which a test with more constraints than groups lacks.
+    needs no inverse of the sandwich, which a test with more constraints than groups lacks. The
+    groups' scores are set against the rows' own, not against the information: on short records
+    both fall short of it alike.
     """
     rows = np.unique(alternative.training.values, axis=0, return_index=True)[1]
     rows = rows[:: len(rows) // _MOST_ROWS + 1]
@@ -128,15 +135,17 @@ def _adjusted_test(
     scores, information = alternative.group_influence()
     root = np.linalg.cholesky(information)
     free = root.T @ np.linalg.lstsq(other, own, rcond=None)[0]
-    tested = np.linalg.solve(root, scores.T).T @ np.linalg.svd(free)[0][:, -df:]
+    directions = np.linalg.solve(root.T, np.linalg.svd(free)[0][:, -df:])
+    tested, by_row = scores @ directions, alternative.as_independent().group_influence()[0]
     products, n_groups = tested @ tested.T, len(scores)
     total = np.trace(products)
     # A group's product with itself would overstate the sum of the squared weights.
     squares = (np.sum(products**2) - np.sum(np.diag(products) ** 2)) * n_groups / (n_groups - 1)
     freedom = float(np.clip(total**2 / squares, 1, df))
-    chance = float(fisher.sf(statistic / total, freedom, freedom * (n_groups - 1)))
+    factor = float(bartlett * total / np.square(by_row @ directions).sum())
+    chance = float(fisher.sf(statistic / factor / df, freedom, freedom * (n_groups - 1)))
     return TestResult(
-        "Likelihood-ratio test", statistic, chance, "adjusted", df=df, correction=float(total / df)
+        "Likelihood-ratio test", statistic, chance, "adjusted", df=df, correction=factor
     )
 
 
@@ -210,10 +219,11 @@ def likelihood_ratio_test(
         )
     if regular and method != "simulation":
         statistic = max(statistic, 0.0)
-        if isinstance(rich, ParametricFit) and rich.groups is not None:
-            return _adjusted_test(simple, rich, statistic, extra)
         seeded = replace(options, rng=np.random.default_rng(0))
-        factor = _bartlett_factor(simple, rich, extra, seeded) if method == "auto" else 1.0
+        plain = [f.as_independent() if isinstance(f, ParametricFit) else f for f in (simple, rich)]
+        factor = _bartlett_factor(plain[0], plain[1], extra, seeded) if method == "auto" else 1.0
+        if isinstance(rich, ParametricFit) and rich.groups is not None:
+            return _adjusted_test(simple, rich, statistic, extra, factor)
         chance = float(chi2.sf(statistic / factor, extra))
         return TestResult(
             "Likelihood-ratio test", statistic, chance, "chi2", df=extra, correction=factor

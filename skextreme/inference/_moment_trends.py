@@ -7,7 +7,7 @@ import numpy as np
 
 from skextreme._base.keywords import passes_keywords_to
 from skextreme._base.numbers import read_response
-from skextreme._base.options import check_positive, is_number
+from skextreme._base.options import check_positive, check_size, is_number
 from skextreme._base.table import Table
 from skextreme._base.typing import Array
 from skextreme._base.warnings import quietly
@@ -79,6 +79,7 @@ class BlockMoments:
 
     def permutations(self, options: Resampling) -> Array:
         """Return (resample, block) orders."""
+        check_size(4 * options.n_resamples * len(self.means), "The permutations")
         return options.rng.permuted(
             np.tile(np.arange(len(self.means)), (options.n_resamples, 1)), axis=1
         )

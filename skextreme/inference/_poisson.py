@@ -8,6 +8,7 @@ from scipy.stats import chi2
 
 from skextreme._base.chunks import WORKING_ELEMENTS, chunk_sizes
 from skextreme._base.keywords import passes_keywords_to
+from skextreme._base.options import check_size
 from skextreme._base.table import Table
 from skextreme._base.typing import Array
 from skextreme._model.occurrence import Occurrence, occurrence
@@ -124,6 +125,7 @@ def _test_gaps(found: Occurrence, run_length: int, options: Resampling) -> tuple
     dead = clock[(peaks + 1 + 2 * run_length).clip(max=len(clock) - 1)] - times
     observed = _gap_distances(times[None], dead[None])
     n_gaps = max(int(np.sum(np.diff(times) > dead[:-1])), 1)
+    check_size(options.n_resamples * n_gaps, "The simulated gaps")
     sizes = chunk_sizes(options.n_resamples, n_gaps, WORKING_ELEMENTS)
     arrivals = (options.rng.exponential(size=(n, n_gaps + 1)).cumsum(axis=1) for n in sizes)
     simulated = [_gap_distances(times, np.zeros((1, 2))) for times in arrivals]

@@ -10,12 +10,16 @@ from sklearn.model_selection import BaseCrossValidator
 
 from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.numbers import as_floats, refuse_not_finite
-from skextreme._base.options import check_integer, is_option, make_rng
+from skextreme._base.options import check_flag, check_integer, is_option, make_rng
 from skextreme._base.storage import Storable
 from skextreme._base.typing import Array
+from skextreme._base.warnings import quietly, warn
 from skextreme._numerics.moving_blocks import moving_blocks
 from skextreme._numerics.span import NoiseAnalysis
 from skextreme._record.covariates import read_covariates
+
+# Beyond this correlation between a subgroup's neighbours, leaving one out chooses far too roughly.
+_STILL_CORRELATED = 0.1
 
 
 def _length(data: Any) -> int:
@@ -83,6 +87,9 @@ class _DependentCV(Storable, BaseCrossValidator):
         """Return the number that "auto" stands for: by default, that of the partitions."""
         return analysis.n_partitions
 
+    def _check_data(self, X: Any, y: Any, groups: Any) -> None:
+        """Warn if its settings do not suit the data's dependence."""
+
     @abstractmethod
     def _unit_splits(self, n_units: int) -> Iterator[tuple[Array, Array]]: ...
 
@@ -141,6 +148,7 @@ class _DependentCV(Storable, BaseCrossValidator):
             The positions of the training rows and of the test rows.
         """
         units = _units(X, y, groups)
+        self._check_data(X, y, groups)
         for train, test in self.resolve(X, y, groups)._unit_splits(units.max() + 1):
             if not train.size:
                 raise ValueError(
@@ -189,6 +197,23 @@ class PartitionedCV(_DependentCV):
         self.n_partitions = n_partitions
         self.n_folds = n_folds
 
+    def _check_data(self, X: Any, y: Any, groups: Any) -> None:
+        step = check_integer(self.n_partitions, "n_partitions")
+        try:
+            with quietly():
+                analysis = _analyse(X, y, groups, "n_partitions")
+        except (TypeError, ValueError):
+            # Labels, or several outputs, have no one autocorrelation.
+            return
+        correlation = np.r_[analysis.dependence.correlation, np.zeros(step + 1)]
+        if correlation[step] > _STILL_CORRELATED + 2 / np.sqrt(len(analysis.y)):
+            enough = int(np.argmax(correlation < _STILL_CORRELATED))
+            warn(
+                f"Rows {step} apart still have a correlation of {correlation[step]:.2f}, so the "
+                f"search will choose too little smoothing. Use n_partitions={enough} or more, or "
+                "ModifiedPartitionedCV()."
+            )
+
     def _subgroups(self, n_units: int) -> list[Array]:
         count = check_integer(self.n_partitions, "n_partitions")
         if n_units < 2 * count:
@@ -210,7 +235,9 @@ class ModifiedPartitionedCV(PartitionedCV):
     """Partitioned cross-validation, with g set so that its winner needs no rescaling.
 
     A subgroup has g times fewer rows, which offsets the information that dependence takes from
-    the whole series (Hoang 2010, section 3.3.2).
+    the whole series (Hoang 2010, section 3.3.2). Each training row may be given g times, to stand
+    for its neighbours. A setting that is weighed against the number of rows, such as a penalty,
+    then means in a fold what it will mean in the final fit.
 
     Parameters
     ----------
@@ -218,6 +245,9 @@ class ModifiedPartitionedCV(PartitionedCV):
         "auto" takes g from an autoregression of y around a loess trend; `resolve` shows it.
     n_folds : int or None, default=10
         Folds in each subgroup; None leaves one row out at a time.
+    repeat_rows : "auto" or bool, default="auto"
+        Whether training rows are repeated. "auto" leaves them single where g is given or rows are
+        left out one at a time, which is Hoang's criterion. Use True there for a penalty.
 
     See Also
     --------
@@ -235,13 +265,42 @@ class ModifiedPartitionedCV(PartitionedCV):
     >>> from skextreme.model_selection import ModifiedPartitionedCV
     >>> data = make_correlated_trend(2000, ar=[0.6], random_state=0)
     >>> ModifiedPartitionedCV().resolve(data.X, data.y)
-    ModifiedPartitionedCV(n_folds=10, n_partitions=6)
+    ModifiedPartitionedCV(n_folds=10, n_partitions=6, repeat_rows=True)
     """
 
     _automatic = "n_partitions"
+    repeat_rows: Any = False
 
-    def __init__(self, n_partitions: Any = "auto", *, n_folds: int | None = 10) -> None:
+    def __init__(
+        self, n_partitions: Any = "auto", *, n_folds: int | None = 10, repeat_rows: Any = "auto"
+    ) -> None:
         super().__init__(n_partitions, n_folds=n_folds)
+        self.repeat_rows = repeat_rows
+
+    def _check_data(self, X: Any, y: Any, groups: Any) -> None:
+        """Accept any: its subgroups are meant to keep a little dependence."""
+
+    @with_arguments_of(_DependentCV.resolve)
+    def resolve(self, X: Any, y: Any = None, groups: Any = None) -> Any:
+        """Return a copy in which each "auto" has become what it stands for on these data.
+
+        Returns
+        -------
+        ModifiedPartitionedCV
+            The copy.
+        """
+        resolved: Any = copy(super().resolve(X, y, groups))
+        if is_option(self.repeat_rows, "auto"):
+            resolved.repeat_rows = is_option(self.n_partitions, "auto") and self.n_folds is not None
+        return resolved
+
+    def _unit_splits(self, n_units: int) -> Iterator[tuple[Array, Array]]:
+        repeats = not is_option(self.repeat_rows, "auto") and check_flag(
+            self.repeat_rows, "repeat_rows"
+        )
+        times = self.n_partitions if repeats else 1
+        for train, test in super()._unit_splits(n_units):
+            yield train.repeat(times), test
 
 
 class ModifiedCV(_DependentCV):

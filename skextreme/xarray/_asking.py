@@ -156,7 +156,7 @@ def ask(question: Callable[..., Any], model: GridFit, arguments: dict[str, Any])
     labels: Any = first.labels
     allowances = maps.pop("widened_for").isel(dict.fromkeys(sizes, 0))
     if labels.confidence:
-        maps["widened_for"] = as_flags(allowances, ALLOWANCES, "int8", bits=True)
+        maps["widened_for"] = as_flags(allowances, ALLOWANCES, "int16", bits=True)
     found = model._dataset(maps)
     found.attrs.update({"confidence": labels.confidence} if labels.confidence else {})
     for name, unit in units.items():

@@ -89,7 +89,7 @@ def test_a_long_records_folds_agree_with_real_refits(degree, weight, rng):
     model = LocalLikelihoodGaussian("likelihood-cv", degree=degree, bandwidth_grid=[0.1])
     scores = np.empty(1500)
     for k in range(5):
-        rest = clone(model).set_params(bandwidth=0.1).fit(points, y, weight - (fold == k))
+        rest = clone(model).set_params(bandwidth=0.1).fit(points, y, weight * (fold != k))
         scores[fold == k] = rest.predict_distribution(points[fold == k]).logpdf(y[fold == k])
     share = (points[:, 0] - points.min()) / np.ptp(points)
     scored = np.abs(share - 0.5) <= (0.5 if degree else 0.4)

@@ -67,6 +67,7 @@ def test_the_block_bootstrap_tests_what_it_left_out():
 
 
 @pytest.mark.parametrize("cv", SPLITTERS, ids=repr)
+@pytest.mark.filterwarnings("ignore:.*still have a correlation")
 def test_splitters_work_with_any_estimator_and_keep_groups_whole(cv):
     before, groups = dict(vars(cv)), np.repeat(np.arange(40)[::-1].astype(str), 10)
     search = RandomizedSearchCV(Ridge(), {"alpha": [1, 1e5]}, n_iter=2, cv=cv).fit(DATA.X, DATA.y)

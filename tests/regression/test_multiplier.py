@@ -10,9 +10,9 @@ from scipy import optimize, stats
 from sklearn.model_selection import GroupKFold, cross_val_score
 
 import skextreme as sx
-from skextreme import BlockMaximaRegressor, DataWarning, GEVRegressor
+from skextreme import BlockMaximaRegressor, GEVRegressor
 from skextreme.distributions import GEV
-from skextreme.inference import goodness_of_fit, likelihood_ratio_test
+from skextreme.inference import likelihood_ratio_test
 from skextreme.terms import Factor, Linear, Spline
 
 X = np.linspace(1, 3, 120)[:, None]
@@ -180,7 +180,7 @@ def test_copies_of_each_row_in_one_group_add_nothing(rng):
             )
             for m in methods
         ]
-        test = likelihood_ratio_test(flat, model, rows, values)
+        test = likelihood_ratio_test(flat, model, rows, values, method="chi2")
         freedom = (model.aic_ / 2 + model.log_likelihood_) / copies
         return [*(each.upper.item() for each in limits), np.log(test.pvalue), freedom]
 
@@ -235,14 +235,3 @@ def test_an_index_flood_is_nested_in_separate_fits(rng):
     assert test.df == 5
     with pytest.raises(ValueError, match="not nested"):
         likelihood_ratio_test(GEVRegressor(**BY_SITE), GEVRegressor([Factor("site")]), frame, y)
-
-
-def test_what_does_not_allow_for_groups_says_so(rng):
-    frame, y = network(rng)
-    model = GEVRegressor(**BY_SITE, dependent_within="year").fit(frame, y)
-    with pytest.warns(DataWarning, match="posterior does not allow"):
-        sx.return_levels(model, frame[:1], 50, predictive=True)
-    with pytest.warns(DataWarning, match="simulates independent rows"):
-        goodness_of_fit(model, frame, y, n_resamples=19)
-    with pytest.warns(DataWarning, match="smoothing is chosen as if"):
-        model.set_params(multiplier=[Factor("site"), Spline("year", 4)]).fit(frame, y)

@@ -47,6 +47,8 @@ CORRECTED_ANSWERS = {
 CORRECTED_LIMITS = {"format-2.pickle.xz": ["local gpd"]}
 # The second release profiles the smoothing's error with the rest, which moves limits by 1e-4.
 CORRECTED_LIMITS["format-1-batches.pickle.xz"] = ["batch of splines"]
+# Both releases gave these default limits too short: percentiles of refits, and a smooth scale's.
+SHORT_LIMITS = ["lmoments", "gpd by lmoments", "marginal"]
 
 
 def load(path):
@@ -64,7 +66,8 @@ def load_release(path):
     for name, questions in CORRECTED_ANSWERS.items() if path.name == "format-1.pickle.xz" else ():
         answers = entries[name]["answers"]
         answers |= {question: answers[question][:1] for question in questions}
-    for name in CORRECTED_LIMITS.get(path.name, ()):
+    short = entries.keys() & SHORT_LIMITS if path.name != "format-3.pickle.xz" else ()
+    for name in [*CORRECTED_LIMITS.get(path.name, ()), *short]:
         answers = entries[name]["answers"]
         answers["default interval"] = answers["default interval"][:2]
     return entries

@@ -148,6 +148,7 @@ class LocalLikelihood(LikelihoodRegressor):
             grid = self.bandwidth_grid
             grid = None if grid is None else np.unique(_read_widths(grid, "bandwidth_grid"))
             widths, losses = fit.select_width(self.bandwidth == "likelihood-cv", self.rule, grid)
+            fit.hold_shape_down()
         self._store(fit.solve())
         self.bandwidth_ = self._in_user_units(fit.model.window.width)
         self.cv_results_ = {"bandwidth": self._in_user_units(widths), "criterion": losses}

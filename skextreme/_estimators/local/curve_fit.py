@@ -23,6 +23,7 @@ from skextreme._model.schemes.scheme import Scheme
 from skextreme._model.scoring import mean_logpdf
 from skextreme._model.threshold import Threshold
 from skextreme._numerics.kernels import evaluate_curve
+from skextreme._numerics.priors import ShapeCeiling
 from skextreme._numerics.rate import KernelRate
 from skextreme._record.covariates import Covariates
 from skextreme.distributions._predictors import LOG_RATE
@@ -31,6 +32,8 @@ from skextreme.distributions._rounded import Cell
 # The rougher fit's windows hold the larger of these multiples of the least weight. In a short
 # record they may hold the smaller, since windows wider than this share of it miss its bends.
 _FULL_WINDOWS, _BENDING_WIDTH = (3.4, 4.0), 0.45
+# No shape up to this is held down. Beyond it the hold fades with the number of extremes.
+_ORDINARY_SHAPE, _CEILING_BY_COUNT = 0.25, ((35, 60), (100.0, 0.0))
 
 
 class CurveFit(LikelihoodFit):
@@ -118,6 +121,19 @@ class CurveFit(LikelihoodFit):
         )
         self.undersmoothed_width = rougher if rougher < widths[best] else None
         return widths, losses
+
+    def hold_shape_down(self) -> None:
+        """Keep a short record's bends from making its tail much heavier than it is without them.
+
+        A local location and scale can thread the lowest values, which the shape then pays for.
+        """
+        precision = float(np.interp(self.data.weight.sum(), *_CEILING_BY_COUNT))
+        has_both = {"location", "shape"} <= set(self.model.family.parameters)
+        if not (precision and has_both) or self.model.prior is not None:
+            return
+        constant = self.stationary()
+        own = constant.own_at_data()[-1].mean() if constant.converged[0] else 0.0
+        self.model = replace(self.model, prior=ShapeCeiling(max(own, _ORDINARY_SHAPE), precision))
 
     def solve(self) -> Self:
         """Fit at the model's bandwidth."""

@@ -20,6 +20,7 @@ from skextreme._model.residuals import finite_residuals
 from skextreme._numerics.averages import weighted_mean
 from skextreme._numerics.likelihood import Likelihood, Predictor
 from skextreme._numerics.linalg import inverse_root
+from skextreme._numerics.priors import ShapeCeiling
 from skextreme._record.covariates import Covariates
 from skextreme.distributions._family import ZERO
 from skextreme.distributions._predictors import LOCATION, LOG_RATE, LOG_SCALE, SHAPE
@@ -249,8 +250,10 @@ class LocalErrors:
         if fit.widened:
             tilt[0, intercepts] = self._tilt(means)
         scale_is_biased = fit.widened and {LOCATION, LOG_SCALE} <= fit.varying()
+        # A ceiling steadies the estimate. It is no knowledge, so it must not shorten the limits.
+        priors = [] if isinstance(model.prior, ShapeCeiling) else model.priors
         return ProfileProblem(
-            Likelihood([family.rows(y, predictors, data.weight, data.cell)], None, model.priors),
+            Likelihood([family.rows(y, predictors, data.weight, data.cell)], None, priors),
             coef,
             model.with_width(np.inf).step_limit,
             self._jacobian,

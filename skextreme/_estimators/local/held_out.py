@@ -29,12 +29,10 @@ class HeldOut:
 
 
 def _unit_derivatives(profile: GlobalProfile) -> tuple[Array, Array, Array]:
-    """Return the fitted parameters, and one copy of each datum's local score and information."""
+    """Return the fitted parameters, and the local score and information of each datum's copies."""
     model, data = profile.model, profile.data
     own, local = profile.at_data(profile.coef, np.zeros(1, int)), np.flatnonzero(model.is_local)
-    _, score, information = model.family.pointwise(
-        data.y, own, np.minimum(data.weight, 1), data.cell
-    )
+    _, score, information = model.family.pointwise(data.y, own, data.repeats[1][None], data.cell)
     return own[:, 0], score[0][:, local], information[0][:, local[:, None], local]
 
 
@@ -72,8 +70,8 @@ def _without_each_datum(profile: GlobalProfile, curves: Curves) -> Array:
 
 def _fold_steps(profile: GlobalProfile, fold: Array) -> Array:
     """Return (fold, node, local coefficient): the Newton step of losing each fold."""
-    weight, windows = profile.data.weight[0], profile.windows
-    scores = np.nan_to_num(_unit_derivatives(profile)[1]).T / weight
+    copies, windows = profile.data.repeats[1], profile.windows
+    scores = np.nan_to_num(_unit_derivatives(profile)[1]).T / copies
     pull = np.empty((_N_FOLDS, *profile.covariance.shape[:2]))
     for part in chunks(len(windows.index), windows.index.shape[1], PIECE):
         index, n_nodes = windows.index[part], part.stop - part.start
@@ -87,21 +85,20 @@ def _fold_steps(profile: GlobalProfile, fold: Array) -> Array:
         pull[:, part] = np.transpose(sums).reshape(_N_FOLDS, n_nodes, -1)
     # At a window's own line, unlike at the curves, the folds' scores sum to zero.
     pull -= pull.mean(axis=0)
-    share_left = 1 - np.minimum(weight, 1).sum() / weight.sum() / _N_FOLDS
-    return -np.einsum("nij,fnj->fni", profile.covariance, pull) / share_left
+    return -np.einsum("nij,fnj->fni", profile.covariance, pull) / (1 - 1 / _N_FOLDS)
 
 
 def _without_each_fold(profile: GlobalProfile, curves: Curves) -> Array:
     """Return (parameter, datum): the curves at each datum without its fold."""
     model, data, nodes = profile.model, profile.data, profile.anchors[0]
     n_data, series = data.y.shape[1], np.zeros(len(nodes), int)
-    fold = data.ranks % _N_FOLDS
+    fold = data.repeats[0] % _N_FOLDS
     coef, mass = np.repeat(profile.coef, _N_FOLDS, axis=0), curves.mass[series]
     if profile.quick:
         coef[..., model.free] += _fold_steps(profile, fold)
     if not profile.rough:
         for k in range(_N_FOLDS):
-            rest = replace(data, weight=np.maximum(data.weight - (fold == k), 0))
+            rest = replace(data, weight=data.weight * (fold != k))
             coef[k] = fit_points(
                 model, rest, series, nodes, coef[k], mass, None, profile.tolerances.local_leap
             ).coef
@@ -129,6 +126,7 @@ def held_out_parameters(
         _, score, drift, information = profile.last
         if model.prior is not None and not model.is_local[-1]:
             information[:, -1, -1] += model.prior(profile.coef[:, 0, -1])[2]
-        change = -(score[0] / np.maximum(data.weight[0], 1)[:, None]) @ inverse(information)[0]
+        of_copies = score[0] * (data.repeats[1] / data.weight[0])[:, None]
+        change = -of_copies @ inverse(information)[0]
         own = own + np.einsum("mg,mgi->im", change, drift[0])
     return HeldOut(own, curves, profile.rough) if np.isfinite(own).all() else None

@@ -58,6 +58,10 @@ class LocalLikelihoodGEV(_LocalBlocks):
 
     Beyond the training data's range the polynomial at the edge continues, with a warning.
 
+    On under 60 maxima, bends can make a tail look far heavier than it is. With a bandwidth chosen
+    from the data and no `shape_prior`, the shape is then held near that of a constant fit, or 0.25
+    if that is more. The limits are those of the likelihood alone.
+
     Parameters
     ----------
     bandwidth : float, sequence of float, "cv" or "likelihood-cv", default="cv"

@@ -8,6 +8,7 @@ import numpy as np
 from skextreme._base.chunks import WORKING_ELEMENTS
 from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
+from skextreme._numerics.cross_validation import repeats
 from skextreme._numerics.kernels import Window
 from skextreme._numerics.likelihood import Likelihood, Predictor, pick
 from skextreme._numerics.newton import Maxima, maximize
@@ -117,9 +118,9 @@ class LocalData:
         return np.argsort(self.points[0, :, 0], kind="stable")
 
     @cached_property
-    def ranks(self) -> Array:
-        """Each of the first series' data's place from left to right, and by value within ties."""
-        return np.argsort(np.lexsort([self.y[0], self.points[0, :, 0]]))
+    def repeats(self) -> tuple[Array, Array]:
+        """Each of the first series' data's rank by place and value, and its copies' weight."""
+        return repeats(np.c_[self.points[0], self.y[0]], self.weight[0])
 
     def series(self, chosen: Array) -> "LocalData":
         """Select series."""
@@ -148,8 +149,8 @@ class LocalData:
 class Windows:
     """The windows around some points, each for one series.
 
-    `left_out` names, for each point, a datum that loses one copy of itself. With `leap_from`, a
-    fit takes its last step unseen, from that squared distance in standard errors.
+    `left_out` names, for each point, a datum that is dropped with all its copies. With
+    `leap_from`, a fit takes its last step unseen, from that squared distance in standard errors.
     """
 
     def __init__(
@@ -166,7 +167,8 @@ class Windows:
         index, real = data.nearby(window, points, mass)
         counts = data.gather(data.weight, series, index) * real
         if left_out is not None:
-            counts = np.maximum(counts - (index == left_out[:, None]), 0)
+            label = data.repeats[0]
+            counts = counts * (label[index] != label[left_out, None])
         positions = data.gather(data.points, series, index)
         distances = window.distances(points, positions)
         self.widths = window.widths(

@@ -1,16 +1,29 @@
 """Errors for rows that may be dependent within groups: the sandwich (Chandler and Bate 2007)."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 
 from skextreme._base.typing import Array
+from skextreme._estimators.regression.model import Model
+from skextreme._estimators.regression.solve import Solution, moderate_ridge, solve
+from skextreme._model.sample import Sample
 from skextreme._numerics.likelihood import Likelihood
 from skextreme._numerics.linalg import inverse
 
+# The design effect is judged first around nearly straight curves, then around those it leads to.
+_STIFF, _ROUNDS = 1e9, 2
 
-def group_scores(likelihood: Likelihood, coef: Array, groups: Array) -> Array:
-    """Return (series, group, coefficient) sums of the rows' scores: a root of the meat."""
-    (rows,), n_rows = likelihood.groups, len(groups)
+
+def group_scores(likelihood: Likelihood, coef: Array, groups: Array | None) -> Array:
+    """Return (series, group, coefficient) sums of the rows' scores: a root of the meat.
+
+    Without `groups`, every row and every repeat of one is independent.
+    """
+    (rows,), alone = likelihood.groups, groups is None
+    n_rows = rows.y.shape[1]
+    groups = np.arange(n_rows) if groups is None else groups
     members = sparse.csr_matrix((np.ones(n_rows), (groups, np.arange(n_rows))))
     scores = np.zeros((len(coef), members.shape[0], coef.shape[1]))
     for k in range(len(coef)):
@@ -24,6 +37,8 @@ def group_scores(likelihood: Likelihood, coef: Array, groups: Array) -> Array:
                 scores[k, :, predictor.coef_slice] = (
                     members @ (predictor.dense(n_rows) * score)[0].T
                 )
+        if alone:
+            scores[k, present] /= np.sqrt(weight[k % len(weight), present, None])
         # Under a penalty the scores do not sum to zero.
         scores[k, present] -= scores[k, present].mean(axis=0)
         scores[k] *= np.sqrt(present.sum() / max(present.sum() - 1, 1))
@@ -40,3 +55,31 @@ def sandwich_root(likelihood: Likelihood, coef: Array, information: Array, group
         [group_scores(likelihood, coef, groups).transpose(0, 2, 1), priors], axis=2
     )
     return inverse(information) @ meat
+
+
+def _design_effect(model: Model, sample: Sample, solution: Solution) -> Array:
+    """Return how many times as variable dependence makes the scores of each series' bends."""
+    assert model.groups is not None
+    likelihood, coef = model.likelihood(sample)[0], solution.coef
+    bends = model.layout.penalties.any(axis=0)
+    likelihood.penalty = moderate_ridge(model.layout, sample.counts()) @ model.layout.penalties
+    with np.errstate(all="ignore"):
+        metric = inverse(likelihood(coef, np.arange(len(coef)))[2])[:, :, bends]
+        units = np.sqrt(likelihood.penalty[:, None, bends])
+        together, alone = (
+            np.square(group_scores(likelihood, coef, groups) @ metric * units).sum(axis=(1, 2))
+            for groups in (model.groups[sample.rows[0]], None)
+        )
+        return np.fmax(together / alone, 1)[:, None]
+
+
+def solve_dependent(model: Model, sample: Sample) -> Solution:
+    """Choose the smoothing with each row worth what it would be if the rows were independent."""
+    likelihood, counts = model.likelihood(sample)[0], sample.counts()
+    solution = solve(replace(model, smoothing=_STIFF), likelihood, counts)
+    for _ in range(_ROUNDS):
+        effect = _design_effect(model, sample, solution)
+        fewer = replace(sample, weight=sample.weights() / effect)
+        solution = solve(model, model.likelihood(fewer)[0], fewer.counts())
+    whole = solve(replace(model, smoothing=effect * solution.smoothing), likelihood, counts)
+    return replace(whole, curvature=solution.curvature)

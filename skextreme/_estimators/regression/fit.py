@@ -11,8 +11,12 @@ from skextreme._base.bounds import mirrored
 from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array, Self
 from skextreme._base.warnings import Finding, warn
-from skextreme._estimators.regression.curvature import given_the_curvature, may_miss_bends
-from skextreme._estimators.regression.dependence import group_scores, sandwich_root
+from skextreme._estimators.regression.curvature import (
+    given_the_curvature,
+    may_miss_bends,
+    with_unseen_bends,
+)
+from skextreme._estimators.regression.dependence import group_scores, sandwich_root, solve_dependent
 from skextreme._estimators.regression.expected_moments import expected_moments_root
 from skextreme._estimators.regression.model import Model
 from skextreme._estimators.regression.solve import Solution, solve
@@ -46,6 +50,9 @@ _MANY_EXTREMES = 1000
 _LMOMENT_RESAMPLES = 500
 # A row is far outside beyond this many times the range of the record: 2100, from 25 years.
 _FAR_OUTSIDE = 3
+# The share of simulated Pearson records that have a maximum, against the shape's relative distance
+# from its limit times the extremes for each coefficient.
+_FITTED_BY_ROOM = ((1.9, 3.8, 6.5), (0.28, 0.65, 1.0))
 
 
 @stored_as("regression fit", "model", "sample", "centre", "spread", "solution")
@@ -55,6 +62,8 @@ class RegressionFit(ParametricFit):
     def __init__(self, model: Model, sample: Sample, solution: Solution | None = None) -> None:
         self.model, self.sample = model, sample
         likelihood, (self.centre, self.spread) = model.likelihood(sample)
+        if solution is None and model.groups is not None and model.chooses_smoothing:
+            solution = solve_dependent(model, sample)
         self.solution = solution or solve(model, likelihood, sample.counts())
         self.rebuild()
 
@@ -275,11 +284,9 @@ class RegressionFit(ParametricFit):
 
     def group_influence(self) -> tuple[Array, Array]:
         """Return the scores and the penalised information."""
-        assert self.groups is not None
-        scores = group_scores(
-            self.likelihood(), self.solution.coef, self.groups[self.sample.rows[0]]
-        )
-        return scores[0], self.information()[0]
+        rows = self.sample.rows[0]
+        groups = None if self.groups is None else self.groups[rows]
+        return group_scores(self.likelihood(), self.solution.coef, groups)[0], self.information()[0]
 
     def as_independent(self) -> "RegressionFit":
         """Return the same fit without its groups."""
@@ -363,7 +370,8 @@ class RegressionFit(ParametricFit):
             return None
         no_sources = np.zeros((len(self.sample), self.layout.size, 0))
         of_rate = None if self._kernel_rate is None else partial(self._factor, no_sources)
-        return replace(self._whole_problem(), other_errors=of_rate)
+        sandwich = None if self.groups is None else self.coefficient_root()
+        return replace(self._whole_problem(), other_errors=of_rate, sandwich_root=sandwich)
 
     def coefficients(self, series: int, indices: Any = None) -> Coefficients:
         """Return those of some predictors: by default all but a kernel rate."""
@@ -378,16 +386,18 @@ class RegressionFit(ParametricFit):
         """Return the likelihood to profile; fits by moments have none."""
         if self.by_moments:
             return None
-        problem = self._whole_problem()
-        if not self.model.outer.size:
-            drift = None
-            if self.solution.smoothing.size:
-                drift = self.coefficient_root()[..., self.layout.size :]
-            if drift is None or not drift.size:
-                return problem
-            return replace(problem, other_errors=partial(self._factor, drift))
-        model, solution, freedom = self.model, self.solution, self.degrees_of_freedom()
-        return given_the_curvature(problem, model, solution, freedom, self._factor, self.widened)
+        problem, model, solution = self._whole_problem(), self.model, self.solution
+        if model.outer.size:
+            freedom, widened = self.degrees_of_freedom(), self.widened
+            return given_the_curvature(problem, model, solution, freedom, self._factor, widened)
+        if not solution.smoothing.size:
+            return problem
+        drift = self.coefficient_root()[..., self.layout.size :]
+        if self.widened and may_miss_bends(model):
+            return with_unseen_bends(problem, model, solution, drift, self._factor)
+        if not drift.size:
+            return problem
+        return replace(problem, other_errors=partial(self._factor, drift))
 
     def series(self, index: int | Array) -> "RegressionFit":
         """Return the fit of one series, or of some."""
@@ -404,6 +414,16 @@ class RegressionFit(ParametricFit):
         fit = RegressionFit(model, sample, solution)
         fit.widened = self.widened
         return fit
+
+    def chance_of_a_fit(self) -> Array:
+        """Count the records lost where an end point meets the data, two errors nearer that."""
+        limit = self.scheme.family.highest_shape
+        if np.isinf(limit) or not self.model.free_shape or self.flexible:
+            return super().chance_of_a_fit()
+        position = self.layout.coef_slices[SHAPE].start
+        error = np.linalg.norm(self.coefficient_root()[:, position], axis=1)
+        room = 1 - (np.abs(self.solution.coef[:, position]) + 2 * error) / limit
+        return np.interp(room * self.sample.counts() / self.layout.size, *_FITTED_BY_ROOM)
 
     def check_rows(self, covariates: Covariates) -> None:
         """Warn where a term is continued to several times its range, or a spline beyond telling."""

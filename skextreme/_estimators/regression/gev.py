@@ -10,7 +10,7 @@ from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.numbers import read_weights
 from skextreme._base.options import check_positive, tail_sign
 from skextreme._base.typing import Array, Self
-from skextreme._base.warnings import report, warn
+from skextreme._base.warnings import report
 from skextreme._estimators.regression.base import PenalisedRegressor
 from skextreme._estimators.regression.block_fits import fit_blocks
 from skextreme._estimators.regression.layout import read_layout
@@ -173,13 +173,6 @@ class GEVRegressor(PenalisedRegressor):
         self._refuse_lmoments_for_location(layout, allow_terms=True)
         if grouping in layout.positions():
             covariates = replace(covariates, grouping=None)
-        if groups is not None and layout.penalty_names and isinstance(self.smoothing, str):
-            warn(
-                "The smoothing is chosen as if the rows were independent, whatever "
-                "dependent_within says, so curves may be too rough. Choose numbers for it with "
-                "GridSearchCV and GroupKFold.",
-                "terms",
-            )
         return Model(layout, scheme, covariates, *self._read_options(layout), groups=groups)
 
     def _low_limit(self, y: Array | None, weights: Array | None) -> float | None:

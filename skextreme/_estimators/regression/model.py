@@ -94,10 +94,16 @@ class Model:
     def ignores_gaps(self) -> bool:
         """Whether it is the same model whichever of the rows a series has.
 
-        Knots, and the average shape that a prior acts on, depend on the rows present.
+        Knots depend on the rows present. So do the average shape that a prior acts on, and the
+        centre of a multiplier, which moves r* once there is a prior.
         """
-        constant_shape = self.prior is None or self.layout.is_constant(SHAPE)
-        return constant_shape and not self.layout.penalty_names
+        centred = self.link is not None or not self.layout.is_constant(SHAPE)
+        return not (self.layout.penalty_names or (centred and self.prior is not None))
+
+    @property
+    def chooses_smoothing(self) -> bool:
+        """Whether it has penalties whose weights are left to the data."""
+        return isinstance(self.smoothing, str) and len(self.layout.penalties) > 0
 
     @property
     def free_shape(self) -> bool:

@@ -55,7 +55,7 @@ def _select(groups: list[Rows], series: Array) -> list[Rows]:
     return groups if len(series) == len(groups[0].y) else [g.select(series) for g in groups]
 
 
-def _moderate_ridge(layout: Layout, counts: Array) -> Array:
+def moderate_ridge(layout: Layout, counts: Array) -> Array:
     """Return smoothing (series, penalty) that leaves a few bends, for unit information a row."""
     ridge = np.empty((len(counts), len(layout.penalties)))
     for k, (diagonal, owner) in enumerate(zip(layout.penalties, layout.penalty_owners)):
@@ -75,9 +75,9 @@ class _Climber:
 
     def __init__(self, model: Model, likelihood: Likelihood, counts: Array) -> None:
         self.model, self.layout, self.likelihood = model, model.layout, replace(likelihood)
-        self.counts, self.ridge = counts, _moderate_ridge(model.layout, counts)
+        self.counts, self.ridge = counts, moderate_ridge(model.layout, counts)
         n_penalties = len(self.layout.penalties)
-        self.automatic = isinstance(model.smoothing, str) and n_penalties > 0
+        self.automatic = model.chooses_smoothing
         given = 1 if isinstance(model.smoothing, str) else model.smoothing
         self.smoothing = np.ones_like(self.ridge) * given
         self.curvature = np.full((len(counts), n_penalties, n_penalties), np.inf)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from skextreme._base.options import check_size
 from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._estimators.trend.moment_trend import MomentTrend
@@ -158,6 +159,7 @@ class RebuiltFit(FitWithCovariance):
         wandering of the extremes. A plain simulation would miss that, and reject too seldom.
         """
         moment_trend, events, size = self.moment_trend, self.events, options.n_resamples
+        check_size(4 * size * max(len(moment_trend.times), len(events.values)), "The permutations")
         target = options.rng.permuted(
             np.tile(np.arange(len(moment_trend.times)), (size, 1)), axis=1
         )

@@ -5,6 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import log_ndtr, ndtri
+from scipy.stats import rankdata
 
 from skextreme._base.bounds import is_known, mirrored
 from skextreme._base.numbers import is_censored
@@ -112,6 +114,22 @@ def _whole_groups(sample: Sample, groups: Array, options: Resampling) -> Sample:
     return replace(sample, values=sample.values + 0 * weight, weight=weight, bounds=bounds)
 
 
+def _sharing_their_weather(
+    fit: LikelihoodFit, blocks: Array, size: int, rng: np.random.Generator
+) -> Array:
+    """Draw standard exponential values that are as correlated within groups as the residuals."""
+    assert fit.groups is not None
+    first = blocks * fit.sample.order
+    groups = fit.groups[fit.sample.rows[0, first]]
+    normal = ndtri(rankdata(finite_residuals(fit)[0, first]) / (len(first) + 1))
+    sizes, squares = np.bincount(groups), normal @ normal
+    products = np.square(np.bincount(groups, normal)).sum() - squares
+    correlation = np.clip(products / max(sizes @ (sizes - 1), 1) / squares * len(first), 0, 1)
+    shared = rng.standard_normal((size, len(sizes)))[:, groups]
+    own = rng.standard_normal(shared.shape)
+    return -log_ndtr(np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own)
+
+
 @stored_as("blocks", "family", "sign", "blocks_per_year")
 class Blocks(Scheme):
     """Block extremes. With r > 1, the family's log density must take an exposure."""
@@ -175,7 +193,10 @@ class Blocks(Scheme):
         blocks, copy_weight = repeat_by_weight(weights[:, 0])
         present = weights[blocks] > 0
         if options.kind == "parametric":
-            h = -np.log(options.rng.standard_exponential((size, *present.shape)).cumsum(axis=2))
+            spacings = options.rng.standard_exponential((size, *present.shape))
+            if fit.groups is not None:
+                spacings[..., 0] = _sharing_their_weather(fit, blocks, size, options.rng)
+            h = -np.log(spacings.cumsum(axis=2))
             present = present[None]
         else:
             drawn = moving_blocks(len(blocks), options.block_length, size, options.rng)

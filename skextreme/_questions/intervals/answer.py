@@ -44,6 +44,15 @@ def _choose_method(fit: Fit, question: Question, options: IntervalOptions, value
     return method
 
 
+def _share_answered(fit: Fit, method: str) -> Array:
+    """Return the share of records among which all of an interval's misses fall.
+
+    Those with no fit are the most skewed, and their limits would never have been too low.
+    """
+    allowed = fit.widened and method == "modified-profile"
+    return fit.chance_of_a_fit() if allowed else np.ones(len(fit.converged))
+
+
 def _by_gradient(
     fit: FitWithCovariance,
     covariates: Covariates,
@@ -54,7 +63,7 @@ def _by_gradient(
     value: Array,
 ) -> tuple[Array, Array]:
     """Return the standard error and the limits, by the delta method or a profile."""
-    critical = -ndtri((1 - confidence) / 2)
+    critical = -ndtri((1 - confidence) / 2 * _share_answered(fit, method))[:, None, None]
     gradient = question.gradient(predictors, question.settings, value)
     std_error = delta_error(fit, covariates, question, gradient)
     unknown = ~np.isfinite(value) | np.isnan(std_error)
@@ -91,7 +100,9 @@ def _answer(
         errors = credible_limits(fit, covariates, question, confidence)
         return Estimate(natural, errors[0], errors[1:], method)
     if method == "bootstrap":
-        return by_draws(fit, covariates, question, replace(options, method=method), natural)
+        reflect = options.method == "auto" and fit.widened and fit.by_moments
+        chosen = replace(options, method=method)
+        return by_draws(fit, covariates, question, chosen, natural, reflect)
     if not isinstance(fit, FitWithCovariance):
         raise ValueError(
             "This model has no parameters: its only intervals are by method='bootstrap'."
@@ -99,7 +110,8 @@ def _answer(
     if method == "simulation":
         return by_draws(fit, covariates, question, replace(options, method=method), natural)
     found = _by_gradient(fit, covariates, question, confidence, method, predictors, value)
-    return Estimate(natural, *found, method)
+    result = Estimate(natural, *found, method)
+    return result.widened_for("records with no fit", _share_answered(fit, method) < 1)
 
 
 def _allow_for_threshold(

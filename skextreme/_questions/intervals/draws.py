@@ -14,6 +14,9 @@ from skextreme._questions.intervals.estimate import Estimate
 from skextreme._questions.intervals.options import IntervalOptions
 from skextreme._questions.intervals.question import Question
 from skextreme._record.covariates import Covariates
+from skextreme.distributions._predictors import LOCATION, LOG_SCALE, SHAPE
+
+_MOST_STRETCH = 0.3
 
 
 def _normal_draws(fit: FitWithCovariance, size: int, seed: int, covariates: Covariates) -> Array:
@@ -23,6 +26,22 @@ def _normal_draws(fit: FitWithCovariance, size: int, seed: int, covariates: Cova
         sources = np.random.default_rng(seed).standard_normal((size, factor.shape[-1]))
         parts.append(fit.predictors(chunk) + sources @ factor.transpose(0, 2, 1))
     return np.concatenate(parts, axis=-1)
+
+
+def _reflected(fit: Fit, draws: Draws, covariates: Covariates) -> Array:
+    """Return the models that would have given the fit, had they erred as each refit did.
+
+    Refits by moments fall short of a heavy tail as the fit itself did, so their percentiles count
+    that bias twice.
+    """
+    own = fit.predictors(covariates)
+    errors = draws(covariates) - own
+    # A heavier tail would have erred further.
+    errors[SHAPE] *= 1 + np.clip(-errors[SHAPE], 0, _MOST_STRETCH)
+    errors[LOCATION] *= np.exp(-errors[LOG_SCALE])
+    if fit.scheme.location_is_threshold:
+        errors[LOCATION] = 0
+    return own - errors
 
 
 def _tails(values: Array, tail: float, skip_undefined: bool) -> tuple[Array, Array]:
@@ -60,9 +79,17 @@ def _percentiles(
 
 
 def by_draws(
-    fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions, value: Array
+    fit: Fit,
+    covariates: Covariates,
+    question: Question,
+    options: IntervalOptions,
+    value: Array,
+    reflect: bool = False,
 ) -> Estimate:
-    """Answer by the bootstrap, or by draws from the estimate's normal law."""
+    """Answer by the bootstrap, or by draws from the estimate's normal law.
+
+    With `reflect`, the limits also take in those of the refits' mirror images.
+    """
     errors, n_failed, resampling = np.full((3, *value.shape), np.nan), 0, options.resampling
     start = resampling.rng.bit_generator.state
     for index in np.flatnonzero(fit.converged).tolist():
@@ -81,5 +108,11 @@ def by_draws(
             draws = partial(_normal_draws, single, resampling.n_resamples, seed)
         own = question.part(slice(index, index + 1))
         errors[:, index] = _percentiles(draws, covariates, own, options)
+        if reflect:
+            _, lower, upper = _percentiles(
+                partial(_reflected, single, draws), covariates, own, options
+            )
+            errors[1:, index] = np.fmin(errors[1, index], lower), np.fmax(errors[2, index], upper)
     report_failures(n_failed, resampling.n_resamples * max(fit.converged.sum(), 1))
-    return Estimate(value, errors[0], errors[1:], options.method, n_failed)
+    result = Estimate(value, errors[0], errors[1:], options.method, n_failed)
+    return result.widened_for("the bootstrap's bias", reflect)

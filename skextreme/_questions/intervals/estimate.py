@@ -9,7 +9,14 @@ import numpy as np
 from skextreme._base.typing import Array
 
 #: What limits may be widened for. A grid's map has a bit for each, so only ever add to the end.
-ALLOWANCES = ("the automatic threshold", "smoothing bias", "unproven trends", "the estimate itself")
+ALLOWANCES = (
+    "the automatic threshold",
+    "smoothing bias",
+    "unproven trends",
+    "the estimate itself",
+    "the bootstrap's bias",
+    "records with no fit",
+)
 
 
 @dataclass(frozen=True)
