@@ -9,12 +9,14 @@ from skextreme._base.bounds import censored
 from skextreme._base.public_names import publish
 from skextreme._base.warnings import DataWarning
 from skextreme._estimators.batch.regressor import BatchRegressor
+from skextreme._estimators.boosted.regressors import BoostedGEVRegressor, BoostedGPDRegressor
 from skextreme._estimators.local.regressors import (
     LocalLikelihoodGaussian,
     LocalLikelihoodGEV,
     LocalLikelihoodGPD,
     LocalLikelihoodPareto,
 )
+from skextreme._estimators.regional.regressor import RegionalRegressor
 from skextreme._estimators.regression.block_maxima import BlockMaximaRegressor
 from skextreme._estimators.regression.gev import GEVRegressor, SplineGEVRegressor
 from skextreme._estimators.regression.quantile import QuantileThreshold
@@ -29,9 +31,11 @@ from skextreme._questions.attribution import attribute_event
 from skextreme._questions.change import level_change, probability_ratio
 from skextreme._questions.horizon import exceedance_count, horizon_level
 from skextreme._questions.levels import return_levels
+from skextreme._questions.loss import expected_loss
 from skextreme._questions.posterior import posterior
 from skextreme._questions.rarity import exceedance_probability, return_periods
 from skextreme._questions.shortfall import expected_shortfall
+from skextreme._questions.synthesis import synthesize
 from skextreme._record.block_maxima import block_maxima
 from skextreme._record.clusters import decluster, extremal_index
 from skextreme._record.decimal_year import DecimalYear
@@ -43,6 +47,8 @@ __version__ = "0.2.0"
 __all__ = [
     "BatchRegressor",
     "BlockMaximaRegressor",
+    "BoostedGEVRegressor",
+    "BoostedGPDRegressor",
     "DataWarning",
     "DecimalYear",
     "GEVRegressor",
@@ -58,6 +64,7 @@ __all__ = [
     "PointProcessRegressor",
     "QuantileThreshold",
     "RLargestRegressor",
+    "RegionalRegressor",
     "SeasonalTrend",
     "SplineGEVRegressor",
     "TransformationKDE",
@@ -68,6 +75,7 @@ __all__ = [
     "decluster",
     "exceedance_count",
     "exceedance_probability",
+    "expected_loss",
     "expected_shortfall",
     "extremal_index",
     "horizon_level",
@@ -77,6 +85,7 @@ __all__ = [
     "probability_ratio",
     "return_levels",
     "return_periods",
+    "synthesize",
 ]
 publish(globals())
 old_names.install(globals() | vars(results))

@@ -14,16 +14,20 @@ from skextreme._questions.attribution import Attribution
 from skextreme._questions.change import LevelChange, ProbabilityRatio
 from skextreme._questions.horizon import ExceedanceCount, HorizonLevel
 from skextreme._questions.levels import ReturnLevels
-from skextreme._questions.parameters import Band, Bands
+from skextreme._questions.loss import ExpectedLoss
+from skextreme._questions.parameters import Band, Bands, Parameters
 from skextreme._questions.posterior import Posterior
 from skextreme._questions.rarity import ExceedanceProbability, ReturnPeriods
 from skextreme._questions.shortfall import ExpectedShortfall
+from skextreme._questions.synthesis import EventSynthesis, Synthesis
 from skextreme._record.block_maxima import BlockMaxima
 from skextreme._record.clusters import Clusters
 from skextreme.density._compare import Ranking
 from skextreme.density._tail import TailDensity
+from skextreme.inference._field_test import FieldTest
 from skextreme.inference._moment_trends import TrendComparison
 from skextreme.inference._poisson import MonthlyRates, PoissonTest
+from skextreme.inference._regional import RegionalTests
 from skextreme.inference._results import TestResult
 from skextreme.model_selection._threshold import ThresholdSelection
 from skextreme.model_selection._trend import TrendSelection
@@ -36,23 +40,29 @@ __all__ = [
     "BlockMaxima",
     "Clusters",
     "Decomposition",
+    "EventSynthesis",
     "ExceedanceCount",
     "ExceedanceProbability",
+    "ExpectedLoss",
     "ExpectedShortfall",
+    "FieldTest",
     "Findings",
     "HorizonLevel",
     "LevelChange",
     "LocalProbabilities",
     "MonthlyRates",
+    "Parameters",
     "PoissonTest",
     "Posterior",
     "ProbabilityRatio",
     "Ranking",
     "RecordInspection",
+    "RegionalTests",
     "ReturnLevels",
     "ReturnPeriods",
     "SeasonalChange",
     "Summary",
+    "Synthesis",
     "TailDensity",
     "TestResult",
     "ThresholdSelection",

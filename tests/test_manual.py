@@ -22,10 +22,14 @@ FINDINGS = {
     "attribution": r"44\.8 °C in 2003(?s:.*)ratio +17\.",
     "compare_families": r"generalized-logistic .* 5\.88 m",
     "daily_series": r"mean +0\.5\d+ +0\.001",
+    "flood_damage": r"150 cm(?s:.*)1981 +\d{4}\b(?s:.*)180 cm(?s:.*)1981 +\d{3}\b",
+    "learned_tail": r"(floors|use) .*\n.*(floors|use) (?s:.*)claim: 1?\d%",
     "netcdf_grid": r"level .* 39\.4 41\.4",
     "quickstart": r"moved by \+1\.1 °C .* -0\.2 to \+2\.4",
     "rain_durations": r"log_hours +-0\.69",
-    "regional_analysis": r"100 +125\.\d+ .* 111\.\d+ +149\.",
+    "regional_analysis": r"alone: 2\d%\n.*regional: \d%",
+    "regional_grid": r"alone: 0\.1\d\n.*regional: 0\.0[1-4]",
+    "synthesis": r"change +combined +synthesis +2\.0\d +1\.3",
     "wave_and_surge": r"probability 0\.038",
 }
 

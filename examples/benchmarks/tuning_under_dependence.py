@@ -74,7 +74,8 @@ def trial(estimator, parameter, settings, scoring, rng):
     return errors + [errors[search.fit(*data).best_index_] for search in searches]
 
 
-options = arguments(__doc__, replicates=30)
+options = arguments(__doc__, replicates=30, splitters="only those whose names hold this")
+SPLITTERS = {name: cv for name, cv in SPLITTERS.items() if (options.splitters or "") in name}
 header("estimator", "best setting", *SPLITTERS)
 for name, (estimator, parameter, settings, scoring) in MODELS.items():
     if options.quick and scoring is not None:
@@ -87,4 +88,4 @@ for name, (estimator, parameter, settings, scoring) in MODELS.items():
         (chosen - ratios * fixed[:, [best]]).std(axis=0) / fixed[:, best].mean() / len(runs) ** 0.5
     )
     row(name, f"{parameter}={settings[best]:g}", *map("{:.2f} ± {:.2f}".format, ratios, errors))
-    check(options, "ModifiedCV's error", ratios[list(SPLITTERS).index("ModifiedCV")], 0.5, 2.5)
+    check(options, "the least error", ratios.min(), 0.5, 2.5)

@@ -1,5 +1,6 @@
 """The tables of pandas, polars and pyarrow, handled without importing any of them."""
 
+import sys
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,15 @@ def is_categorical(column: Any) -> bool:
     dtype = column.dtype if hasattr(column, "dtype") else getattr(column, "type", None)
     kind = type(getattr(dtype, "pyarrow_dtype", dtype)).__name__
     return kind in ("CategoricalDtype", "Categorical", "Enum", "DictionaryType")
+
+
+def as_categories(frame: Any, names: list[str]) -> Any:
+    """Declare some columns of a pandas or polars table to be factors."""
+    if hasattr(frame, "astype"):
+        return frame.astype(dict.fromkeys(names, "category"))
+    if not (names and hasattr(frame, "with_columns")):
+        return frame
+    return frame.cast(dict.fromkeys(names, sys.modules["polars"].Categorical))
 
 
 def take_rows(X: Any, rows: Array) -> Any:

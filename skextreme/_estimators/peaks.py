@@ -2,17 +2,34 @@
 
 from typing import Any
 
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils import Tags
+
 from skextreme._base.options import is_number, is_option
 from skextreme._base.typing import Self
+from skextreme._estimators.regression.quantile import QuantileThreshold
 from skextreme._estimators.regressor import LikelihoodRegressor
 from skextreme._model.fit_set import FitSet
 from skextreme._model.peak_samples import TakenPeaks, take_peaks
 from skextreme._model.sample import refuse_too_short
 from skextreme._model.schemes.peaks import Peaks
-from skextreme._model.threshold import Threshold
+from skextreme._model.threshold import Threshold, with_held_out_threshold
+from skextreme._questions.wrappers import layers
+from skextreme._record.covariates import allows_gaps
+from skextreme._record.folds import read_folds
 from skextreme._record.kinds import KINDS
 from skextreme._record.peaks import PeakSettings
 from skextreme._record.record import ASSUMED_DAILY, Record
+
+_FOLDS = 5
+
+
+def _is_rigid(regressor: Any) -> bool:
+    """Tell whether a threshold cannot follow single rows: it is linear, or it is frozen."""
+    final = layers(regressor)[-1]
+    linear = type(final).__module__.startswith(("sklearn.linear_model", "sklearn.dummy"))
+    return linear or isinstance(final, QuantileThreshold) or isinstance(regressor, FrozenEstimator)
 
 
 class PeaksRegressor(LikelihoodRegressor):
@@ -24,6 +41,14 @@ class PeaksRegressor(LikelihoodRegressor):
     resolution: Any
     rows: str
     tail: str
+    threshold_cv: Any = "auto"
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = isinstance(self.threshold, Pipeline) or allows_gaps(
+            self.threshold
+        )
+        return tags
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Fit to the whole series, in time order unless X has dates.
@@ -47,16 +72,24 @@ class PeaksRegressor(LikelihoodRegressor):
     def _read_record(self, X: Any, y: Any, sample_weight: Any) -> Record:
         record = super()._read_record(X, y, sample_weight)
         refuse_too_short(record.count, record.n_rows)
-        return record
+        threshold, cv = self._threshold_for(record), self.threshold_cv
+        if is_option(cv, "auto"):
+            cv = None if _is_rigid(threshold) else _FOLDS
+        if cv is None or not (hasattr(threshold, "fit") and record.covariates.names):
+            return record
+        return with_held_out_threshold(threshold, record, read_folds(cv, record, "threshold_cv"))
+
+    def _threshold_for(self, record: Record) -> Any:
+        """Return the threshold as it is to be read."""
+        return self.threshold
 
     def _take_peaks(self, record: Record, fits: FitSet) -> TakenPeaks | None:
         scheme = self._get_scheme()
         assert isinstance(scheme, Peaks)
         family = scheme.excess_family
-        settings = PeakSettings(
-            self.run_length, self.observations_per_year, self.resolution, family, self.rows
-        )
-        return take_peaks(record, self.threshold, settings, scheme.sign, fits)
+        per_year = "auto" if self.observations_per_year is None else self.observations_per_year
+        settings = PeakSettings(self.run_length, per_year, self.resolution, family, self.rows)
+        return take_peaks(record, self._threshold_for(record), settings, scheme.sign, fits)
 
     def _describe_peaks(self, threshold: Threshold) -> None:
         """Set the attributes that every threshold model has."""

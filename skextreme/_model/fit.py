@@ -42,6 +42,8 @@ class Fit(ABC):
     widened: bool = True
     #: Whether it was fitted by moments, so that its likelihood can rank nothing.
     by_moments: bool = False
+    #: The errors that its limits take no account of, where users must be told.
+    leaves_out: str = ""
 
     @property
     @abstractmethod

@@ -66,11 +66,11 @@ class PosteriorSampler:
         origin = problem.coef if problem.origin is None else problem.origin
         factor = self._jacobian[:, series, rows].transpose(0, 2, 1)
         predictors = (draws.coef - origin[series]) @ factor + self._centre[:, series, None, rows]
-        if self._other_errors is None:
-            return predictors if problem.link is None else problem.link(predictors)
-        factor = self._other_errors[:, series, rows].transpose(0, 2, 1)
-        sources = np.random.default_rng(0).standard_normal((len(draws.coef), factor.shape[1]))
-        return predictors + sources @ factor
+        if self._other_errors is not None:
+            factor = self._other_errors[:, series, rows].transpose(0, 2, 1)
+            sources = np.random.default_rng(0).standard_normal((len(draws.coef), factor.shape[1]))
+            predictors = predictors + sources @ factor
+        return predictors if problem.link is None else problem.link(predictors)
 
 
 def predictive_scores(fit: Fit, covariates: Covariates, values: Array) -> Array:

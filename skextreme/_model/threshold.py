@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone
 
+from skextreme._base.frames import as_categories
 from skextreme._base.numbers import as_floats, refuse_not_finite
 from skextreme._base.options import is_number, is_option
 from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._record.covariates import Covariates
+from skextreme._record.folds import Folds
 from skextreme._record.record import Record
 from skextreme._record.rounding import Rounding
 
@@ -36,9 +38,11 @@ class Threshold:
 
     def matrix(self, covariates: Covariates) -> Any:
         """Return the covariates as the curve takes them: dates as years, a frame as a frame."""
-        return (
-            covariates.values if self.frame_type is None else self.frame_type(covariates.labels())
-        )
+        if self.frame_type is None:
+            return covariates.values
+        names = covariates.names
+        frame = self.frame_type({name: covariates.column(k) for k, name in enumerate(names)})
+        return as_categories(frame, [names[k] for k in covariates.categorical])
 
     def __call__(self, covariates: Covariates) -> Array:
         """Return what a peak's true value exceeds, as (series, row or 1), upper tail extreme."""
@@ -63,6 +67,8 @@ class Threshold:
     def _as_given(self, covariates: Covariates) -> Array:
         if self.levels is not None:
             return self.levels
+        if covariates.held_out_threshold is not None:
+            return self.sign * covariates.held_out_threshold[None]
         levels = as_floats(
             getattr(self.curve, "predict", self.curve)(self.matrix(covariates)), "threshold"
         )
@@ -83,12 +89,31 @@ def read_threshold(spec: Any, record: Record, sign: float) -> Threshold | None:
             "threshold must be 'auto', a finite number, a regressor or a function of X; got "
             f"{spec!r}."
         )
-    covariates, weights = record.covariates, record.weights
+    covariates = record.covariates
     if not covariates.names:
         raise ValueError("A moving threshold needs covariates, but X is None.")
     threshold = Threshold(None, spec, sign, covariates.frame_type)
     if not hasattr(spec, "fit"):
         return threshold
-    extra = {} if weights is None else {"sample_weight": weights}
-    fitted = clone(spec).fit(threshold.matrix(covariates), record.values[0], **extra)
-    return Threshold(None, fitted, sign, threshold.frame_type)
+    return replace(threshold, curve=_fitted(spec, threshold, record))
+
+
+def _fitted(regressor: Any, threshold: Threshold, record: Record) -> Any:
+    extra = {} if record.weights is None else {"sample_weight": record.weights}
+    return clone(regressor).fit(threshold.matrix(record.covariates), record.values[0], **extra)
+
+
+def with_held_out_threshold(regressor: Any, record: Record, folds: Folds) -> Record:
+    """Predict each row's threshold without it. A flexible one hugs the rows that it has seen."""
+    covariates = record.covariates
+    threshold = Threshold(None, regressor, 1.0, covariates.frame_type)
+    total, count = np.zeros((2, record.n_rows))
+    for training, test in folds:
+        without = replace(
+            threshold, curve=_fitted(regressor, threshold, record.take_rows(training))
+        )
+        total[test] += without(covariates.take(test))[0]
+        count[test] += 1
+    if not count.all():
+        raise ValueError(f"threshold_cv must hold out every row, but misses {np.sum(count == 0)}.")
+    return replace(record, covariates=replace(covariates, held_out_threshold=total / count))

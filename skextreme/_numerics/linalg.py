@@ -152,7 +152,7 @@ def led_by(root: Array, leader: int) -> Array:
     So it does not depend on the coefficients' units or signs, nor on which root was given.
     """
     order = np.r_[leader, np.delete(np.arange(len(root)), leader)]
-    lower = np.linalg.qr(root[order].T, mode="r").T
+    lower = np.linalg.qr(root[order].T)[1].T
     lower = lower * np.where(np.diag(lower) < 0, -1, 1)
     return (lower * np.where(lower[:, 0] < 0, -1, 1))[np.argsort(order)]
 

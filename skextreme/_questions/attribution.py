@@ -8,6 +8,7 @@ import numpy as np
 
 from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.numbers import as_floats
+from skextreme._base.options import check_positive
 from skextreme._base.table import Table
 from skextreme._base.typing import Array
 from skextreme._base.warnings import quietly, report
@@ -16,9 +17,9 @@ from skextreme._questions.inquiry import Inquiry
 from skextreme._questions.intervals import question as questions
 from skextreme._questions.intervals.estimate import DIFFERENCE, Estimate, Settings, allowance_names
 from skextreme._questions.intervals.options import read_options
-from skextreme._questions.levels import return_levels
+from skextreme._questions.levels import plain_levels, return_levels
 from skextreme._questions.part import Part
-from skextreme._questions.rarity import periods_of
+from skextreme._questions.rarity import as_periods, periods_of
 from skextreme._questions.results import describe_limits, question, shaped
 from skextreme._questions.settings import own_levels
 
@@ -124,14 +125,36 @@ def _change(relative: bool, alone: bool, part: Part, levels: Array) -> Estimate:
     return change_at(relative, alone, part, log_intensities)
 
 
+def _given_period(part: Part, periods: Array) -> Estimate:
+    level = plain_levels(part, periods)
+    value = np.broadcast_to(periods, level.value.shape)
+    errors = (np.zeros(value.shape), value, value) if part.options.confidence else ()
+    return level.with_arrays(value, *errors)
+
+
+def _reference_period(part: Part, periods: Array) -> Estimate:
+    asked = questions.LogIntensityAtPeriod(part.scheme, part.scheme.period_intensity(periods))
+    return as_periods(part, part.two_climates().ask(asked))
+
+
+def _ratio_at_period(part: Part, periods: Array) -> Estimate:
+    asked = questions.LogRatioAtPeriod(part.scheme, part.scheme.period_intensity(periods))
+    return part.two_climates().ask(asked)
+
+
+def _change_at_period(relative: bool, alone: bool, part: Part, periods: Array) -> Estimate:
+    return change_at(relative, alone, part, part.scheme.period_intensity(periods))
+
+
 @question(Attribution._of)
 @with_arguments_of(return_levels)
 def attribute_event(
     model: Any,
     X: Any,
     reference: Any,
-    level: Any,
+    level: Any = None,
     *,
+    period: float | None = None,
     confidence: float | None = 0.95,
     relative: bool = False,
     method: str = "auto",
@@ -144,8 +167,11 @@ def attribute_event(
     ----------
     X, reference : array-like of shape (1, n_features)
         The event's climate, and the one to compare it with.
-    level : float or array-like of shape (n_series,)
+    level : float or array-like of shape (n_series,), optional
         The event's value; in a batch, each series may have its own.
+    period : float, optional
+        In place of `level`, the event's return period in its own climate, as studies name it in a
+        climate model. The limits then allow for the error of the level that has this period.
     confidence : float or None, default=0.95
         The intervals' coverage.
     relative : bool, default=False
@@ -181,17 +207,32 @@ def attribute_event(
     """
     # Each quantity draws the random numbers that its own function would.
     options = partial(read_options, confidence, method, False, allowances, **resampling)
+    if (level is None) == (period is None):
+        raise ValueError("Name the event by its level or by its period, and not by both.")
     with quietly() as given:
         now, then = Inquiry(model, X, options()), Inquiry(model, reference, options())
-        pair, event = now.against(then, one_row=True), _read_event(now, level)
-        found = {
-            "period": now.ask("period", periods_of, event, "year", by_row=False),
-            "reference_period": then.ask("period", periods_of, event, "year", by_row=False),
-            "ratio": ask_ratios(pair, event, options()),
-        }
+        pair = now.against(then, one_row=True)
+        if period is None:
+            event = _read_event(now, level)
+            found = {
+                "period": now.ask("period", periods_of, event, "year", by_row=False),
+                "reference_period": then.ask("period", periods_of, event, "year", by_row=False),
+                "ratio": ask_ratios(pair, event, options()),
+            }
+        else:
+            event = Settings.shared("period", np.array(check_positive(period, "period")))
+            ask = partial(pair.ask, settings=event, by_row=False)
+            found = {
+                "period": ask("period", _given_period, units="year"),
+                "reference_period": ask(
+                    "period", _reference_period, units="year", options=options()
+                ),
+                "ratio": ask("ratio", _ratio_at_period, units="1", options=options()),
+            }
     # That an event may have been impossible is a result here, and no cause for a warning.
     report(*(finding for finding in dict.fromkeys(given) if finding.check != "unbounded"))
-    work, units = partial(_change, relative, now.labels is None), "1" if relative else DIFFERENCE
+    work = partial(_change if period is None else _change_at_period, relative, now.labels is None)
+    units = "1" if relative else DIFFERENCE
     return found | {
         "change": pair.ask("change", work, event, units, by_row=False, options=options())
     }

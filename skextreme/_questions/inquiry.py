@@ -172,7 +172,13 @@ class Inquiry:
                 "unbounded",
             )
         rows = (self.rows.labels() or {"": np.arange(shape[1])}) if by_row else None
-        described = (units, options.confidence, options.predictive, failed)
+        described = (
+            units,
+            options.confidence,
+            options.predictive,
+            failed,
+            self.parts[0].fit.leaves_out,
+        )
         return replace(estimate, labels=Labels(name, self.labels, rows, settings, *described))
 
 

@@ -116,6 +116,68 @@ class Bands(Table, Mapping[str, Band]):
         return f"{100 * self.confidence:g}% pointwise bands ({self.method}{widened})"
 
 
+class Parameters(Table, Mapping[str, Array]):
+    """The parameters of many series, by name or as attributes, each of shape (n_rows, n_series).
+
+    Attributes
+    ----------
+    std_error, lower, upper : dict
+        Those of each parameter, by name; empty without a confidence.
+
+    See Also
+    --------
+    skextreme.BatchRegressor : Fit one estimator to each of many series that share their covariates.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> Y = sx.distributions.GEV(30, 2, 0.1).rvs((60, 5), random_state=0)
+    >>> sx.BatchRegressor().fit(None, Y).parameters().shape.shape
+    (1, 5)
+    """
+
+    _stored = ("_names", "_labels")
+    _names: list[str]
+    _labels: dict[str, Array]
+    std_error: dict[str, Array]
+    lower: dict[str, Array]
+    upper: dict[str, Array]
+
+    @classmethod
+    def _of(cls, estimates: dict[str, Estimate]) -> "Parameters":
+        arrays: dict[str, Any] = {name: {} for name in ("value", "std_error", "lower", "upper")}
+        for name, estimate in estimates.items():
+            for kind, array in estimate.arrays().items():
+                arrays[kind][name] = array[..., 0].T
+        labels: Any = estimate.labels
+        series = np.arange(1) if labels.series is None else labels.series
+        rows = {name: column.repeat(len(series)) for name, column in labels.rows.items() if name}
+        found = cls()
+        vars(found).update(arrays.pop("value") | arrays, _names=list(estimates))
+        found._labels = rows | {"series": np.tile(series, estimate.value.shape[1])}
+        return found
+
+    def __getitem__(self, name: str) -> Array:
+        return {own: getattr(self, own) for own in self._names}[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def _columns(self) -> dict[str, Any]:
+        columns = dict(self._labels)
+        for name, values in self.items():
+            columns[name] = values.ravel()
+            for kind in ("std_error", "lower", "upper") if self.lower else ():
+                columns[f"{name}_{kind}"] = getattr(self, kind)[name].ravel()
+        return columns
+
+    def _title(self) -> str:
+        return "Parameters"
+
+
 def _parameter(name: str, part: Part, settings: Array) -> Estimate:
     index = part.scheme.parameters.get(name)
     if index is None:

@@ -59,14 +59,17 @@ def _probabilities(part: Part, levels: Array) -> Estimate:
     return part.about(_as_probability(intensity), levels)
 
 
-def periods_of(part: Part, levels: Array) -> Estimate:
+def as_periods(part: Part, intensity: Estimate) -> Estimate:
     """Return the years between clusters, or one over a year's chance of an exceedance."""
-    levels = part.to_model(levels)
-    yearly = part.ask(LogIntensity(part.scheme, levels))
-    yearly = yearly if part.scheme.counts_clusters else _as_probability(yearly)
+    yearly = intensity if part.scheme.counts_clusters else _as_probability(intensity)
     with np.errstate(divide="ignore", over="ignore"):
-        periods = yearly.transformed(np.reciprocal, yearly.value**-2.0, falling=True)
-    return part.about(periods, levels)
+        return yearly.transformed(np.reciprocal, yearly.value**-2.0, falling=True)
+
+
+def periods_of(part: Part, levels: Array) -> Estimate:
+    """Return the return periods of some levels."""
+    levels = part.to_model(levels)
+    return part.about(as_periods(part, part.ask(LogIntensity(part.scheme, levels))), levels)
 
 
 @dataclass(frozen=True, repr=False)

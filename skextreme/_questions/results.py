@@ -70,6 +70,8 @@ class Estimates(Table):
         Whether the estimate is averaged over the posterior.
     allowances : tuple of str
         What the limits were widened for, beyond their method.
+    leaves_out : str
+        For a boosted or a joint model, the errors that the limits take no account of.
     """
 
     std_error: Any
@@ -82,6 +84,7 @@ class Estimates(Table):
     _axes: list[dict[str, Array]]
     predictive: bool = field(default=False, kw_only=True)
     allowances: tuple[str, ...] = field(default=(), kw_only=True)
+    leaves_out: str = field(default="", kw_only=True)
 
     _stored = ("_axes",)
     _name = ""
@@ -115,6 +118,7 @@ class Estimates(Table):
             _axes=axes,
             predictive=labels.predictive,
             allowances=allowance_names(estimate),
+            leaves_out=labels.leaves_out,
             **found,
         )
 
@@ -130,4 +134,5 @@ class Estimates(Table):
         heading = f"{self._heading} (predictive)" if self.predictive else self._heading
         notes = [self.method] if self.method else []
         notes += [f"{self.n_failed} refits failed"] if self.n_failed else []
+        notes += [f"leaves out {self.leaves_out}"] if self.leaves_out else []
         return heading + describe_limits(self.confidence, notes, self.allowances)

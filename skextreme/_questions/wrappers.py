@@ -141,6 +141,8 @@ def layers(estimator: Any) -> list[Any]:
         inner = estimator.regressor
     elif isinstance(estimator, FrozenEstimator) or hasattr(estimator, "refit"):
         inner = estimator.estimator
+    elif hasattr(estimator, "_of_each_series"):
+        inner = estimator._of_each_series
     else:
         return [estimator]
     return [estimator, *layers(inner)]

@@ -6,12 +6,14 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from sklearn.utils import get_tags
 from sklearn.utils.validation import validate_data
 
 from skextreme._base.frames import column_names, frame_columns, is_categorical, is_frame
 from skextreme._base.numbers import (
     as_floats,
     looks_like_number,
+    refuse_infinite,
     refuse_not_finite,
     refuse_sparse,
     warn_of_missing_codes,
@@ -32,7 +34,15 @@ _FEWEST_LABELS = 4
 
 
 @stored_as(
-    "covariates", "values", "names", "levels", "timeline", "date_column", "categorical", "grouping"
+    "covariates",
+    "values",
+    "names",
+    "levels",
+    "timeline",
+    "date_column",
+    "categorical",
+    "grouping",
+    "held_out_threshold",
 )
 @dataclass(frozen=True)
 class Covariates:
@@ -49,6 +59,8 @@ class Covariates:
     grouping: int | None = None
     #: The class of X, if it was a table with these names. It is not stored.
     frame_type: Any = None
+    #: For training rows, a learned threshold as it was predicted without each of them.
+    held_out_threshold: Array | None = None
 
     @classmethod
     def none(cls, n_rows: int) -> "Covariates":
@@ -61,7 +73,10 @@ class Covariates:
     def take(self, rows: Array) -> "Covariates":
         """Select rows."""
         timeline = self.timeline and self.timeline.take(rows)
-        return replace(self, values=self.values[rows], timeline=timeline)
+        held_out = None if self.held_out_threshold is None else self.held_out_threshold[rows]
+        return replace(
+            self, values=self.values[rows], timeline=timeline, held_out_threshold=held_out
+        )
 
     def position(self, column: Any) -> int:
         """Find a column by position or by name."""
@@ -109,13 +124,20 @@ class Covariates:
     def labels(self) -> dict[str, Array]:
         """Return the columns as the user would want them printed."""
         unnamed_years = self.names == ("x0",) and looks_like_years(self.values)
-        columns = {}
-        for position, (name, column) in enumerate(zip(self.names, self.values.T)):
-            if position in self.levels and not np.isnan(column[0]):
-                columns[name] = np.array(self.levels[position])[column.astype(int)]
-            elif not np.isnan(column[0]):
-                columns[name] = column
+        columns = {
+            n: self.column(k)
+            for k, n in enumerate(self.names)
+            if not np.isnan(self.values[:, k]).all()
+        }
         return {"year": columns["x0"]} if unnamed_years else columns
+
+    def column(self, position: int) -> Array:
+        """Return one column's numbers, or its text with None for what is missing."""
+        values = self.values[:, position]
+        if position not in self.levels:
+            return values
+        text = np.array(self.levels[position])[np.nan_to_num(values).astype(int)]
+        return np.where(np.isnan(values), np.array(None), text) if np.isnan(values).any() else text
 
 
 def _text_names(frame: Any) -> list[str] | None:
@@ -162,24 +184,35 @@ def _holds_labels(column: Any) -> bool:
     return bool(distinct) and not any(map(looks_like_number, distinct))
 
 
-def _encode(column: Any, name: str, levels: tuple[str, ...] | None) -> tuple[Array, Any]:
+def _encode(
+    column: Any, name: str, levels: tuple[str, ...] | None, gaps: bool
+) -> tuple[Array, Any]:
+    """Return a column's labels as numbers. With `gaps`, a missing or a new one is NaN."""
     values = np.asarray(column)
-    if any(map(is_missing, values)):
+    known = ~np.array([is_missing(value) for value in values])
+    if not (gaps or known.all()):
         raise ValueError(f"Column {name!r} of X has missing values (NaN). Drop those rows.")
-    found, codes = np.unique(values.astype(str), return_inverse=True)
+    found, codes = np.unique(values[known].astype(str), return_inverse=True)
     levels = levels or tuple(found.tolist())
-    for level in set(found.tolist()) - set(levels):
+    for level in set() if gaps else set(found.tolist()) - set(levels):
         raise ValueError(f"Column {name!r} has the level {level!r}; the fit saw {list(levels)}.")
-    return np.array([levels.index(level) for level in found], dtype=float)[codes], levels
+    numbers = np.full(len(values), np.nan)
+    numbers[known] = np.array([levels.index(f) if f in levels else np.nan for f in found])[codes]
+    return numbers, levels
 
 
-def read_covariates(X: Any, like: Covariates | None = None) -> Covariates:
+def read_covariates(X: Any, like: Covariates | None = None, gaps: bool = False) -> Covariates:
     """Read X into a new array; `like` is the training data, whose levels and names it takes."""
-    return _read_columns(*split_columns(X), like)
+    return _read_columns(*split_columns(X), like, gaps)
+
+
+def allows_gaps(estimator: Any) -> bool:
+    """Tell whether an estimator takes missing values in X."""
+    return hasattr(estimator, "__sklearn_tags__") and get_tags(estimator).input_tags.allow_nan
 
 
 def _read_columns(
-    columns: list[Any], names: list[str] | None, like: Covariates | None
+    columns: list[Any], names: list[str] | None, like: Covariates | None, gaps: bool = False
 ) -> Covariates:
     if like is not None and len(like.names) == len(columns):
         names = list(like.names)
@@ -200,10 +233,10 @@ def _read_columns(
             if timeline is None:
                 timeline, date_column = dates, position
         elif known or ((like is None or not like.names) and _holds_labels(column)):
-            values[:, position], levels[position] = _encode(column, name, known)
+            values[:, position], levels[position] = _encode(column, name, known, gaps)
         else:
             values[:, position] = as_floats(column, f"Column {name!r} of X")
-    refuse_not_finite(values, "X")
+    (refuse_infinite if gaps else refuse_not_finite)(values, "X")
     categorical = tuple(k for k, column in enumerate(columns) if is_categorical(column))
     if like is not None and like.names:
         categorical = like.categorical
@@ -235,7 +268,7 @@ def read_fit_covariates(estimator: Any, X: Any, n_rows: int | None) -> Covariate
         estimator.n_features_in_ = 0
         vars(estimator).pop("feature_names_in_", None)
         return Covariates.none(n_rows or 1)
-    covariates = read_covariates(X)
+    covariates = read_covariates(X, gaps=allows_gaps(estimator))
     check_columns(estimator, X, reset=True)
     check_same_length(covariates, n_rows or len(covariates))
     for name, column in zip(covariates.names, covariates.values.T):
@@ -263,7 +296,7 @@ def read_new_covariates(estimator: Any, X: Any, training: Covariates, needed: bo
         return _read_ungrouped(estimator, X, training)
     if training.names:
         check_columns(estimator, X, reset=False)
-    return read_covariates(X, training)
+    return read_covariates(X, training, allows_gaps(estimator))
 
 
 def _read_ungrouped(estimator: Any, X: Any, training: Covariates) -> Covariates:

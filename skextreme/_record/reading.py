@@ -64,7 +64,10 @@ def record_of(values: Array, covariates: Covariates, y: Any, weights: Array | No
     if timeline is not None:
         check_century(timeline)
     record = Record(values, covariates, timeline, weights)
-    return record if weights is None or weights.all() else record.take_rows(np.flatnonzero(weights))
+    if weights is None or weights.all():
+        return record
+    record = record.take_rows(np.flatnonzero(weights))
+    return replace(record, weights=None) if (weights[weights > 0] == 1).all() else record
 
 
 def read_record(estimator: Any, X: Any, y: Any, sample_weight: Any = None) -> Record:

@@ -81,7 +81,7 @@ class Record:
     def by_gaps(self, series: Array) -> Iterator[tuple[Array, "Record"]]:
         """Yield the series that have the same gaps, and their record without those."""
         groups: dict[bytes, list[int]] = {}
-        known = is_known(self.values)
+        known: Any = is_known(self.values)
         known = known if known.ndim == 2 else known.any(axis=2)
         for k in series.tolist():
             groups.setdefault(known[k].tobytes(), []).append(k)

@@ -1,5 +1,6 @@
 """Tests of one model against a richer one."""
 
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -7,23 +8,28 @@ from typing import Any
 import numpy as np
 from scipy.stats import chi2
 from scipy.stats import f as fisher
+from sklearn.base import clone
 
 from skextreme._base.keywords import passes_keywords_to
-from skextreme._base.options import check_choice, check_probability
+from skextreme._base.options import check_choice
 from skextreme._base.typing import Array
-from skextreme._base.warnings import quietly
-from skextreme._model.fit import LikelihoodFit, ParametricFit
+from skextreme._estimators.batch.regressor import BatchRegressor
+from skextreme._estimators.regional.regressor import RegionalRegressor
+from skextreme._model.fit import Fit, LikelihoodFit, ParametricFit
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
 from skextreme._model.simulation import map_simulations
 from skextreme._questions.intervals.options import read_resampling
+from skextreme._questions.protocol import ModelsOneSeries
+from skextreme._questions.wrappers import unwrap_as
+from skextreme.inference._field_test import FieldTest, adjusted, one_by_one
 from skextreme.inference._monte_carlo import fit_copy, likelihood_gain, simulated_pvalues
 from skextreme.inference._results import TestResult
-from skextreme.inference._trends import break_candidates, with_trend
-from skextreme.terms import Linear, PiecewiseLinear
 
 # Bartlett's factor is about 1 + 10 / n for a GEV, and seldom twice as far from 1.
 _USUAL_EXCESS, _LONG_RECORD = 15, 1000
+# It is found for this many series of a batch, from the shortest to the longest.
+_PROBES = 7
 # Designs are compared on no more rows than this.
 _MOST_ROWS = 20_000
 # Enough to find it to 2% on a short record, in a fraction of a second.
@@ -91,7 +97,7 @@ def _extra_coefficients(null: LikelihoodFit, alternative: LikelihoodFit) -> int:
     return extra
 
 
-def _best_gain(null: LikelihoodFit, alternatives: list[LikelihoodFit], sample: Sample) -> Array:
+def best_gain(null: LikelihoodFit, alternatives: list[LikelihoodFit], sample: Sample) -> Array:
     refit = null.refit(sample)
     return np.fmax.reduce([likelihood_gain(refit, other.refit(sample)) for other in alternatives])
 
@@ -110,7 +116,7 @@ def _bartlett_factor(
     richness = max(n_coef / _USUAL_COEFFICIENTS, 1)
     n_resamples = int(min(_BARTLETT_VALUES / count / richness, _MOST_BARTLETT_SAMPLES))
     options = replace(options, n_resamples=max(n_resamples, _FEWEST_BARTLETT_SAMPLES))
-    gains = np.concatenate(map_simulations(null, options, partial(_best_gain, null, [alternative])))
+    gains = np.concatenate(map_simulations(null, options, partial(best_gain, null, [alternative])))
     gains = gains[np.isfinite(gains)].clip(min=0) / df
     if len(gains) < 2:
         return 1.0
@@ -149,57 +155,7 @@ def _adjusted_test(
     )
 
 
-@passes_keywords_to(read_resampling)
-def likelihood_ratio_test(
-    null: Any, alternative: Any, X: Any, y: Any, *, method: str = "auto", **resampling: Any
-) -> TestResult:
-    """Test a model against a richer one that contains it.
-
-    Parameters
-    ----------
-    null, alternative : estimator, Pipeline or search
-        Clones are fitted. Models that are not nested are refused.
-    X, y : array-like
-        The data, as for `fit`.
-    method : {"auto", "chi2", "simulation"}, default="auto"
-        "chi2" is the plain chi-squared law, which rejects too often on short records. "auto" uses
-        it for parametric models without priors, after Bartlett's correction, which it finds from
-        simulations with a fixed seed. Otherwise "auto" is "simulation", which draws from the null
-        and refits both, smoothing included (Padoan and Wand 2008, section 4); a local model keeps
-        its bandwidth. With ``dependent_within``, the chi-squared law is adjusted by the sandwich.
-    **resampling
-        ``n_resamples`` (999), ``random_state``, ``n_jobs`` and ``verbose``.
-
-    Returns
-    -------
-    TestResult
-        ``statistic``, twice the gain in log likelihood, and ``pvalue``. For the chi-squared law,
-        ``df``, and the ``correction`` by which the statistic was divided.
-
-    See Also
-    --------
-    skextreme.inference.stationarity_test : Test whether curves are constant.
-    skextreme.model_selection.select_trend : Choose polynomial or piecewise linear trends.
-
-    References
-    ----------
-    Padoan, S. A. and Wand, M. P. (2008). Mixed model-based additive models for sample extremes.
-
-    Examples
-    --------
-    >>> from skextreme import GEVRegressor
-    >>> from skextreme.datasets import load_venice
-    >>> from skextreme.inference import likelihood_ratio_test
-    >>> venice = load_venice()
-    >>> test = likelihood_ratio_test(
-    ...     GEVRegressor("constant"), GEVRegressor("linear"), venice.year[:, None], venice.r1
-    ... )
-    >>> test.pvalue < 0.001
-    True
-    """
-    check_choice(method, "method", ("auto", "chi2", "simulation"))
-    options = read_resampling(**resampling)
-    simple, rich = (fit_copy(model, X, y)[0]._get_fit() for model in (null, alternative))
+def _test_fits(simple: Any, rich: Any, method: str, options: Resampling) -> TestResult:
     if not (isinstance(simple, LikelihoodFit) and isinstance(rich, LikelihoodFit)):
         raise TypeError(
             "A model of the reduced series has no likelihood for the data. Use stationarity_test."
@@ -228,89 +184,116 @@ def likelihood_ratio_test(
         return TestResult(
             "Likelihood-ratio test", statistic, chance, "chi2", df=extra, correction=factor
         )
-    simulated = map_simulations(simple, options, partial(_best_gain, simple, [rich]))
+    simulated = map_simulations(simple, options, partial(best_gain, simple, [rich]))
     pvalue, n_failed = simulated_pvalues(np.array(statistic), simulated)
     return TestResult("Likelihood-ratio test", statistic, float(pvalue[0]), "simulation", n_failed)
 
 
-@passes_keywords_to(read_resampling)
-def change_point_test(
-    model: Any,
-    X: Any,
-    y: Any,
-    *,
-    column: Any = 0,
-    parameter: str | None = None,
-    trim: float = 0.15,
-    **resampling: Any,
-) -> TestResult:
-    """Test a linear trend against one that bends at an unknown point (Hoang 2010, 8.3.3).
+def _fit_of(batch: BatchRegressor, series: int) -> Any:
+    return unwrap_as(ModelsOneSeries, batch.get_estimator(series), None, transformed=True)[
+        0
+    ]._get_fit()
 
-    The break is searched for again in every sample simulated from the straight line, so the
-    p-value allows for the search.
+
+def _counts(batch: BatchRegressor) -> Array:
+    counts = np.zeros(len(batch.converged_))
+    for member, series in batch._get_fits().members:
+        fit = member if isinstance(member, Fit) else _fit_of(batch, series[0])
+        counts[series] = fit.sample.counts()
+    return counts
+
+
+def _test_batches(
+    null: BatchRegressor, alternative: BatchRegressor, method: str, options: Resampling
+) -> FieldTest:
+    """Test each series of two fitted batches."""
+
+    def test(k: int) -> TestResult:
+        own = replace(options, rng=deepcopy(options.rng))
+        return _test_fits(_fit_of(null, k), _fit_of(alternative, k), method, own)
+
+    series = np.flatnonzero(null.converged_ & alternative.converged_)
+    statistic, pvalue = np.full((2, len(null.converged_)), np.nan)
+    counts = _counts(null)[series]
+    ranks = np.linspace(0, len(series) - 1, min(len(series), _PROBES)).round().astype(int)
+    probes = np.argsort(counts, kind="stable")[ranks]
+    results = one_by_one(test, series[probes])
+    methods = {result.method for result in results.values()}
+    df = next((result.df for result in results.values()), None)
+    members = [member for batch in (null, alternative) for member, _ in batch._get_fits().members]
+    if len(series) > _PROBES and methods == {"chi2"} and all(isinstance(m, Fit) for m in members):
+        # Bartlett's factor exceeds 1 by much the same multiple of 1 / n for all the series.
+        own_counts = dict(zip(series, counts))
+        excess = np.median([(r.correction - 1) * own_counts[k] for k, r in results.items()])
+        statistic = np.maximum(2 * (alternative.log_likelihood_ - null.log_likelihood_), 0)
+        pvalue[series] = chi2.sf(statistic[series] / (1 + excess / counts), df)
+    else:
+        results |= one_by_one(test, np.delete(series, probes))
+        for k, result in results.items():
+            statistic[k], pvalue[k] = result.statistic, result.pvalue
+    labels = np.asarray(null._get_fits().labels)
+    return FieldTest(labels, statistic, pvalue, adjusted(pvalue), " and ".join(sorted(methods)), df)
+
+
+@passes_keywords_to(read_resampling)
+def likelihood_ratio_test(
+    null: Any, alternative: Any, X: Any, y: Any, *, method: str = "auto", **resampling: Any
+) -> Any:
+    """Test a model against a richer one that contains it.
 
     Parameters
     ----------
-    model : estimator or Pipeline
-        A `GEVRegressor` or one of its kin. Its terms in other columns are kept.
+    null, alternative : estimator, Pipeline or search
+        Clones are fitted. Models that are not nested are refused. Two `BatchRegressor` test each
+        column of y.
     X, y : array-like
         The data, as for `fit`.
-    column : int or str, default=0
-        The time column.
-    parameter : str, optional
-        Which parameter has the trend: by default the location or, for a GPD, the scale.
-    trim : float, default=0.15
-        The share of the extremes at each end that cannot hold the break.
+    method : {"auto", "chi2", "simulation"}, default="auto"
+        "chi2" is the plain chi-squared law, which rejects too often on short records. "auto" uses
+        it for parametric models without priors, after Bartlett's correction, which it finds from
+        simulations with a fixed seed. Otherwise "auto" is "simulation", which draws from the null
+        and refits both, smoothing included (Padoan and Wand 2008, section 4); a local model keeps
+        its bandwidth. With ``dependent_within``, the chi-squared law is adjusted by the sandwich.
     **resampling
         ``n_resamples`` (999), ``random_state``, ``n_jobs`` and ``verbose``.
 
     Returns
     -------
-    TestResult
-        ``statistic``, ``pvalue`` and the best ``change_point``, out of at most 30 candidates.
+    TestResult or FieldTest
+        ``statistic``, twice the gain in log likelihood, and ``pvalue``. For the chi-squared law,
+        ``df``, and the ``correction`` by which the statistic was divided. For a batch, arrays of
+        the first two, and the ``adjusted_pvalue`` that controls the false-discovery rate.
 
     See Also
     --------
+    skextreme.inference.stationarity_test : Test whether curves are constant.
     skextreme.model_selection.select_trend : Choose polynomial or piecewise linear trends.
-    skextreme.terms.PiecewiseLinear : A continuous line whose slope changes at given breaks.
 
     References
     ----------
-    Hoang, T. T. H. (2010). Modélisation de séries chronologiques non stationnaires, non linéaires.
-    Doctoral thesis, Université Paris-Sud.
+    Padoan, S. A. and Wand, M. P. (2008). Mixed model-based additive models for sample extremes.
 
     Examples
     --------
-    >>> import numpy as np
     >>> from skextreme import GEVRegressor
-    >>> from skextreme.distributions import GEV
-    >>> from skextreme.inference import change_point_test
-    >>> years = np.arange(1901.0, 2021)
-    >>> y = GEV(0.1 * np.maximum(years - 1970, 0), 1, 0).rvs(random_state=0)
-    >>> test = change_point_test(GEVRegressor(), years[:, None], y, n_resamples=99, random_state=0)
-    >>> test.pvalue, abs(test.change_point - 1970) < 10
-    (0.01, True)
+    >>> from skextreme.datasets import load_venice
+    >>> from skextreme.inference import likelihood_ratio_test
+    >>> venice = load_venice()
+    >>> test = likelihood_ratio_test(
+    ...     GEVRegressor("constant"), GEVRegressor("linear"), venice.year[:, None], venice.r1
+    ... )
+    >>> test.pvalue < 0.001
+    True
     """
+    check_choice(method, "method", ("auto", "chi2", "simulation"))
     options = read_resampling(**resampling)
-    if check_probability(trim, "trim") >= 0.5:
-        raise ValueError(f"trim must be under 0.5; got {trim!r}.")
-    with quietly():
-        final, X = fit_copy(model, X, y, transformed=False)
-    straight = with_trend(final, parameter, column, [Linear(column)])
-    line = fit_copy(straight, X, y)[0]._get_likelihood_fit()
-    corners = break_candidates(line, column, trim)
-    with quietly():
-        models = [
-            with_trend(final, parameter, column, [PiecewiseLinear(column, [c])]) for c in corners
-        ]
-        bent = [model.fit(X, y)._get_likelihood_fit() for model in models]
-    gains = np.array([likelihood_gain(line, fit)[0] for fit in bent])
-    if np.isnan(gains).all():
-        raise ValueError("No model with a break converged, so there is nothing to test.")
-    statistic = float(np.nanmax(gains))
-    simulated = map_simulations(line, options, partial(_best_gain, line, bent))
-    pvalue, n_failed = simulated_pvalues(np.array(statistic), simulated)
-    best = float(corners[np.nanargmax(gains)])
-    return TestResult(
-        "Change-point test", statistic, float(pvalue[0]), "simulation", n_failed, change_point=best
-    )
+    batches = [isinstance(model, BatchRegressor) for model in (null, alternative)]
+    if any(batches):
+        if not all(batches) or RegionalRegressor in (type(null), type(alternative)):
+            raise TypeError(
+                "To test many series, give both models as a BatchRegressor. For a regional "
+                "model's trend, see the limits of level_change."
+            )
+        return _test_batches(clone(null).fit(X, y), clone(alternative).fit(X, y), method, options)
+    simple, rich = (fit_copy(model, X, y)[0]._get_fit() for model in (null, alternative))
+    return _test_fits(simple, rich, method, options)

@@ -235,9 +235,8 @@ class ModifiedPartitionedCV(PartitionedCV):
     """Partitioned cross-validation, with g set so that its winner needs no rescaling.
 
     A subgroup has g times fewer rows, which offsets the information that dependence takes from
-    the whole series (Hoang 2010, section 3.3.2). Each training row may be given g times, to stand
-    for its neighbours. A setting that is weighed against the number of rows, such as a penalty,
-    then means in a fold what it will mean in the final fit.
+    the whole series (Hoang 2010, section 3.3.2). But a penalty weighs more against so few rows, and
+    a local window empties sooner. So each training row may bring the g rows around it.
 
     Parameters
     ----------
@@ -245,9 +244,10 @@ class ModifiedPartitionedCV(PartitionedCV):
         "auto" takes g from an autoregression of y around a loess trend; `resolve` shows it.
     n_folds : int or None, default=10
         Folds in each subgroup; None leaves one row out at a time.
-    repeat_rows : "auto" or bool, default="auto"
-        Whether training rows are repeated. "auto" leaves them single where g is given or rows are
-        left out one at a time, which is Hoang's criterion. Use True there for a penalty.
+    neighbours : "auto" or bool, default="auto"
+        Whether training rows bring their neighbours. "auto" leaves them out for a density, which
+        has no y, and where g is given or rows are left out one at a time, which is Hoang's
+        criterion. Use True there for a penalty.
 
     See Also
     --------
@@ -265,17 +265,17 @@ class ModifiedPartitionedCV(PartitionedCV):
     >>> from skextreme.model_selection import ModifiedPartitionedCV
     >>> data = make_correlated_trend(2000, ar=[0.6], random_state=0)
     >>> ModifiedPartitionedCV().resolve(data.X, data.y)
-    ModifiedPartitionedCV(n_folds=10, n_partitions=6, repeat_rows=True)
+    ModifiedPartitionedCV(n_folds=10, n_partitions=6, neighbours=True)
     """
 
     _automatic = "n_partitions"
-    repeat_rows: Any = False
+    neighbours: Any = False
 
     def __init__(
-        self, n_partitions: Any = "auto", *, n_folds: int | None = 10, repeat_rows: Any = "auto"
+        self, n_partitions: Any = "auto", *, n_folds: int | None = 10, neighbours: Any = "auto"
     ) -> None:
         super().__init__(n_partitions, n_folds=n_folds)
-        self.repeat_rows = repeat_rows
+        self.neighbours = neighbours
 
     def _check_data(self, X: Any, y: Any, groups: Any) -> None:
         """Accept any: its subgroups are meant to keep a little dependence."""
@@ -290,17 +290,18 @@ class ModifiedPartitionedCV(PartitionedCV):
             The copy.
         """
         resolved: Any = copy(super().resolve(X, y, groups))
-        if is_option(self.repeat_rows, "auto"):
-            resolved.repeat_rows = is_option(self.n_partitions, "auto") and self.n_folds is not None
+        if is_option(self.neighbours, "auto"):
+            automatic = is_option(self.n_partitions, "auto") and self.n_folds is not None
+            resolved.neighbours = automatic and y is not None
         return resolved
 
     def _unit_splits(self, n_units: int) -> Iterator[tuple[Array, Array]]:
-        repeats = not is_option(self.repeat_rows, "auto") and check_flag(
-            self.repeat_rows, "repeat_rows"
-        )
-        times = self.n_partitions if repeats else 1
+        offsets = np.zeros(1, int)
+        if not is_option(self.neighbours, "auto") and check_flag(self.neighbours, "neighbours"):
+            offsets = np.arange(self.n_partitions) - self.n_partitions // 2
         for train, test in super()._unit_splits(n_units):
-            yield train.repeat(times), test
+            around = np.ravel(train[:, None] + offsets)
+            yield around[(around >= 0) & (around < n_units)], test
 
 
 class ModifiedCV(_DependentCV):

@@ -11,10 +11,12 @@ from skextreme.plotting._diagnostics import (
     GeneratorValidationDisplay,
     LocalProbabilityDisplay,
 )
+from skextreme.plotting._map import MapDisplay
 from skextreme.plotting._posterior import PosteriorDisplay
 from skextreme.plotting._ranks import RankProbabilityDisplay
 from skextreme.plotting._return_level import ReturnLevelDisplay
 from skextreme.plotting._selection import CVCurveDisplay, SplitterDisplay, ThresholdDisplay
+from skextreme.plotting._synthesis import SynthesisDisplay
 from skextreme.plotting._tail import TailDensityDisplay
 
 __all__ = [
@@ -23,12 +25,14 @@ __all__ = [
     "GeneratorValidationDisplay",
     "LevelTrendDisplay",
     "LocalProbabilityDisplay",
+    "MapDisplay",
     "ParameterDisplay",
     "PartialEffectDisplay",
     "PosteriorDisplay",
     "RankProbabilityDisplay",
     "ReturnLevelDisplay",
     "SplitterDisplay",
+    "SynthesisDisplay",
     "TailDensityDisplay",
     "ThresholdDisplay",
 ]

@@ -20,7 +20,8 @@ def check_style(style: dict[str, Any], display: Any) -> None:
     """Refuse a keyword that is no property of anything drawn: it is a mistyped argument."""
     artists = [getattr(require(f"matplotlib.{m}", "plot"), name) for m, name in _STYLED.items()]
     known = [name[4:] for artist in artists for name in dir(artist) if name.startswith("set_")]
-    arguments = list(inspect.signature(display.from_estimator).parameters)
+    maker = getattr(display, "from_estimator", None) or display.from_result
+    arguments = list(inspect.signature(maker).parameters)
     refuse_unknown(style, arguments + known, display.__name__)
 
 

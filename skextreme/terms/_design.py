@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
+from skextreme._base.numbers import refuse_not_finite
 from skextreme._base.options import check_size, is_number
 from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
@@ -69,10 +70,11 @@ class Design:
     def __init__(
         self, name: str, terms: list[Term], covariates: Covariates, weights: Array | None
     ) -> None:
-        bases = [term._build(covariates) for term in terms]
-        self.parts = [basis.evaluate for basis in bases]
         columns = [c for t in terms for c in [*t._columns(), vars(t).get("by")] if c is not None]
         self.positions = sorted({covariates.position(column) for column in columns})
+        self._refuse_gaps(covariates.values)
+        bases = [term._build(covariates) for term in terms]
+        self.parts = [basis.evaluate for basis in bases]
         sizes = [basis.size for basis in bases]
         check_coefficients(sum(sizes))
         reported = {"intercept": np.zeros(1 + sum(sizes))}
@@ -88,7 +90,12 @@ class Design:
             weights = np.ones(len(covariates)) if weights is None else weights
             self._condition(name, self._raw(covariates.values), weights / weights.sum())
 
+    def _refuse_gaps(self, values: Array) -> None:
+        if np.isnan(values.sum()):
+            refuse_not_finite(values[:, self.positions], "A column of X that a term uses")
+
     def _raw(self, values: Array) -> Array:
+        self._refuse_gaps(values)
         check_size(len(values) * len(self.means), "The design matrix")
         return np.concatenate([np.ones((1, len(values))), *(part(values) for part in self.parts)])
 

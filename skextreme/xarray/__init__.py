@@ -9,10 +9,12 @@ from skextreme.xarray._blocks import block_maxima
 from skextreme.xarray._cells import _Recipe as _Recipe
 from skextreme.xarray._fit import GridFit, fit
 from skextreme.xarray._questions import on_grids as _on_grids
+from skextreme.xarray._tests import likelihood_ratio_test
 
 attribute_event = _on_grids(_sx.attribute_event)
 exceedance_count = _on_grids(_sx.exceedance_count)
 exceedance_probability = _on_grids(_sx.exceedance_probability)
+expected_loss = _on_grids(_sx.expected_loss)
 expected_shortfall = _on_grids(_sx.expected_shortfall)
 horizon_level = _on_grids(_sx.horizon_level)
 level_change = _on_grids(_sx.level_change)
@@ -26,10 +28,12 @@ __all__ = [
     "block_maxima",
     "exceedance_count",
     "exceedance_probability",
+    "expected_loss",
     "expected_shortfall",
     "fit",
     "horizon_level",
     "level_change",
+    "likelihood_ratio_test",
     "parameters",
     "probability_ratio",
     "return_levels",

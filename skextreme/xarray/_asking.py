@@ -135,7 +135,7 @@ def ask(question: Callable[..., Any], model: GridFit, arguments: dict[str, Any])
     climates = {
         name: model._climates(arguments.pop(name)) for name in _CLIMATES if name in arguments
     }
-    if "level" in arguments:
+    if arguments.get("level") is not None:
         arguments["level"], own_level = _read_level(model, arguments["level"])
     if model._recipe.verbose:
         arguments.setdefault("verbose", True)

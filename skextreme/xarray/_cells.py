@@ -129,7 +129,10 @@ class Fitter:
 
     def _fit_batch(self, estimator: Any, X: Any, values: Array, together: bool) -> FitSet:
         n_jobs, verbose = (self.recipe.n_jobs, self.recipe.verbose) if together else (None, False)
-        batch = BatchRegressor(estimator, n_jobs=n_jobs, verbose=verbose)
+        batch = (
+            clone(estimator) if isinstance(estimator, BatchRegressor) else BatchRegressor(estimator)
+        )
+        batch.set_params(n_jobs=n_jobs, verbose=verbose)
         fits = batch._fit_quietly(X, values.T)
         errors, fits.errors = fits.errors, {}
         return replace(fits, members=[(batch, np.arange(len(fits)))], errors=errors)
@@ -175,5 +178,6 @@ class Fitter:
         """Fit a cell with no values, which checks the settings and the shared covariates."""
         if self.columns.own or self.setting_names:
             return Cells.empty(self.recipe.estimator)
-        quiet = replace(self, whole=True, recipe=replace(self.recipe, verbose=False, n_jobs=None))
+        estimator = getattr(self.recipe.estimator, "_of_each_series", self.recipe.estimator)
+        quiet = replace(self, whole=True, recipe=_Recipe(estimator, self.recipe.X, None))
         return quiet.fit(np.full((1, n_rows), np.nan), [], [])

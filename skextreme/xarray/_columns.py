@@ -118,6 +118,8 @@ def columns_used(estimator: Any) -> list[str] | None:
     for key, value in parameters.items():
         for part in value if isinstance(value, list | tuple) else [value]:
             by_position = key.endswith(("__column", "__columns")) and not isinstance(part, str)
+            if key == "estimator" and hasattr(estimator, "_of_each_series"):
+                continue
             takes_all = is_option(part, "linear") or is_option(part, "smooth") or callable(part)
             if by_position or takes_all or hasattr(part, "predict") or hasattr(part, "transform"):
                 return None

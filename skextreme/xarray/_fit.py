@@ -12,6 +12,7 @@ from skextreme._base.options import is_option
 from skextreme._base.storage import Storable
 from skextreme._base.typing import Array
 from skextreme._base.warnings import CHECKS, quietly, warn
+from skextreme._estimators.regional.regressor import RegionalRegressor
 from skextreme._model.status import LABELS, Status
 from skextreme._questions.wrappers import layers, refittable
 from skextreme._record.dates import read_dates
@@ -25,6 +26,7 @@ from skextreme.xarray._conventions import (
     with_grid_mapping,
     with_valid_values,
 )
+from skextreme.xarray._sites import place_on_grid
 
 _QUANTITY = "_quantity"
 
@@ -190,9 +192,10 @@ class GridFit(Storable):
         if left := [dim for dim in sizes if found[f"_{dim}"].ndim]:
             raise ValueError(f"Name one cell; these dimensions are left: {left}.")
         cell = {dim: found[f"_{dim}"].item() for dim in sizes}
-        if self._cells is not None:
-            every = np.arange(len(self._cells.fits)).reshape(tuple(sizes.values()))
-            return self._cells.estimator_of(int(every[tuple(cell.values())]))
+        if self._cells is not None or isinstance(self._recipe.estimator, RegionalRegressor):
+            whole = self._cells or self._fitted.values.flat[0]
+            every = np.arange(len(whole.fits)).reshape(tuple(sizes.values()))
+            return whole.estimator_of(int(every[tuple(cell.values())]))
         variables = (self._data.variable, *self._columns.own, *self._settings.values())
         own = (variable.isel(cell, missing_dims="ignore") for variable in variables)
         arrays = (variable.transpose(*self._dims, missing_dims="ignore").values for variable in own)
@@ -233,6 +236,14 @@ def _check_blocks(estimator: Any, attributes: dict[str, Any]) -> None:
         )
 
 
+def read_grid(estimator: Any, data: Any, dim: Any, X: Any) -> tuple[Any, list[str], Columns]:
+    """Return the valid data, the dimensions along which series run, and the covariates."""
+    dims, data = _time_last(dim, data), with_valid_values(data)
+    _check_blocks(estimator, data.attrs)
+    X = data[dims[-1]] if is_option(X, "coordinate") else X
+    return data, dims, read_training_columns(X, data, dims, named_columns(estimator.get_params()))
+
+
 def fit(
     estimator: Any,
     data: Any,
@@ -249,6 +260,7 @@ def fit(
     estimator : estimator
         Any model of extremes; see `BatchRegressor` for those that are fast. A parameter may be a
         DataArray with a value for each cell, as in ``GPDRegressor(rain.quantile(0.99, "time"))``.
+        A `RegionalRegressor` takes its sites from the coordinates, and all the cells at once.
     data : DataArray
         Block maxima or, for a threshold model, the whole series. NaN is missing.
     dim : str or list of str, default="time"
@@ -285,16 +297,18 @@ def fit(
     >>> grids.fit(GEVRegressor("constant"), maxima).to_dataset().converged.values
     array([ True,  True,  True,  True])
     """
-    dims, estimator = _time_last(dim, data), refittable(estimator)
-    data, parameters = with_whole_series(with_valid_values(data), dims), estimator.get_params()
-    _check_blocks(estimator, data.attrs)
-    X = data[dims[-1]] if is_option(X, "coordinate") else X
-    columns = read_training_columns(X, data, dims, named_columns(parameters))
+    estimator = refittable(estimator)
+    data, dims, columns = read_grid(estimator, data, dim, X)
+    regional = isinstance(estimator, RegionalRegressor)
+    data = place_on_grid(estimator, data, dims) if regional else with_whole_series(data, dims)
+    parameters = estimator.get_params()
     settings = {
         name: by_cell(value, data, dims, name)
         for name, value in parameters.items()
         if isinstance(value, xarray().DataArray)
     }
+    if regional and (columns.own or settings):
+        raise ValueError("In a regional model, all cells share their covariates and settings.")
     # The recipe travels with every task, so it keeps no map of its own.
     estimator.set_params(**dict.fromkeys(settings, BY_CELL))
     return GridFit(

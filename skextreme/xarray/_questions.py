@@ -17,7 +17,14 @@ _ARGUMENTS = {
     "level": """float, sequence of float or DataArray
     One level, several (along a new dimension "level"), or a map with one for each cell.""",
 }
-_IN_EXAMPLE = {"X": [59], "reference": [0], "periods": 100, "level": 33, "risk": 0.1}
+_IN_EXAMPLE = {
+    "X": [59],
+    "reference": [0],
+    "periods": 100,
+    "level": 33,
+    "risk": 0.1,
+    "loss": ([33, 40], [0, 1]),
+}
 _DOCSTRING = """Return maps of `{source}`, with the grid's coordinates and units.
 
 Parameters

@@ -25,9 +25,10 @@ MODELS = [
     if isinstance(kind := getattr(sx, name), type) and issubclass(kind, ModelsOneSeries)
 ]
 # Only what keeps a model quick is set. A new model is tried with its defaults.
-QUICK = {"n_knots": 4, "trend": sx.LoessTrend(1.0), "n_estimators": 8}
+QUICK = {"n_knots": 4, "trend": sx.LoessTrend(1.0), "n_estimators": 3, "cv": 2, "random_state": 0}
 # The manual's page on intervals gives the reasons.
 TIED_TO_ZERO, UNWEIGHTED = ("LocalLikelihoodPareto",), ("MeanVarianceGEV", "MeanVarianceGPD")
+RANDOM = ("BoostedGEVRegressor", "BoostedGPDRegressor")
 
 pytestmark = pytest.mark.filterwarnings("ignore::skextreme.DataWarning", "ignore:.*refits to")
 few = settings(max_examples=2)
@@ -76,7 +77,7 @@ def test_the_lower_tail_mirrors_the_upper(name):
     assert_close(-band(model.set_params(tail="lower").fit(X, -y))[::-1], name)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [name for name in MODELS if name not in RANDOM])
 def test_the_order_of_dated_rows_does_not_matter(name):
     model, X, y = case(name)
     order = np.random.default_rng(0).permutation(len(y))
@@ -160,6 +161,7 @@ def test_limits_of_comparisons_nest(name):
         (sx.probability_ratio, (AT, BEFORE, 24.0)),
         (sx.attribute_event, (AT, BEFORE, 24.0)),
         (sx.expected_shortfall, (AT, 50)),
+        (sx.expected_loss, (AT, ([22, 26], [0, 1]))),
     ],
 )
 def test_every_question_refuses_too_many_draws(question, arguments, method):
@@ -176,6 +178,7 @@ def test_every_test_refuses_too_many_draws(name):
     arguments = {
         "likelihood_ratio_test": (sx.GEVRegressor(), sx.SplineGEVRegressor(), YEARS, MAXIMA),
         "stationarity_test": (sx.SplineGEVRegressor(), YEARS, MAXIMA),
+        "regional_tests": (MAXIMA.reshape(20, 3),),
         "poisson_test": (sx.GPDRegressor(), DAYS, DAILY),
         "trend_bands": (sx.MeanVarianceTrend(), DAYS, DAILY),
         "trend_link_test": (sx.MeanVarianceGEV(sx.LoessTrend(1.0)), DAYS, DAILY),

@@ -57,6 +57,7 @@ QUESTIONS = [
     ("probability_ratio", "ratio", (AT, BEFORE, LEVEL), DELTA),
     ("exceedance_count", "count", (SPAN, LEVEL), DELTA),
     ("expected_shortfall", "shortfall", (AT, 50), DELTA),
+    ("expected_loss", "loss", (AT, ([23, 26], [0, 1])), DELTA),
 ]
 
 pytestmark = pytest.mark.filterwarnings("ignore::skextreme.DataWarning")

@@ -30,6 +30,7 @@ GENERAL = [
     sx.PointProcessRegressor(),
     sx.PointProcessRegressor(**LOW, location="constant", shape=0),
     sx.QuantileThreshold(),
+    sx.BoostedGEVRegressor(n_estimators=2, learning_rate=0.5, cv=2, random_state=0),
     sx.LocalLikelihoodGEV(np.inf, degree=0),
     sx.LocalLikelihoodGaussian(np.inf),
     sx.LocalLikelihoodGPD(**LOW, bandwidth=np.inf, degree=0),
@@ -47,6 +48,7 @@ SHUFFLED = {WEIGHTS: "the span comes from the order of the rows, which the check
 EXPECTED_FAILURES = {
     sx.RLargestRegressor: {"check_supervised_y_2d": "a column of y is r = 1, and needs no warning"},
     sx.LoessTrend: SHUFFLED,
+    sx.BoostedGEVRegressor: {WEIGHTS: "folds and subsamples are of rows, not of their copies"},
     sx.MeanVarianceTrend: SHUFFLED,
     sx.BatchRegressor: {"check_supervised_y_no_nan": "a bad series gets a status, not an error"},
     sx.TransformationKDE: {

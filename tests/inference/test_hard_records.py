@@ -122,7 +122,7 @@ def test_partitions_that_are_still_correlated_are_named(rng):
     next(PartitionedCV(20).split(x, y))
 
 
-def test_a_modified_partitions_rows_stand_for_their_neighbours():
-    train, test = next(ModifiedPartitionedCV(3, n_folds=2, repeat_rows=True).split(X))
-    assert set(np.bincount(train)) == {0, 3}
-    assert not set(train) & set(test)
+def test_a_modified_partitions_rows_bring_their_neighbours():
+    train, test = next(ModifiedPartitionedCV(5, n_folds=2, neighbours=True).split(X))
+    assert np.abs(train[:, None] - test).min() == 3
+    assert len(set(train)) == len(train) == 30

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from joblib import effective_n_jobs
@@ -18,6 +18,7 @@ from sklearn.utils.validation import check_is_fitted
 from skextreme._base.bounds import is_known, read_bounds
 from skextreme._base.chunks import chunk_length, chunks
 from skextreme._base.frames import column_names, take_rows
+from skextreme._base.keywords import passes_keywords_to
 from skextreme._base.numbers import as_floats, is_censored
 from skextreme._base.options import check_integer, check_size
 from skextreme._base.parallel import run_tasks
@@ -34,11 +35,14 @@ from skextreme._model.fit_set import SERIES_ERRORS, FitSet, warn_of_deferred
 from skextreme._model.posterior import predictive_scores
 from skextreme._model.predictions import row_scores
 from skextreme._model.status import Status
+from skextreme._questions.intervals.options import read_resampling
 from skextreme._questions.intervals.predictive import point_predictions
+from skextreme._questions.parameters import Parameters, parameters
 from skextreme._questions.protocol import AnswersQuestions
 from skextreme._questions.wrappers import layers, refittable, unwrap
 from skextreme._record.covariates import (
     Covariates,
+    allows_gaps,
     check_same_length,
     read_fit_covariates,
     read_new_covariates,
@@ -75,12 +79,6 @@ def _overrides_methods(estimator: Any) -> bool:
     return any(vars(kind).keys() & {"fit", "predict", "score"} for kind in outside)
 
 
-def _log_likelihood(member: Any) -> Any:
-    if isinstance(member, LikelihoodFit):
-        return np.where(member.converged, member.log_likelihood, np.nan)
-    return getattr(unwrap(member, None, transformed=True)[0], "log_likelihood_", np.nan)
-
-
 def _with_progress(chunks: Iterator[FitSet], n_series: int) -> Iterator[FitSet]:
     started, shown, done = time.monotonic(), -np.inf, 0
     for chunk in chunks:
@@ -94,8 +92,9 @@ def _with_progress(chunks: Iterator[FitSet], n_series: int) -> Iterator[FitSet]:
 class BatchRegressor(AnswersQuestions, MetaEstimatorMixin, Regressor):
     """Fit one estimator to each of many series that share their covariates.
 
-    The block regressors, and `GPDRegressor` without splines, are solved as arrays; any other
-    estimator is cloned for each series. A series that cannot be fitted gives NaN and stops nothing.
+    The block regressors, and threshold regressors without splines, are solved as arrays; any
+    other estimator is cloned for each series. A series that cannot be fitted gives NaN and stops
+    nothing.
 
     Parameters
     ----------
@@ -134,7 +133,7 @@ class BatchRegressor(AnswersQuestions, MetaEstimatorMixin, Regressor):
     (1, 1000, 2)
     """
 
-    _stored = ("_training", "_template", "_one_series", "_fits")
+    _stored: ClassVar[tuple[str, ...]] = ("_training", "_template", "_one_series", "_fits")
 
     def __init__(
         self,
@@ -152,10 +151,15 @@ class BatchRegressor(AnswersQuestions, MetaEstimatorMixin, Regressor):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
+        tags.input_tags.allow_nan = allows_gaps(self.estimator)
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "status_")
+
+    @property
+    def _of_each_series(self) -> Any:
+        return GEVRegressor() if self.estimator is None else self.estimator
 
     def fit(self, X: Any, Y: Any) -> Self:
         """Fit to (n_rows, n_series) values or `censored` ones. NaN is missing.
@@ -202,19 +206,32 @@ class BatchRegressor(AnswersQuestions, MetaEstimatorMixin, Regressor):
             size = max(chunk_length(record.n_rows, _CHUNK_ELEMENTS), of_long)
         return min(size, -(-len(record) // effective_n_jobs(self.n_jobs)))
 
+    def _stacks(self, template: Any, record: Record) -> bool:
+        """Tell whether the series can be solved as arrays."""
+        plain = isinstance(template, PenalisedRegressor) and not _overrides_methods(template)
+        return plain and template._can_stack(record)
+
+    def _together(self, fits: FitSet, record: Record) -> FitSet:
+        """Return the final fits, given those of each series alone."""
+        return fits
+
+    def _log_likelihood(self, member: Any) -> Any:
+        if isinstance(member, LikelihoodFit):
+            return np.where(member.converged, member.log_likelihood, np.nan)
+        return getattr(unwrap(member, None, transformed=True)[0], "log_likelihood_", np.nan)
+
     def _fit_quietly(self, X: Any, Y: Any) -> FitSet:
         """Fit, and leave it to the caller to warn or raise."""
         self._forget_fit()
         table, self._one_series = _read_table(X, Y)
         with quietly() as of_X:
             self._training = read_fit_covariates(self, X, len(table))
-            record, template = record_of(table.T, self._training, Y, None), self.estimator
+            record = record_of(table.T, self._training, Y, None)
             check_labels(X, Y)
-            check_tail(Y, layers(template)[-1] if template is not None else GEVRegressor())
-        self._template = template = GEVRegressor() if template is None else refittable(template)
-        plain = isinstance(template, PenalisedRegressor) and not _overrides_methods(template)
+            check_tail(Y, layers(self)[-1])
+        self._template = template = refittable(self._of_each_series)
         with quietly() as of_rows:
-            stacked = plain and template._can_stack(record)
+            stacked = self._stacks(template, record)
         work = partial(fit_stacked, template)
         if not stacked:
             work = partial(fit_each, template, X, Y.index if index_dates(Y) else None)
@@ -230,10 +247,11 @@ class BatchRegressor(AnswersQuestions, MetaEstimatorMixin, Regressor):
         # Each series has its own of these. They are kept for the questions to a batch with no fit.
         fits.note(() if fits.members else of_rows, every[:0])
 
+        fits = self._together(fits, record)
         self._fits, self.converged_ = fits, fits.status == Status.CONVERGED
         self.log_likelihood_ = np.full(len(fits), np.nan)
         for member, series in fits.members:
-            self.log_likelihood_[series] = _log_likelihood(member)
+            self.log_likelihood_[series] = self._log_likelihood(member)
         self.status_ = fits.describe_status()
         return fits
 
@@ -333,6 +351,24 @@ class BatchRegressor(AnswersQuestions, MetaEstimatorMixin, Regressor):
                 scores[series] = model.score(take_rows(X, kept), table[series[0], kept], **extra)
         return float(scores[scored].mean())
 
+    @passes_keywords_to(parameters, read_resampling)
+    def parameters(self, X: Any = None, **intervals: Any) -> Parameters:
+        """Return each parameter of the law, as rows by series.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features) or None
+            The covariates: numbers, dates or labels. None serves a model that uses none.
+        **intervals
+            ``confidence``, ``method`` and the rest, as in `skextreme.return_levels`.
+
+        Returns
+        -------
+        skextreme.results.Parameters
+            ``location``, ``scale``, ``shape`` and, for a threshold model, ``rate``.
+        """
+        return Parameters._of(parameters(self, X, **intervals))
+
     def get_estimator(self, series: Any) -> Any:
         """Return one series' model as an ordinary fitted estimator.
 
@@ -347,9 +383,7 @@ class BatchRegressor(AnswersQuestions, MetaEstimatorMixin, Regressor):
         estimator
             A fitted copy of `estimator`.
         """
-        fits, position = self._get_fits(), self._position(series)
-        if not self.converged_[position]:
-            raise ValueError(f"Series {series} has no fit: {self.status_[position]}.")
+        fits, position = self._get_fits(), self._fitted_position(series)
         member, place = fits.member_of(position)
         if not isinstance(member, RegressionFit):
             return member
@@ -357,6 +391,11 @@ class BatchRegressor(AnswersQuestions, MetaEstimatorMixin, Regressor):
         columns = {name: getattr(self, name) for name in shared if hasattr(self, name)}
         own = [replace(f, series=None) for f in fits.findings if np.any(f.series == position)]
         return self._template._with_fit(member.series(place), own, columns)
+
+    def _fitted_position(self, series: Any) -> int:
+        if not self.converged_[position := self._position(series)]:
+            raise ValueError(f"Series {series} has no fit: {self.status_[position]}.")
+        return position
 
     def _position(self, series: Any) -> int:
         """Find a series by its position or, failing that, by its label."""

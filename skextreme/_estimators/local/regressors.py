@@ -275,6 +275,7 @@ class LocalLikelihoodGPD(_LocalPeaks):
         resolution: Any = "auto",
         predictive: bool = False,
         rows: str = "auto",
+        threshold_cv: Any = "auto",
     ) -> None:
         self.threshold = threshold
         self.bandwidth = bandwidth
@@ -291,6 +292,7 @@ class LocalLikelihoodGPD(_LocalPeaks):
         self.resolution = resolution
         self.predictive = predictive
         self.rows = rows
+        self.threshold_cv = threshold_cv
 
 
 @with_arguments_of(GPDRegressor, LocalLikelihoodGEV)
@@ -355,6 +357,7 @@ class LocalLikelihoodPareto(_LocalPeaks):
         run_length: Any = "auto",
         resolution: Any = "auto",
         rows: str = "auto",
+        threshold_cv: Any = "auto",
     ) -> None:
         self.threshold = threshold
         self.bandwidth = bandwidth
@@ -369,3 +372,4 @@ class LocalLikelihoodPareto(_LocalPeaks):
         self.run_length = run_length
         self.resolution = resolution
         self.rows = rows
+        self.threshold_cv = threshold_cv

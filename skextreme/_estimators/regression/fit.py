@@ -111,15 +111,18 @@ class RegressionFit(ParametricFit):
     @property
     def log_likelihood(self) -> Array:
         """For a GPD: that of the excesses, plus what the rate gains over a constant one."""
-        counts = self.sample.counts()
-        value = self.solution.value - counts * np.log(self.spread[:, 0])
-        value = value - self.scheme.reference_log_likelihood(self.sample, self.spread)
+        value = self.in_user_units(self.solution.value)
         if self.by_moments and np.isinf(value).any() and not self.scheme.counts_clusters:
             # Moments may give a shape at which the solver refuses to look.
             value = np.where(np.isinf(value) & self.converged, self._log_density_of_sample(), value)
         if self._kernel_rate is not None:
             value = value + self._kernel_rate.gain(self.training.values, self.sample.rows)
         return value
+
+    def in_user_units(self, log_likelihood: Array) -> Array:
+        """Turn a log likelihood of the standardised data into the one that users see."""
+        value = log_likelihood - self.sample.counts() * np.log(self.spread[:, 0])
+        return value - self.scheme.reference_log_likelihood(self.sample, self.spread)
 
     def _log_density_of_sample(self) -> Array:
         sample, sign = self.sample, self.scheme.sign
@@ -214,7 +217,7 @@ class RegressionFit(ParametricFit):
         coef[:, log_scale][:, :1] += np.log(refit.spread / self.spread)
         return coef[refit.converged]
 
-    def _in_user_units(self, standardised: list[Array], n_rows: int) -> Array:
+    def _unstandardised(self, standardised: list[Array], n_rows: int) -> Array:
         predictors = np.empty((len(standardised), len(self.sample), n_rows))
         for target, values in zip(predictors, standardised):
             target[...] = values
@@ -229,7 +232,7 @@ class RegressionFit(ParametricFit):
         indices, units = range(5 if self.model.link else 4), (self.centre, self.spread)
         predictors = [layout.predictor(k, layout.columns(k, values), *units) for k in indices]
         standardised = [predictor(self.solution.coef) for predictor in predictors]
-        return self._in_user_units(standardised, len(covariates))
+        return self._unstandardised(standardised, len(covariates))
 
     def predictors(self, covariates: Covariates) -> Array:
         """Return (4, series, row)."""
@@ -248,7 +251,7 @@ class RegressionFit(ParametricFit):
         if self.model.link:
             return self.predictors(self.training)[:3, :, self.sample.rows[0]]
         rows = self.likelihood().groups[0]
-        predictors = self._in_user_units(
+        predictors = self._unstandardised(
             [p(self.solution.coef) for p in rows.predictors[:3]], rows.y.shape[1]
         )
         levels = self.threshold(self.training)

@@ -47,6 +47,21 @@ class _ThresholdRegressor(PeaksRegressor, PenalisedRegressor):
     def _complete(self, model: Model, sample: Sample) -> Model:
         return model
 
+    def _can_stack(self, record: Record) -> bool:
+        self._check_settings()
+        refuse_censored(record.values, "Y")
+        if not (is_option(self.threshold, "auto") or is_number(self.threshold)):
+            return False
+        check_resolution(self.resolution)
+        check_choice(self.rows, "rows", KINDS)
+        read_run_length(self.run_length, record.step)
+        if record.timeline is None:
+            for doubt in record.rows_per_year(np.empty(0), self.observations_per_year).doubts:
+                warn(doubt, "rows per year", deferred=True)
+        threshold = read_threshold(self.threshold, record, tail_sign(self.tail))
+        threshold = threshold or Threshold(np.zeros((1, 1)))
+        return self._model(record.covariates, None, threshold).ignores_gaps
+
     def _fit_set(self, record: Record) -> FitSet:
         fits = FitSet.blank(len(record))
         if (peaks := self._take_peaks(record, fits)) is None:
@@ -100,6 +115,11 @@ class GPDRegressor(_ThresholdRegressor):
         "events" are a complete list: a quiet year is still a year, several may share a date, and
         "auto" does not decluster them. "members" are several series on the same dates. "auto" lets
         the data decide, and warns where they cannot.
+    threshold_cv : "auto", None, int or splitter, default="auto"
+        Where the threshold is a regressor, excesses are taken over its predictions for held-out
+        rows, in these folds. None uses it on the rows that it has seen. "auto" does that for
+        `QuantileThreshold` and linear models, and otherwise deals whole years, or runs of rows,
+        into five folds. X may have the missing values and categories that the regressor takes.
 
     Attributes
     ----------
@@ -153,6 +173,7 @@ class GPDRegressor(_ThresholdRegressor):
         resolution: Any = "auto",
         predictive: bool = False,
         rows: str = "auto",
+        threshold_cv: Any = "auto",
     ) -> None:
         self.threshold = threshold
         self.scale = scale
@@ -168,6 +189,7 @@ class GPDRegressor(_ThresholdRegressor):
         self.resolution = resolution
         self.predictive = predictive
         self.rows = rows
+        self.threshold_cv = threshold_cv
 
     def _get_scheme(self) -> Peaks:
         return Peaks(self._family, tail_sign(self.tail))
@@ -179,19 +201,7 @@ class GPDRegressor(_ThresholdRegressor):
         return Model(layout, scheme, covariates, *self._read_options(layout), threshold)
 
     def _can_stack(self, record: Record) -> bool:
-        self._check_settings()
-        refuse_censored(record.values, "Y")
-        constant = is_option(self.threshold, "auto") or is_number(self.threshold)
-        if is_option(self.rate, "kernel") or not constant:
-            return False
-        check_resolution(self.resolution)
-        check_choice(self.rows, "rows", KINDS)
-        read_run_length(self.run_length, record.step)
-        if record.timeline is None:
-            for doubt in record.rows_per_year(np.empty(0), self.observations_per_year).doubts:
-                warn(doubt, "rows per year", deferred=True)
-        threshold = read_threshold(self.threshold, record, tail_sign(self.tail))
-        return self._model(record.covariates, None, threshold or Threshold()).ignores_gaps
+        return super()._can_stack(record) and not is_option(self.rate, "kernel")
 
     def _complete(self, model: Model, sample: Sample) -> Model:
         """Choose the kernel rate's bandwidth."""
@@ -292,6 +302,7 @@ class PointProcessRegressor(_ThresholdRegressor):
         resolution: Any = "auto",
         predictive: bool = False,
         rows: str = "auto",
+        threshold_cv: Any = "auto",
     ) -> None:
         self.threshold = threshold
         self.location = location
@@ -307,6 +318,7 @@ class PointProcessRegressor(_ThresholdRegressor):
         self.resolution = resolution
         self.predictive = predictive
         self.rows = rows
+        self.threshold_cv = threshold_cv
 
     def _get_scheme(self) -> PointProcess:
         return PointProcess(self._family, tail_sign(self.tail))

@@ -63,6 +63,8 @@ class Labels:
     predictive: bool
     #: The series that have a fit, but for which this question failed.
     failed: Array
+    #: The errors that the limits take no account of.
+    leaves_out: str = ""
 
 
 @dataclass(frozen=True)

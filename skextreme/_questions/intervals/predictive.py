@@ -81,6 +81,9 @@ def _solve_level(question: Question, predictors: Array, weight: Array) -> Array:
 def _predictive(question: Question, predictors: Array, weight: Array) -> Array:
     if question.is_level:
         return _solve_level(question, predictors, weight)
+    if question.is_mean:
+        values = question.value(predictors, question.settings)
+        return np.einsum("d,dgm->gm", weight, np.exp(values) if question.logged else values)
     return _mean_count(question, predictors, weight, question.settings)
 
 

@@ -35,6 +35,8 @@ class Question(ABC):
     pointwise: ClassVar[bool] = True
     #: Whether the value is a level, and the setting the log of a count.
     is_level: ClassVar[bool] = False
+    #: Whether the value is itself a mean, which a predictive answer averages as it is.
+    is_mean: ClassVar[bool] = False
     #: Whether a draw in which the value is undefined is left out. Otherwise it could be anything,
     #: and counts against both limits.
     skips_undefined: ClassVar[bool] = False
@@ -130,7 +132,7 @@ class Parameter(Question):
         return np.array(np.inf if tied else -np.inf)
 
 
-def _intensity_gradient(
+def intensity_gradient(
     scheme: Scheme, log_intensity: Array, predictors: Array, weight: Array
 ) -> Array:
     """Return `weight` times the log intensity's derivatives; zero outside the support."""
@@ -160,7 +162,7 @@ class LogIntensity(_AboutALevel):
 
     def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
         """Return its derivatives."""
-        return _intensity_gradient(self.scheme, value[..., None], predictors, np.ones(1))
+        return intensity_gradient(self.scheme, value[..., None], predictors, np.ones(1))
 
     def log_intensity(self, predictors: Array, value: Array) -> Array:
         """Return the value."""
@@ -200,7 +202,7 @@ class LogCount(_AboutALevel):
         """Return its derivatives."""
         log_intensity, counts, slopes = self._shares(predictors, setting)
         weight = slopes / counts.sum(axis=-1, keepdims=True)
-        return _intensity_gradient(self.scheme, log_intensity, predictors, weight)
+        return intensity_gradient(self.scheme, log_intensity, predictors, weight)
 
     def log_intensity(self, predictors: Array, value: Array) -> Array:
         """Return the mean over the span."""
@@ -274,11 +276,63 @@ class LogProbabilityRatio(_AboutALevel):
         log_intensity = self.scheme.log_intensity(setting[..., None], predictors)
         intensity = np.exp(log_intensity)
         weight = np.array([-1.0, 1.0]) * intensity / np.expm1(intensity)
-        return _intensity_gradient(self.scheme, log_intensity, predictors, weight)
+        return intensity_gradient(self.scheme, log_intensity, predictors, weight)
 
     def log_intensity(self, predictors: Array, value: Array) -> Array:
         """Return that in the climate where the level is commoner."""
         return self.scheme.log_intensity(self.settings[..., None], predictors).max(axis=-1)
+
+
+class LogRatioAtPeriod(Question):
+    """The same for the level whose log yearly intensity, in the second row, is the setting."""
+
+    pointwise: ClassVar[bool] = False
+    logged: ClassVar[bool] = True
+
+    def _in_first_row(self, predictors: Array, setting: Array) -> Array:
+        level = self.scheme.level(setting, predictors[..., 1])
+        return self.scheme.log_intensity(level, predictors[..., 0])
+
+    def _of(self, log_intensity: Array, setting: Array) -> tuple[Array, Array]:
+        """Return the quantity, and its derivative in the first row's log intensity."""
+        intensity = np.exp(log_intensity)
+        value = np.log(-np.expm1(-np.exp(setting))) - np.log(-np.expm1(-intensity))
+        return value, -intensity / np.expm1(intensity)
+
+    def _gap_gradient(self, predictors: Array, setting: Array, log_intensity: Array) -> Array:
+        """Return the derivatives of the first row's level at an intensity, less the second's."""
+        both = np.stack(np.broadcast_arrays(log_intensity, setting), axis=-1)
+        return np.array([1.0, -1.0]) * self.scheme.level_gradient(both, predictors)
+
+    def value(self, predictors: Array, setting: Array) -> Array:
+        """Return the quantity."""
+        return self._of(self._in_first_row(predictors, setting), setting)[0]
+
+    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
+        """Return its derivatives, in which the level moves with the model."""
+        log_intensity = self._in_first_row(predictors, setting)
+        gap = self._gap_gradient(predictors, setting, log_intensity)
+        gradient = self._of(log_intensity, setting)[1][..., None] * gap / gap[LOG_RATE, ..., :1]
+        return np.where(np.isfinite(log_intensity)[..., None], gradient, 0.0)
+
+    def toward_support(self, predictors: Array, setting: Array) -> Array | None:
+        """Move the first row's far levels towards the event."""
+        log_intensity = self._in_first_row(predictors, setting)
+        far = np.clip(log_intensity, *_WELL_INSIDE)
+        return np.sign(far - log_intensity)[..., None] * self._gap_gradient(
+            predictors, setting, far
+        )
+
+    def log_intensity(self, predictors: Array, value: Array) -> Array:
+        """Return the setting."""
+        return self.settings
+
+
+class LogIntensityAtPeriod(LogRatioAtPeriod):
+    """That level's log yearly intensity in the first row."""
+
+    def _of(self, log_intensity: Array, setting: Array) -> tuple[Array, Array]:
+        return log_intensity, np.ones(log_intensity.shape)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Laws whose parameters are sums of trees."""

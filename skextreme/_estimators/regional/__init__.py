@@ -1,0 +1,1 @@
+"""Sites that borrow from their neighbours."""

@@ -1,0 +1,279 @@
+"""One statement from the observations and several climate models (Otto et al. 2024)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import brentq
+
+from skextreme._base.frames import column_names, frame_columns
+from skextreme._base.numbers import as_floats
+from skextreme._base.options import check_flag
+from skextreme._base.table import Table
+from skextreme._base.typing import Array
+from skextreme._questions.attribution import Attribution
+
+_FIELDS = ("estimate", "lower", "upper")
+# The method reads limits as this many standard deviations, on each side apart.
+_CRITICAL = 1.96
+
+
+@dataclass(frozen=True, repr=False)
+class Synthesis(Table):
+    """The result of `synthesize`. Its table also has a row for each source.
+
+    Attributes
+    ----------
+    estimate, lower, upper : float
+        What the observations and the models say together, with 95% limits.
+    observations, models : Synthesis or None
+        What each of the two says, with its own sources.
+    scatter : float
+        The standard deviation between sources, beyond their own errors; of logarithms with `log`.
+    log : bool
+        Whether the quantity was combined by its logarithm.
+    sources : dict
+        The estimate and limits of each part, by name.
+
+    See Also
+    --------
+    skextreme.synthesize : Combine observations and climate models into one statement.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> sx.synthesize([[2, 1, 3]], [[1, 0, 2], [1, 0, 2]]).models.estimate
+    1.0
+    """
+
+    estimate: float
+    lower: float
+    upper: float
+    scatter: float
+    log: bool
+    sources: dict[str, tuple[float, ...]]
+    observations: Any = None
+    models: Any = None
+
+    def _columns(self) -> dict[str, Any]:
+        groups = {"observed": self.observations, "modelled": self.models} if self.models else {}
+        rows = [(kind, n, own) for kind, part in groups.items() for n, own in part.sources.items()]
+        rows += [("combined" if groups else "source", n, own) for n, own in self.sources.items()]
+        rows += [("combined", "synthesis", (self.estimate, self.lower, self.upper))]
+        kinds, names, values = map(np.array, zip(*rows))
+        return {"kind": kinds, "source": names, **dict(zip(_FIELDS, values.T))}
+
+    def _title(self) -> str:
+        return "Synthesis with 95% intervals"
+
+
+@dataclass(frozen=True, repr=False)
+class EventSynthesis(Table):
+    """The result of `synthesize` for attributions. It can also be indexed by "ratio" or "change".
+
+    Attributes
+    ----------
+    ratio, change : Synthesis
+        That of the probability ratio, and that of the change in size.
+
+    See Also
+    --------
+    skextreme.synthesize : Combine observations and climate models into one statement.
+
+    Examples
+    --------
+    >>> import skextreme as sx
+    >>> venice = sx.datasets.load_venice()
+    >>> model = sx.GEVRegressor().fit(venice.year[:, None], venice.r1)
+    >>> event = sx.attribute_event(model, [[1981]], [[1931]], period=10)
+    >>> round(sx.synthesize([event], [event]).change.estimate)
+    28
+    """
+
+    ratio: Synthesis
+    change: Synthesis
+
+    def __getitem__(self, name: str) -> Synthesis:
+        return vars(self)[name]
+
+    def _columns(self) -> dict[str, Any]:
+        tables = [
+            {"quantity": np.full(len((t := part._columns())["kind"]), name), **t}
+            for name, part in vars(self).items()
+        ]
+        return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+
+    def _title(self) -> str:
+        return "Synthesis with 95% intervals"
+
+
+def _read_table(table: Any, name: str) -> dict[str, Array]:
+    """Return each source's estimate and limits."""
+    labels, columns = None, dict(table) if isinstance(table, Mapping) else None
+    if (names := column_names(table)) is not None:
+        columns, labels = dict(zip(names, frame_columns(table))), getattr(table, "index", None)
+    if columns is not None and {"lower", "upper"} <= columns.keys():
+        first = next((columns[n] for n in ("estimate", "est") if n in columns), None)
+        if first is None:
+            raise ValueError(f"{name} needs a column named estimate; got {list(columns)}.")
+        labels = next((columns[n] for n in ("source", "name", "model") if n in columns), labels)
+        table = np.transpose(
+            [as_floats(c, name) for c in (first, columns["lower"], columns["upper"])]
+        )
+    elif columns is not None and names is None:
+        labels, table = list(columns), list(columns.values())
+    values = np.atleast_2d(as_floats(table, name))
+    if values.ndim != 2 or values.shape[1] != 3 or not len(values):
+        raise ValueError(
+            f"{name} needs rows of estimate, lower and upper; got shape {values.shape}."
+        )
+    texts = [] if labels is None else [str(label) for label in np.asarray(labels)]
+    if len(set(texts)) < len(values):
+        texts = [f"{text} {k}" for k, text in enumerate(texts or [name] * len(values), 1)]
+    return dict(zip(texts, values))
+
+
+def _deviations(sources: dict[str, Array], log: bool) -> tuple[Array, Array]:
+    """Return the estimates, and their (source, side) standard deviations."""
+    for name, (estimate, lower, upper) in sources.items():
+        if not ((0 if log else -np.inf) < lower <= estimate <= upper < np.inf and lower < upper):
+            raise ValueError(
+                f"Source {name!r} has {estimate:g} ({lower:g}, {upper:g}), but a synthesis needs "
+                f"finite{', positive' if log else ''} limits around each estimate. Leave it out, "
+                "give it a shape_prior, or combine the changes, whose limits are finite."
+            )
+    table = np.log([*sources.values()]) if log else np.array([*sources.values()])
+    return table[:, 0], np.abs(table[:, 1:] - table[:, :1]) / _CRITICAL
+
+
+def _combined(
+    sources: dict[str, Array],
+    log: bool,
+    mean: Any,
+    variances: Array,
+    scatter: float,
+    *parts: Synthesis,
+) -> Synthesis:
+    found = mean + np.r_[0, _CRITICAL * np.sqrt(variances) * [-1, 1]]
+    estimate, lower, upper = (np.exp(found) if log else found).tolist()
+    plain = {name: tuple(map(float, values)) for name, values in sources.items()}
+    return Synthesis(estimate, lower, upper, scatter, log, plain, *parts)
+
+
+def _of_observations(sources: dict[str, Array], log: bool) -> Synthesis:
+    """Average them. They saw the same weather, so more of them do not narrow the limits."""
+    estimates, deviations = _deviations(sources, log)
+    scatter = float(estimates.std(ddof=1)) if len(estimates) > 1 else 0.0
+    return _combined(
+        sources, log, estimates.mean(), deviations.mean(axis=0) ** 2 + scatter**2, scatter
+    )
+
+
+def _of_models(sources: dict[str, Array], log: bool) -> Synthesis:
+    """Weigh them, with the scatter that makes their differences as large as chance would."""
+    estimates, deviations = _deviations(sources, log)
+
+    def weights(scatter: float) -> Array:
+        precisions = 1 / (deviations.mean(axis=1) ** 2 + scatter**2)
+        return precisions / precisions.sum()
+
+    def excess(scatter: float) -> float:
+        gaps = estimates - weights(scatter) @ estimates
+        facing = np.where(gaps > 0, deviations[:, 0], deviations[:, 1])
+        return np.sum(gaps**2 / np.maximum(facing**2 + scatter**2, 1e-300)) - (len(gaps) - 1)
+
+    spread = np.ptp(estimates)
+    scatter = (
+        brentq(excess, 0, 2 * spread, xtol=1e-12 * spread) if spread and excess(0) > 0 else 0.0
+    )
+    shares = weights(scatter)
+    return _combined(sources, log, shares @ estimates, shares @ deviations**2 + scatter**2, scatter)
+
+
+def _synthesize(observed: dict[str, Array], modelled: dict[str, Array], log: bool) -> Synthesis:
+    parts = _of_observations(observed, log), _of_models(modelled, log)
+    sources = {
+        n: np.array([p.estimate, p.lower, p.upper])
+        for n, p in zip(("observations", "models"), parts)
+    }
+    estimates, deviations = _deviations(sources, log)
+    shares = deviations.sum(axis=1) ** -2.0 / np.sum(deviations.sum(axis=1) ** -2.0)
+    return _combined(sources, log, shares @ estimates, shares @ deviations**2, 0.0, *parts)
+
+
+def _read_events(events: Any, name: str) -> dict[str, Attribution] | None:
+    """Return attributions by name, or None for anything else."""
+    events = [events] if isinstance(events, Attribution) else events
+    if isinstance(events, list | tuple):
+        events = {f"{name} {k}": event for k, event in enumerate(events, 1)}
+    if not (
+        isinstance(events, Mapping)
+        and events
+        and all(isinstance(e, Attribution) for e in events.values())
+    ):
+        return None
+    if any(event.confidence != 0.95 for event in events.values()):
+        raise ValueError("A synthesis takes attributions with confidence=0.95.")
+    return dict(events)
+
+
+def _quantity(events: dict[str, Attribution], quantity: str) -> dict[str, Array]:
+    sources: dict[str, Array] = {}
+    for name, event in events.items():
+        rows = np.c_[getattr(event, quantity), event.lower[quantity], event.upper[quantity]]
+        names = [name] if event.series is None else [f"{name}: {s}" for s in event.series]
+        sources.update(zip(map(str, names), rows))
+    return sources
+
+
+def synthesize(observed: Any, modelled: Any, *, log: bool = False) -> Any:
+    """Combine observations and climate models into one statement.
+
+    The data sets of observations are averaged. The models are weighted by their precision, after
+    allowing for how much they disagree. The two are then weighted by theirs. More sources do not
+    narrow the limits, since their errors may be shared.
+
+    Parameters
+    ----------
+    observed, modelled : table of shape (n_sources, 3), or attributions
+        Rows of estimate, lower and upper 95% limit, in that order or by those names. Or a list, a
+        dict by name, or a batch of results of `attribute_event`.
+    log : bool, default=False
+        Combine the logarithms, as suits a ratio. Attributions' ratios always are.
+
+    Returns
+    -------
+    Synthesis or EventSynthesis
+        ``estimate``, ``lower`` and ``upper``, and the same for the ``observations`` and for the
+        ``models``. Attributions give one of those for the ``ratio`` and one for the ``change``.
+
+    See Also
+    --------
+    skextreme.attribute_event : Compare an event in two climates.
+    skextreme.plotting.SynthesisDisplay : Its picture.
+
+    References
+    ----------
+    Otto, F. E. L. et al. (2024). Formally combining different lines of evidence in extreme-event
+    attribution. Advances in Statistical Climatology, Meteorology and Oceanography 10, 159–171.
+
+    Examples
+    --------
+    >>> from skextreme import synthesize
+    >>> ratio = synthesize([[8, 2, 40]], [[3, 1.5, 7], [5, 2, 14]], log=True)
+    >>> round(ratio.estimate, 1), round(ratio.lower, 1), round(ratio.upper, 1)
+    (4.4, 1.7, 13.7)
+    """
+    events = _read_events(observed, "observed"), _read_events(modelled, "modelled")
+    if events[0] is not None and events[1] is not None:
+        ratios, changes = (
+            [_quantity(events[0], q), _quantity(events[1], q)] for q in ("ratio", "change")
+        )
+        return EventSynthesis(
+            _synthesize(ratios[0], ratios[1], True), _synthesize(changes[0], changes[1], False)
+        )
+    if any(events):
+        raise ValueError("Give observed and modelled both as attributions, or both as tables.")
+    tables = _read_table(observed, "observed"), _read_table(modelled, "modelled")
+    return _synthesize(*tables, check_flag(log, "log"))

@@ -1,0 +1,114 @@
+"""The expected loss, against closed forms, quadrature and the Danish fire claims."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from sklearn.compose import TransformedTargetRegressor
+
+import skextreme as sx
+from skextreme.distributions import GEV, GPD
+
+CLAIMS = {"threshold": 10.0, "observations_per_year": 5, "run_length": 0}
+X = np.linspace(0, 1, 80)[:, None]
+MAXIMA = GEV(30 + 5 * X[:, 0], 6, 0.1).rvs(random_state=0)
+
+
+def peaks(shape, n=200):
+    return sx.GPDRegressor(**CLAIMS).fit(None, GPD(10, 5, shape).ppf((np.arange(n) + 0.5) / n))
+
+
+def layer(start, width):
+    return lambda y: np.clip(y - start, 0, width)
+
+
+@given(start=st.floats(10, 200), width=st.floats(1, 1e4), shape=st.sampled_from([0.05, 0.5, 1.3]))
+def test_a_layer_has_its_closed_form(start, width, shape):
+    model = peaks(shape)
+    law = model.predict_distribution(None)
+    ends = (1 + law.shape * (np.array([start, start + width]) - 10) / law.scale) ** (
+        1 - 1 / law.shape
+    )
+    expected = 5 * law.scale / (1 - law.shape) * (ends[0] - ends[1])
+    for loss in (layer(start, width), ([start, start + width], [0, width])):
+        assert_allclose(sx.expected_loss(model, None, loss).loss, expected, rtol=3e-3)
+
+
+@pytest.mark.parametrize("shape", [-0.3, 0.3, 0.93])
+def test_an_unlimited_excess_is_the_mean_excess(shape):
+    law = (model := peaks(shape)).predict_distribution(None)
+    found = sx.expected_loss(model, None, layer(10, np.inf)).loss
+    assert_allclose(found, 5 * law.scale / (1 - law.shape), rtol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        sx.GEVRegressor(),
+        sx.GEVRegressor(tail="lower", blocks_per_year=4),
+        sx.BlockMaximaRegressor("log-pearson3"),
+        sx.BlockMaximaRegressor("generalized-logistic"),
+    ],
+    ids=repr,
+)
+@pytest.mark.parametrize("loss", [np.sqrt, lambda y: 1.0 * (y > 40), lambda y: -np.tanh(y / 9 - 4)])
+@pytest.mark.filterwarnings("ignore::skextreme.DataWarning")
+def test_a_block_models_is_the_mean_over_its_quantiles(model, loss):
+    law = model.fit(X, MAXIMA).predict_distribution([[1.0]])
+    values = np.maximum(law.ppf((np.arange(20_000) + 0.5) / 20_000), 0)
+    found = sx.expected_loss(model, [[1.0]], lambda y: loss(np.maximum(y, 0))).loss
+    assert_allclose(found, model.blocks_per_year * loss(values).mean(), rtol=5e-3, atol=1e-4)
+
+
+def test_the_limits_of_a_step_are_those_of_its_chance():
+    model, step = sx.GEVRegressor().fit(X, MAXIMA), ([60, 60], [0, 1])
+    for options in ({"confidence": 0.9}, {"confidence": 0.9, "predictive": True}):
+        found = sx.expected_loss(model, [[1]], step, **options)
+        chance = sx.exceedance_probability(model, [[1]], 60, **options)
+        expected = [chance.probability, chance.lower, chance.upper, chance.std_error]
+        assert_allclose(
+            [found.loss, found.lower, found.upper, found.std_error], expected, rtol=0.01
+        )
+
+
+def test_a_transformed_target_is_in_the_users_units():
+    normal = sx.BlockMaximaRegressor("normal")
+    wrapped = TransformedTargetRegressor(normal, func=np.log, inverse_func=np.exp).fit(X, MAXIMA)
+    direct = sx.BlockMaximaRegressor("lognormal").fit(X, MAXIMA)
+    assert_allclose(
+        *(sx.expected_loss(m, X[-2:], layer(40, 30)).loss for m in (wrapped, direct)), rtol=1e-3
+    )
+
+
+def test_what_is_infinite_or_left_out_is_said():
+    with pytest.warns(sx.DataWarning, match="no mean"):
+        assert sx.expected_loss(peaks(1.2), None, layer(10, np.inf)).loss == np.inf
+    with pytest.warns(sx.DataWarning, match="unbounded"):
+        found = sx.expected_loss(peaks(0.8, 60), None, layer(10, np.inf), confidence=0.95)
+    assert 0 < found.lower < found.loss < found.upper == np.inf
+    with pytest.warns(sx.DataWarning, match="not zero at the threshold"):
+        assert sx.expected_loss(peaks(0.2), None, np.ones_like).loss == pytest.approx(5)
+    bounded = peaks(-0.2, 40)
+    beyond = layer(bounded.predict_distribution(None).support()[1].item() + 5, 10)
+    found = sx.expected_loss(bounded, None, beyond, confidence=0.95)
+    assert found.loss == found.lower == 0 < found.upper < 1
+    for bad, cause in (
+        (sum, "one loss for each"),
+        ([1, 2, 3], "pair"),
+        (lambda y: np.log(y - 12), "NaN"),
+    ):
+        with pytest.raises(ValueError, match=cause):
+            sx.expected_loss(bounded, None, bad)
+
+
+def test_the_danish_fire_claims(local_data):
+    """McNeil's fit over 10. The published limits hold the share of exceedances fixed."""
+    claims = local_data("danish_fire").loss
+    model = sx.GPDRegressor(10.0, observations_per_year=1, run_length=0).fit(None, claims)
+    found = sx.expected_shortfall(model, None, [100, 1000], confidence=0.95, method="profile")
+    assert_allclose(sx.return_levels(model, None, [100, 1000]).level, [[27.290, 94.339]], rtol=1e-4)
+    assert_allclose(found.shortfall, [[58.240, 191.54]], rtol=1e-3)
+    assert_allclose([found.lower[0], found.upper[0]], [[41.08, 96.61], [154.98, 1001.5]], rtol=0.06)
+    beyond = sx.expected_loss(model, None, layer(27.290, np.inf)).loss
+    assert_allclose(beyond, (58.240 - 27.290) / 100, rtol=1e-3)
