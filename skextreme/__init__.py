@@ -10,6 +10,8 @@ from skextreme._base.public_names import publish
 from skextreme._base.warnings import DataWarning
 from skextreme._estimators.batch.regressor import BatchRegressor
 from skextreme._estimators.boosted.regressors import BoostedGEVRegressor, BoostedGPDRegressor
+from skextreme._estimators.joint.estimator import JointExtremes
+from skextreme._estimators.joint.tail_dependence import tail_dependence
 from skextreme._estimators.local.regressors import (
     LocalLikelihoodGaussian,
     LocalLikelihoodGEV,
@@ -41,6 +43,7 @@ from skextreme._record.clusters import decluster, extremal_index
 from skextreme._record.decimal_year import DecimalYear
 from skextreme.density import TransformationKDE
 from skextreme.plotting._inspection import inspect_record
+from skextreme.plotting._report import report
 
 __version__ = "0.2.0"
 
@@ -53,6 +56,7 @@ __all__ = [
     "DecimalYear",
     "GEVRegressor",
     "GPDRegressor",
+    "JointExtremes",
     "LocalLikelihoodGEV",
     "LocalLikelihoodGPD",
     "LocalLikelihoodGaussian",
@@ -83,9 +87,11 @@ __all__ = [
     "level_change",
     "posterior",
     "probability_ratio",
+    "report",
     "return_levels",
     "return_periods",
     "synthesize",
+    "tail_dependence",
 ]
 publish(globals())
 old_names.install(globals() | vars(results))

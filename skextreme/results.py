@@ -6,6 +6,10 @@ that each one names: their constructors are not part of the interface.
 
 from skextreme._base.public_names import publish
 from skextreme._base.table import Summary
+from skextreme._estimators.joint.contour import Contour
+from skextreme._estimators.joint.response import Response
+from skextreme._estimators.joint.results import Dependence, JointProbability
+from skextreme._estimators.joint.tail_dependence import TailDependence
 from skextreme._estimators.local.base import LocalProbabilities
 from skextreme._estimators.trend.seasonal import Decomposition, SeasonalChange
 from skextreme._estimators.trend.validation import Validation
@@ -39,7 +43,9 @@ __all__ = [
     "Bands",
     "BlockMaxima",
     "Clusters",
+    "Contour",
     "Decomposition",
+    "Dependence",
     "EventSynthesis",
     "ExceedanceCount",
     "ExceedanceProbability",
@@ -48,6 +54,7 @@ __all__ = [
     "FieldTest",
     "Findings",
     "HorizonLevel",
+    "JointProbability",
     "LevelChange",
     "LocalProbabilities",
     "MonthlyRates",
@@ -58,12 +65,14 @@ __all__ = [
     "Ranking",
     "RecordInspection",
     "RegionalTests",
+    "Response",
     "ReturnLevels",
     "ReturnPeriods",
     "SeasonalChange",
     "Summary",
     "Synthesis",
     "TailDensity",
+    "TailDependence",
     "TestResult",
     "ThresholdSelection",
     "TrendComparison",

@@ -20,6 +20,7 @@ PAGES = [
 EXAMPLES, STUDIES = (sorted(ROOT.glob(f"examples/{at}[a-z]*.py")) for at in ("", "*/"))
 FINDINGS = {
     "attribution": r"44\.8 °C in 2003(?s:.*)ratio +17\.",
+    "buoy_contour": r"reaches \d+\.\d m(?s:.*)power is \d{3,4} kW",
     "compare_families": r"generalized-logistic .* 5\.88 m",
     "daily_series": r"mean +0\.5\d+ +0\.001",
     "flood_damage": r"150 cm(?s:.*)1981 +\d{4}\b(?s:.*)180 cm(?s:.*)1981 +\d{3}\b",
@@ -30,7 +31,8 @@ FINDINGS = {
     "regional_analysis": r"alone: 2\d%\n.*regional: \d%",
     "regional_grid": r"alone: 0\.1\d\n.*regional: 0\.0[1-4]",
     "synthesis": r"change +combined +synthesis +2\.0\d +1\.3",
-    "wave_and_surge": r"probability 0\.038",
+    "tide_and_surge": r"fifty years: 0\.(0[3-9]|[12])",
+    "wave_and_surge": r"probability 0\.038(?s:.*)100 +4\.\d",
 }
 
 

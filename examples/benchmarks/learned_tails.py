@@ -43,7 +43,7 @@ def trial(design, rng):
 
 
 options = arguments(
-    __doc__, replicates=20, quick_replicates=1, timing="any word, to time it instead"
+    __doc__, replicates=12, quick_replicates=1, timing="any word, to time it instead"
 )
 if options.timing:
     header("rows of 40 features", "fit, s", "the threshold's six fits, s", "ratio")

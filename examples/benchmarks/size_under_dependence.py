@@ -19,8 +19,8 @@ YEAR, SITE = np.indices((30, 15)).reshape(2, -1)
 X = np.c_[SITE, YEAR]
 pooled = partial(GEVRegressor, "constant", multiplier=[Factor(0)], dependent_within=1)
 TESTS = {
-    "a common trend": partial(
-        likelihood_ratio_test, pooled(), pooled(multiplier=[Factor(0), Linear(1)])
+    "a common trend, without Bartlett's factor": partial(
+        likelihood_ratio_test, pooled(), pooled(multiplier=[Factor(0), Linear(1)]), method="chi2"
     ),
     "a shape for each site": partial(likelihood_ratio_test, pooled(), pooled(shape=[Factor(0)])),
     "Anderson-Darling": partial(goodness_of_fit, pooled(), n_resamples=19),
@@ -38,7 +38,7 @@ def pvalue(test, correlation, rng):
         return np.nan
 
 
-options = arguments(__doc__, replicates=1000, quick_replicates=2)
+options = arguments(__doc__, replicates=250, quick_replicates=2)
 header("test", "independent sites", "sites correlated at 0.6", "no fit")
 for name, test in TESTS.items():
     runs = np.array([replicate(partial(pvalue, test, c), options, 1) for c in (0.0, 0.6)])

@@ -3,6 +3,7 @@
 import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from html import escape
 from types import ModuleType
 from typing import Any
 
@@ -41,12 +42,29 @@ def _format_column(values: Any) -> list[str]:
     return [f"{value:.{decimals}f}" for value in values]
 
 
+def _shown_rows(columns: Mapping[str, Any]) -> tuple[Any, int]:
+    """Return the rows to show, which leave out the middle of a long table, and their total."""
+    n_rows = len(next(iter(columns.values())))
+    every = np.arange(n_rows)
+    return np.r_[every[:10], every[-10:]] if n_rows > _MAX_PRINTED_ROWS else every, n_rows
+
+
+def html_table(columns: Mapping[str, Any], caption: str = "", *, whole: bool = False) -> str:
+    """Lay out the same in HTML. Every name and cell stays text."""
+    shown, n_rows = _shown_rows(columns)
+    shown = np.arange(n_rows) if whole else shown
+    rows = [*zip(*(_format_column(np.asarray(values)[shown]) for values in columns.values()))]
+    if len(shown) < n_rows:
+        rows.insert(10, ("...",) * len(columns))
+    lines = ["".join(f"<th>{escape(str(name))}</th>" for name in columns)]
+    lines += ["".join(f"<td>{escape(cell)}</td>" for cell in row) for row in rows]
+    title = f"<caption>{escape(caption)}</caption>" if caption else ""
+    return f"<table>{title}{''.join(f'<tr>{line}</tr>' for line in lines)}</table>"
+
+
 def format_table(columns: Mapping[str, Any]) -> str:
     """Lay out equally long columns, leaving out the middle of a long table."""
-    n_rows = len(next(iter(columns.values())))
-    shown = np.arange(n_rows)
-    if n_rows > _MAX_PRINTED_ROWS:
-        shown = np.r_[shown[:10], shown[-10:]]
+    shown, n_rows = _shown_rows(columns)
     cells = []
     for name, values in columns.items():
         text = _format_column(np.asarray(values)[shown])
@@ -82,6 +100,9 @@ class Table(Storable, ABC):
 
     def __repr__(self) -> str:
         return f"{self._title()}\n{format_table(self._columns())}"
+
+    def _repr_html_(self) -> str:
+        return html_table(self._columns(), self._title())
 
 
 class Summary(Storable, str):
@@ -147,3 +168,8 @@ class Summary(Storable, str):
 
     def __repr__(self) -> str:
         return str(self)
+
+    def _repr_html_(self) -> str:
+        values = [f"{v:.6g}" if isinstance(v, float) else str(v) for v in self.facts.values()]
+        facts = {"": [*self.facts], self.splitlines()[0]: np.array(values, object)}
+        return html_table(facts, whole=True) + html_table(self.columns)

@@ -30,6 +30,7 @@ from skextreme.inference._results import TestResult
 _USUAL_EXCESS, _LONG_RECORD = 15, 1000
 # It is found for this many series of a batch, from the shortest to the longest.
 _PROBES = 7
+_OVERFIT, _LEAST_FREEDOM = 3, 4
 # Designs are compared on no more rows than this.
 _MOST_ROWS = 20_000
 # Enough to find it to 2% on a short record, in a fraction of a second.
@@ -148,8 +149,12 @@ def _adjusted_test(
     # A group's product with itself would overstate the sum of the squared weights.
     squares = (np.sum(products**2) - np.sum(np.diag(products) ** 2)) * n_groups / (n_groups - 1)
     freedom = float(np.clip(total**2 / squares, 1, df))
-    factor = float(bartlett * total / np.square(by_row @ directions).sum())
-    chance = float(fisher.sf(statistic / factor / df, freedom, freedom * (n_groups - 1)))
+    # The sandwich is the less sure, the more the groups' own squares differ.
+    sureness = min(2 * total**2 / (n_groups * np.diag(products).var()), freedom * (n_groups - 1))
+    # Each constraint that few groups inform takes up some of their scatter.
+    overfit = n_groups / (n_groups - _OVERFIT / df)
+    factor = float(overfit * bartlett * total / np.square(by_row @ directions).sum())
+    chance = float(fisher.sf(statistic / factor / df, freedom, max(sureness, _LEAST_FREEDOM)))
     return TestResult(
         "Likelihood-ratio test", statistic, chance, "adjusted", df=df, correction=factor
     )

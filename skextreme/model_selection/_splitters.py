@@ -236,7 +236,8 @@ class ModifiedPartitionedCV(PartitionedCV):
 
     A subgroup has g times fewer rows, which offsets the information that dependence takes from
     the whole series (Hoang 2010, section 3.3.2). But a penalty weighs more against so few rows, and
-    a local window empties sooner. So each training row may bring the g rows around it.
+    a local window empties sooner. So a fold may train on every row that is g or more from its
+    tests.
 
     Parameters
     ----------
@@ -245,7 +246,7 @@ class ModifiedPartitionedCV(PartitionedCV):
     n_folds : int or None, default=10
         Folds in each subgroup; None leaves one row out at a time.
     neighbours : "auto" or bool, default="auto"
-        Whether training rows bring their neighbours. "auto" leaves them out for a density, which
+        Whether a fold trains on those other rows too. "auto" leaves them out for a density, which
         has no y, and where g is given or rows are left out one at a time, which is Hoang's
         criterion. Use True there for a penalty.
 
@@ -296,12 +297,12 @@ class ModifiedPartitionedCV(PartitionedCV):
         return resolved
 
     def _unit_splits(self, n_units: int) -> Iterator[tuple[Array, Array]]:
-        offsets = np.zeros(1, int)
-        if not is_option(self.neighbours, "auto") and check_flag(self.neighbours, "neighbours"):
-            offsets = np.arange(self.n_partitions) - self.n_partitions // 2
+        filled = not is_option(self.neighbours, "auto") and check_flag(
+            self.neighbours, "neighbours"
+        )
+        near = np.arange(1 - self.n_partitions, self.n_partitions)
         for train, test in super()._unit_splits(n_units):
-            around = np.ravel(train[:, None] + offsets)
-            yield around[(around >= 0) & (around < n_units)], test
+            yield np.setdiff1d(np.arange(n_units), test[:, None] + near) if filled else train, test
 
 
 class ModifiedCV(_DependentCV):

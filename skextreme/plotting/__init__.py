@@ -11,6 +11,7 @@ from skextreme.plotting._diagnostics import (
     GeneratorValidationDisplay,
     LocalProbabilityDisplay,
 )
+from skextreme.plotting._joint import JointDisplay
 from skextreme.plotting._map import MapDisplay
 from skextreme.plotting._posterior import PosteriorDisplay
 from skextreme.plotting._ranks import RankProbabilityDisplay
@@ -23,6 +24,7 @@ __all__ = [
     "CVCurveDisplay",
     "DiagnosticDisplay",
     "GeneratorValidationDisplay",
+    "JointDisplay",
     "LevelTrendDisplay",
     "LocalProbabilityDisplay",
     "MapDisplay",

@@ -123,6 +123,6 @@ def test_partitions_that_are_still_correlated_are_named(rng):
 
 
 def test_a_modified_partitions_rows_bring_their_neighbours():
-    train, test = next(ModifiedPartitionedCV(5, n_folds=2, neighbours=True).split(X))
-    assert np.abs(train[:, None] - test).min() == 3
-    assert len(set(train)) == len(train) == 30
+    train, test = next(ModifiedPartitionedCV(5, n_folds=3, neighbours=True).split(X))
+    assert np.abs(train[:, None] - test).min() == 5
+    assert set(train) > set(next(ModifiedPartitionedCV(5, n_folds=3).split(X))[0])

@@ -1,0 +1,1 @@
+"""Several variables that may be extreme together."""
