@@ -9,6 +9,7 @@ import runpy
 import shutil
 import tempfile
 from pathlib import Path
+from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 
@@ -43,7 +44,7 @@ def write_gallery(app):
     shutil.rmtree(DRAWN, ignore_errors=True)
     DRAWN.mkdir()
     for script in sorted(EXAMPLES.glob("[a-z]*.py")):
-        with in_scratch_folder() as printed:
+        with in_scratch_folder() as printed, patch("sys.argv", [str(script)]):
             summary = runpy.run_path(str(script), run_name="__main__")["__doc__"]
         title, _, text = summary.partition("\n")
         code = script.read_text("utf-8").split('"""', 2)[2].strip()

@@ -17,6 +17,9 @@ from skextreme._model.schemes.scheme import Scheme
 from skextreme._model.simulation import map_simulations
 from skextreme._model.status import Status
 from skextreme._record.covariates import Covariates
+from skextreme.distributions._predictors import LOCATION, LOG_SCALE, SHAPE
+
+_MOST_STRETCH = 0.3
 
 # Covariates -> predictors of many plausible models, as (4, model, row)
 Draws = Callable[[Covariates], Array]
@@ -66,6 +69,21 @@ class Fit(ABC):
     @abstractmethod
     def resample(self, options: Resampling) -> tuple[Draws, int]:
         """Return the bootstrap's good refits of one series, and the number that failed."""
+
+    @property
+    def has_biased_refits(self) -> bool:
+        """Whether they fall short of the tail as the fit did, so percentiles count that twice."""
+        return self.by_moments
+
+    def mirror_images(self, own: Array, refits: Array) -> Array:
+        """Return the predictors that would have given the fit's, had they erred as each refit's."""
+        errors = refits - own
+        # A heavier tail would have erred further.
+        errors[SHAPE] *= 1 + np.clip(-errors[SHAPE], 0, _MOST_STRETCH)
+        errors[LOCATION] *= np.exp(-errors[LOG_SCALE])
+        if self.scheme.location_is_threshold:
+            errors[LOCATION] = 0
+        return own - errors
 
     def profile_problem(self) -> ProfileProblem | None:
         """Return the likelihood to profile, if there is one."""

@@ -180,7 +180,8 @@ def _read_loss(loss: Any) -> Loss:
     curve = curve[:, ::-1] if curve[0, 0] > curve[0, -1] else curve
     if (np.diff(curve[0]) < 0).any():
         raise ValueError("The values of a damage curve must be in order.")
-    return partial(np.interp, xp=curve[0], fp=curve[1])
+    interpolate: Callable[..., Array] = np.interp
+    return partial(interpolate, xp=curve[0], fp=curve[1])
 
 
 @dataclass(frozen=True, repr=False)

@@ -48,7 +48,7 @@ class JointDisplay(Display):
     >>> sea = sx.datasets.load_wave_surge(as_frame=True)
     >>> joint = sx.JointExtremes(sx.GPDRegressor(observations_per_year=487)).fit(None, sea)
     >>> sx.plotting.JointDisplay.from_estimator(joint).ax_[0].get_xlabel()
-    'wave_m'
+    'wave'
     """
 
     _panel_size = (4.2, 3.8)

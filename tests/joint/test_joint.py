@@ -236,3 +236,20 @@ def test_the_display_draws_the_data_and_the_contours(joint):
     assert_allclose(data.get_xydata(), Y)
     assert_allclose(contour.get_xydata(), joint.contour(10).points)
     assert np.mean(np.abs(shown.fitted_chi - shown.dependence.chi)[:12]) < 0.05
+
+
+def test_a_level_beyond_every_refit_s_end_point_keeps_an_upper_limit():
+    values = np.random.default_rng(0).beta(1, 4, (2000, 2))
+    joint = sx.JointExtremes(MARGIN).fit(None, values)
+    ends = [margin.predict_distribution(None).support()[1].item() for margin in joint.margins_]
+    found = joint.probability(np.multiply(ends, 1.1), **QUICK | {"n_resamples": 3})
+    assert found.probability == 0 < found.upper < 1e-3
+
+
+def test_a_response_s_limits_take_in_the_mirror_images_of_its_refits():
+    joint = sx.JointExtremes(MARGIN).fit(None, exponential(normal_rows(0.6, 1500)))
+    response = joint.response(lambda Y: Y.min(axis=1))
+    wide, plain = (
+        sx.return_levels(response, None, 1000, allowances=on, **QUICK) for on in (True, False)
+    )
+    assert wide.lower <= plain.lower < plain.upper < wide.upper < 3 * plain.upper

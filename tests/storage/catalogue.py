@@ -8,6 +8,7 @@ import lzma
 import pickle
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,8 @@ TABLE[::7, 1] = np.nan
 LONG_X, LONG_Y = np.linspace(2000, 2008, 420)[:, None], _random.gumbel(size=420)
 DAYS, DAILY = np.arange("2000", "2009", dtype="datetime64[D]"), _random.normal(size=3288)
 PAIRS = _random.gumbel(size=(80, 2)) + _random.gumbel(size=(80, 1))
+SITES, NETWORK = _random.rand(8, 2), 10 + _random.gumbel(size=(90, 8))
+LONG_PAIRS = _random.exponential(size=(600, 2)) + _random.exponential(size=(600, 1))
 AT = np.c_[[2001.5, 2005.5]]
 ROWS = {"observations_per_year": 10, "run_length": 0}
 
@@ -54,6 +57,8 @@ def _regressors():
         "spline": sx.SplineGEVRegressor(n_knots=6, method="mle"),
         "spline by cv": sx.SplineGEVRegressor(n_knots=4, smoothing="cv", method="mle"),
         "marginal": sx.SplineGEVRegressor(scale="smooth", n_knots=4),
+        "boosted gev": sx.BoostedGEVRegressor(n_estimators=4, cv=2, random_state=0),
+        "boosted gpd": sx.BoostedGPDRegressor(10.5, n_estimators=4, cv=2, random_state=0, **ROWS),
         "predictive": sx.GEVRegressor(predictive=True),
         "gpd": sx.GPDRegressor(11, scale="linear", rate="linear", **ROWS),
         "gpd by lmoments": sx.GPDRegressor(11, method="lmoments", **ROWS),
@@ -155,6 +160,9 @@ def _many_series():
     }
     for name, model in batches.items():
         yield name, model.fit(X, awkward), AT
+    regional = sx.RegionalRegressor(sx.GEVRegressor(), SITES, descriptors=SITES.sum(axis=1))
+    yield "regional", regional.fit(X, NETWORK), AT
+    yield "ungauged", regional.at([[0.5, 0.5]], [1.0]), AT
     cells = xr.DataArray(awkward.values, {"time": X[:, 0], "cell": np.arange(7)})
     yield "grid with failures", grids.fit(sx.GEVRegressor(), cells), None
     yield "grid in chunks", grids.fit(sx.GEVRegressor(), cells.chunk(cell=2)), None
@@ -173,7 +181,22 @@ def _results(fitted):
     gev, kde, seasonal = fitted["gev"], fitted["kde"], fitted["seasonal"]
     cells = xr.DataArray(TABLE[:, :2], {"time": X[:, 0]}, ("time", "cell"))
     flat = sx.GEVRegressor("constant")
+    joint = sx.JointExtremes(sx.GPDRegressor(3.0, **ROWS)).fit(None, LONG_PAIRS)
+    batches = sx.BatchRegressor(flat), sx.BatchRegressor()
+    event = sx.attribute_event(gev, AT[1:], AT[:1], period=20)
     return {
+        "joint": joint,
+        "response": joint.response(partial(np.sum, axis=1)),
+        "contour": joint.contour(10),
+        "joint chance": joint.probability([6, 6]),
+        "dependence": joint.dependence_,
+        "tail dependence": sx.tail_dependence(LONG_PAIRS, [0.8, 0.9]),
+        "loss": sx.expected_loss(gev, AT, ([12, 15], [0, 1]), confidence=0.9),
+        "parameters": fitted["batch"].parameters(AT),
+        "field test": inference.likelihood_ratio_test(*batches, X, NETWORK),
+        "regional tests": inference.regional_tests(NETWORK, n_resamples=100, random_state=0),
+        "synthesis": sx.synthesize([[1, 0, 2]], [[1.5, 1, 2], [0.5, 0, 1]]),
+        "event synthesis": sx.synthesize([event], [event, event]),
         "levels": sx.return_levels(gev, AT, [10, 100], confidence=0.9),
         "horizon": sx.horizon_level(gev, AT, risk=0.1, confidence=0.9),
         "count": sx.exceedance_count(gev, AT, 14, confidence=0.9),
@@ -246,6 +269,10 @@ def _answers(item, at):
         yield "survival", item.sf(at)
         if isinstance(item, sx.TransformationKDE) and item.n_features_in_ == 1:
             yield "bootstrap", _limits(item, None, n_resamples=20)
+    elif isinstance(item, sx.JointExtremes):
+        yield "chance", item.probability([6, 6]).probability
+    elif isinstance(item, sx.results.Response):
+        yield "levels", sx.return_levels(item, None, 50).level
     elif isinstance(item, sx.WeatherGenerator):
         yield "paths", item.sample(DAYS[:20], 2, random_state=0)
     elif at is None and not hasattr(item, "n_features_in_"):
@@ -261,6 +288,9 @@ def _answers_of_regressor(model, at):
             yield name, value
     if isinstance(model, sx.LoessTrend | sx.MeanVarianceTrend | sx.SeasonalTrend):
         yield "spread", model.predict(at, return_std=True)[1]
+    elif isinstance(model, sx.BoostedGEVRegressor | sx.BoostedGPDRegressor):
+        # Their limits grow new trees, which differ between versions of scikit-learn.
+        yield "levels", sx.return_levels(model, at, 50).level
     elif not isinstance(model, sx.QuantileThreshold):
         if isinstance(model, sx.BatchRegressor):
             yield "status", list(model.status_)

@@ -13,6 +13,9 @@ from skextreme._record.covariates import Covariates
 _MOST_LABELS = 100
 # A leaf is pulled to zero by this many typical rows, and holds at least this share of them all.
 _LEAF_RIDGE, _LEAST_LEAF_SHARE, _FEWEST_IN_LEAF = 5.0, 0.01, 10
+# A tree sorts every feature that it is given. It gets about this many values, or this many
+# features.
+_MOST_VALUES, _FEWEST_FEATURES = 24_000, 8
 
 
 @stored_as("features", "source", "label", "centre", "spread")
@@ -50,6 +53,20 @@ class Features:
         )
 
 
+def _most_promising(features: Array, score: Array, information: Array) -> Array:
+    """Return the features that gain most from one rough split, as many as a tree can afford."""
+    count = max(_MOST_VALUES // len(features), _FEWEST_FEATURES)
+    if count >= features.shape[1]:
+        return np.arange(features.shape[1])
+    cuts = np.sort(features[:99], axis=0)[::14]
+    sides = [np.isnan(features), *(features > cut for cut in cuts)]
+    both = np.array([score, information], np.float32)
+    pull, mass = np.stack([both @ side.astype(np.float32) for side in sides], axis=1)
+    ridge = _LEAF_RIDGE * information.mean()
+    gain = pull**2 / (mass + ridge) + (score.sum() - pull) ** 2 / (information.sum() - mass + ridge)
+    return np.sort(np.argsort(-gain.max(axis=0), kind="stable")[:count])
+
+
 @stored_as("tree", "feature", "cut", "children", "gap_goes_right", "step", "gain")
 @dataclass(frozen=True)
 class Tree:
@@ -71,7 +88,8 @@ class Tree:
         fewest = max(_FEWEST_IN_LEAF, int(_LEAST_LEAF_SHARE * len(score)))
         weight = information / information.mean()
         grown = DecisionTreeRegressor(max_depth=depth, min_samples_leaf=fewest, random_state=0)
-        nodes = grown.fit(features, score / information, weight).tree_
+        tried = _most_promising(features, score, information)
+        nodes = grown.fit(features[:, tried], score / information, weight).tree_
         is_leaf, mass = nodes.children_left < 0, nodes.weighted_n_node_samples
         own = np.arange(nodes.node_count)
         children = np.where(is_leaf, own, [nodes.children_left, nodes.children_right])
@@ -79,7 +97,8 @@ class Tree:
         gain = np.where(is_leaf, 0, squares - squares[children].sum(axis=0)) * information.mean()
         step = rate * nodes.value[:, 0, 0] * mass / (mass + _LEAF_RIDGE)
         gaps = nodes.missing_go_to_left == 0
-        return cls(np.maximum(nodes.feature, 0), nodes.threshold.copy(), children, gaps, step, gain)
+        feature = tried[np.maximum(nodes.feature, 0)]
+        return cls(feature, nodes.threshold.copy(), children, gaps, step, gain)
 
     def __call__(self, features: Array) -> Array:
         """Return its step at each row."""

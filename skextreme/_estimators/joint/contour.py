@@ -44,7 +44,7 @@ class Contour(Table):
     >>> sea = sx.datasets.load_wave_surge(as_frame=True)
     >>> margins = sx.GPDRegressor(observations_per_year=487)
     >>> sx.JointExtremes(margins).fit(None, sea).contour(10).variables
-    ('wave_m', 'surge_m')
+    ('wave', 'surge')
     """
 
     points: Array

@@ -41,6 +41,7 @@ from skextreme._model.fit_set import warn_of_deferred
 from skextreme._model.simulation import report_failures
 from skextreme._numerics.laplace import laplace_of
 from skextreme._questions.intervals.options import read_resampling
+from skextreme._questions.rarity import return_periods
 from skextreme._record.covariates import Covariates, read_fit_covariates, read_new_covariates
 from skextreme._record.dates import index_dates
 from skextreme._record.reading import record_of
@@ -63,6 +64,17 @@ def _chances(levels: Array, how: str, climates: Covariates, n_values: int, law: 
         passed = points.laplace > np.ravel(bars)
         found.append(points.weight @ (passed.all(axis=1) if how == "all" else passed.any(axis=1)))
     return np.array(found)
+
+
+def _with_mirror_images(limits: Array, chance: Array) -> tuple[Array, Array]:
+    """Widen percentiles, which count the fit's bias twice, to take in their mirror images.
+
+    They are mirrored as the inverse of a chance's rarity, which is nearly linear in the shapes.
+    """
+    with np.errstate(divide="ignore"):
+        own, ends = (1 / (1 - np.log(chances)) for chances in (chance, limits))
+        images = np.exp(1 - 1 / (2 * own - ends).clip(0, 1))
+    return np.r_[limits, images].min(axis=0), np.r_[limits, images].max(axis=0)
 
 
 class JointExtremes(Storable, BaseEstimator):
@@ -124,7 +136,6 @@ class JointExtremes(Storable, BaseEstimator):
 
     _stored = ("_fit", "_findings")
     _fit: JointFit
-    _findings: tuple[Finding, ...]
 
     def __init__(self, margins: Any = None, quantile: Any = "auto", constrain: bool = True) -> None:
         self.margins = margins
@@ -217,7 +228,8 @@ class JointExtremes(Storable, BaseEstimator):
             training = read_fit_covariates(self, X, len(values))
             timeline = record_of(values.T, training, Y, None).timeline
         self.variables_ = np.arange(values.shape[1]) if names is None else np.array(list(names))
-        self.margins_, self._findings = self._templates(values.shape[1]), ()
+        self.margins_ = self._templates(values.shape[1])
+        self._findings: tuple[Finding, ...] = ()
         index = Y.index if index_dates(Y) else None
         margins = [self._fit_margin(k, X, own, weight, index) for k, own in enumerate(values.T)]
         law = JointLaw.fit(margins, weight, quantile, constrain)
@@ -274,6 +286,19 @@ class JointExtremes(Storable, BaseEstimator):
             raise TypeError(f"response takes a function of the variables; got {function!r}.")
         return Response(copy(self), function)
 
+    def _bound_from_margins(self, levels: Array, X: Any, every: bool, confidence: float) -> Array:
+        """Return an upper limit where every refit ends short of a level, from the likelihoods."""
+        chances = []
+        for model, margin, level in zip(self.margins_, self._fit.law.margins, levels):
+            if np.isfinite(level) and margin.fit.scheme.sign * level > margin.values.max():
+                with quietly():
+                    periods = return_periods(model, X, level, confidence=confidence)
+                rows_per_period = np.ravel(periods.lower) * self._fit.rows_per_year
+                chances.append(np.fmin(margin.storm_size / rows_per_period, 1))
+        if not chances:
+            return np.zeros(1)
+        return np.min(chances, axis=0) if every else np.sum(chances, axis=0).clip(max=1)
+
     @passes_keywords_to(read_resampling)
     def probability(
         self,
@@ -325,8 +350,11 @@ class JointExtremes(Storable, BaseEstimator):
                 partial(_chances, levels, how, climates, VALUES_FOR_REFIT), options
             )
             report_failures(n_failed, options.n_resamples)
-            lower, upper = np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
-            found[1:] = np.minimum(lower, found[0]), np.maximum(upper, found[0])
+            limits = np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
+            found[1:] = _with_mirror_images(limits, found[0])
+            if not found[2].all():
+                bound = self._bound_from_margins(levels, X, every, confidence)
+                found[2] = np.where(found[2] > 0, found[2], bound)
         probability, lower, upper = (v if v is None or len(v) > 1 else v.item() for v in found)
         return JointProbability(probability, lower, upper, confidence, how)
 

@@ -28,6 +28,8 @@ _RUNGS, _LEAST_CHANCE = 500, 1e-11
 VALUES_FOR_ESTIMATE, VALUES_FOR_REFIT = 2**19, 2**15
 # Under this share of extreme rows among its highest, a function is not one of the joint tail.
 _LEAST_SHARE_EXTREME = 0.6
+# A function that jumps can leave a refit's level at almost no height, with no useful mirror image.
+_MOST_GAIN = 10.0
 
 
 def levels_at(values: Array, weight: Array, chances: Array) -> Array:
@@ -142,6 +144,18 @@ class ResponseFit(Fit):
             return np.stack([self._tables(law, law.points(count), covariates) for law in laws], 1)
 
         return draws, n_failed
+
+    @property
+    def has_biased_refits(self) -> bool:
+        """They have: the errors of two margins mostly make a joint extreme seem rarer."""
+        return True
+
+    def mirror_images(self, own: Array, refits: Array) -> Array:
+        """Mirror the table's first level, and the logarithms of the others' heights above it."""
+        height, heights = own[4:] - own[4], refits[4:] - refits[4]
+        gain = np.divide(height, heights, out=np.ones(heights.shape), where=heights > 0)
+        table = 2 * own[4] - refits[4] + height * gain.clip(max=_MOST_GAIN)
+        return np.concatenate([refits[:4], np.maximum.accumulate(table)])
 
 
 def _as_it_is(law: JointLaw) -> JointLaw:

@@ -37,7 +37,7 @@ class Dependence(Table):
     >>> import skextreme as sx
     >>> sea = sx.datasets.load_wave_surge(as_frame=True)
     >>> sx.JointExtremes().fit(None, sea).dependence_.given.tolist()
-    ['wave_m', 'surge_m']
+    ['wave', 'surge']
     """
 
     given: Array

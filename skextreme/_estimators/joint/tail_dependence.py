@@ -44,7 +44,7 @@ class TailDependence(Table):
     --------
     >>> import skextreme as sx
     >>> sx.tail_dependence(sx.datasets.load_wave_surge(as_frame=True)).pairs
-    [('wave_m', 'surge_m')]
+    [('wave', 'surge')]
     """
 
     quantiles: Array

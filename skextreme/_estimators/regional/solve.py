@@ -74,6 +74,7 @@ def _blend(
     windows: Sequence[Neighbourhood],
     known: dict[int, Borrowing],
     with_bias: bool,
+    inflation: Array,
 ) -> Blend:
     """Smooth each coefficient in turn, given the smoothed values of those before it."""
     covariance = inverse(evidence.information[:, order][:, :, order])
@@ -100,7 +101,9 @@ def _blend(
         alone = blend = Estimates(point[:, k] + steps[:, k] - moved, own)
         bias[:, k] = -np.einsum("sj,sjq->sq", earlier, bias[:, :k])
         if k < n_shared:
-            borrowing = known.get(position) or choose_borrowing(windows, alone, variance, weight)
+            # A short record's extra noise must not pass for a difference between sites.
+            noisy = Estimates(alone.value, own * np.sqrt(inflation))
+            borrowing = known.get(position) or choose_borrowing(windows, noisy, variance, weight)
             # The more sites differ, the less a long record speaks for the others.
             weight = weight * variance / (variance + borrowing.scatter)
             around = window_mean(borrowing.window, alone, weight)
@@ -161,6 +164,7 @@ def solve_region(
             windows,
             known,
             number == _ROUNDS,
+            1 + _SHORT_RECORD / counts,
         )
         known, target = blend.borrowings if number >= _CHOOSING_ROUNDS else known, blend.target
         for position, borrowing in blend.borrowings.items():

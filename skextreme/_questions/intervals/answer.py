@@ -100,7 +100,7 @@ def _answer(
         errors = credible_limits(fit, covariates, question, confidence)
         return Estimate(natural, errors[0], errors[1:], method)
     if method == "bootstrap":
-        reflect = options.method == "auto" and fit.widened and fit.by_moments
+        reflect = options.method == "auto" and fit.widened and fit.has_biased_refits
         chosen = replace(options, method=method)
         return by_draws(fit, covariates, question, chosen, natural, reflect)
     if not isinstance(fit, FitWithCovariance):

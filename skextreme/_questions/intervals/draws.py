@@ -14,9 +14,6 @@ from skextreme._questions.intervals.estimate import Estimate
 from skextreme._questions.intervals.options import IntervalOptions
 from skextreme._questions.intervals.question import Question
 from skextreme._record.covariates import Covariates
-from skextreme.distributions._predictors import LOCATION, LOG_SCALE, SHAPE
-
-_MOST_STRETCH = 0.3
 
 
 def _normal_draws(fit: FitWithCovariance, size: int, seed: int, covariates: Covariates) -> Array:
@@ -29,19 +26,7 @@ def _normal_draws(fit: FitWithCovariance, size: int, seed: int, covariates: Cova
 
 
 def _reflected(fit: Fit, draws: Draws, covariates: Covariates) -> Array:
-    """Return the models that would have given the fit, had they erred as each refit did.
-
-    Refits by moments fall short of a heavy tail as the fit itself did, so their percentiles count
-    that bias twice.
-    """
-    own = fit.predictors(covariates)
-    errors = draws(covariates) - own
-    # A heavier tail would have erred further.
-    errors[SHAPE] *= 1 + np.clip(-errors[SHAPE], 0, _MOST_STRETCH)
-    errors[LOCATION] *= np.exp(-errors[LOG_SCALE])
-    if fit.scheme.location_is_threshold:
-        errors[LOCATION] = 0
-    return own - errors
+    return fit.mirror_images(fit.predictors(covariates), draws(covariates))
 
 
 def _tails(values: Array, tail: float, skip_undefined: bool) -> tuple[Array, Array]:
