@@ -27,19 +27,23 @@ Loss = Callable[[Array], Array]
 # By parts, the mean is the integral of each level's yearly exceedances against the loss's rise.
 # The former are smooth, and are interpolated between nodes. The latter may jump, and is taken in
 # finer steps. Nodes are even in the inverse sinh of the distance from the location, in scales.
-_STEP, _NODES_BELOW, _NODES_ABOVE, _FINE_STEPS = 0.08, 75, 185, 96
+_STEP, _NODES_BELOW, _NODES_ABOVE, _FINE_STEPS = 0.064, 94, 231, 96
+# Each value is interpolated from this many nodes. Far out, exceedances halve from one to the next.
+_STENCIL = 8
 # A year's chance of values whose loss is not a number may be this large, and be ignored.
 _NEGLIGIBLE = 1e-7
 
 
-def _cubic_weights(rises: Array) -> Array:
-    """Share (..., cell, fine step) rises among the four nodes nearest to each cell."""
+def _node_weights(rises: Array) -> Array:
+    """Share (..., cell, fine step) rises among the nodes nearest to each cell, by Lagrange."""
     n_cells, fine = rises.shape[-2], (np.arange(_FINE_STEPS) + 0.5) / _FINE_STEPS
-    first = (np.arange(n_cells) - 1).clip(0, n_cells - 3)
-    a, b, c, d = (np.arange(n_cells) - first)[:, None] + fine - np.arange(4)[:, None, None]
-    weights = np.zeros((*rises.shape[:-2], n_cells + 1))
-    for k, share in enumerate((-b * c * d / 6, a * c * d / 2, -a * b * d / 2, a * b * c / 6)):
-        weights += np.einsum("...cf,cf->...c", rises, share) @ np.eye(n_cells + 1)[first + k]
+    first = (np.arange(n_cells) + 1 - _STENCIL // 2).clip(0, n_cells + 1 - _STENCIL)
+    starts, of_cell = np.unique(np.arange(n_cells) - first, return_inverse=True)
+    places, weights = starts[:, None] + fine, np.zeros((*rises.shape[:-2], n_cells + 1))
+    for k in range(_STENCIL):
+        share = np.prod([(places - j) / (k - j) for j in range(_STENCIL) if j != k], axis=0)
+        own = np.einsum("...cf,cf->...c", rises, share[of_cell])
+        np.add.at(weights, (..., first + k), own)
     return weights
 
 
@@ -116,8 +120,8 @@ def _as_question(part: Part, loss: Loss) -> _ExpectedLoss:
     scheme, family = part.scheme, part.scheme.family
     predictors, threshold = part.fit.predictors(part.rows), part.fit.threshold(part.rows)
     shape, n_below = predictors.shape[1:], 0 if scheme.counts_clusters else _NODES_BELOW
-    # The last three nodes only complete the weights of those before them.
-    n_cells = n_below + _NODES_ABOVE + 3
+    # The last few nodes only complete the weights of those before them.
+    n_cells = n_below + _NODES_ABOVE + _STENCIL - 1
     check_size(16 * np.prod(shape, dtype=float) * n_cells, "The expected loss")
     origin = (predictors[LOCATION] if threshold is None else threshold + np.zeros(shape)).ravel()
     scale = bounded_exp(predictors[LOG_SCALE]).ravel()
@@ -128,7 +132,7 @@ def _as_question(part: Part, loss: Loss) -> _ExpectedLoss:
         points = family.from_linear(origin[own, None] + scale[own, None] * fine)
         losses = _losses_at(part, loss, points)
         rises = np.diff(losses).reshape(len(points), n_cells, -1)
-        levels[own], weights[own] = points[:, ::_FINE_STEPS], _cubic_weights(np.nan_to_num(rises))
+        levels[own], weights[own] = points[:, ::_FINE_STEPS], _node_weights(np.nan_to_num(rises))
         at_origin[own], least = (
             losses[:, n_below * _FINE_STEPS],
             np.fmin.reduce(losses, None, initial=least),
@@ -152,7 +156,8 @@ def _as_question(part: Part, loss: Loss) -> _ExpectedLoss:
         below = _losses_at(part, loss, levels[:, : n_below + 1])
         constant = scheme.blocks_per_year * (at_origin - np.nansum(np.diff(below), axis=1))
     rows = np.arange(len(origin), dtype=float).reshape(*shape, 1)
-    return _ExpectedLoss(scheme, rows, levels[:, :-4], weights[:, :-4], constant, least >= 0)
+    kept = slice(-_STENCIL)
+    return _ExpectedLoss(scheme, rows, levels[:, kept], weights[:, kept], constant, least >= 0)
 
 
 def _losses(loss: Loss, part: Part, settings: Array) -> Estimate:
@@ -254,7 +259,7 @@ def expected_loss(
     >>> from skextreme.datasets import load_rain
     >>> model = GPDRegressor(30, observations_per_year=365).fit(None, load_rain().rain_mm)
     >>> expected_loss(model, None, ([60, 100], [0, 1000])).loss.round()
-    array([57.])
+    array([53.])
     """
     options = read_options(confidence, method, predictive, allowances, **resampling)
     work, once = partial(_losses, _read_loss(loss)), Settings("", np.zeros(1), False)

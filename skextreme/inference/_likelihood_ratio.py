@@ -30,6 +30,8 @@ from skextreme.inference._results import TestResult
 _USUAL_EXCESS, _LONG_RECORD = 15, 1000
 # It is found for this many series of a batch, from the shortest to the longest.
 _PROBES = 7
+# With dependent rows: how many groups' scatter one constraint takes up, and the fewest degrees of
+# freedom that the sandwich is given. See examples/benchmarks/size_under_dependence.py.
 _OVERFIT, _LEAST_FREEDOM = 3, 4
 # Designs are compared on no more rows than this.
 _MOST_ROWS = 20_000
@@ -153,7 +155,9 @@ def _adjusted_test(
     sureness = min(2 * total**2 / (n_groups * np.diag(products).var()), freedom * (n_groups - 1))
     # Each constraint that few groups inform takes up some of their scatter.
     overfit = n_groups / (n_groups - _OVERFIT / df)
-    factor = float(overfit * bartlett * total / np.square(by_row @ directions).sum())
+    # Without the rows' own n / (n - 1), copies of a row within its group change nothing.
+    of_rows = np.square(by_row @ directions).sum() * (1 - 1 / len(by_row))
+    factor = float(overfit * bartlett * total / of_rows)
     chance = float(fisher.sf(statistic / factor / df, freedom, max(sureness, _LEAST_FREEDOM)))
     return TestResult(
         "Likelihood-ratio test", statistic, chance, "adjusted", df=df, correction=factor

@@ -74,7 +74,10 @@ def test_a_constrained_fit_never_outruns_complete_dependence(seed, slope):
 
 def test_probabilities_are_near_the_truth_and_add_up(joint):
     found = joint.probability([6, 6], **QUICK)
-    assert found.lower < both_pass(0.6, 6) < found.upper < 20 * found.lower
+    plain = joint.probability([6, 6], allowances=False, **QUICK)
+    assert plain.lower < both_pass(0.6, 6) < plain.upper < 20 * plain.lower
+    assert found.lower <= plain.lower < plain.upper <= found.upper
+    assert found.upper / found.lower > plain.upper / plain.lower
     alone = [joint.probability({k: 6}).probability for k in (0, 1)]
     own = sx.exceedance_count(joint.margins_[0], None, 6).count / 100
     assert alone[0] == pytest.approx(own, rel=2e-3)

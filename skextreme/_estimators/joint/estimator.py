@@ -134,6 +134,7 @@ class JointExtremes(Storable, BaseEstimator):
     array([[4.]])
     """
 
+    _findings: tuple[Finding, ...]
     _stored = ("_fit", "_findings")
     _fit: JointFit
 
@@ -229,7 +230,7 @@ class JointExtremes(Storable, BaseEstimator):
             timeline = record_of(values.T, training, Y, None).timeline
         self.variables_ = np.arange(values.shape[1]) if names is None else np.array(list(names))
         self.margins_ = self._templates(values.shape[1])
-        self._findings: tuple[Finding, ...] = ()
+        self._findings = ()
         index = Y.index if index_dates(Y) else None
         margins = [self._fit_margin(k, X, own, weight, index) for k, own in enumerate(values.T)]
         law = JointLaw.fit(margins, weight, quantile, constrain)
@@ -307,6 +308,7 @@ class JointExtremes(Storable, BaseEstimator):
         *,
         how: str = "all",
         confidence: float | None = None,
+        allowances: bool = True,
         **resampling: Any,
     ) -> JointProbability:
         """Return the chance that the variables exceed their levels in one row.
@@ -323,6 +325,8 @@ class JointExtremes(Storable, BaseEstimator):
             Whether all must exceed, or one is enough.
         confidence : float, optional
             The coverage of limits from resampled years, in which the margins are refitted too.
+        allowances : bool, default=True
+            Widen the limits for the bootstrap's bias. False gives the refits' plain percentiles.
         **resampling
             ``n_resamples`` (at most 200 are used), ``random_state``, ``n_jobs`` and ``verbose``.
 
@@ -351,8 +355,8 @@ class JointExtremes(Storable, BaseEstimator):
             )
             report_failures(n_failed, options.n_resamples)
             limits = np.quantile(draws, [tail, 1 - tail], axis=0, method="weibull")
-            found[1:] = _with_mirror_images(limits, found[0])
-            if not found[2].all():
+            found[1:] = _with_mirror_images(limits, found[0]) if allowances else limits
+            if allowances and not found[2].all():
                 bound = self._bound_from_margins(levels, X, every, confidence)
                 found[2] = np.where(found[2] > 0, found[2], bound)
         probability, lower, upper = (v if v is None or len(v) > 1 else v.item() for v in found)

@@ -194,7 +194,7 @@ class Response(Storable, AnswersQuestions):
     def __init__(self, joint: Any, function: Callable[[Array], Any]) -> None:
         self.joint, self.function = joint, function
         self._fit = ResponseFit(joint._get_joint_fit(), function)
-        self.rows_per_storm = self._fit.storms.rows_per_storm
+        self.rows_per_storm = float(self._fit.storms.rows_per_storm)
         if self._fit.storms.share_extreme < _LEAST_SHARE_EXTREME and self._fit.storms.peaks.size:
             warn(
                 "This function is highest where no variable is extreme, and there the model has "
