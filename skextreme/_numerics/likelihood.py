@@ -6,6 +6,7 @@ Every array has a leading series axis, of length 1 when all series share it.
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,11 @@ def pick(array: Any, series: Array, rows: slice = slice(None)) -> Any:
         return array
     # One series may be long, and needs no copy.
     return array[series[0], None] if len(series) == 1 else array[series]
+
+
+def _across_draws(array: Array | None) -> Any:
+    """Add an axis of draws, in the single precision that is enough for a sampler's weights."""
+    return None if array is None else array.astype(np.float32)[..., None]
 
 
 @dataclass(frozen=True)
@@ -88,6 +94,15 @@ class Predictor:
             shared = len(self.columns) == 1
             own = own @ self.columns[0] if shared else (own[:, None, :] @ self.columns)[:, 0]
         return own if self.offset is None else own + self.offset
+
+    def at_draws(self, draws: Array) -> Array:
+        """Return the parameter as (series, row, draw), for (series, coefficient, draw)."""
+        if not self.free:
+            return _across_draws(self.offset)
+        own = draws[:, self.coef_slice]
+        if self.columns is not None:
+            own = self.columns.astype(own.dtype).swapaxes(1, 2) @ own
+        return own if self.offset is None else own + _across_draws(self.offset)
 
     def holding(self, coef: Array, kept: Array) -> "Predictor":
         """Return it in the `kept` coefficients alone, with the others held at `coef`."""
@@ -186,12 +201,24 @@ class Rows:
         values = [predictor(coef) for predictor in self.predictors]
         return self.log_density(self.y, values, self.weight, self.exposure)
 
-    def values(self, coef: Array) -> Array:
-        """Return the log density alone."""
-        quick = getattr(self.log_density, "quick_value", None)
+    def totals(self, draws: Array, series: Array) -> Array:
+        """Sum the log density over the rows, at (series, coefficient, draw)."""
+        (_, _, n_draws), n_rows = draws.shape, self.y.shape[1]
+        quick, totals = getattr(self.log_density, "quick_total", None), np.zeros(draws.shape[::2])
         if quick is None:
-            return self.pointwise(coef).value
-        return quick(self.y, [p(coef) for p in self.predictors], self.weight, self.exposure)
+            for k, part in product(range(len(series)), chunks(n_draws, n_rows, PIECE)):
+                own = self.select(series[k, None]).pointwise(draws[k, :, part].T)
+                totals[k, part] = own.value.sum(axis=1)
+            return totals
+        draws, spans = draws.astype(np.float32), chunks(n_rows, n_draws, 2 * PIECE)
+        for part, span in product(chunks(len(series), n_draws * n_rows, 2 * PIECE), spans):
+            y, weight, exposure = (
+                _across_draws(pick(each, series[part], span))
+                for each in (self.y, self.weight, self.exposure)
+            )
+            own = [p.piece(series[part], span).at_draws(draws[part]) for p in self.predictors]
+            totals[part] += quick(y, own, weight, exposure)
+        return totals
 
 
 #: Sees each piece as it is evaluated: its group's number, problems and rows, and its log density.
@@ -217,19 +244,15 @@ class Likelihood:
         priors = [(int(np.searchsorted(kept, at)), prior) for at, prior in self.priors]
         return Likelihood(groups, None, priors)
 
-    def values(self, coef: Array, series: int) -> Array:
-        """Return one series' penalised value at many coefficients; -inf where there is none."""
-        total, own = np.zeros(len(coef)), np.array([series])
-        for group in self.groups:
-            rows = group.select(own)
-            for part in chunks(len(coef), rows.y.shape[1], PIECE):
-                total[part] += rows.values(coef[part]).sum(axis=1, dtype=float)
+    def values(self, draws: Array, series: Array) -> Array:
+        """Return the penalised value at (series, coefficient, draw); -inf where there is none."""
+        total: Any = sum(group.totals(draws, series) for group in self.groups)
         if self.penalty is not None:
-            total -= coef**2 @ pick(self.penalty, own)[0] / 2
+            total -= (pick(self.penalty, series)[:, None] @ draws**2)[:, 0] / 2
         if self.tilt is not None:
-            total += coef @ pick(self.tilt, own)[0]
+            total += (pick(self.tilt, series)[:, None] @ draws)[:, 0]
         for position, prior in self.priors:
-            total += prior(coef[:, position])[0]
+            total += prior(draws[:, position])[0]
         return np.where(np.isfinite(total), total, -np.inf)
 
     def of_data(

@@ -145,19 +145,19 @@ def matrix_root(covariance: Array) -> Array:
     return vectors * np.sqrt(np.maximum(values, 0))[..., None, :]
 
 
-def led_by(root: Array, leader: int) -> Array:
-    """Return a root of the same covariance whose first source alone moves one coefficient.
+def led_by(roots: Array, leader: int) -> Array:
+    """Return roots of the same covariances whose first source alone moves one coefficient.
 
     It is Cholesky's, with each other source signed by its coefficient's correlation with that one.
     So it does not depend on the coefficients' units or signs, nor on which root was given.
     """
-    order = np.r_[leader, np.delete(np.arange(len(root)), leader)]
-    lower = np.linalg.qr(root[order].T)[1].T
-    lower = lower * np.where(np.diag(lower) < 0, -1, 1)
-    return (lower * np.where(lower[:, 0] < 0, -1, 1))[np.argsort(order)]
+    order = np.r_[leader, np.delete(np.arange(roots.shape[1]), leader)]
+    lower = np.linalg.qr(roots[:, order].swapaxes(1, 2), mode="r").swapaxes(1, 2)
+    lower = lower * np.where(np.einsum("pii->pi", lower) < 0, -1, 1)[:, None]
+    return (lower * np.where(lower[:, :, 0] < 0, -1, 1)[:, None])[:, np.argsort(order)]
 
 
-def stretch_between(root: Array, other: Array) -> Array:
-    """Return the map that takes errors with one root of a covariance to another's (Shaby 2014)."""
-    vectors, sizes, _ = np.linalg.svd(np.linalg.solve(root, other), full_matrices=False)
-    return root @ (vectors * sizes) @ vectors.T @ np.linalg.inv(root)
+def stretch_between(roots: Array, others: Array) -> Array:
+    """Return the maps that take errors with one root of a covariance to another's (Shaby 2014)."""
+    vectors, sizes, _ = np.linalg.svd(np.linalg.solve(roots, others), full_matrices=False)
+    return roots @ (vectors * sizes[:, None]) @ vectors.swapaxes(1, 2) @ np.linalg.inv(roots)

@@ -23,11 +23,11 @@ LogDensity = Callable[[Array, Sequence[Array], Array | None, Array | None], Poin
 _Density = TypeVar("_Density")
 
 
-def with_quick_value(value: Callable[..., Array]) -> Callable[[_Density], _Density]:
-    """Attach to a log density a function that gives its value alone, for samplers."""
+def with_quick_total(total: Callable[..., Array]) -> Callable[[_Density], _Density]:
+    """Attach to a log density a function that sums its values alone, for samplers."""
 
     def attach(log_density: Any) -> Any:
-        log_density.quick_value = value
+        log_density.quick_total = total
         return log_density
 
     return attach

@@ -5,7 +5,6 @@ standard Gumbel under a GEV law and standard exponential under a GPD.
 """
 
 import numpy as np
-from scipy.special import exprel
 
 from skextreme._base.typing import Array
 
@@ -31,7 +30,8 @@ def expand_shape_slope(h: Array, shape: Array) -> Array:
     with np.errstate(all="ignore"):
         x = shape * h
         series = 1 / 2 + x * (1 / 3 + x * (1 / 8 + x * (1 / 30 + x / 144)))
-        return h * h * np.where(np.abs(x) < 1e-2, series, (np.exp(x) - exprel(x)) / x)
+        closed = (np.exp(x) * (x - 1) + 1) / (x * x)
+        return h * h * np.where(np.abs(x) < 1e-2, series, closed)
 
 
 def unit_quadrature(n_nodes: int = 61) -> tuple[Array, Array, Array]:

@@ -43,7 +43,7 @@ def _node_weights(rises: Array) -> Array:
     for k in range(_STENCIL):
         share = np.prod([(places - j) / (k - j) for j in range(_STENCIL) if j != k], axis=0)
         own = np.einsum("...cf,cf->...c", rises, share[of_cell])
-        np.add.at(weights, (..., first + k), own)
+        np.add.at(weights.T, first + k, own.T)
     return weights
 
 

@@ -11,7 +11,7 @@ from skextreme._base.table import Table, require
 from skextreme._base.typing import Array
 from skextreme._model.fit import Fit
 from skextreme._model.posterior import DRAWS_FOR_MEANS, PosteriorSampler
-from skextreme._numerics.sampling import resample
+from skextreme._numerics.proposal import resample
 from skextreme._questions.protocol import AnswersQuestions
 from skextreme._questions.wrappers import unwrap_as
 
@@ -133,7 +133,7 @@ def posterior(model: Any, n_draws: int = 4000, random_state: Any = None) -> Post
         raise ValueError("The fit did not converge, so it has no posterior to draw from.")
     seed, found = int(make_rng(random_state).integers(2**63)), {}
     # Twice as many weighted draws leave few repeats among those kept.
-    count = max(2 ** int(np.ceil(np.log2(2 * n_draws))), DRAWS_FOR_MEANS)
+    count = max(2 ** int(np.ceil(np.log2(2 * n_draws))), DRAWS_FOR_MEANS[1])
     for fit, series in fits:
         if (described := fit.coefficients(0)) is None:
             raise TypeError(
@@ -141,13 +141,14 @@ def posterior(model: Any, n_draws: int = 4000, random_state: Any = None) -> Post
                 "method='posterior' in return_levels and its kin."
             )
         check_size(n_draws * n_series * len(described.names), "The draws")
-        for k, draws in PosteriorSampler(fit).coefficients(count, seed):
+        sampled = PosteriorSampler(fit).coefficients((count, count), seed)
+        for k, draws in ((k, each.take(j)) for own, each in sampled for j, k in enumerate(own)):
             to_user = fit.coefficients(k) or described
             names = to_user.names
             rng = np.random.default_rng(seed)
             kept = rng.permutation(resample(draws.weight, n_draws, rng))
-            size = min(draws.effective_size, n_draws**2 / np.sum(np.bincount(kept) ** 2))
-            found[series[k]] = (tuple(names), to_user(draws.coef[kept]), float(size))
+            size = min(float(draws.effective_size), n_draws**2 / np.sum(np.bincount(kept) ** 2))
+            found[series[k]] = (tuple(names), to_user(draws.coef.T[kept]), float(size))
     if len({own[0] for own in found.values()}) > 1:
         raise ValueError("The series have different coefficients. Ask of each get_estimator(k).")
     if whole.labels is None:

@@ -57,15 +57,28 @@ def _use_series(z: Array, shape: Array, h: Array, dh_dshape: Array, d2h_dshape2:
         target[where] = np.where(near, values, target[where])
 
 
+def _log1p(x: Array) -> tuple[Array, Array]:
+    """Return log(1 + x) and its slope, and overwrite x.
+
+    The plain logarithm is several times quicker, and what rounding took from 1 + x is put back.
+    """
+    total = 1 + x
+    logarithm = np.subtract(total, 1)
+    x -= logarithm
+    np.log(total, out=logarithm)
+    slope = np.reciprocal(total, out=total)
+    x *= slope
+    logarithm += x
+    return logarithm, slope
+
+
 def reduced_derivatives(z: Array, shape: Array) -> tuple[Array, Array, Array, Array, Array]:
     """Return h, dh/dz, z * dh/dz, and the first two derivatives of h in the shape."""
     inverse = 1 / shape
-    dh_dz = shape * z
-    h = np.log1p(dh_dz)
+    x = shape * z
+    h, dh_dz = _log1p(x)
     h *= inverse
-    dh_dz += 1
-    np.reciprocal(dh_dz, out=dh_dz)
-    z_dh_dz = z * dh_dz
+    z_dh_dz = np.multiply(z, dh_dz, out=x)
     dh_dshape = z_dh_dz - h
     dh_dshape *= inverse
     d2h_dshape2 = z_dh_dz * z_dh_dz
@@ -171,26 +184,24 @@ def exponent_measure(
     return _contributions(y, predictors, np.zeros((1, 1)), exposure, True)
 
 
-def extreme_value(
+def extreme_total(
     y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
 ) -> Array:
-    """Return the value of `extreme` alone, in single precision: enough for a sampler's weights."""
+    """Sum the value of `extreme` over the rows of (series, row, draw), in single precision."""
     location, log_scale, shape = predictors
     # This near zero the law is Gumbel's to rounding.
     shape = np.where(shape > -1, np.where(np.abs(shape) < 1e-15, 1e-15, shape), np.nan)
-    y, location, log_scale, shape = (a.astype(np.float32) for a in (y, location, log_scale, shape))
     x = (y - location) * (shape * np.exp(-log_scale))
-    # log1p, from the logarithm, which is several times quicker, and what rounding took from 1 + x.
-    t = 1 + x
-    h = np.log(t)
-    h -= (t - 1 - x) / t
-    h *= -1 / shape
-    value = (1 + shape) * h
+    if weight is not None:
+        x = np.where(weight > 0, x, 0)
+    minus_h, t = _log1p(x)
+    minus_h *= -1 / shape
+    value = np.multiply(minus_h, 1 + shape, out=x)
     value -= log_scale
     if weight is not None:
-        value *= weight
+        value = np.where(weight > 0, weight * value, 0)
     if exposure is None:
-        value -= np.exp(h, out=h)
+        value -= np.exp(minus_h, out=t)
     elif exposure.any():
-        value -= exposure * np.exp(h, out=h)
-    return value if weight is None else np.where(weight > 0, value, 0.0)
+        value -= np.where(exposure != 0, exposure * np.exp(minus_h, out=t), 0)
+    return value.sum(axis=1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from skextreme._base.typing import Array
 from skextreme._numerics import reduced
-from skextreme._numerics.pointwise import LogDensity, Pointwise, with_quick_value
+from skextreme._numerics.pointwise import LogDensity, Pointwise, with_quick_total
 from skextreme.distributions import _extreme_kernel as extreme_kernel
 from skextreme.distributions._family import Family
 from skextreme.distributions._soft_end import soft_end
@@ -18,7 +18,7 @@ class ExtremeValueFamily(Family):
 
     lowest_shape = -1.0
 
-    @with_quick_value(extreme_kernel.extreme_value)
+    @with_quick_total(extreme_kernel.extreme_total)
     def log_density(
         self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
     ) -> Pointwise:

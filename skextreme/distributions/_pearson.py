@@ -106,6 +106,14 @@ def _deviation(moments: Array, skew: Array) -> Array:
     return moments[1] * np.sqrt(np.pi) * ratio
 
 
+def _distinct_pairs(h: Array, shape: Array) -> tuple[Array, Array, Array]:
+    """Return each pair once, and where it stood. Quantiles are slow, and profiles repeat them."""
+    pairs = np.empty(np.broadcast_shapes(np.shape(h), np.shape(shape)), complex)
+    pairs.real, pairs.imag = h, shape
+    distinct, places = np.unique(pairs.ravel(), return_inverse=True)
+    return distinct.real, distinct.imag, places.reshape(pairs.shape)
+
+
 @stored_as("pearson3", "sign")
 @dataclass(frozen=True)
 class PearsonFamily(StandardFormFamily):
@@ -136,9 +144,16 @@ class PearsonFamily(StandardFormFamily):
 
     def expand(self, h: Array, shape: Array) -> Array:
         """Invert it, from whichever tail is the smaller."""
+        h, shape, places = _distinct_pairs(h, shape)
         side, measure = np.where(h > 0, 1.0, -1.0), np.exp(-h)
         tail = np.where(h > 0, -np.expm1(-measure), np.exp(-measure))
-        return side * pearson.upper_quantile(tail, side * self.sign * shape)
+        return (side * pearson.upper_quantile(tail, side * self.sign * shape))[places]
+
+    def expand_gradient(self, h: Array, shape: Array) -> tuple[Array, Array]:
+        """Return its derivatives in h and in the shape."""
+        h, shape, places = _distinct_pairs(h, shape)
+        dz_dh, dz_dshape = super().expand_gradient(h, shape)
+        return dz_dh[places], dz_dshape[places]
 
     def start(self, rows: Rows, size: int, attempt: int, ridge: Array) -> Array:
         """Start from L-moments."""

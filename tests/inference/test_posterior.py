@@ -97,14 +97,15 @@ def test_against_a_long_run_of_emcee(case):
     assert_allclose(ours.std(axis=0), theirs.std(axis=0), rtol=0.06)
 
 
-def banana(points):
+def banana(points, problems):
     return -(points[:, 0] ** 2) / 2 - (points[:, 1] - points[:, 0] ** 2) ** 2 / 0.08
 
 
 def test_where_importance_sampling_fails_the_fallback_is_right():
-    draws = sampling.sample_density(banana, np.zeros(2), np.diag([1, 0.2]), 2048, 0)
+    mode, root = np.zeros((1, 2)), np.diag([1, 0.2])[None]
+    ((_, draws),) = sampling.sample_densities(banana, mode, root, (2048, 2048), 0)
     assert np.ptp(draws.weight) == 0
-    assert_allclose(draws.coef.mean(axis=0), [0, 1], atol=0.12)
+    assert_allclose(draws.coef[0].mean(axis=1), [0, 1], atol=0.12)
 
 
 def test_poor_draws_are_never_silent(monkeypatch):
@@ -120,7 +121,8 @@ def test_the_quick_value_is_the_kernels_in_single_precision(shape, kind):
     coef = fit.solution.coef.copy()
     coef[0, fit.layout.coef_slices[2]] = shape
     with np.errstate(all="ignore"):
-        full, quick = fit.likelihood()(coef, np.zeros(1, int))[0], fit.likelihood().values(coef, 0)
+        likelihood, series = fit.likelihood(), np.zeros(1, int)
+        full, quick = likelihood(coef, series)[0], likelihood.values(coef[..., None], series)[0]
     assert_allclose(quick, np.nan_to_num(full, nan=-np.inf, neginf=-np.inf), rtol=1e-4)
 
 

@@ -236,8 +236,11 @@ class JointExtremes(Storable, BaseEstimator):
         law = JointLaw.fit(margins, weight, quantile, constrain)
         self.quantile_, self.dependence_ = quantile, Dependence._of(law, self.variables_)
         self._fit = JointFit(law, training, timeline, values, weight, quantile, constrain)
-        report(*(finding for finding in self._findings if not finding.deferred))
+        self._report_findings()
         return self
+
+    def _report_findings(self) -> None:
+        report(*(finding for finding in self._findings if not finding.deferred))
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_fit")

@@ -13,32 +13,46 @@ from skextreme._model.predictions import checked_levels, fit_distribution, floor
 from skextreme._questions.intervals.question import Question, ReturnLevel
 from skextreme._record.covariates import Covariates
 
-# (question, predictors (4, draw, group, 1, row), weights) -> (quantity, group, setting)
+# (question, predictors (4, draw, series, group, 1, row), weights (draw, series))
+# -> (quantity, series, group, setting)
 Summary = Callable[[Question, Array, Array], Array]
 # The miss in the log count at which a level is solved. The sampling error is a thousand times this.
 _TOLERANCE = 1e-6
 
 
 def _over_draws(
-    fit: Fit, covariates: Covariates, question: Question, count: int, size: int, summary: Summary
+    fit: Fit,
+    covariates: Covariates,
+    question: Question,
+    counts: tuple[int, int],
+    size: int,
+    summary: Summary,
 ) -> Array:
     """Return (quantity, series, group, setting), with NaN for the series that have no fit."""
     n_rows, n_settings = len(covariates), question.settings.shape[-1]
-    pieces = chunks(n_rows, count * max(n_settings, 4)) if question.pointwise else [slice(None)]
-    check_size(count * max(n_settings, 4) * (1 if question.pointwise else n_rows), "The posterior")
+    cost = counts[1] * max(n_settings, 4)
+    pieces = chunks(n_rows, cost) if question.pointwise else [slice(None)]
+    check_size(cost * (1 if question.pointwise else n_rows), "The posterior")
     found = np.full(
         (size, len(fit.converged), n_rows if question.pointwise else 1, n_settings), np.nan
     )
     if not fit.converged.any():
         return found
     posterior = PosteriorSampler(fit, covariates)
-    for k, draws in posterior.coefficients(count):
-        live = draws.weight > 0
+    for series, draws in posterior.coefficients(counts, cost=n_rows * n_settings):
         for rows in pieces:
-            predictors = question.grouped(posterior.predictors(k, draws, rows)[:, live])
-            own = question.part(slice(k, k + 1), rows)
-            found[:, k, rows] = summary(own, predictors, draws.weight[live])
+            predictors = question.grouped(posterior.predictors(series, draws, rows))
+            own = question.part(series, rows)
+            found[:, series, rows] = summary(own, predictors, draws.weight.T)
     return found
+
+
+def _average(weight: Array, values: Array) -> Array:
+    """Average over the draws. One with no weight may have any value."""
+    mean = np.einsum("ds,dsgm->sgm", weight, values)
+    if np.isnan(mean).any():
+        mean = np.einsum("ds,dsgm->sgm", weight, np.where(weight[..., None, None] > 0, values, 0))
+    return mean
 
 
 def _mean_count(question: Question, predictors: Array, weight: Array, level: Array) -> Array:
@@ -46,8 +60,8 @@ def _mean_count(question: Question, predictors: Array, weight: Array, level: Arr
     counts = np.exp(question.log_count(predictors, level))
     once = question.at_least_once
     if not (not question.scheme.counts_clusters if once is None else once):
-        return np.einsum("d,dgm->gm", weight, counts)
-    return -np.log1p(np.maximum(np.einsum("d,dgm->gm", weight, np.expm1(-counts)), -1))
+        return _average(weight, counts)
+    return -np.log1p(np.maximum(_average(weight, np.expm1(-counts)), -1))
 
 
 def _solve_level(question: Question, predictors: Array, weight: Array) -> Array:
@@ -55,26 +69,29 @@ def _solve_level(question: Question, predictors: Array, weight: Array) -> Array:
     settings = question.settings
     yearly = question.log_intensity(predictors, settings)
     # The answer lies among the levels that single draws and rows would give.
-    own = question.scheme.level(np.reshape(yearly, (-1, 1)), predictors)
-    low, high = own.min(axis=(0, 3)), own.max(axis=(0, 3))
+    own = question.scheme.level(np.asarray(yearly)[..., None], predictors)
+    low, high = own.min(axis=(0, 4)), own.max(axis=(0, 4))
 
     def miss(level: Array) -> Array:
         return np.clip(np.log(_mean_count(question, predictors, weight, level)) - settings, -30, 30)
 
-    ordered = np.sort(own[::8].max(axis=3), axis=0)
+    ordered = np.sort(own[::8].max(axis=4), axis=0)
     last, level = ordered[len(ordered) // 2], ordered[len(ordered) * 4 // 5]
     missed_last, width = miss(last), high - low
     # Counting blocks over a span is not quite summing intensities, so the bracket has room.
-    low, high = low - width, high + width
+    low, high, done = low - width, high + width, np.zeros(level.shape, bool)
     for _ in range(200):
         missed = miss(level)
-        done = (np.abs(missed) < _TOLERANCE) | (high - low <= 1e-13 * np.abs(level))
-        if done.all():
-            break
+        done |= (np.abs(missed) < _TOLERANCE) | (high - low <= 1e-13 * np.abs(level))
         low, high = np.where(missed > 0, level, low), np.where(missed > 0, high, level)
         secant = level - missed * (level - last) / (missed - missed_last)
-        trial = np.where((secant > low) & (secant < high), secant, (low + high) / 2)
-        last, missed_last, level = level, missed, np.where(done, level, trial)
+        inside = (secant > low) & (secant < high)
+        last, level = level, np.where(done, level, np.where(inside, secant, (low + high) / 2))
+        # A secant misses by less than the product of the two misses that it rests on.
+        done |= inside & (np.abs(missed * missed_last) < _TOLERANCE)
+        if done.all():
+            break
+        missed_last = missed
     return level
 
 
@@ -83,7 +100,7 @@ def _predictive(question: Question, predictors: Array, weight: Array) -> Array:
         return _solve_level(question, predictors, weight)
     if question.is_mean:
         values = question.value(predictors, question.settings)
-        return np.einsum("d,dgm->gm", weight, np.exp(values) if question.logged else values)
+        return _average(weight, np.exp(values) if question.logged else values)
     return _mean_count(question, predictors, weight, question.settings)
 
 
@@ -95,7 +112,8 @@ def predictive_value(fit: Fit, covariates: Covariates, question: Question) -> Ar
 
 def _weighted_quantile(values: Array, weight: Array, share: Array | float) -> Array:
     order = np.argsort(values, axis=0)
-    rank = (np.cumsum(weight[order], axis=0) < share).sum(axis=0, keepdims=True)
+    ordered = np.take_along_axis(weight[..., None, None], order, axis=0)
+    rank = (np.cumsum(ordered, axis=0) < share).sum(axis=0, keepdims=True)
     chosen = np.take_along_axis(order, rank.clip(max=len(weight) - 1), axis=0)
     return np.take_along_axis(values, chosen, axis=0)[0]
 
@@ -109,9 +127,9 @@ def credible_limits(
     def summary(own: Question, predictors: Array, weight: Array) -> Array:
         values = own.value(predictors, own.settings)
         values = np.exp(values) if own.logged else values
-        mean = np.einsum("d,dgm->gm", weight, values)
-        deviation = np.sqrt(np.einsum("d,dgm->gm", weight, (values - mean) ** 2))
-        undefined = np.einsum("d,dgm->gm", weight, np.isnan(values))
+        mean = _average(weight, values)
+        deviation = np.sqrt(_average(weight, (values - mean) ** 2))
+        undefined = _average(weight, np.isnan(values))
         outer = undefined + tail * (1 - undefined) if own.skips_undefined else tail
         limits = [
             _weighted_quantile(np.where(np.isnan(values), end, values), weight, share)
