@@ -16,7 +16,14 @@ from skextreme._model.steps import check_peak_steps
 from skextreme._model.threshold import Threshold, read_threshold
 from skextreme._record.clusters import refuse_no_exceedances
 from skextreme._record.kinds import KINDS
-from skextreme._record.peaks import FoundPeaks, PeakSettings, find_peaks
+from skextreme._record.peaks import (
+    FoundPeaks,
+    PeakSearch,
+    PeakSettings,
+    find_peaks,
+    prepare_search,
+    with_thresholds,
+)
 from skextreme._record.reading import check_in_time
 from skextreme._record.record import Record
 from skextreme._record.rounding import join_roundings
@@ -116,16 +123,20 @@ def take_peaks(
     if record.timeline is not None:
         # Worked out once, it is handed on to every selection of the rows.
         _ = record.timeline.day_of_year
-    found: dict[int, FoundPeaks] = {}
+    searches: dict[int, PeakSearch] = {}
     for series, own in record.by_gaps(fits.sound):
         for k, values in zip(series.tolist(), own.values if sign > 0 else -own.values):
             with fits.attempt(k):
                 check_in_time(own, sign * values if sign < 0 else values)
-                peaks = replace(find_peaks(own, values, levels, settings), searched=None)
-                _check_peaks(peaks, values, own.weights, settings, sign)
-                settings.family.check_threshold(peaks.threshold.min(), sign)
-                rows = own.source_rows
-                found[k] = peaks if rows is None else _among_all_rows(peaks, rows, record.n_rows)
+                level = levels if record.thresholds is None else sign * record.thresholds[[k]]
+                searches[k] = prepare_search(own, values, level, settings)
+    found: dict[int, FoundPeaks] = {}
+    for k, search in zip(searches, with_thresholds(list(searches.values()), settings.family)):
+        with fits.attempt(k):
+            peaks, rows = find_peaks(search), search.record.source_rows
+            _check_peaks(peaks, search.values, search.record.weights, settings, sign)
+            settings.family.check_threshold(peaks.threshold.min(), sign)
+            found[k] = peaks if rows is None else _among_all_rows(peaks, rows, record.n_rows)
     if not (series := fits.sound).size:
         return None
     each = [found[k] for k in series]

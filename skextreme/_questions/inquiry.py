@@ -4,7 +4,7 @@ from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -23,15 +23,10 @@ from skextreme._questions.part import Part
 from skextreme._questions.protocol import AnswersQuestions, ModelsOneSeries
 from skextreme._questions.wrappers import layers, require_kind, target_of, unwrap_as
 from skextreme._record.covariates import Covariates
+from skextreme._record.own_rows import OwnRows
 
 #: Takes a part and its own settings. It goes to other processes, so it is no closure.
 Work = Callable[[Part, Array], Estimate]
-
-
-class OwnRows(NamedTuple):
-    """An X for each series, by its number."""
-
-    of_series: dict[int, Any]
 
 
 def _attempt(work: Work, part: Part, settings: Array) -> Estimate | Exception:
@@ -88,10 +83,11 @@ class Inquiry:
         self._findings += fits.findings
         for member, own in fits.members:
             if isinstance(member, Fit):
-                parts.append(Part(member, series[own], rows, target_of(model), self.options))
+                own_rows = rows.take_series(own)
+                parts.append(Part(member, series[own], own_rows, target_of(model), self.options))
                 continue
             try:
-                own_X = X.of_series[own[0]] if isinstance(X, OwnRows) else X
+                own_X = X.take(own) if isinstance(X, OwnRows) else X
                 parts += self._find_parts(member, own_X, series[own])[0]
             except SERIES_ERRORS as error:
                 self._errors.append((error, series[own]))

@@ -52,8 +52,10 @@ class Part:
     def two_climates(self, row: int = 0) -> "Part":
         """Return the part whose rows are the reference's climate, and then one row's."""
         assert self.reference is not None
-        values = [self.reference.values[row % len(self.reference)], self.rows.values[row]]
-        return replace(self, rows=replace(self.rows, values=np.array(values), timeline=None))
+        pair = [self.reference.by_series[:, row % len(self.reference)], self.rows.by_series[:, row]]
+        both = np.stack(np.broadcast_arrays(*pair), axis=1)
+        own = both if len(both) > 1 else None
+        return replace(self, rows=replace(self.rows, values=both[0], timeline=None, own=own))
 
     def to_model(self, levels: Array) -> Array:
         """Return the user's levels as the fit sees them. No value lies under a floor."""

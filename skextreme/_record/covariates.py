@@ -43,6 +43,7 @@ _FEWEST_LABELS = 4
     "categorical",
     "grouping",
     "held_out_threshold",
+    "own",
 )
 @dataclass(frozen=True)
 class Covariates:
@@ -61,6 +62,8 @@ class Covariates:
     frame_type: Any = None
     #: For training rows, a learned threshold as it was predicted without each of them.
     held_out_threshold: Array | None = None
+    #: (series, row, column), where each series has its own. `values` are then one series'.
+    own: Array | None = None
 
     @classmethod
     def none(cls, n_rows: int) -> "Covariates":
@@ -74,9 +77,17 @@ class Covariates:
         """Select rows."""
         timeline = self.timeline and self.timeline.take(rows)
         held_out = None if self.held_out_threshold is None else self.held_out_threshold[rows]
-        return replace(
-            self, values=self.values[rows], timeline=timeline, held_out_threshold=held_out
-        )
+        values, own = self.values[rows], None if self.own is None else self.own[:, rows]
+        return replace(self, values=values, timeline=timeline, held_out_threshold=held_out, own=own)
+
+    def take_series(self, series: Array | slice) -> "Covariates":
+        """Select series."""
+        return self if self.own is None else replace(self, own=self.own[series])
+
+    @property
+    def by_series(self) -> Array:
+        """The values as (series or 1, row, column)."""
+        return self.values[None] if self.own is None else self.own
 
     def position(self, column: Any) -> int:
         """Find a column by position or by name."""

@@ -8,13 +8,20 @@ import numpy as np
 from skextreme._base.options import check_integer, check_size, is_option
 from skextreme._base.typing import Array
 from skextreme._record.durations import is_duration, read_days
-from skextreme._record.exposure import balance_seasons
+from skextreme._record.exposure import RowsPerYear, balance_seasons
 from skextreme._record.hidden_peaks import chance_of_true_peaks
 from skextreme._record.ordered_series import NEW_MEMBER, OrderedSeries
 from skextreme._record.record import Record
 from skextreme._record.rounding import Rounding, read_rounding, with_repeats
 from skextreme._record.sampling import describe_step
-from skextreme._record.threshold_search import Candidate, choose_threshold, ladder, wanted_peaks
+from skextreme._record.threshold_search import (
+    Candidate,
+    Search,
+    choose_thresholds,
+    ladder,
+    plan_search,
+    wanted_peaks,
+)
 from skextreme.distributions._family import Family
 
 # Rows closer than this many days are judged by their daily maxima.
@@ -57,8 +64,6 @@ class FoundPeaks:
     #: What the rows were taken for and, for a list of events, the time around each.
     kind: str
     time_shares: Array | None
-    #: The series in which the peaks were sought, and the run in its steps.
-    searched: tuple[OrderedSeries, int] | None = None
 
 
 def read_run_length(run_length: Any, step: float | None) -> int | None:
@@ -150,14 +155,14 @@ def _repeated(series: OrderedSeries, weights: Array) -> OrderedSeries:
     return series.take(np.repeat(np.arange(len(copies)), copies))
 
 
-def _automatic_threshold(
+def _threshold_search(
     series: OrderedSeries,
     run_length: int,
     n_years: float,
     levels: Array | None,
     family: Family,
     rounding: Rounding | None,
-) -> tuple[Array, Rounding | None]:
+) -> Search:
     wanted = wanted_peaks(n_years, len(series.values))
     if levels is None:
         candidates = ladder(series, run_length, wanted)
@@ -170,20 +175,35 @@ def _automatic_threshold(
         ]
     # With no candidate that the family can start from, the fit refuses the highest.
     allowed = [c for c in candidates if c.level > family.threshold_floor]
-    chosen = choose_threshold(allowed, wanted, family, rounding) if allowed else candidates[0]
-    return np.array([chosen.level]), rounding
+    return plan_search(allowed or candidates[:1], wanted, rounding)
 
 
-def find_peaks(
+@dataclass(frozen=True)
+class PeakSearch:
+    """One series, read and in time order. Only an automatic threshold is yet to be chosen."""
+
+    record: Record
+    values: Array
+    series: OrderedSeries
+    #: In the steps of `series`, which has daily maxima if `by_day`.
+    run_length: int
+    by_day: bool
+    exposure: RowsPerYear
+    rounding: Rounding | None
+    kind: str
+    threshold: Array | Search
+
+
+def prepare_search(
     record: Record,
     values: Array,
     threshold: Array | None,
     settings: PeakSettings,
     candidates: Array | None = None,
-) -> FoundPeaks:
-    """Find the peaks of one of a record's series, given with the upper tail extreme.
+) -> PeakSearch:
+    """Read one of a record's series, given with the upper tail extreme.
 
-    A threshold of None is chosen from the data, among any `candidates` from high to low.
+    A threshold of None is to be chosen from the data, among any `candidates` from high to low.
     """
     record = record.read_as(settings.rows, values)
     exposure = record.rows_per_year(values, settings.observations_per_year)
@@ -212,14 +232,31 @@ def find_peaks(
     elif run_length is None and threshold is not None:
         run_length = series.choose_run_length(series.at_rows(threshold))
     assert run_length is not None
-    searched = (series, run_length)
-    if threshold is None:
-        pool = series if weights is None or run_length else _repeated(series, weights)
-        n_years *= len(pool.values) / len(series.values)
-        threshold, rounding = _automatic_threshold(
-            pool, run_length, n_years, candidates, settings.family, rounding
-        )
+    kind = record.kind_found if settings.rows == "auto" else settings.rows
+    read = (record, values, series, run_length, by_day, exposure)
+    if threshold is not None:
+        return PeakSearch(*read, rounding, kind, threshold)
+    pool = series if weights is None or run_length else _repeated(series, weights)
+    n_years *= len(pool.values) / len(series.values)
+    search = _threshold_search(pool, run_length, n_years, candidates, settings.family, rounding)
+    return PeakSearch(*read, search.rounding, kind, search)
 
+
+def with_thresholds(searches: list[PeakSearch], family: Family) -> list[PeakSearch]:
+    """Choose the automatic thresholds of several series together, if that is what they have."""
+    automatic = [each.threshold for each in searches if isinstance(each.threshold, Search)]
+    if not automatic:
+        return searches
+    levels = choose_thresholds(automatic, family)
+    return [replace(each, threshold=np.array([u])) for each, u in zip(searches, levels)]
+
+
+def find_peaks(search: PeakSearch) -> FoundPeaks:
+    """Find the peaks over a threshold that is known."""
+    record, values, series, exposure = search.record, search.values, search.series, search.exposure
+    threshold, run_length = search.threshold, search.run_length
+    step, weights = record.step, record.weights
+    assert not isinstance(threshold, Search)
     peaks = series.peaks(series.at_rows(threshold), run_length)
     rows = series.rows[peaks]
     balance, chances = balance_seasons(exposure, record.timeline, rows), None
@@ -230,7 +267,7 @@ def find_peaks(
         balance = np.ones(len(values)) if balance is None else balance
         balance[rows] *= chances
     exceeds = values > threshold
-    if by_day and step and len(rows) < exceeds.sum():
+    if search.by_day and step and len(rows) < exceeds.sum():
         run_length = round(max(run_length, 1) / step)
     return FoundPeaks(
         rows,
@@ -239,10 +276,9 @@ def find_peaks(
         float(np.count_nonzero(exceeds) if weights is None else weights[exceeds].sum()),
         exposure.rows_per_year,
         exposure.doubts + (doubts_about_step(record) if run_length else ()),
-        rounding,
+        search.rounding,
         balance,
         values[rows],
-        record.kind_found if settings.rows == "auto" else settings.rows,
+        search.kind,
         record.time_shares(),
-        searched,
     )

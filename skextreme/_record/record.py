@@ -43,6 +43,8 @@ class Record:
     source_rows: Array | None = None
     #: What the rows are: "series", "events" or "members". With "auto", repeated dates are members.
     kind: str = "auto"
+    #: A threshold for each series, in place of the estimator's.
+    thresholds: Array | None = None
 
     @classmethod
     def of_dates(cls, timeline: Timeline) -> "Record":
@@ -65,7 +67,13 @@ class Record:
 
     def take_series(self, series: Array) -> "Record":
         """Select series, given in rising order."""
-        return self if len(series) == len(self) else replace(self, values=self.values[series])
+        return self if len(series) == len(self) else self.with_values(self.values[series], series)
+
+    def with_values(self, values: Array, series: Array | slice) -> "Record":
+        """Return the record of some series, given their values."""
+        thresholds = None if self.thresholds is None else self.thresholds[series]
+        covariates = self.covariates.take_series(series)
+        return replace(self, values=values, covariates=covariates, thresholds=thresholds)
 
     def take_rows(self, rows: Array) -> "Record":
         """Select rows."""

@@ -6,6 +6,7 @@ at a few peaks a year, and rises while the highest peaks plainly leave the fitte
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from skextreme._numerics.likelihood import Likelihood, Predictor
 from skextreme._numerics.newton import Maxima, maximize
 from skextreme._record.drift import drift
 from skextreme._record.ordered_series import OrderedSeries
-from skextreme._record.rounding import Rounding
+from skextreme._record.rounding import Rounding, join_roundings
 from skextreme.distributions._family import ZERO, Family
 from skextreme.distributions._predictors import LOG_SCALE, SHAPE, STEP_LIMITS
 from skextreme.distributions._rounded import Cell, spread_over_cells
@@ -32,7 +33,7 @@ FEWEST_DISTINCT = 3
 # there may be this many days of exceedance for each peak wanted, and a third of the rows.
 _DAYS_PER_PEAK, _MOST_ROWS = 6, 1 / 3
 # Each candidate has this many times the exceedances of the one above.
-_LADDER_RATIO = 1.1
+_LADDER_RATIO, _CANDIDATES_AT_ONCE = 1.1, 24
 # The drift, in standard errors, that rules a threshold out. Raising it on less evidence costs
 # more in variance than it saves in bias, and the interval allows for what is left.
 _RULED_OUT = 4.5
@@ -46,15 +47,22 @@ class Candidate:
     peaks: Array
 
 
+def levels_with_counts(ordered: Array, counts: Array) -> Array:
+    """Return levels halfway between distinct sorted values, with about `counts` above; or NaN."""
+    n_values = len(ordered)
+    values = ordered[np.maximum(n_values - counts, 0)]
+    cuts = np.array([ordered.searchsorted(values), ordered.searchsorted(values, side="right")])
+    inside = (cuts > 0) & (cuts < n_values)
+    with np.errstate(all="ignore"):
+        misses = np.where(inside, np.abs(np.log((n_values - cuts) / counts)), np.inf)
+    cut = np.where(misses[1] < misses[0], cuts[1], cuts[0]).clip(max=n_values - 1)
+    return np.where(inside.any(axis=0), (ordered[cut - 1] + ordered[cut]) / 2, np.nan)
+
+
 def level_with_count(ordered: Array, count: int) -> float | None:
-    """Return a level halfway between two distinct sorted values, with about `count` above it."""
-    value = ordered[max(len(ordered) - count, 0)]
-    around = (np.searchsorted(ordered, value), np.searchsorted(ordered, value, side="right"))
-    cuts = [int(cut) for cut in around if 0 < cut < len(ordered)]
-    if not cuts:
-        return None
-    cut = min(cuts, key=lambda cut: abs(np.log((len(ordered) - cut) / count)))
-    return float((ordered[cut - 1] + ordered[cut]) / 2)
+    """Return one such level, if there is any."""
+    level = levels_with_counts(ordered, np.array([count])).item()
+    return None if np.isnan(level) else level
 
 
 def levels_by_count(ordered: Array, fewest: int, most: float, ratio: float) -> Array:
@@ -65,8 +73,8 @@ def levels_by_count(ordered: Array, fewest: int, most: float, ratio: float) -> A
     fewest = min(fewest, max(len(ordered) // 2, 1))
     n_rungs = max(int(np.log(most / fewest) / np.log(ratio)), 0) + 1
     counts = np.round(fewest * ratio ** np.arange(n_rungs)).astype(int)
-    levels = {level_with_count(ordered, count) for count in counts}
-    return np.sort([level for level in levels if level is not None])[::-1]
+    levels = levels_with_counts(ordered, counts)
+    return np.unique(levels[~np.isnan(levels)])[::-1]
 
 
 def wanted_peaks(n_years: float, n_rows: int) -> float:
@@ -76,33 +84,46 @@ def wanted_peaks(n_years: float, n_rows: int) -> float:
 
 
 def fit_excesses(excess: Array, weight: Array, family: Family, cell: Cell | None = None) -> Maxima:
-    """Fit constant parameters to each weighting of the same standardised excesses."""
+    """Fit constant parameters to (series, peak) standardised excesses, which series may share."""
     predictors = [Predictor(slice(k, k + 1)) for k in range(len(family.parameters))]
-    pooled = family.rows(excess[None], predictors, weight.mean(axis=0, keepdims=True))
+    pooled = weight if len(excess) == len(weight) else weight.mean(axis=0, keepdims=True)
     with np.errstate(all="ignore"):
-        start = np.repeat(family.start(pooled, len(predictors), 0, ZERO), len(weight), axis=0)
-    likelihood = Likelihood([family.rows(excess[None], predictors, weight, cell)])
+        start = family.start(family.rows(excess, predictors, pooled), len(predictors), 0, ZERO)
+    start = np.repeat(start, len(weight) // len(start), axis=0)
+    likelihood = Likelihood([family.rows(excess, predictors, weight, cell)])
     limits = np.take(STEP_LIMITS, family.indices)
     return maximize(likelihood, start, step_limit=limits, tolerance=1e-9, max_iter=30)
 
 
-def fit_candidate(
-    candidate: Candidate, family: Family, rounding: Rounding | None
-) -> tuple[Maxima, Array, Array]:
-    """Return the standardised fit, its location, log scale and shape, and its residuals."""
-    peaks, level = candidate.peaks[None], np.full((1, 1), candidate.level)
+class CandidateFits(NamedTuple):
+    """Standardised fits, their (3, series) parameters, and padded residuals with their weights."""
+
+    maxima: Maxima
+    predictors: Array
+    residuals: Array
+    weight: Array
+
+
+def fit_candidates(
+    candidates: list[Candidate], family: Family, rounding: Rounding | None
+) -> CandidateFits:
+    """Fit one candidate of each series."""
+    level = np.array([[candidate.level] for candidate in candidates])
+    counts = np.array([[len(candidate.peaks)] for candidate in candidates])
+    used = np.arange(counts.max()) < counts
+    peaks = np.array([np.resize(candidate.peaks, used.shape[1]) for candidate in candidates])
     half = ZERO if rounding is None else rounding.half_width
-    below, weight = np.minimum(half, peaks - level), np.ones(peaks.shape)
+    below, weight = np.minimum(half, peaks - level), used.astype(float)
     with np.errstate(all="ignore"):
         y, centre, spread = family.standardise(peaks, weight, level)
         cell = family.cell(peaks, below, half, spread) if half.any() else None
-        found = fit_excesses(y[0], weight, family, cell)
+        found = fit_excesses(y, weight, family, cell)
         predictors = family.to_predictors(found.coef.T[..., None], centre, spread, level)
         lower, upper = (
             family.reduce((edge - level) / np.exp(predictors[LOG_SCALE]), predictors[SHAPE])
             for edge in (peaks - below, peaks + half)
         )
-    return found, predictors.ravel(), spread_over_cells(lower, upper, True)
+    return CandidateFits(found, predictors[..., 0], spread_over_cells(lower, upper, True), weight)
 
 
 def ladder(series: OrderedSeries, run_length: int, wanted: float) -> list[Candidate]:
@@ -113,41 +134,61 @@ def ladder(series: OrderedSeries, run_length: int, wanted: float) -> list[Candid
     levels = levels_by_count(ordered, FEWEST_PEAKS, most, _LADDER_RATIO)
     if not levels.size:
         raise ValueError("The highest values of y are all the same: no threshold can be chosen.")
-    series = series.take(np.flatnonzero(series.values > levels[-1]))
+    n_above = len(ordered) - ordered.searchsorted(levels, side="right")
     candidates: list[Candidate] = []
-    for level in levels:
+    high = series.take(np.zeros(0, int))
+    for k, level in enumerate(levels):
         if candidates:
-            last = candidates[-1]
-            low = len(last.peaks) >= wanted or np.count_nonzero(series.values > level) > allowed
-            if low and _can_be_fitted(last):
+            low = len(candidates[-1].peaks) >= wanted or n_above[k] > allowed
+            if low and _can_be_fitted(candidates[-1]):
                 break
-        candidates.append(Candidate(level, series.values[series.peaks(level, run_length)]))
+        if n_above[k] > len(high.values):
+            # Few values matter, so they are set apart for several candidates at a time.
+            last = min(k + _CANDIDATES_AT_ONCE, len(levels) - 1)
+            high = series.take(np.flatnonzero(series.values > levels[last]))
+        candidates.append(Candidate(level, high.values[high.peaks(level, run_length)]))
     return candidates
 
 
 def _can_be_fitted(candidate: Candidate) -> bool:
     peaks = candidate.peaks
-    return len(peaks) >= FEWEST_PEAKS and len(np.unique(peaks)) > FEWEST_DISTINCT
+    if len(peaks) < FEWEST_PEAKS:
+        return False
+    return any(len(set(part.tolist())) > FEWEST_DISTINCT for part in (peaks[:8], peaks))
 
 
-def choose_threshold(
-    candidates: list[Candidate], wanted: float, family: Family, rounding: Rounding | None
-) -> Candidate:
-    """Start at the candidate with about the wanted peaks, and go up while its law drifts."""
+class Search(NamedTuple):
+    """One series' candidates, in the order in which they are tried."""
+
+    candidates: list[Candidate]
+    rounding: Rounding | None
+
+
+def plan_search(candidates: list[Candidate], wanted: float, rounding: Rounding | None) -> Search:
+    """Start at the candidate with about the wanted peaks, and go up."""
     counts = np.array([max(len(candidate.peaks), 1) for candidate in candidates])
     usable = [k for k, candidate in enumerate(candidates) if _can_be_fitted(candidate)]
     if not usable:
-        return candidates[int(counts.argmax())]
+        return Search([candidates[int(counts.argmax())]], rounding)
     # Where lower thresholds only merge clusters, stop at the first that has nearly as many.
     wanted = min(wanted, counts.max() / _LADDER_RATIO)
-    first = min(usable, key=lambda k: abs(np.log(counts[k] / wanted)))
-    least_drift, best = np.inf, candidates[first]
-    for candidate in (candidates[k] for k in reversed(usable) if k <= first):
-        found, _, residuals = fit_candidate(candidate, family, rounding)
-        if found.converged[0]:
-            departure = drift(residuals, np.ones((1, 1)), "scale" in family.parameters)[0]
-            if departure < _RULED_OUT:
-                return candidate
-            if departure < least_drift:
-                least_drift, best = departure, candidate
-    return best
+    first = usable[np.abs(np.log(counts[usable] / wanted)).argmin()]
+    return Search([candidates[k] for k in reversed(usable) if k <= first], rounding)
+
+
+def choose_thresholds(searches: list[Search], family: Family) -> list[float]:
+    """Return each series' first level whose law does not drift or, failing that, drifts least."""
+    levels = [search.candidates[0].level for search in searches]
+    least_drift = np.full(len(searches), np.inf)
+    todo, turn = [k for k, search in enumerate(searches) if len(search.candidates) > 1], 0
+    while todo:
+        tried = [searches[k].candidates[turn] for k in todo]
+        fits = fit_candidates(tried, family, join_roundings([searches[k].rounding for k in todo]))
+        departures = drift(fits.residuals, fits.weight, "scale" in family.parameters)
+        for k, candidate, converged, own in zip(todo, tried, fits.maxima.converged, departures):
+            if converged and own < least_drift[k]:
+                least_drift[k], levels[k] = own, candidate.level
+        turn += 1
+        todo = [k for k in todo if turn < len(searches[k].candidates)]
+        todo = [k for k in todo if least_drift[k] >= _RULED_OUT]
+    return levels

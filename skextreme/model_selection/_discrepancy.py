@@ -28,7 +28,7 @@ def quantile_discrepancy(excess: Array, n_resamples: int, rng: np.random.Generat
     sizes, unit = np.diff(edges), excess.mean()
     means = np.add.reduceat(excess, edges[:-1]) / sizes / unit
     weight = rng.multinomial(n, sizes / n, n_resamples).astype(float)
-    fits = fit_excesses(means, weight, GPDFamily())
+    fits = fit_excesses(means[None], weight, GPDFamily())
     if fits.converged.mean() < 0.5:
         return np.inf
 

@@ -17,13 +17,20 @@ from skextreme._numerics.distances import uniform_distances
 from skextreme._numerics.linalg import inverse
 from skextreme._record.covariates import Covariates, check_same_length
 from skextreme._record.dates import index_dates
-from skextreme._record.peaks import FoundPeaks, PeakSettings, find_peaks
+from skextreme._record.peaks import (
+    FoundPeaks,
+    PeakSearch,
+    PeakSettings,
+    find_peaks,
+    prepare_search,
+    with_thresholds,
+)
 from skextreme._record.reading import read_times
 from skextreme._record.record import Record
 from skextreme._record.threshold_search import (
     FEWEST_PEAKS,
     Candidate,
-    fit_candidate,
+    fit_candidates,
     levels_by_count,
 )
 from skextreme.distributions._gpd import GPDFamily
@@ -85,10 +92,9 @@ class ThresholdSelection(Table):
         return f"Threshold {self.threshold:.6g}, with run length {self.run_length}"
 
 
-def _candidates(peaks: FoundPeaks, levels: Array | None) -> list[Candidate]:
+def _candidates(search: PeakSearch, peaks: FoundPeaks, levels: Array | None) -> list[Candidate]:
     """Return the thresholds to show, from high to low."""
-    assert peaks.searched is not None
-    series, run_length = peaks.searched
+    series, run_length = search.series, search.run_length
     chosen, given = peaks.threshold[0], levels is not None
     if levels is None:
         ordered = np.sort(series.values)
@@ -109,7 +115,8 @@ def _candidates(peaks: FoundPeaks, levels: Array | None) -> list[Candidate]:
 def _curves(candidate: Candidate, peaks: FoundPeaks) -> list[float]:
     """Return the misfit, then the mean excess, the shape and the scale, each with its error."""
     excess, rise = candidate.peaks - candidate.level, peaks.threshold[0] - candidate.level
-    fit, (_, log_scale, shape), residuals = fit_candidate(candidate, GPDFamily(), peaks.rounding)
+    fit, predictors, residuals, _ = fit_candidates([candidate], GPDFamily(), peaks.rounding)
+    _, log_scale, shape = predictors[:, 0]
     gradients = np.array([[0, 1], [np.exp(log_scale), rise]])
     errors = np.sqrt(np.diag(gradients @ inverse(fit.information)[0] @ gradients.T))
     errors = np.where(fit.converged, errors, np.inf)
@@ -207,10 +214,11 @@ def select_threshold(
     n_resamples = check_integer(n_resamples, "n_resamples", 2)
     levels = None if levels is None else np.sort(levels)[::-1]
     settings = PeakSettings(run_length, observations_per_year, resolution, GPDFamily())
-    peaks = find_peaks(record, sign * values, None, settings, levels)
+    search = prepare_search(record, sign * values, None, settings, levels)
+    peaks = find_peaks(*with_thresholds([search], settings.family))
     shown = [
         (c, quantile_discrepancy(c.peaks - c.level, n_resamples, np.random.default_rng([seed, k])))
-        for k, c in enumerate(_candidates(peaks, levels))
+        for k, c in enumerate(_candidates(search, peaks, levels))
     ]
     tried, discrepancy = zip(*sorted(shown, key=lambda pair: sign * pair[0].level))
     if np.isinf(discrepancy).all():

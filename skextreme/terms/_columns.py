@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -117,3 +118,12 @@ class Products:
         for margin in self.margins[1:]:
             columns = (columns[:, None] * margin(values)).reshape(-1, len(values))
         return columns[1:]
+
+
+def other_than_powers(part: Any) -> set[int]:
+    """Return the covariates that unpenalised columns read in any other way than as powers."""
+    if isinstance(part, ByLevel):
+        return {part.indicators.position} | other_than_powers(part.columns)
+    if isinstance(part, Contrasts):
+        return {part.indicators.position}
+    return set() if isinstance(part, Powers) else {part.position}

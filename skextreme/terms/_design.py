@@ -13,6 +13,7 @@ from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._record.covariates import Covariates
 from skextreme.terms._base import Term, check_coefficients
+from skextreme.terms._columns import other_than_powers
 from skextreme.terms._parametric import Factor, Linear
 from skextreme.terms._smooth import Spline
 
@@ -134,6 +135,11 @@ class Design:
             "arbitrary. Drop the redundant columns.",
             "terms",
         )
+
+    def is_polynomial_in(self, columns: list[int]) -> bool:
+        """Tell whether some columns of X enter as powers alone, with every coefficient free."""
+        plain = self.reduction is None and not self.penalties and getattr(self, "centred", True)
+        return plain and not any(other_than_powers(part) & set(columns) for part in self.parts)
 
     def columns(self, values: Array) -> Array | None:
         """Return (coefficient, row), or None for an intercept alone."""

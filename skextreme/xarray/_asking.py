@@ -10,15 +10,16 @@ import numpy as np
 from skextreme._base.options import make_rng
 from skextreme._base.typing import Array
 from skextreme._model.status import Status
-from skextreme._questions.inquiry import OwnRows
 from skextreme._questions.intervals.estimate import ALLOWANCES, DIFFERENCE, Estimate, Settings
 from skextreme._questions.settings import read_numbers
+from skextreme._record.own_rows import OwnRows
 from skextreme.xarray._arrays import by_cell, xarray
-from skextreme.xarray._cells import Cells, flat_by_cell, is_null
+from skextreme.xarray._cells import Cells
 from skextreme.xarray._climates import Climates
 from skextreme.xarray._columns import ROW, Columns
 from skextreme.xarray._conventions import as_flags, units_attributes
 from skextreme.xarray._fit import GridFit
+from skextreme.xarray._fitter import flat_by_cell, is_null
 
 _SETTING = "_setting"
 _CLIMATES: tuple[str, ...] = ("X", "reference")
@@ -50,8 +51,11 @@ class _Task:
             if columns.own:
                 table = [flat_by_cell(next(pending), shape, 1) for _ in columns.own]
                 complete &= ~is_null(table).any(axis=1)
-                cells = np.flatnonzero(complete).tolist()
-                own[name] = OwnRows({k: columns.assemble([c[k] for c in table]) for k in cells})
+                own[name] = OwnRows(table, columns.assemble)
+        if not complete.all():
+            # A cell that lacks a value is asked about another's, and its answer is not kept.
+            cells = np.where(complete, np.arange(len(complete)), complete.argmax())
+            own = {name: rows.of_series(cells) for name, rows in own.items()}
         found: dict[str, Any] = dict(own)
         for level in pending:
             levels = flat_by_cell(level, shape, 0).astype(float)
@@ -68,8 +72,8 @@ class _Task:
             cells = fitted.flat[0]
             cells.warn()
             status = np.where(complete, cells.fits.status, status)
-            if any(isinstance(argument, OwnRows) for argument in own.values()):
-                cells = cells.one_by_one(complete)
+            if rows := [argument for argument in own.values() if isinstance(argument, OwnRows)]:
+                cells = cells.for_own_rows(rows, complete)
             estimates, width = self.estimates(cells, **own), (self.shape[-1] - 2) // len(self.names)
             for k, name in enumerate(self.names):
                 if (estimate := estimates.get(name)) is not None and estimate.labels is not None:

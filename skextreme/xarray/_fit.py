@@ -17,7 +17,7 @@ from skextreme._model.status import LABELS, Status
 from skextreme._questions.wrappers import layers, refittable
 from skextreme._record.dates import read_dates
 from skextreme.xarray._arrays import by_cell, check_dims, flat_values, with_whole_series, xarray
-from skextreme.xarray._cells import BY_CELL, Cells, Fitter, _Recipe
+from skextreme.xarray._cells import BY_CELL, Cells, _Recipe
 from skextreme.xarray._climates import Climates, read_climates
 from skextreme.xarray._columns import Columns, columns_used, named_columns, read_training_columns
 from skextreme.xarray._conventions import (
@@ -26,6 +26,7 @@ from skextreme.xarray._conventions import (
     with_grid_mapping,
     with_valid_values,
 )
+from skextreme.xarray._fitter import Fitter
 from skextreme.xarray._sites import place_on_grid
 
 _QUANTITY = "_quantity"

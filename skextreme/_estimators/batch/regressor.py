@@ -4,6 +4,7 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from numbers import Integral
@@ -44,11 +45,13 @@ from skextreme._record.covariates import (
     Covariates,
     allows_gaps,
     check_same_length,
+    read_covariates,
     read_fit_covariates,
     read_new_covariates,
 )
 from skextreme._record.dates import index_dates
 from skextreme._record.minima import check_tail
+from skextreme._record.own_rows import OwnRows
 from skextreme._record.reading import record_of
 from skextreme._record.record import Record
 from skextreme._record.series_checks import check_labels
@@ -220,13 +223,29 @@ class BatchRegressor(AnswersQuestions, MetaEstimatorMixin, Regressor):
             return np.where(member.converged, member.log_likelihood, np.nan)
         return getattr(unwrap(member, None, transformed=True)[0], "log_likelihood_", np.nan)
 
-    def _fit_quietly(self, X: Any, Y: Any) -> FitSet:
-        """Fit, and leave it to the caller to warn or raise."""
+    def _can_stack_own(self, X: Any, n_rows: int, columns: list[int]) -> bool:
+        """Tell whether series are solved as arrays if some columns of X, or thresholds, differ."""
+        template = self._of_each_series
+        with quietly(), suppress(*SERIES_ERRORS):
+            covariates = Covariates.none(n_rows) if X is None else read_covariates(X)
+            record = record_of(np.zeros((1, n_rows)), covariates, None, None)
+            return self._stacks(template, record) and (
+                not columns or template._model_for(covariates).lets_differ(columns)
+            )
+        return False
+
+    def _fit_quietly(self, X: Any, Y: Any, thresholds: Array | None = None) -> FitSet:
+        """Fit, and leave it to the caller to warn or raise.
+
+        Where `_can_stack_own`, X may be `OwnRows`, and each series may have its threshold.
+        """
         self._forget_fit()
         table, self._one_series = _read_table(X, Y)
+        own_rows, X = (X, X.of(0)) if isinstance(X, OwnRows) else (None, X)
         with quietly() as of_X:
             self._training = read_fit_covariates(self, X, len(table))
-            record = record_of(table.T, self._training, Y, None)
+            covariates = own_rows.beside(self._training) if own_rows else self._training
+            record = replace(record_of(table.T, covariates, Y, None), thresholds=thresholds)
             check_labels(X, Y)
             check_tail(Y, layers(self)[-1])
         self._template = template = refittable(self._of_each_series)
@@ -239,7 +258,7 @@ class BatchRegressor(AnswersQuestions, MetaEstimatorMixin, Regressor):
         fits, every, names = FitSet.blank(len(record)), np.arange(len(record)), column_names(Y)
         fits.labels = every if names is None else np.asarray(names)
         pieces = chunks(len(record), 1, self._chunk_size(record, stacked))
-        tasks = (partial(work, replace(record, values=record.values[piece])) for piece in pieces)
+        tasks = (partial(work, record.with_values(record.values[own], own)) for own in pieces)
         done = run_tasks(tasks, self.n_jobs)
         for chunk, piece in zip(_with_progress(done, len(fits)) if self.verbose else done, pieces):
             fits.include(chunk, every[piece])
@@ -263,12 +282,19 @@ class BatchRegressor(AnswersQuestions, MetaEstimatorMixin, Regressor):
         return Findings(found, {"series": np.asarray(fits.labels), "status": self.status_})
 
     def _read_question(self, X: Any) -> Covariates:
+        if isinstance(X, OwnRows):
+            return X.beside(self._read_question(X.of(0)))
         members, training, needed = self._get_fits().members, self._training, False
         for member, _ in members[:1]:
             if isinstance(member, Fit):
                 training = replace(self._training, grouping=member.training.grouping)
                 needed = member.uses_covariates
         return read_new_covariates(self, X, training, needed)
+
+    @property
+    def _takes_own_rows(self) -> bool:
+        """Whether each series can be asked about its own X, without leaving the arrays."""
+        return all(isinstance(member, RegressionFit) for member, _ in self._get_fits().members)
 
     def _get_fits(self) -> FitSet:
         check_is_fitted(self)

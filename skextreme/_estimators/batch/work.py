@@ -1,7 +1,6 @@
 """Fitting one chunk of series, as arrays or one estimator at a time."""
 
 import sys
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -49,7 +48,7 @@ def _screen(chunk: Record) -> tuple[Record, FitSet]:
     values = (columns if bounded else table).T
     if len(fits.sound) < len(fits) or np.may_share_memory(values, columns):
         values = values[fits.sound]
-    return replace(chunk, values=np.ascontiguousarray(values)), fits
+    return chunk.with_values(np.ascontiguousarray(values), fits.sound), fits
 
 
 def fit_stacked(estimator: PenalisedRegressor, chunk: Record) -> FitSet:

@@ -1,6 +1,7 @@
 """What the penalised-likelihood regressors share: options, attributes and the summary."""
 
 from abc import abstractmethod
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,10 +15,12 @@ from skextreme._base.warnings import Finding
 from skextreme._estimators.nested_terms import HasTerms
 from skextreme._estimators.regression.fit import RegressionFit
 from skextreme._estimators.regression.layout import Layout
+from skextreme._estimators.regression.model import Model
 from skextreme._estimators.regressor import LikelihoodRegressor
 from skextreme._model.fit_set import FitSet
 from skextreme._numerics.linalg import inverse
 from skextreme._numerics.priors import Prior, read_prior
+from skextreme._record.covariates import Covariates
 from skextreme._record.record import Record
 from skextreme.distributions._family import Family
 from skextreme.distributions._predictors import (
@@ -126,6 +129,10 @@ class PenalisedRegressor(LikelihoodRegressor, HasTerms):
     def _fit_set(self, record: Record) -> FitSet:
         """Fit every series. One that fails stops no other."""
 
+    def _model_for(self, covariates: Covariates) -> Model:
+        """Read the terms, for series that `_can_stack`."""
+        raise TypeError(f"{type(self).__name__} fits one series at a time.")
+
     def _can_stack(self, record: Record) -> bool:
         """Check the settings against a batch's rows, and tell whether `_fit_set` can take many."""
         return False
@@ -143,6 +150,10 @@ class PenalisedRegressor(LikelihoodRegressor, HasTerms):
         self, fit: RegressionFit, findings: list[Finding], columns: dict[str, Any]
     ) -> Self:
         """Return a fitted copy, given one series' fit and scikit-learn's notes on X's columns."""
+        if fit.training.own is not None:
+            # Its coefficients were for covariates moved onto another series' scale.
+            model = self._model_for(replace(fit.training, values=fit.training.own[0], own=None))
+            fit = RegressionFit(replace(model, threshold=fit.model.threshold), fit.sample)
         fitted = clone(self)
         vars(fitted).update(columns, _findings=tuple(findings))
         fitted._adopt(fit)

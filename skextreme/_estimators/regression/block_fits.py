@@ -97,7 +97,7 @@ def fit_blocks(
     for series, own in together if shared.ignores_gaps else record.by_gaps(fits.sound):
         with fits.attempt(series):
             if own.n_rows == record.n_rows:
-                model = shared
+                model = replace(shared, training=shared.training.take_series(series))
                 report(*of_all_rows)
             else:
                 model = model_of(own.covariates, own.weights)

@@ -228,9 +228,9 @@ class RegressionFit(ParametricFit):
 
     def _linear_predictors(self, covariates: Covariates) -> Array:
         """Return the sums of terms: the four predictors or, with a multiplier, five."""
-        layout, values = self.layout, covariates.values[None]
-        indices, units = range(5 if self.model.link else 4), (self.centre, self.spread)
-        predictors = [layout.predictor(k, layout.columns(k, values), *units) for k in indices]
+        model, values = self.model, covariates.by_series
+        indices, units = range(5 if model.link else 4), (self.centre, self.spread)
+        predictors = [self.layout.predictor(k, model.columns(k, values), *units) for k in indices]
         standardised = [predictor(self.solution.coef) for predictor in predictors]
         return self._unstandardised(standardised, len(covariates))
 
@@ -264,9 +264,9 @@ class RegressionFit(ParametricFit):
         jacobian = np.zeros((count, len(self.sample), len(covariates), self.layout.size))
         for index in self.layout.designs:
             if index != LOG_RATE or self._kernel_rate is None:
-                columns = self.layout.columns(index, covariates.values[None])
+                columns = self.model.columns(index, covariates.by_series)
                 jacobian[index, ..., self.layout.coef_slices[index]] = (
-                    1 if columns is None else columns[0].T
+                    1 if columns is None else columns.transpose(0, 2, 1)
                 )
         jacobian[LOCATION] *= self.spread[:, :, None]
         return jacobian
@@ -407,6 +407,8 @@ class RegressionFit(ParametricFit):
         if len(self.sample) == 1:
             return self
         model, chosen = self.model, np.atleast_1d(index)
+        if model.training.own is not None:
+            model = replace(model, training=model.training.take_series(chosen))
         if model.threshold is not None:
             threshold = replace(model.threshold, levels=pick(model.threshold.levels, chosen))
             model = replace(model, threshold=threshold)
@@ -431,14 +433,19 @@ class RegressionFit(ParametricFit):
     def check_rows(self, covariates: Covariates) -> None:
         """Warn where a term is continued to several times its range, or a spline beyond telling."""
         for k in self.layout.positions() if covariates.names else ():
-            seen, asked = self.training.values[:, k], covariates.values[:, k]
-            low, high = seen.min(), seen.max()
-            beyond = np.maximum(low - asked, asked - high)
-            row = beyond.argmax()
-            far = beyond[row] > _FAR_OUTSIDE * (high - low) > 0 and self._grows(k, covariates, row)
-            if far or (beyond[row] > 0 and self._loses_its_way(covariates.take(np.array([row])))):
+            seen, asked = self.training.by_series[..., k], covariates.by_series[..., k]
+            ends = seen.min(axis=1, keepdims=True), seen.max(axis=1, keepdims=True)
+            with np.errstate(all="ignore"):
+                ranges = np.nan_to_num(
+                    np.maximum(ends[0] - asked, asked - ends[1]) / np.ptp(ends, 0)
+                )
+            series, row = np.unravel_index(ranges.argmax(), ranges.shape)
+            low, high = (end[series % len(end), 0] for end in ends)
+            value, beyond = asked[series % len(asked), row], ranges[series, row]
+            far = beyond > _FAR_OUTSIDE and high > low and self._grows(k, value, int(series))
+            if far or (beyond > 0 and self._loses_its_way(covariates.take(np.array([row])))):
                 warn(
-                    f"X has {covariates.names[k]} = {asked[row]:.6g}, far outside the "
+                    f"X has {covariates.names[k]} = {value:.6g}, far outside the "
                     f"{low:.6g} to {high:.6g} of the fit, so the answer rests on a trend continued "
                     "that far. Check the units, ask about a nearer row, or use a stiffer trend.",
                     "extrapolation",
@@ -457,12 +464,14 @@ class RegressionFit(ParametricFit):
         if SHAPE in self.layout.designs and self.model.prior is None:
             check_settled(self, levels, log_intensities)
 
-    def _grows(self, position: int, covariates: Covariates, row: Any) -> bool:
-        """Tell whether any term runs far off at one column of a row, as a periodic one does not."""
-        seen = self.training.values[:: max(len(self.training) // 200, 1)]
-        asked = seen[:1].copy()
-        asked[0, position] = covariates.values[row, position]
-        columns = [self.layout.columns(k, np.r_[seen, asked][None]) for k in self.layout.designs]
+    def _grows(self, position: int, value: float, series: int) -> bool:
+        """Tell whether any term runs far off at one column's value, as a periodic one does not."""
+        training = self.training.take_series(np.array([series]))
+        seen = training.by_series[0, :: max(len(training) // 200, 1)]
+        values = np.r_[seen, seen[:1]][None]
+        values[0, -1, position] = value
+        model = replace(self.model, training=training)
+        columns = [model.columns(k, values) for k in self.layout.designs]
         sizes = np.abs(np.concatenate([each[0] for each in columns if each is not None]))
         return bool((sizes[:, -1] > 2 * sizes[:, :-1].max(axis=1)).any())
 

@@ -175,6 +175,9 @@ class GEVRegressor(PenalisedRegressor):
             covariates = replace(covariates, grouping=None)
         return Model(layout, scheme, covariates, *self._read_options(layout), groups=groups)
 
+    def _model_for(self, covariates: Covariates) -> Model:
+        return self._model(covariates, None)
+
     def _low_limit(self, y: Array | None, weights: Array | None) -> float | None:
         """Return the level under which one series' values are censored."""
         return None

@@ -100,6 +100,40 @@ class Model:
         centred = self.link is not None or not self.layout.is_constant(SHAPE)
         return not (self.layout.penalty_names or (centred and self.prior is not None))
 
+    def lets_differ(self, columns: list[int]) -> bool:
+        """Tell whether series may have their own values in some columns of X.
+
+        It must then be the same model whatever the origin and the unit of each.
+        """
+        layout, designs = self.layout, self.layout.designs.values()
+        if not self.ignores_gaps or self.by_moments or self.groups is not None:
+            return False
+        in_exposure = set(columns) & set(layout.positions(self.scheme.exposure_predictors))
+        return not in_exposure and all(design.is_polynomial_in(columns) for design in designs)
+
+    @cached_property
+    def _to_common_scale(self) -> tuple[Array, Array]:
+        """The shift and gain that give each series' own covariates the moments of the design's."""
+        own, common = self.training.by_series, self.training.values
+        same = (own == common).all(axis=1, keepdims=True)
+        with np.errstate(all="ignore"):
+            gain = np.where(same, 1.0, common.std(axis=0) / own.std(axis=1, keepdims=True))
+        shift = common.mean(axis=0) - gain * own.mean(axis=1, keepdims=True)
+        return np.where(same, 0.0, shift), gain
+
+    def on_common_scale(self, values: Array) -> Array:
+        """Return (series, row, column) covariates as the designs take them."""
+        if self.training.own is None:
+            return values
+        shift, gain = self._to_common_scale
+        return shift + gain * values
+
+    def columns(self, index: int, values: Array) -> Array | None:
+        """Return a predictor's (series, coefficient, row), at (series, row, column) covariates."""
+        if self.layout.is_constant(index):
+            return None
+        return self.layout.columns(index, self.on_common_scale(values))
+
     @property
     def chooses_smoothing(self) -> bool:
         """Whether it has penalties whose weights are left to the data."""
@@ -187,14 +221,15 @@ class Model:
 
     @cached_property
     def _training_columns(self) -> list[Array | None]:
-        return [self.layout.columns(k, self.training.values[None]) for k in range(len(PARAMETERS))]
+        return [self.columns(k, self.training.by_series) for k in range(len(PARAMETERS))]
 
     def _columns_at(self, rows: Array, index: int) -> Array | None:
         if self.layout.is_constant(index):
             return None
         if self.scheme.counts_clusters:
             # Peaks are few among the training rows, and differ from series to series.
-            return self.layout.columns(index, self.training.values[rows])
+            values = np.take_along_axis(self.training.by_series, rows[..., None], 1)
+            return self.columns(index, values)
         columns: Any = self._training_columns[index]
         in_order = rows.shape[1] == len(self.training) and (np.diff(rows[0]) == 1).all()
         return columns if in_order else columns[..., rows[0]]

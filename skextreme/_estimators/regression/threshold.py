@@ -58,9 +58,11 @@ class _ThresholdRegressor(PeaksRegressor, PenalisedRegressor):
         if record.timeline is None:
             for doubt in record.rows_per_year(np.empty(0), self.observations_per_year).doubts:
                 warn(doubt, "rows per year", deferred=True)
-        threshold = read_threshold(self.threshold, record, tail_sign(self.tail))
-        threshold = threshold or Threshold(np.zeros((1, 1)))
-        return self._model(record.covariates, None, threshold).ignores_gaps
+        read_threshold(self.threshold, record, tail_sign(self.tail))
+        return self._model_for(record.covariates).ignores_gaps
+
+    def _model_for(self, covariates: Covariates) -> Model:
+        return self._model(covariates, None, Threshold(np.zeros((1, 1))))
 
     def _fit_set(self, record: Record) -> FitSet:
         fits = FitSet.blank(len(record))
@@ -68,9 +70,8 @@ class _ThresholdRegressor(PeaksRegressor, PenalisedRegressor):
             return fits
         sample, threshold, series = peaks
         with fits.attempt(series):
-            model = self._complete(
-                self._model(record.covariates, record.weights, threshold), sample
-            )
+            covariates = record.covariates.take_series(series)
+            model = self._complete(self._model(covariates, record.weights, threshold), sample)
             fit = RegressionFit(model, sample)
             fits.add(
                 fit, series, fit.findings() + check_peaks(record, fit, threshold, model.free_shape)

@@ -92,11 +92,10 @@ def by_draws(
             assert isinstance(single, FitWithCovariance)
             draws = partial(_normal_draws, single, resampling.n_resamples, seed)
         own = question.part(slice(index, index + 1))
-        errors[:, index] = _percentiles(draws, covariates, own, options)
+        rows = covariates.take_series(slice(index, index + 1))
+        errors[:, index] = _percentiles(draws, rows, own, options)
         if reflect:
-            _, lower, upper = _percentiles(
-                partial(_reflected, single, draws), covariates, own, options
-            )
+            _, lower, upper = _percentiles(partial(_reflected, single, draws), rows, own, options)
             errors[1:, index] = np.fmin(errors[1, index], lower), np.fmax(errors[2, index], upper)
     report_failures(n_failed, resampling.n_resamples * max(fit.converged.sum(), 1))
     result = Estimate(value, errors[0], errors[1:], options.method, n_failed)
