@@ -234,6 +234,8 @@ class Likelihood:
     priors: Sequence[tuple[int, Prior]] = field(default_factory=tuple)
     #: The (series, coefficient) slopes of a linear term.
     tilt: Array | None = None
+    #: The (series, coefficient, coefficient) information of further rows, taken as quadratic.
+    elsewhere: Array | None = None
 
     def holding(self, coef: Array, kept: Array) -> "Likelihood":
         """Return the likelihood of some unpenalised coefficients, intercepts included."""
@@ -293,6 +295,11 @@ class Likelihood:
             value -= np.einsum("pi,pi->p", penalty * coef, coef) / 2
             gradient -= penalty * coef
             add_diagonal(information, penalty)
+        if self.elsewhere is not None:
+            force = np.einsum("pij,pj->pi", self.elsewhere[series], coef)
+            value -= np.einsum("pi,pi->p", force, coef) / 2
+            gradient -= force
+            information += self.elsewhere[series]
         if self.tilt is not None:
             tilt = pick(self.tilt, series)
             value += (tilt * coef).sum(axis=1)

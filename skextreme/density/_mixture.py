@@ -10,13 +10,17 @@ from scipy.special import ndtr, ndtri
 from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics.pseudo_points import pseudo_points
+from skextreme.density._lattice import Lattice
 
 _PAIRS = 60_000
-_BLOCK = 64
+# Points are summed in blocks. Rounding error grows as the square of a block's width in bandwidths.
+_BLOCK, _WIDEST_BLOCK = 64, 3000
 # Kernels are left out when all of them together come to under exp(-16) of the sum.
 _LOG_TOLERANCE = 16.0
 # In bandwidths: the cell that pseudo-points stand for, and how far out they are accurate.
 _CELL, _NEAR = 0.1, 4.0
+# In the plane, a lattice pays from this many centres on.
+_MANY_CENTRES = 4000
 # Quadrature nodes, fewer in more dimensions so that their product stays affordable.
 _NODES_PER_AXIS = {1: 40, 2: 14, 3: 8}
 # A normal value lies beyond this many standard deviations with a chance under 1e-10.
@@ -26,7 +30,14 @@ _CERTAIN = 6.5
 def _blocks(points: Array) -> list[Array]:
     """Group points with their neighbours."""
     order = np.argsort(points[:, 0]) if points.shape[1] == 1 else KDTree(points, _BLOCK).indices
-    return np.array_split(order, -(-len(order) // _BLOCK))
+    blocks, pending = [], np.array_split(order, -(-len(order) // _BLOCK))
+    while pending:
+        rows = pending.pop()
+        if np.ptp(points[rows], axis=0).max() > _WIDEST_BLOCK:
+            pending += np.array_split(rows, 2)
+        else:
+            blocks.append(rows)
+    return blocks
 
 
 def _log_sum(
@@ -115,14 +126,25 @@ class Mixture:
         nodes, moved = pseudo_points(x, edges, weights[:, None])
         return nodes[:, None], moved[:, 0]
 
+    @property
+    def _margin(self) -> float:
+        """How far a kernel's log may lie under the nearest one's, and still count."""
+        return _LOG_TOLERANCE - np.log(self.weights.min())
+
+    @cached_property
+    def _lattice(self) -> Lattice:
+        return Lattice(*self._sorted[:2], self._margin + _NEAR**2 / 2)
+
     def logpdf(self, points: Array) -> Array:
         """Return the log density at finite points."""
         queries, (centres, weights, tree) = self._whiten(points).clip(-1e7, 1e7), self._sorted
-        nearest, margin = tree.query(queries)[0], _LOG_TOLERANCE - np.log(weights.min())
+        nearest, margin, totals = tree.query(queries)[0], self._margin, np.empty(len(points))
         close = (nearest < _NEAR) & (centres.shape[1] == 1)
-        totals = np.empty(len(points))
         if close.any():
             totals[close] = _log_sum(queries[close], *self._compressed, nearest[close], margin)
+        if centres.shape[1] == 2 and len(centres) >= _MANY_CENTRES:
+            close = (nearest < _NEAR) & self._lattice.covers(queries)
+            totals[close] = self._lattice.log_sum(queries[close])
         if not close.all():
             totals[~close] = _log_sum(queries[~close], centres, weights, nearest[~close], margin)
         return totals - np.log(np.diag(self.root) * np.sqrt(2 * np.pi)).sum()

@@ -13,7 +13,7 @@ from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._record.covariates import Covariates
 from skextreme.terms._base import Term, check_coefficients
-from skextreme.terms._columns import other_than_powers
+from skextreme.terms._columns import ByLevel, Contrasts, Indicators, other_than_powers
 from skextreme.terms._parametric import Factor, Linear
 from skextreme.terms._smooth import Spline
 
@@ -135,6 +135,10 @@ class Design:
             "arbitrary. Drop the redundant columns.",
             "terms",
         )
+
+    def factors(self) -> list[Indicators]:
+        """Return the factors that its terms are, or are split by."""
+        return [part.indicators for part in self.parts if isinstance(part, Contrasts | ByLevel)]
 
     def is_polynomial_in(self, columns: list[int]) -> bool:
         """Tell whether some columns of X enter as powers alone, with every coefficient free."""

@@ -363,3 +363,16 @@ def test_a_histograms_width_from_the_tail_is_scotts_rule_there(rng):
     assert_allclose(model.bin_width_, 3.49 * tail.std(ddof=1) * len(tail) ** (-1 / 3), rtol=1e-3)
     with pytest.raises(ValueError, match="Too few distinct rows"):
         HistogramDensity(threshold=x.max()).fit(x)
+
+
+@pytest.mark.parametrize("law", [stats.norm(), stats.cauchy(), stats.randint(0, 4)])
+def test_many_kernels_in_the_plane_sum_as_they_do_one_by_one(law):
+    rng = np.random.default_rng(0)
+    X = law.rvs((5000, 2), random_state=rng) @ np.array([[1, 0.5], [0, 1.0]])
+    weights = rng.lognormal(0, 2, len(X))
+    model = TransformationKDE(0.1, transformation="identity").fit(X, sample_weight=weights)
+    far = np.argsort(np.abs(X).max(axis=1))[-200:]
+    at = np.r_[X[:100], X[far]] + rng.normal(0, 0.2, (300, 2))
+    squares = np.square((at[:, None] - X) / 0.1).sum(axis=2)
+    expected = logsumexp(-squares / 2, axis=1, b=weights / weights.sum()) - np.log(0.02 * np.pi)
+    assert_allclose(model.score_samples(at), expected, atol=2e-7, rtol=0)

@@ -24,7 +24,7 @@ from skextreme._model.coefficients import Coefficients
 from skextreme._model.fit import PROFILES, ParametricFit
 from skextreme._model.peak_samples import highest_peaks
 from skextreme._model.predictions import check_settled
-from skextreme._model.profile_problem import ProfileProblem
+from skextreme._model.profile_problem import ProfileProblem, Sites
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
 from skextreme._model.scoring import mean_logpdf
@@ -46,6 +46,8 @@ from skextreme.distributions._predictors import (
 
 # With this many extremes for each unpenalised coefficient, the profile and delta agree.
 _MANY_EXTREMES = 1000
+# With this many levels of a factor, and rows, the likelihood of all but one is nearly quadratic.
+_MANY_SITES, _MANY_POOLED_ROWS = 100, 4000
 # Enough refits for standard errors good to 3%.
 _LMOMENT_RESAMPLES = 500
 # A row is far outside beyond this many times the range of the record: 2100, from 25 years.
@@ -394,13 +396,26 @@ class RegressionFit(ParametricFit):
             freedom, widened = self.degrees_of_freedom(), self.widened
             return given_the_curvature(problem, model, solution, freedom, self._factor, widened)
         if not solution.smoothing.size:
-            return problem
+            return replace(problem, sites=self._sites())
         drift = self.coefficient_root()[..., self.layout.size :]
         if self.widened and may_miss_bends(model):
             return with_unseen_bends(problem, model, solution, drift, self._factor)
         if not drift.size:
             return problem
         return replace(problem, other_errors=partial(self._factor, drift))
+
+    def _sites(self) -> Sites | None:
+        """Return the factor with the most levels, if there are enough for each to count little."""
+        designs = self.layout.designs.values()
+        factors = [factor for design in designs for factor in design.factors()]
+        largest = max(factors, key=lambda factor: len(factor.levels), default=None)
+        plain = len(self.sample) == 1 and self.model.prior is None
+        if not plain or self.scheme.counts_clusters or largest is None:
+            return None
+        values = self.training.values[self.sample.rows[0], largest.position]
+        sites = Sites(largest.position, *np.unique(values, return_inverse=True))
+        many = len(sites.levels) == len(largest.levels) >= _MANY_SITES
+        return sites if many and len(values) >= _MANY_POOLED_ROWS else None
 
     def series(self, index: int | Array) -> "RegressionFit":
         """Return the fit of one series, or of some."""

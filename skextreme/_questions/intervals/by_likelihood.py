@@ -7,6 +7,7 @@ from scipy.special import stdtrit
 
 from skextreme._base.typing import Array
 from skextreme._model.fit import FitWithCovariance
+from skextreme._questions.intervals.by_site import split_by_site
 from skextreme._questions.intervals.delta import (
     cost_of_factor,
     delta_error,
@@ -42,11 +43,10 @@ def by_profile(
     if problem.other_errors is not None:
         cost += cost_of_factor(fit, covariates)
     pieces = row_chunks(covariates, cost) if question.pointwise else [(slice(None), covariates)]
-    modified = method == "modified-profile"
-    parts = [
-        profile_limits(fit, problem, chunk, question.part(rows=rows), critical[:, rows], modified)
-        for rows, chunk in pieces
-    ]
+    modified, by_site, parts = method == "modified-profile", split_by_site(problem), []
+    for rows, chunk in pieces:
+        asked = (chunk, question.part(rows=rows), critical[:, rows])
+        parts.append(profile_limits(fit, problem, *asked, modified, by_site))
     limits, profiled = (np.concatenate(arrays, axis=-2) for arrays in zip(*parts))
     if problem.other_errors is None:
         # What the profile holds fixed, such as a kernel rate, adds in quadrature.

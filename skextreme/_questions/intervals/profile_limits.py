@@ -8,6 +8,7 @@ from skextreme._base.chunks import chunks
 from skextreme._base.typing import Array
 from skextreme._model.fit import Fit
 from skextreme._model.profile_problem import ProfileProblem
+from skextreme._questions.intervals.by_site import SiteProblems
 from skextreme._questions.intervals.profile_newton import solve_directly
 from skextreme._questions.intervals.profile_path import LARGEST_CORRECTION, STIFFNESS, ProfilePath
 from skextreme._questions.intervals.question import Linked, Question
@@ -105,6 +106,7 @@ def profile_limits(
     question: Question,
     critical: Array,
     modified: bool,
+    by_site: SiteProblems | None = None,
 ) -> tuple[Array, Array]:
     """Return the limits (2, series, group, setting) and the likelihood's own standard errors.
 
@@ -119,13 +121,20 @@ def profile_limits(
     shape = (2, *predictors.shape[1:3], question.settings.shape[-1])
     limits, std_error = np.full(shape, np.nan), np.full(shape, np.nan)
     wanted = np.flatnonzero(np.broadcast_to(fit.converged[:, None, None], shape))
+    # Each path follows one series of the problem: that of the fit, or else its group's site.
+    followed = np.broadcast_to(np.arange(shape[1])[:, None, None], shape)
+    if by_site is not None and problem.sites is not None:
+        sites = question.grouped(problem.sites.of(covariates))[:, 0]
+        if (of_sites := by_site.jacobian(sites[:, 0], jacobian[:, 0])) is not None:
+            problem, jacobian = by_site.problem, of_sites[:, None]
+            followed = np.broadcast_to(sites[:, :1], shape)
     n_coef = problem.coef.shape[1]
     if problem.link is not None:
         question = Linked(question.scheme, question.settings, question, problem.link)
     # A series' paths share its tangent model, which keeps a few numbers for each of its rows.
     wanted = wanted[np.argsort(np.unravel_index(wanted, shape)[1], kind="stable")]
     n_rows = sum(group.y.shape[1] for group in problem.likelihood.groups)
-    cost = 4 * (predictors.shape[-1] + n_coef) * n_coef + n_rows * len(fit.converged) / max(
+    cost = 4 * (predictors.shape[-1] + n_coef) * n_coef + n_rows * len(problem.coef) / max(
         len(wanted), 1
     )
     for part in chunks(len(wanted), cost):
@@ -137,7 +146,7 @@ def profile_limits(
             start = _with_bias(question, start, bias[own], settings, sides)
         own_errors = None if errors is None else errors[own]
         path = ProfilePath(
-            problem, question, series, settings, start, jacobian[own], own_errors, modified
+            problem, question, followed[index], settings, start, jacobian[own], own_errors, modified
         )
         values = path.value_at(_walk(path, critical[index[1:]] * sides))
         # Where no likely model moves the question, its limit is the estimate.

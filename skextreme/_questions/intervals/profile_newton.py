@@ -63,7 +63,7 @@ def solve_directly(path: ProfilePath, target: Array, paths: Array) -> Array:
         usable = near & (corrected or not path.modified)
         if corrected:
             log_nuisance = log_determinant + np.log(give)
-            own = path.correction(paths, root, force, log_nuisance, slope, canonical)
+            own = path.correction(paths, coef, root, force, log_nuisance, slope, canonical)
             usable &= (np.abs(own) < LARGEST_CORRECTION) & (np.abs(root) > _LEAST_ROOT)
             correction = np.where(usable, own, np.nan_to_num(last_correction))
             secant = (correction - last_correction) / (root - last_root)

@@ -76,7 +76,7 @@ class ProfilePath:
         if problem.shape_position is not None:
             wall = (problem.shape_position, _ShapeWall(problem.shape_limits))
             self.likelihood = replace(self.likelihood, priors=[*self.likelihood.priors, wall])
-        self.best = problem.coef[series]
+        self.best, self._correction_slope = problem.coef[series], problem.correction_slope
         if problem.origin is not None:
             move = self.best - problem.origin[series]
             self.predictors = predictors + np.einsum("akrp,kp->akr", jacobian, move)
@@ -239,7 +239,7 @@ class ProfilePath:
             canonical = self._tangent and self.evaluate(reached.coef, paths, True)[1]
             log_nuisance = np.linalg.slogdet(reached.information)[1] + np.log(give)
             point["correction"] = self.correction(
-                paths, root, force, log_nuisance, slope, canonical
+                paths, reached.coef, root, force, log_nuisance, slope, canonical
             )
         return reached, point
 
@@ -252,6 +252,7 @@ class ProfilePath:
     def correction(
         self,
         paths: Array,
+        coef: Array,
         root: Array,
         force: Array,
         log_nuisance: Array,
@@ -267,4 +268,8 @@ class ProfilePath:
             # No tangent model holds under a penalty: use the marginal posterior's r*.
             return np.log(force * balance / root) / root
         departure = self._tangent.departure(canonical, slope, self._own[paths])
-        return np.log(departure / balance / root) / root
+        correction = np.log(departure / balance / root)
+        if self._correction_slope is not None:
+            moves = coef - self.best[paths]
+            correction += np.einsum("ki,ki->k", self._correction_slope[self.series[paths]], moves)
+        return correction / root

@@ -58,6 +58,9 @@ class TangentModel:
             # A coefficient that only a penalty acts on is the mean of one more normal observation.
             parameter += self.likelihood.penalty * coef
             add_diagonal(jacobian, self.likelihood.penalty)
+        if (elsewhere := self.likelihood.elsewhere) is not None:
+            parameter += np.einsum("pij,pj->pi", elsewhere[self.series[own]], coef)
+            jacobian += elsewhere[self.series[own]]
         return evaluated, (parameter, jacobian)
 
     def departure(self, canonical: tuple[Array, Array], slope: Array, own: Array) -> Array:
