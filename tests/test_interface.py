@@ -196,3 +196,24 @@ def test_a_released_package_can_still_be_imported(package):
 
 def test_arguments_described_elsewhere_are_in_the_docstring_whole():
     assert '"lower" fits minima.' in skextreme.SplineGEVRegressor.__doc__
+
+
+def test_type_checkers_see_the_names_that_are_imported_on_first_use():
+    stub = ast.parse((PACKAGE / "__init__.pyi").read_text("utf-8"))
+    imports = [node for node in stub.body if isinstance(node, ast.ImportFrom)]
+    homes = {alias.name: node.module for node in imports for alias in node.names}
+    expected = {name: f"skextreme.{home}" for name, home in skextreme._HOMES.items()}
+    assert homes == expected | dict.fromkeys(skextreme._SUBMODULES, "skextreme")
+
+
+def test_a_fit_imports_no_other_model_and_still_pickles_by_its_public_name():
+    code = """
+import pickle, sys
+import skextreme as sx
+model = sx.GEVRegressor().fit(None, sx.distributions.GEV(0, 1, 0).rvs(50, 0))
+levels = sx.return_levels(model, None, 100)
+assert not {"skextreme._estimators.boosted", "skextreme.plotting"} & set(sys.modules)
+assert b"skextreme.results:ReturnLevels" in pickle.dumps(levels)
+assert b"skextreme:GEVRegressor" in pickle.dumps(model)
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -4,10 +4,13 @@ Unpickling imports `skextreme` before any of its modules, so `install` can put s
 every one: the public class of that name, or an inert stand-in that `first_release` translates.
 """
 
+import importlib
 import sys
 from functools import partial
 from types import ModuleType
 from typing import Any
+
+from skextreme._base.public_names import load_everything
 
 # The modules that have gone, by package.
 _OLD_MODULES = {
@@ -37,10 +40,10 @@ _OLD_NAMES = {
 }
 
 
-def _look_up(public: dict[str, Any], path: str, name: str) -> Any:
-    if name.startswith("__"):
-        raise AttributeError(name)
-    found = public.get(name)
+def _look_up(path: str, names: list[str] | None, name: str) -> Any:
+    if name.startswith("__") or (names is not None and name not in names):
+        raise AttributeError(f"module {path!r} has no attribute {name!r}")
+    found = load_everything().get(name)
     return found if isinstance(found, type) else type(name, (), {"__module__": path})
 
 
@@ -53,11 +56,17 @@ def _module(path: str) -> ModuleType:
     return sys.modules[path]
 
 
-def install(public: dict[str, Any]) -> None:
-    """Make every old name importable, given the public classes by name."""
+def install() -> None:
+    """Make every module that has gone importable."""
+    # Of their packages, this one remains, and must not get an empty one in its place.
+    importlib.import_module("skextreme._model")
     for package, modules in _OLD_MODULES.items():
         for path in (f"skextreme{package}.{module}" for module in modules.split()):
-            vars(_module(path))["__getattr__"] = partial(_look_up, public, path)
+            vars(_module(path))["__getattr__"] = partial(_look_up, path, None)
+
+
+def install_in(package: str) -> None:
+    """Put back the names that have gone from the modules of an imported package."""
     for module, names in _OLD_NAMES.items():
-        path = f"skextreme{module}"
-        vars(_module(path)).update({name: _look_up(public, path, name) for name in names.split()})
+        if (path := f"skextreme{module}").startswith(package):
+            vars(sys.modules[path])["__getattr__"] = partial(_look_up, path, names.split())

@@ -12,7 +12,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any, ClassVar, TypeVar
 
-from skextreme._base.public_names import PickledByPublicName
+from skextreme._base.public_names import PickledByPublicName, load_everything
 
 FORMAT = 3
 State = dict[str, Any]
@@ -84,6 +84,7 @@ def _restore(item: Any) -> Any:
 
 def from_plain(value: Any) -> Any:
     """Turn records into private objects."""
+    load_everything()
     return map_nested(_restore, value, {})
 
 

@@ -235,7 +235,7 @@ class Likelihood:
     #: The (series, coefficient) slopes of a linear term.
     tilt: Array | None = None
     #: The (series, coefficient, coefficient) information of further rows, taken as quadratic.
-    elsewhere: Array | None = None
+    elsewhere: Array | None = field(default=None, kw_only=True)
 
     def holding(self, coef: Array, kept: Array) -> "Likelihood":
         """Return the likelihood of some unpenalised coefficients, intercepts included."""

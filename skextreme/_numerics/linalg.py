@@ -1,6 +1,7 @@
 """Linear algebra on stacks of small symmetric matrices that may be indefinite."""
 
 import numpy as np
+from scipy.linalg import lapack
 
 from skextreme._base.typing import Array
 
@@ -60,6 +61,19 @@ def _solve_chosen(matrices: Array, columns: Array, chosen: Array) -> tuple[Array
     return solution, solved
 
 
+def _solve_one(matrices: Array, columns: Array, least_pivot: float) -> tuple[Array, Array] | None:
+    """Solve a stack of one safely definite matrix, in a tenth of the time that any stack takes.
+
+    The pivots come second.
+    """
+    if len(matrices) != 1 or not columns.size:
+        return None
+    factor, solution, failed = lapack.dposv(matrices[0], columns[0])
+    pivots = factor.diagonal() ** 2
+    safe = not failed and (pivots > least_pivot * matrices[0].diagonal()).all()
+    return (solution[None], pivots) if safe else None
+
+
 def solve_with_determinant(
     matrices: Array, columns: Array, symmetric: bool = True
 ) -> tuple[Array, Array]:
@@ -68,6 +82,8 @@ def solve_with_determinant(
     Those are NaN for a symmetric matrix that is not safely definite, and for another whose
     determinant is not positive.
     """
+    if symmetric and (alone := _solve_one(matrices, columns, _SAFE_PIVOT)):
+        return alone[0], np.log(alone[1]).sum(keepdims=True)
     with np.errstate(all="ignore"):
         diagonal = np.abs(np.einsum("pii->pi", matrices))
         if matrices.shape[1] <= _ELIMINATION_SIZE:
@@ -124,6 +140,8 @@ def made_definite(matrices: Array) -> Array:
 
 def ascent_step(information: Array, gradient: Array) -> tuple[Array, Array]:
     """Return Newton's step, made uphill, and whether the information was positive definite."""
+    if alone := _solve_one(information, gradient, _SMALLEST_PIVOT):
+        return alone[0], np.ones(1, bool)
     solve = _eliminate if gradient.shape[1] <= _ELIMINATION_SIZE else _factor
     step, definite = solve(information, gradient)
     if not definite.all():

@@ -1,5 +1,6 @@
 """Tests of a model's fit and of its trends. They fit clones of the estimators they are given."""
 
+from skextreme._base import old_names
 from skextreme._base.public_names import publish
 from skextreme.inference._change_point import change_point_test
 from skextreme.inference._goodness import goodness_of_fit
@@ -22,3 +23,4 @@ __all__ = [
     "trend_link_test",
 ]
 publish(globals())
+old_names.install_in(__name__)

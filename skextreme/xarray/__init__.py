@@ -1,7 +1,7 @@
 """Block maxima, fits and every question for labelled grids, lazily under dask."""
 
 import skextreme as _sx
-from skextreme._base.public_names import publish
+from skextreme._base.public_names import load_everything, publish
 from skextreme._questions.parameters import parameters as _parameters
 from skextreme.xarray._blocks import block_maxima
 
@@ -40,3 +40,5 @@ __all__ = [
     "return_periods",
 ]
 publish(globals(), [*__all__, GridFit.__name__])
+# Dask's threads copy and pickle estimators, and should not be the ones to import them.
+load_everything()

@@ -19,34 +19,38 @@ from skextreme._record.running import RunningWindow
 from skextreme._record.series_checks import check_running_totals
 from skextreme.xarray._arrays import in_small_chunks
 
-# A block is read three times, so it is taken in pieces of this many values, which stay in cache.
+# A block is read more than once, so it is taken in pieces of this many values, which stay in cache.
 # With fewer rows than this to a piece, merging the pieces would cost more than it saves.
 _PIECE, _FEWEST_ROWS = 500_000, 24
 
 
-def _of_one_block(block: Array, shares: Array) -> tuple[Array, Array, Array]:
-    """Return the least and greatest of (..., row) values, and the share that is missing."""
+def _of_one_block(block: Array, shares: Array, sign: float) -> tuple[Array, Any, Array]:
+    """Return each (..., row) series' extreme, the opposite one of all, and the shares missing."""
     by_rows = abs(block.strides[-1]) == max(map(abs, block.strides))
     n_cells = max(block.size // len(shares), 1)
     length = max(_PIECE // n_cells, _FEWEST_ROWS) if by_rows else len(shares)
-    lowest, highest = block[..., 0], block[..., 0]
-    lost, even = np.zeros(lowest.shape), np.ptp(shares) < 1e-12
+    outer, inner, plain = (np.fmax, np.fmin, np.min) if sign > 0 else (np.fmin, np.fmax, np.max)
+    extremes, opposite, has_gaps = block[..., 0], np.nan, False
+    lost, even = np.zeros(extremes.shape), np.ptp(shares) < 1e-12
     for rows in chunks(len(shares), 1, length):
         piece = block[..., rows]
-        lowest = np.fmin(lowest, np.fmin.reduce(piece, axis=-1))
-        highest = np.fmax(highest, np.fmax.reduce(piece, axis=-1))
-        missing = np.isnan(piece)
-        if not missing.any():
+        extremes = outer(extremes, outer.reduce(piece, axis=-1))
+        # A gap makes a plain extreme NaN, so a block with none needs no third reading.
+        end = np.nan if has_gaps else plain(piece)
+        has_gaps = np.isnan(end)
+        opposite = inner(opposite, inner.reduce(piece, axis=None) if has_gaps else end)
+        if not has_gaps:
             continue
+        missing = np.isnan(piece)
         if even:
             count = missing.view(np.uint8).sum(axis=-1, dtype=np.min_scalar_type(length))
             lost += count.astype(float) * shares[0]
         else:
             lost += missing @ shares[rows]
-    return lowest, highest, lost
+    return extremes, opposite, lost
 
 
-def _of_blocks(values: Array, plan: BlockPlan) -> Array:
+def _of_blocks(values: Array, plan: BlockPlan, sign: float) -> Array:
     """Return `_of_one_block` for each block, as (3, block, ...). An empty one has lost nothing."""
     found = np.full((3, len(plan.counts), *values.shape[:-1]), np.nan)
     found[2], ends = 0, np.cumsum(plan.counts)
@@ -55,7 +59,7 @@ def _of_blocks(values: Array, plan: BlockPlan) -> Array:
         rows = plan.rows[own]
         unbroken = rows[-1] - rows[0] == len(rows) - 1
         block = values[..., rows[0] : rows[-1] + 1] if unbroken else values[..., rows]
-        found[0, k], found[1, k], found[2, k] = _of_one_block(block, plan.shares[own])
+        found[0, k], found[1, k], found[2, k] = _of_one_block(block, plan.shares[own], sign)
     return found
 
 
@@ -89,16 +93,15 @@ class Reduction:
     def _summarise(self, values: Array, plan: BlockPlan) -> tuple[Array, Array]:
         """Return each (block, cell)'s extreme, times the sign, and the share that it has lost."""
         if self.running is None:
-            found = _of_blocks(values, plan).reshape(3, len(plan.counts), -1)
+            found = _of_blocks(values, plan, self.sign).reshape(3, len(plan.counts), -1)
         else:
             table = values.reshape(-1, values.shape[-1])
             windows = (self.running(table[cells].T).T for cells in chunks(*table.shape))
-            found = np.concatenate([_of_blocks(each, plan) for each in windows], axis=-1)
-        lowest, highest, lost = found
-        ends = np.array([np.fmin.reduce(lowest, axis=None), np.fmax.reduce(highest, axis=None)])
+            found = np.concatenate([_of_blocks(each, plan, self.sign) for each in windows], axis=-1)
+        ends = np.array([pick.reduce(found[:2], axis=None) for pick in (np.fmin, np.fmax)])
         if self.running is not None or is_missing_code(ends).any():
             warn_of_missing_codes(values, "data")
-        return highest if self.sign > 0 else -lowest, lost
+        return self.sign * found[0], found[2]
 
     def _join_parts(self, extremes: Array, lost: Array) -> tuple[Array, Array]:
         """Return each (block, cell)'s extreme and its coverage, given those of the `_parts`."""
