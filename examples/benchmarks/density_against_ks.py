@@ -5,6 +5,7 @@ That part takes minutes in R; `--replicates 0` leaves it out.
 """
 
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -110,9 +111,10 @@ if not options.quick:
 
 X = draw(MIXTURES["skewed"], 500 if options.quick else 35_000, 2, rng)
 h = float(np.sqrt(ours("plugin", X).bandwidth_[0, 0]))
+# A model keeps what it works out for its first scores, so each is timed on those.
 times = [
-    seconds(lambda model=model: model.score_samples(X[:2000]), 3)
-    for model in (ours(h, X), KernelDensity(bandwidth=h).fit(X))
+    np.median([seconds(partial(make().score_samples, X[:2000]), 1) for _ in range(3)])
+    for make in (lambda: ours(h, X), lambda: KernelDensity(bandwidth=h).fit(X))
 ]
 by_us, by_them = (
     ours(h, X).score_samples(X[:50]),

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.optimize import brentq
 
 import skextreme as sx
 from skextreme.distributions import GEV
@@ -22,6 +23,14 @@ def by_pyextremes(y):
     time = seconds(lambda: analysis.fit_model("Emcee", distribution="genextreme"), 1)
     chain = analysis.model.trace.transpose(1, 0, 2)
     return chain[..., 0].size / emcee.autocorr.integrated_time(chain, tol=0).max(), time
+
+
+def by_a_long_run(y):
+    """Return the predictive levels from 100,000 draws."""
+    drawn = sx.posterior(sx.GEVRegressor().fit(None, y), 100_000, random_state=0)
+    location, log_scale, shape = drawn.coef.T
+    laws = GEV(location, np.exp(log_scale), shape)
+    return [brentq(lambda z, t=t: laws.sf(z).mean() - 1 / t, 0, 1e6, rtol=1e-5) for t in PERIODS]
 
 
 options = arguments(__doc__)
@@ -42,8 +51,19 @@ header("60 maxima", "fit, µs", "predictive level, µs", "in fits", "its peak MB
 for name, X in {"stationary": None, "linear trend": np.arange(60)[:, None]}.items():
     batch = sx.BatchRegressor(sx.GEVRegressor(return_period=100, predictive=True))
     fit = seconds(lambda batch=batch, X=X: batch.fit(X, table)) / table.shape[1]
-    level = seconds(lambda batch=batch: batch.predict([[59]]), 1) / table.shape[1]
+    level = seconds(lambda batch=batch: batch.predict([[59]]), 3) / table.shape[1]
     peak = peak_megabytes(lambda batch=batch: batch.predict([[59]]))
     row(name, 1e6 * fit, round(1e6 * level), round(level / fit), peak)
     fitted = sx.return_levels(batch, [[59]], 100).level.ravel()
     check(options, "its margin", np.nanmedian(batch.predict([[59]]) - fitted), 0.4, 2.5)
+
+PERIODS = np.array([100, 1000])
+header("maxima, shape", *(f"error at {period} years, %: rms (worst)" for period in PERIODS))
+for n, shape in [(60, 0.1)] if options.quick else [(60, -0.2), (60, 0.1), (60, 0.3), (30, 0.1)]:
+    table = GEV(30, 5, shape).rvs((n, 2 if options.quick else 100), np.random.default_rng(1))
+    batch = sx.BatchRegressor(sx.GEVRegressor()).fit(None, table)
+    levels = sx.return_levels(batch, None, PERIODS, predictive=True).level.reshape(-1, 2)
+    fitted = np.isfinite(levels).all(axis=1)
+    errors = 100 * (levels[fitted] / [by_a_long_run(y) for y in table.T[fitted]] - 1)
+    row(f"{n}, {shape}", *(f"{np.sqrt(np.mean(e**2)):.2f} ({abs(e).max():.2f})" for e in errors.T))
+    check(options, "their errors", errors, [-1, -3], [1, 3])

@@ -207,8 +207,8 @@ class Rows:
         quick, totals = getattr(self.log_density, "quick_total", None), np.zeros(draws.shape[::2])
         if quick is None:
             for k, part in product(range(len(series)), chunks(n_draws, n_rows, PIECE)):
-                own = self.select(series[k, None]).pointwise(draws[k, :, part].T)
-                totals[k, part] = own.value.sum(axis=1)
+                point = self.select(series[k, None]).pointwise(draws[k, :, part].T)
+                totals[k, part] = point.value.sum(axis=1)
             return totals
         draws, spans = draws.astype(np.float32), chunks(n_rows, n_draws, 2 * PIECE)
         for part, span in product(chunks(len(series), n_draws * n_rows, 2 * PIECE), spans):

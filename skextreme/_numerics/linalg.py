@@ -170,7 +170,7 @@ def led_by(roots: Array, leader: int) -> Array:
     So it does not depend on the coefficients' units or signs, nor on which root was given.
     """
     order = np.r_[leader, np.delete(np.arange(roots.shape[1]), leader)]
-    lower = np.linalg.qr(roots[:, order].swapaxes(1, 2), mode="r").swapaxes(1, 2)
+    lower = np.swapaxes(np.linalg.qr(roots[:, order].swapaxes(1, 2), mode="r"), 1, 2)
     lower = lower * np.where(np.einsum("pii->pi", lower) < 0, -1, 1)[:, None]
     return (lower * np.where(lower[:, :, 0] < 0, -1, 1)[:, None])[:, np.argsort(order)]
 

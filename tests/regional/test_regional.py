@@ -157,6 +157,7 @@ def test_every_question_is_shaped_as_for_a_batch(fitted):
     one = fitted.get_estimator(5)
     assert_allclose(band(one)[:, 0], band(fitted)[:, 5], rtol=1e-5)
     assert band(one)[1] < band(one, predictive=True)[1] < band(one)[2]
+    assert_allclose(band(one, predictive=True)[1], band(fitted, predictive=True)[1, 5], rtol=1e-4)
     assert (band(fitted, allowances=False)[2] <= band(fitted)[2] * 1.001).all()
     with pytest.raises(ValueError, match="no method='bootstrap'"):
         band(fitted, method="bootstrap")

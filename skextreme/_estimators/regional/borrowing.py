@@ -64,14 +64,16 @@ def choose_borrowing(
     twice their covariance. So nothing is fitted again.
     """
     own_variance, best, least = _covariance(alone, alone), Borrowing(windows[-1], 0.0), np.inf
+    # Where borrowing changes nothing, as among copies of one site, rounding must not choose it.
+    rounding = 1e-9 * weight @ own_variance
     for window in reversed(windows):
         around = window_mean(window, alone, weight)
         gap, common = (alone.value - around.value) ** 2, _covariance(alone, around)
-        for scatter in _SCATTERS * np.median(variance):
+        for scatter in _SCATTERS[::-1] * np.median(variance):
             candidate = Borrowing(window, scatter)
             lent = 1 - candidate.own_share(variance)
             loss = weight @ (lent**2 * gap - 2 * lent * (own_variance - common))
-            if loss < least:
+            if loss < least - rounding:
                 best, least = candidate, loss
     return best
 

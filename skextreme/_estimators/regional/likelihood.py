@@ -144,8 +144,10 @@ class WithNeighbours(Likelihood):
         information = np.pad(information + self.precision[series], (rest, more, more))
         return value + added, np.pad(score + slope, (rest, more)), information
 
-    def values(self, coef: Array, series: int) -> Array:
-        """Return one site's value at many coefficients."""
-        site = np.full(len(coef), series)
-        added, _, point = self._of_neighbours(coef, site)
-        return added + self.sites.plain.values(self.sites.standardised(point, site)[0], series)
+    def values(self, draws: Array, series: Array) -> Array:
+        """Return the value at (site, coefficient, draw)."""
+        n_sites, size, n_draws = draws.shape
+        coef, sites = draws.swapaxes(1, 2).reshape(-1, size), np.repeat(series, n_draws)
+        added, _, point = self._of_neighbours(coef, sites)
+        own = self.sites.standardised(point, sites)[0].reshape(n_sites, n_draws, -1)
+        return added.reshape(n_sites, n_draws) + self.sites.plain.values(own.swapaxes(1, 2), series)
