@@ -50,6 +50,7 @@ def test_each_method_has_its_arguments_and_results(name):
     assert not faults(name, {"EX01", "SA01"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_each_public_name_has_an_example_that_runs(name):
     example = doctest.DocTestParser().get_doctest(NAMES[name].__doc__, {}, name, None, None)

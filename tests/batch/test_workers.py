@@ -43,6 +43,7 @@ def test_a_seeded_series_answers_as_it_would_alone(method, chunk_size):
     assert_allclose(found.upper.ravel(), [levels.upper.item() for levels in alone], rtol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 @pytest.mark.parametrize("backend", ["sequential", "threading", "multiprocessing", "loky"])
 def test_every_backend_gives_the_same_levels(backend):

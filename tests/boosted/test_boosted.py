@@ -31,6 +31,7 @@ def fitted():
     return sx.BoostedGPDRegressor(**ONE_ROW_A_YEAR, **QUICK).fit(*rows(0))
 
 
+@pytest.mark.slow
 def test_excesses_are_taken_over_held_out_predictions(rng):
     X, y, cv = (
         rng.uniform(size=(3000, 5)),
@@ -108,6 +109,7 @@ def test_scikit_learns_inspection_finds_the_feature(fitted):
     assert fitted.summary().to_frame().column[0] == "x1"
 
 
+@pytest.mark.slow
 def test_the_limits_say_what_they_leave_out(fitted):
     found = sx.return_levels(fitted, [[0, 0.5, 0, 0]], 1000, confidence=0.95, random_state=0)
     assert found.lower < 3 * np.log(1000) < found.upper < 2 * found.lower
@@ -136,6 +138,7 @@ def test_a_shape_that_truly_varies_gets_trees(rng):
     assert_allclose(law.location, [1, 4], atol=0.35)
 
 
+@pytest.mark.slow
 def test_new_rows_of_a_bounded_law_stay_inside_the_support(rng):
     X = rng.uniform(size=(6000, 3))
     y = (1 + X[:, 0]) * rng.uniform(size=6000)

@@ -34,6 +34,12 @@ pytestmark = pytest.mark.filterwarnings("ignore::skextreme.DataWarning", "ignore
 few = settings(max_examples=2)
 
 
+def for_models(names):
+    """Run a test for each. The limits of a boosted model need many refits, so it is slow."""
+    marked = [pytest.param(n, marks=[pytest.mark.slow] if n in RANDOM else []) for n in names]
+    return pytest.mark.parametrize("name", marked)
+
+
 def case(name):
     model = getattr(sx, name)()
     parameters = model.get_params(deep=False)
@@ -63,7 +69,7 @@ def assert_close(found, name):
     assert_allclose(found, own_band(name), atol=2e-3 * np.ptp(own_band(name)))
 
 
-@pytest.mark.parametrize("name", MODELS)
+@for_models(MODELS)
 @few
 @given(factor=st.sampled_from([1e-3, 37.0]), origin=st.sampled_from([-273.15, 1e4]))
 def test_answers_follow_a_change_of_units_and_origin(name, factor, origin):
@@ -71,13 +77,13 @@ def test_answers_follow_a_change_of_units_and_origin(name, factor, origin):
     assert_close((band(model.fit(X, origin + factor * y)) - origin) / factor, name)
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if name not in TIED_TO_ZERO])
+@for_models([name for name in MODELS if name not in TIED_TO_ZERO])
 def test_the_lower_tail_mirrors_the_upper(name):
     model, X, y = case(name)
     assert_close(-band(model.set_params(tail="lower").fit(X, -y))[::-1], name)
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if name not in RANDOM])
+@for_models([name for name in MODELS if name not in RANDOM])
 def test_the_order_of_dated_rows_does_not_matter(name):
     model, X, y = case(name)
     order = np.random.default_rng(0).permutation(len(y))
@@ -87,20 +93,20 @@ def test_the_order_of_dated_rows_does_not_matter(name):
     assert_allclose(found, own, atol=2e-3 * np.ptp(own))
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if case(name)[1] is YEARS])
+@for_models([name for name in MODELS if case(name)[1] is YEARS])
 def test_negating_a_covariate_changes_nothing(name):
     model, X, y = case(name)
     assert_close(band(model.fit(-X, y), -AT), name)
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if name not in UNWEIGHTED])
+@for_models([name for name in MODELS if name not in UNWEIGHTED])
 def test_rows_of_no_weight_change_nothing(name):
     model, X, y = case(name)
     more = np.r_[X, X[-3:] + 3 * (X[-1] - X[-2])], np.r_[y, 1e3, -1e3, 0.0]
     assert_close(band(model.fit(*more, sample_weight=np.r_[np.ones(len(y)), 0, 0, 0])), name)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@for_models(MODELS)
 @few
 @given(period=st.floats(20, 2000))
 def test_level_period_probability_and_change_agree(name, period):
@@ -117,7 +123,7 @@ def test_level_period_probability_and_change_agree(name, period):
     assert np.array_equal(draws.clip(low, high), draws)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@for_models(MODELS)
 @pytest.mark.parametrize("method", METHODS)
 def test_limits_nest_and_rise_and_invert(name, method):
     model = fitted(name)
@@ -137,7 +143,8 @@ def test_limits_nest_and_rise_and_invert(name, method):
         assert_allclose(periods.lower, PERIODS, rtol=0.1)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.slow
+@for_models(MODELS)
 def test_limits_of_comparisons_nest(name):
     model, options = fitted(name), {"random_state": 0, "n_resamples": 39}
     for question, setting in ((sx.level_change, 50), (sx.probability_ratio, own_band(name)[1, 1])):

@@ -121,7 +121,9 @@ def test_scikit_learn_routes(name, route):
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("route", ["in memory", "threads", "processes"])
+@pytest.mark.parametrize(
+    "route", ["in memory", "threads", pytest.param("processes", marks=pytest.mark.slow)]
+)
 def test_grid_routes(name, route, processes):
     (estimator, X, Y), expected = MODELS[name], both_alone(name)
     data = as_grid(X, Y) if route == "in memory" else as_grid(X, Y).chunk(cell=1)

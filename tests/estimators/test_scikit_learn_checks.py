@@ -58,14 +58,14 @@ EXPECTED_FAILURES = {
 }
 
 
-def is_smooth(estimator):
-    return type(estimator).__name__.startswith(("Local", "Spline"))
+def is_slow(estimator):
+    return type(estimator).__name__.startswith(("Local", "Spline", "Boosted", "PointProcess"))
 
 
 @pytest.mark.filterwarnings("ignore::skextreme.DataWarning")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @parametrize_with_checks(
-    [e for e in GENERAL if not is_smooth(e)],
+    [e for e in GENERAL if not is_slow(e)],
     expected_failed_checks=lambda e: EXPECTED_FAILURES.get(type(e), {}),
 )
 def test_general_estimators(estimator, check, monkeypatch):
@@ -77,10 +77,10 @@ def test_general_estimators(estimator, check, monkeypatch):
 @pytest.mark.filterwarnings("ignore::skextreme.DataWarning")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @parametrize_with_checks(
-    [e for e in GENERAL if is_smooth(e)],
+    [e for e in GENERAL if is_slow(e)],
     expected_failed_checks=lambda e: EXPECTED_FAILURES.get(type(e), {}),
 )
-def test_smooth_estimators(estimator, check, monkeypatch):
+def test_slow_estimators(estimator, check, monkeypatch):
     monkeypatch.setenv("SCIPY_ARRAY_API", "1")
     check(estimator)
 

@@ -149,6 +149,7 @@ def test_a_batch_and_its_default_interval(rng):
     assert np.mean(levels.lower > truth().isf(0.01)) == pytest.approx(0.05, abs=0.021)
 
 
+@pytest.mark.slow
 def test_simulations_come_from_the_family(rng):
     y = truth().rvs(3000, random_state=rng)
     model = LogisticRegressor().fit(None, y)

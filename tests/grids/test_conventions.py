@@ -149,6 +149,7 @@ def test_any_chunking_gives_the_tables_maxima(seed, length, tail, options):
     assert_allclose(found.sel(time=shared), table.y[np.isin(table.X[:, 0], shared)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("window", [None, "5D"])
 def test_yearly_chunks_are_never_all_in_memory(window):
     days = pd.date_range("1971", "2020-12-31")

@@ -49,6 +49,7 @@ def test_the_table_is_its_parts(rng):
     assert_allclose(70 - event.change, sx.return_levels(model, THEN, event.period).level)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skextreme.DataWarning")
 def test_batches_and_grids_give_each_cell_its_own_event(rng):
     Y = GEV(YEARS / 30, 1, -0.1).rvs((60, 3), rng)

@@ -36,6 +36,7 @@ def test_the_upper_limit_beyond_the_end_point_against_scipy(model):
     assert_allclose(2 * (model.log_likelihood_ + least), stats.chi2.ppf(0.95, 1), rtol=0.01)
 
 
+@pytest.mark.slow
 def test_a_counts_limit_falls_smoothly_through_the_end_point(model):
     levels = model.predict_distribution(None).ppf(1).item() + np.linspace(-0.3, 0.3, 7)
     uppers = [sx.exceedance_count(model, None, level, confidence=0.95).upper for level in levels]

@@ -67,6 +67,7 @@ def test_scattered_gaps_leave_the_rate_of_clusters(rng):
     assert np.mean(ratios) == pytest.approx(1, abs=0.04)
 
 
+@pytest.mark.slow
 def test_repeating_every_row_does_not_roughen_a_curve(rng):
     y, fives = GEV(30, 8, 0.1).rvs(60, rng), np.full(60, 5)
     spline, local = sx.SplineGEVRegressor(smoothing="cv"), sx.LocalLikelihoodGEV()

@@ -81,6 +81,7 @@ def test_a_transformed_target_is_in_the_users_units():
     )
 
 
+@pytest.mark.slow
 def test_what_is_infinite_or_left_out_is_said():
     with pytest.warns(sx.DataWarning, match="no mean"):
         assert sx.expected_loss(peaks(1.2), None, layer(10, np.inf)).loss == np.inf

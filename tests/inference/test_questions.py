@@ -149,6 +149,7 @@ def test_bootstraps_of_ranked_and_weighted_blocks(rng):
         assert_allclose(drawn.std_error, delta.std_error, rtol=0.15)
 
 
+@pytest.mark.slow
 def test_the_bootstrap_does_not_depend_on_n_jobs(monkeypatch):
     monkeypatch.setattr(simulation, "_BATCH", 2000)
     settings = {"confidence": 0.9, "method": "bootstrap", "n_resamples": 99, "random_state": 1}
@@ -156,6 +157,7 @@ def test_the_bootstrap_does_not_depend_on_n_jobs(monkeypatch):
     assert_allclose(first.upper, second.upper, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_failed_refits_are_counted_and_unbounded_limits_are_infinite():
     model = GEVRegressor().fit(None, [1.0, 2.4, 3.1, 3.5, 3.9, 4.4, 5.2, 6.3])
     with pytest.warns(ConvergenceWarning, match="refits"):

@@ -77,6 +77,7 @@ def stretched_models():
     yield moments.fit(None, LogPearson3(3, 0.5, -0.8).rvs(60, 0))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*unbounded")
 @pytest.mark.parametrize("model", stretched_models(), ids=["automatic threshold", "17C"])
 def test_the_limits_of_levels_and_of_periods_are_one_band(model):

@@ -92,6 +92,7 @@ def test_a_tail_with_no_mean_says_so():
     assert found.lower == sx.return_levels(model, None, 100, confidence=0.95).lower
 
 
+@pytest.mark.slow
 def test_an_upper_limit_is_unbounded_where_a_shape_of_one_is_plausible():
     model = sx.GPDRegressor(1.0, **ROWS).fit(None, GPD(0, 2, 0.8).ppf(np.arange(0.5, 60) / 60))
     assert model.coef_[1] < 1 < model.parameter_bands(None, method="profile")["shape"].upper

@@ -72,6 +72,7 @@ def test_a_constrained_fit_never_outruns_complete_dependence(seed, slope):
     assert (values >= -far + (pair.y + x).min() - 0.05).all()
 
 
+@pytest.mark.slow
 def test_probabilities_are_near_the_truth_and_add_up(joint):
     found = joint.probability([6, 6], **QUICK)
     plain = joint.probability([6, 6], allowances=False, **QUICK)
@@ -89,6 +90,7 @@ def test_probabilities_are_near_the_truth_and_add_up(joint):
     )
 
 
+@pytest.mark.slow
 def test_simulation_error_is_small_at_one_in_ten_million(joint):
     law, none = joint._get_joint_fit().law, Covariates.none(1)
     levels = np.array([sx.return_levels(m, None, 900).level.item() for m in joint.margins_])
@@ -186,6 +188,7 @@ def test_a_normal_contour_is_an_ellipse():
     assert_allclose(radii, stats.norm.isf(1 / 2000), rtol=0.09)
 
 
+@pytest.mark.slow
 def test_samples_follow_the_margins_and_the_probabilities(joint):
     drawn = joint.sample(200_000, random_state=0)
     assert_allclose(

@@ -240,6 +240,7 @@ def test_beyond_the_data_the_edge_line_continues_with_a_warning():
         assert_allclose(np.diff(model.predict(x[-1] + np.c_[0:3]), 2), 0, atol=1e-12)
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.floats(-3, 5), st.floats(-3, 3), st.integers(0, 99))
 def test_units_order_weights_and_minima(y_power, x_power, seed):

@@ -52,6 +52,7 @@ def test_a_line_added_to_the_values_moves_the_level_and_its_limits_alike(model):
     assert np.abs((moves - 3 * x[::13]) / flat.std_error).max() < 0.01
 
 
+@pytest.mark.slow
 def test_two_low_years_at_the_end_do_not_drag_the_lower_limit_under_the_median():
     years = np.arange(30.0)[:, None]
     for seed in range(12):

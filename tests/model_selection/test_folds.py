@@ -102,6 +102,7 @@ TUNED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::skextreme.DataWarning")
 @pytest.mark.parametrize("name", TUNED)
 @pytest.mark.parametrize(

@@ -28,6 +28,7 @@ CHANGES = [
 ]
 
 
+@pytest.mark.slow
 def test_the_north_cascades(local_data):
     """Hosking's values, with H and Z from 50,000 simulations."""
     found = regional_tests(
@@ -58,6 +59,7 @@ def test_values_give_what_their_ratios_give_and_an_odd_site_shows(rng):
         regional_tests(Y - 10)
 
 
+@pytest.mark.slow
 def test_a_fields_tests_are_the_single_ones_and_hold_the_false_discoveries(rng):
     Y = GEV(X * np.repeat([0, 2.5], [500, 100]), 1, 0).rvs(random_state=rng)
     found = likelihood_ratio_test(*BATCHES, X, Y)

@@ -102,6 +102,7 @@ def test_a_row_open_on_both_sides_is_missing(rng):
     assert_allclose(model.score(None, padded), model.score(None, y))
 
 
+@pytest.mark.slow
 def test_a_search_through_a_pipeline_with_a_spline(rng):
     y, steps = with_history(rng), (StandardScaler(), sx.SplineGEVRegressor(n_knots=4))
     grid = {"splinegevregressor__smoothing": [1.0, 100.0]}

@@ -132,6 +132,7 @@ def test_trends_in_the_scale_and_the_rate(rng):
     assert model.aic_ < GPDRegressor(0, scale="linear", **PLAIN).fit(x[:, None], y).aic_ - 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate", ["kernel", [Spline(0, 8)]], ids=str)
 def test_a_smooth_rate_follows_the_truth(rate, rng):
     x = np.linspace(0, 1, 10_000)
@@ -151,6 +152,7 @@ def test_a_smooth_rate_follows_the_truth(rate, rng):
     assert_allclose(drawn.std_error, profiled.std_error, rtol=0.15)
 
 
+@pytest.mark.slow
 def test_smiths_seasonal_model_with_drift_and_seasonal_thresholds(rng):
     season = (YEARS % 1 * 3).astype(int)
     mean, scale = np.array([0, 4, 1])[season] + 0.03 * (YEARS - 1961), np.array([1, 2, 1.5])[season]

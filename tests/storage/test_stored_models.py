@@ -101,7 +101,7 @@ OWN_PRIVATE_NAMES = set(re.findall(r"(?:self\.|def |class )(_[A-Za-z]\w*)", SOUR
 
 
 @pytest.mark.parametrize("path", sorted(catalogue.FOLDER.iterdir()), ids=lambda path: path.name)
-@pytest.mark.parametrize("when", ["before", "after"])
+@pytest.mark.parametrize("when", ["before", pytest.param("after", marks=pytest.mark.slow)])
 def test_every_pinned_pickle_opens_and_gives_its_answers(path, when, built):
     for name, pinned in load_release(path).items():
         item, at = pickle.loads(pinned[when]), built[name][1]
@@ -137,6 +137,7 @@ def test_the_first_releases_own_fixture_opens():
         np.testing.assert_allclose(answer, recorded, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_an_old_pickle_opens_before_skextreme_is_imported():
     pinned = load(catalogue.FOLDER / "format-1.pickle.xz")["local gev"]["after"]
     code = "import pickle, sys; print(pickle.load(sys.stdin.buffer).bandwidth_)"
@@ -159,6 +160,7 @@ def test_a_new_pickle_names_nothing_private(built):
         assert (name, private_names(pickle.dumps(item)) - foreign) == (name, set())
 
 
+@pytest.mark.slow
 def test_no_cache_is_stored_and_loading_solves_nothing(built, monkeypatch):
     # Other tests have filled the caches of those built, and loading one empties them.
     models = {name: pair for name, pair in built.items() if hasattr(pair[0], "fit")}
