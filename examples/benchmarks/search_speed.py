@@ -35,7 +35,7 @@ header(f"{n_candidates} candidates, five folds", "seconds")
 for estimator, grid in searches.items():
     search = GridSearchCV(estimator, grid, cv=KFold(5, shuffle=True, random_state=0))
     row(type(estimator).__name__, seconds(lambda search=search: search.fit(years, y), repeats))
-    error = search.best_estimator_.predict_distribution(years).loc - location
+    error = search.best_estimator_.predict_distribution(years).location - location
     check(options, "the location's error", np.sqrt(np.mean(error**2)), 0, 1.2)
 
 header("after scipy and scikit-learn", "seconds")

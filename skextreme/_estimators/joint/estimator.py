@@ -153,8 +153,7 @@ class JointExtremes(Storable, BaseEstimator):
             if not isinstance(margin, PeaksRegressor):
                 raise TypeError(
                     f"A margin must be a threshold model, such as GPDRegressor; got {margin!r}. "
-                    "For "
-                    "a search, give its best_estimator_."
+                    "For a search, give its best_estimator_."
                 )
         return [clone(margin) for margin in margins]
 

@@ -156,9 +156,9 @@ def tail_dependence(
         values = pairs[names[first], names[second]] = values[~np.isnan(values).any(axis=1)]
         if len(values) < 4 * _FEWEST_BEYOND or not np.ptp(values, axis=0).all():
             raise ValueError(
-                f"Variables {names[first]!r} and {names[second]!r} need {4 * _FEWEST_BEYOND} rows"
-                " in "
-                f"which both have a value, and neither may be constant; they have {len(values)}."
+                f"Variables {names[first]!r} and {names[second]!r} need {4 * _FEWEST_BEYOND} rows "
+                "in which both have a value, and neither may be constant; they have "
+                f"{len(values)}."
             )
     fewest = min(map(len, pairs.values()))
     if quantiles is None:

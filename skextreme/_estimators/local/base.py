@@ -216,9 +216,8 @@ class LocalLikelihood(LikelihoodRegressor):
             if outside.any():
                 warn(
                     f"{outside.any(axis=1).sum()} row(s) of X lie outside the range of the "
-                    "training "
-                    "data. There, the local polynomial at the edge is extrapolated, with nothing "
-                    "to check it."
+                    "training data. There, the local polynomial at the edge is extrapolated, with "
+                    "nothing to check it."
                 )
         return covariates
 

@@ -334,8 +334,7 @@ class RegionalRegressor(BatchRegressor):
         if (far := sites.nearest(places)[0] > max(sites.widths()[:-1], default=np.inf)).any():
             warn(
                 f"{far.sum()} new site(s) lie further from every gauge than the region is wide, "
-                "and "
-                "get its average. Check the order and the units of their coordinates.",
+                "and get its average. Check the order and the units of their coordinates.",
                 "extrapolation",
             )
         fit = at_places(

@@ -28,7 +28,8 @@ _RESTART_SHIFTS = (0.0, 3.0, -4.0, 7.0, 14.0)
 # Records with fewer rows than this can have several interior maxima, so they get every start.
 _ROWS_PER_COEFFICIENT = 7
 # A scale this small beside the data's spread has collapsed, even if Newton's method stopped there.
-_SMALLEST_LOG_SCALE = np.log(1e-10)
+# An exact fit by least squares leaves rounding errors nearly that large.
+_SMALLEST_LOG_SCALE = np.log(1e-8)
 # These name the cause of a failure. A collapsing scale takes the shape up with it.
 _COLLAPSING_LOG_SCALE, _COLLAPSING_SHAPE, _NEAR_LOWEST_SHAPE = -7, 2, 0.05
 # A standardised coefficient with this variance has stopped on a plateau, not at a maximum.
