@@ -57,28 +57,15 @@ def _use_series(z: Array, shape: Array, h: Array, dh_dshape: Array, d2h_dshape2:
         target[where] = np.where(near, values, target[where])
 
 
-def _log1p(x: Array) -> tuple[Array, Array]:
-    """Return log(1 + x) and its slope, and overwrite x.
-
-    The plain logarithm is several times quicker, and what rounding took from 1 + x is put back.
-    """
-    total = 1 + x
-    logarithm = np.subtract(total, 1)
-    x -= logarithm
-    np.log(total, out=logarithm)
-    slope = np.reciprocal(total, out=total)
-    x *= slope
-    logarithm += x
-    return logarithm, slope
-
-
 def reduced_derivatives(z: Array, shape: Array) -> tuple[Array, Array, Array, Array, Array]:
     """Return h, dh/dz, z * dh/dz, and the first two derivatives of h in the shape."""
     inverse = 1 / shape
-    x = shape * z
-    h, dh_dz = _log1p(x)
+    dh_dz = shape * z
+    h = np.log1p(dh_dz)
     h *= inverse
-    z_dh_dz = np.multiply(z, dh_dz, out=x)
+    dh_dz += 1
+    np.reciprocal(dh_dz, out=dh_dz)
+    z_dh_dz = z * dh_dz
     dh_dshape = z_dh_dz - h
     dh_dshape *= inverse
     d2h_dshape2 = z_dh_dz * z_dh_dz
@@ -184,6 +171,19 @@ def exponent_measure(
     return _contributions(y, predictors, np.zeros((1, 1)), exposure, True)
 
 
+def _log1p(x: Array) -> Array:
+    """Return log(1 + x), and overwrite x.
+
+    In single precision the plain logarithm is twice as quick. What rounding took from 1 + x is
+    put back.
+    """
+    total = 1 + x
+    logarithm = total - 1
+    x -= logarithm
+    x /= total
+    return np.add(np.log(total, out=logarithm), x, out=logarithm)
+
+
 def extreme_total(
     y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
 ) -> Array:
@@ -194,14 +194,14 @@ def extreme_total(
     x = (y - location) * (shape * np.exp(-log_scale))
     if weight is not None:
         x = np.where(weight > 0, x, 0)
-    minus_h, t = _log1p(x)
+    minus_h = _log1p(x)
     minus_h *= -1 / shape
     value = np.multiply(minus_h, 1 + shape, out=x)
     value -= log_scale
     if weight is not None:
         value = np.where(weight > 0, weight * value, 0)
     if exposure is None:
-        value -= np.exp(minus_h, out=t)
+        value -= np.exp(minus_h, out=minus_h)
     elif exposure.any():
-        value -= np.where(exposure != 0, exposure * np.exp(minus_h, out=t), 0)
+        value -= np.where(exposure != 0, exposure * np.exp(minus_h, out=minus_h), 0)
     return value.sum(axis=1)
