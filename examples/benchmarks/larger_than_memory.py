@@ -21,7 +21,7 @@ from skextreme import GEVRegressor
 sys.path.append(str(Path(__file__).parents[1]))
 from _tools import arguments, check, header, row
 
-WORKER_BYTES, CELLS_IN_A_CHUNK = 500e6, 100
+WORKER_BYTES, CELLS_IN_A_CHUNK = 700e6, 100
 
 
 def write_days(store, n_cells):
@@ -79,4 +79,4 @@ if __name__ == "__main__":
         ) as cluster,
         Client(cluster) as client,
     ):
-        measure(client, Path(folder), 800 if options.quick else 60_000)
+        measure(client, Path(folder), 800 if options.quick else 81_000)

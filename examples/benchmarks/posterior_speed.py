@@ -1,6 +1,7 @@
 """The posterior against pyextremes' Markov chains, and a batch's predictive levels."""
 
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -34,6 +35,7 @@ def by_a_long_run(y):
 
 
 options = arguments(__doc__)
+warnings.simplefilter("ignore")
 table = GEV(30, 2, 0.1).rvs((60, 20 if options.quick else 2000), np.random.default_rng(0))
 if not options.quick:
 

@@ -42,7 +42,7 @@ def check_coefficients(count: int) -> None:
     if count > MAX_COEFFICIENTS:
         raise ValueError(
             f"These terms have {count} coefficients, over the limit of {MAX_COEFFICIENTS}. "
-            "Use fewer knots, columns or factor levels."
+            "Use fewer knots, columns or factor levels. For more sites, use RegionalRegressor."
         )
 
 

@@ -31,7 +31,7 @@ def _of_one_block(block: Array, shares: Array, sign: float) -> tuple[Array, Any,
     length = max(_PIECE // n_cells, _FEWEST_ROWS) if by_rows else len(shares)
     outer, inner, plain = (np.fmax, np.fmin, np.min) if sign > 0 else (np.fmin, np.fmax, np.max)
     extremes, opposite, has_gaps = block[..., 0], np.nan, False
-    lost, even = np.zeros(extremes.shape), np.ptp(shares) < 1e-12
+    lost, even = np.zeros(extremes.shape), shares.max() - shares.min() < 1e-12
     for rows in chunks(len(shares), 1, length):
         piece = block[..., rows]
         extremes = outer(extremes, outer.reduce(piece, axis=-1))
@@ -127,6 +127,17 @@ class Reduction:
         maxima = np.where(usable, self.sign * extremes, np.nan)[self.kept]
         return np.moveaxis(maxima.reshape(len(self.kept), *cells), 0, -1)
 
+    def _covered_risk(self, table: Array, wanted: Array) -> Array:
+        """Return the (block, wanted cell) coverage by risk, given (cell, row) values."""
+        found = []
+        for run in chunks(len(table), len(self._parts.counts)):
+            # Reading a run of cells where it lies is quicker than copying out those wanted.
+            if (own := np.flatnonzero(wanted[run])).size:
+                with quietly():
+                    months = self._summarise(table[run][own[0] : own[-1] + 1], self._parts)
+                found.append(self._join_parts(*(each[:, own - own[0]] for each in months))[1])
+        return np.concatenate(found, axis=1)
+
     def of_whole_series(self, values: Array) -> Array:
         """Reduce whole series, and look at the months only of cells that have large gaps."""
         if not values.size:
@@ -134,12 +145,9 @@ class Reduction:
         extremes, lost = self._summarise(values, self.plan)
         self._check_totals(values, extremes, slice(None))
         covered = self.plan.dated_shares - lost
-        gappy = np.flatnonzero(((covered < 1 - SMALL_GAP) & ~np.isnan(extremes))[self.kept].any(0))
-        for part in chunks(len(gappy) * self.plan.has_seasons, values.shape[-1]):
-            cells = np.unravel_index(gappy[part], values.shape[:-1] or 1)
-            with quietly():
-                by_month = self._summarise(np.atleast_2d(values)[cells], self._parts)
-            covered[:, gappy[part]] = self._join_parts(*by_month)[1]
+        gappy = ((covered < 1 - SMALL_GAP) & ~np.isnan(extremes))[self.kept].any(axis=0)
+        if self.plan.has_seasons and gappy.any():
+            covered[:, gappy] = self._covered_risk(values.reshape(-1, values.shape[-1]), gappy)
         return self._finish(extremes, covered, values.shape[:-1])
 
     @property
