@@ -1,6 +1,6 @@
 """Checking, chunking and aligning DataArrays."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -111,3 +111,19 @@ def by_cell(value: Any, data: Any, dims: Sequence[Hashable], name: str) -> Any:
             f"{name} may vary only over the cells' dimensions, {cells}; got {value.dims}."
         )
     return aligned(value, data, cells, name).to_base_variable()
+
+
+def sent_once(function: Callable[..., Any]) -> Any:
+    """Wrap a function as a dask array of no dimensions, for `call_sent`.
+
+    A cluster keeps a copy of a plain function for every task, and one that knows the dates of a
+    daily record is large enough for those copies to fill it.
+    """
+    holder = np.empty((), object)
+    holder[()] = function
+    return require("dask.array", "grid").from_array(holder, name=False)
+
+
+def call_sent(holder: Array, *arrays: Any) -> Any:
+    """Call what `sent_once` wrapped."""
+    return holder.item()(*arrays)

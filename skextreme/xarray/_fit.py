@@ -16,7 +16,15 @@ from skextreme._estimators.regional.regressor import RegionalRegressor
 from skextreme._model.status import LABELS, Status
 from skextreme._questions.wrappers import layers, refittable
 from skextreme._record.dates import read_dates
-from skextreme.xarray._arrays import by_cell, check_dims, flat_values, with_whole_series, xarray
+from skextreme.xarray._arrays import (
+    by_cell,
+    call_sent,
+    check_dims,
+    flat_values,
+    sent_once,
+    with_whole_series,
+    xarray,
+)
 from skextreme.xarray._cells import BY_CELL, Cells, _Recipe
 from skextreme.xarray._climates import Climates, read_climates
 from skextreme.xarray._columns import Columns, columns_used, named_columns, read_training_columns
@@ -121,11 +129,14 @@ class GridFit(Storable):
         inputs += [(variable, []) for variable in self._settings.values()]
         if (cells := self._cells) is not None:
             fit, inputs = lambda values: cells.everywhere(values.shape[: -len(self._dims)]), []
+        arguments = [(self._data, self._dims)]
+        arguments += [(self._chunked_alike(variable), dims) for variable, dims in inputs]
+        if self._data.chunks is not None:
+            fit, arguments = call_sent, [(xarray().Variable((), sent_once(fit)), []), *arguments]
         return xarray().apply_ufunc(
             fit,
-            self._data,
-            *(self._chunked_alike(variable) for variable, _ in inputs),
-            input_core_dims=[self._dims, *(dims for _, dims in inputs)],
+            *(argument for argument, _ in arguments),
+            input_core_dims=[dims for _, dims in arguments],
             dask="parallelized",
             output_dtypes=[object],
             keep_attrs=False,
@@ -310,7 +321,7 @@ def fit(
     }
     if regional and (columns.own or settings):
         raise ValueError("In a regional model, all cells share their covariates and settings.")
-    # The recipe travels with every task, so it keeps no map of its own.
+    # The recipe goes to every worker, so it keeps no map of its own.
     estimator.set_params(**dict.fromkeys(settings, BY_CELL))
     return GridFit(
         _Recipe(estimator, columns.shared, n_jobs, verbose), data, dims, columns, settings

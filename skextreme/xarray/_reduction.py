@@ -17,7 +17,7 @@ from skextreme._record.calendar import Timeline
 from skextreme._record.risk import SMALL_GAP, covered_risk
 from skextreme._record.running import RunningWindow
 from skextreme._record.series_checks import check_running_totals
-from skextreme.xarray._arrays import in_small_chunks
+from skextreme.xarray._arrays import call_sent, in_small_chunks, sent_once
 
 # A block is read more than once, so it is taken in pieces of this many values, which stay in cache.
 # With fewer rows than this to a piece, merging the pieces would cost more than it saves.
@@ -171,15 +171,13 @@ class Reduction:
         self._check_totals(values, found[0], rows)
         return np.array(found).T.reshape(*values.shape[:-1], len(parts), 2)
 
-    def _of_run(
-        self, values: Array, runs: list[tuple[int, int]], dtype: Any, block_id: Any = None
-    ) -> Array:
+    def _of_run(self, values: Array, run: Array, runs: list[tuple[int, int]], dtype: Any) -> Array:
         """Return a chunk's pieces, then its first and last rows, for the windows that span chunks.
 
         Nothing else reads the chunk, so dask lets go of it at once.
         """
         edges = [values[..., : self._reach], values[..., values.shape[-1] - self._reach :]]
-        pieces = self._pieces(values, *runs[block_id[-2]])
+        pieces = self._pieces(values, *runs[run.item()])
         return np.concatenate([pieces, np.stack(edges, axis=-1)], axis=-2, dtype=dtype)
 
     def _with_seams(self, table: Array, runs: list[tuple[int, int]]) -> tuple[Array, Array]:
@@ -213,9 +211,14 @@ class Reduction:
 
     def of_dask(self, values: Any) -> Any:
         """Reduce a dask array. Where time is cut, each chunk is summarised where it lies."""
+        dask_array, of_blocks = require("dask.array", "grid"), (len(self.kept),)
+
+        def apply(function: Any, *arrays: Any, dtype: Any = float, **shape: Any) -> Any:
+            sent = sent_once(function)
+            return dask_array.map_blocks(call_sent, sent, *arrays, meta=np.empty(0, dtype), **shape)
+
         if values.numblocks[-1] == 1:
-            shape = (*values.chunks[:-1], (len(self.kept),))
-            return values.map_blocks(self.of_whole_series, chunks=shape, meta=np.empty(0))
+            return apply(self.of_whole_series, values, chunks=(*values.chunks[:-1], of_blocks))
         overlap, time = require("dask.array.overlap", "grid"), values.ndim - 1
         # A chunk shorter than a part would grow by being summarised.
         shortest = min(max(self._reach, self._parts.counts.max()), values.shape[-1])
@@ -227,19 +230,21 @@ class Reduction:
         runs = [(first and first + self._reach, end) for first, end in ends]
         sizes = tuple(len(self._parts_of(*run)) + self._reach for run in runs)
         dtype = np.result_type(values.dtype, float if self.running else np.float32)
-        pieces = values.map_blocks(
+        pieces = apply(
             partial(self._of_run, runs=runs, dtype=dtype),
+            values,
+            dask_array.arange(len(runs), chunks=1),
             chunks=(*values.chunks[:-1], sizes, (2,)),
             new_axis=values.ndim,
-            meta=np.empty(0, dtype),
+            dtype=dtype,
         )
         chunk_bytes = max(int(np.prod(values.chunksize)), _PIECE) * dtype.itemsize
         pieces = in_small_chunks(pieces, {time: -1, time + 1: -1}, chunk_bytes)
-        return pieces.map_blocks(
+        return apply(
             partial(self._of_pieces, runs=runs),
-            chunks=(*pieces.chunks[:time], (len(self.kept),)),
+            pieces,
+            chunks=(*pieces.chunks[:time], of_blocks),
             drop_axis=time + 1,
-            meta=np.empty(0),
         )
 
     def __call__(self, values: Any) -> Any:

@@ -5,7 +5,9 @@ import signal
 import time
 
 import cftime
+import cloudpickle
 import dask
+import dask.array
 import joblib
 import numpy as np
 import pytest
@@ -179,3 +181,13 @@ def test_the_result_survives_the_loss_of_a_worker(client, rng):
     ):
         time.sleep(0.2)
     assert victim not in client.run(os.getpid, on_error="ignore").values()
+
+
+@pytest.mark.parametrize("chunks", [{"cell": 1}, {"cell": 3, "time": 4000}])
+def test_tasks_do_not_each_carry_the_dates(chunks):
+    days = np.arange("1981", "2021", dtype="datetime64[D]").astype("datetime64[ns]")
+    values = dask.array.random.default_rng(0).exponential(size=(len(days), 12))
+    rain = xr.DataArray(values, {"time": days}, ("time", "cell")).chunk(chunks)
+    for lazy in (grids.block_maxima(rain), grids.fit(sx.GPDRegressor(), rain).findings_):
+        tasks = dict(dask.optimize(lazy.data)[0].__dask_graph__()).values()
+        assert 1 <= sum(len(cloudpickle.dumps(task)) > days.nbytes for task in tasks) <= 2
