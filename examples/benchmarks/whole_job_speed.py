@@ -49,11 +49,18 @@ for n_cells in sizes:
         peak = 1e6 * peak_megabytes(lambda daily=daily: grids.block_maxima(daily)) / daily.nbytes
         row(n_cells, f"{missing:.0%}", ours, ours / theirs, peak)
 
-header("cells", "to levels, s", "with 95% limits, s", "xclim's levels, s", "times faster")
+header(
+    "cells",
+    "to levels, s",
+    "with 95% limits, s",
+    "xclim's levels, s",
+    "times faster",
+    "with limits",
+)
 for n_cells in sizes:
     daily = daily_grid(n_cells)
     ours = seconds(lambda daily=daily: our_levels(daily), repeats)
     with_limits = seconds(lambda daily=daily: our_levels(daily, 0.95), repeats)
     theirs = np.nan if options.quick else seconds(lambda daily=daily: their_levels(daily), 3)
-    row(n_cells, ours, with_limits, theirs, theirs / ours)
+    row(n_cells, ours, with_limits, theirs, theirs / ours, theirs / with_limits)
 check(options, "the median level", float(our_levels(daily).level.median()), 10.0, 10.9)
