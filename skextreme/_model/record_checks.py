@@ -106,6 +106,8 @@ def _outliers(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Finding
     suspects = (counts >= _FEWEST_VALUES) & (
         np.maximum(high - middle, middle - low) > _FAR_OUT * usual
     )
+    if not suspects.any():
+        return []
     suspects[suspects] = _has_unusual_gap(ordered[suspects], counts[suspects])
     findings = []
     for index in np.flatnonzero(suspects).tolist():

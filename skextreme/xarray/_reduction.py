@@ -14,7 +14,7 @@ from skextreme._base.typing import Array
 from skextreme._base.warnings import quietly, warn
 from skextreme._record.block_plan import BlockPlan
 from skextreme._record.calendar import Timeline
-from skextreme._record.risk import SMALL_GAP, covered_risk
+from skextreme._record.risk import MOST_OF_A_MONTH, SMALL_GAP, covered_risk
 from skextreme._record.running import RunningWindow
 from skextreme._record.series_checks import check_running_totals
 from skextreme.xarray._arrays import call_sent, in_small_chunks, sent_once
@@ -127,14 +127,27 @@ class Reduction:
         maxima = np.where(usable, self.sign * extremes, np.nan)[self.kept]
         return np.moveaxis(maxima.reshape(len(self.kept), *cells), 0, -1)
 
+    def _has_thin_month(self, table: Array, short: Array) -> Array:
+        """Mark the cells of (cell, row) values that lack much of a month, in a `short` block."""
+        plan, lengths, thin = self.plan, self.plan.by_month[1], np.zeros(len(table), bool)
+        rows_by_block = np.split(plan.rows, np.cumsum(plan.counts)[:-1])
+        dated = self._parts.dated_shares.reshape(lengths.shape)
+        for k in self.kept:
+            if (cells := np.flatnonzero(short[k] & ~thin)).size:
+                first, end = rows_by_block[k][0], rows_by_block[k][-1] + 1
+                pieces = self._pieces(table[cells, max(first - self._reach, 0) : end], first, end)
+                lost = np.zeros((len(cells), lengths.shape[1]))
+                lost[:, self._parts_of(first, end) % lengths.shape[1]] = pieces[..., 1]
+                thin[cells] = (dated[k] - lost < MOST_OF_A_MONTH * lengths[k]).any(axis=1)
+        return thin
+
     def _covered_risk(self, table: Array, wanted: Array) -> Array:
         """Return the (block, wanted cell) coverage by risk, given (cell, row) values."""
         found = []
         for run in chunks(len(table), len(self._parts.counts)):
             # Reading a run of cells where it lies is quicker than copying out those wanted.
             if (own := np.flatnonzero(wanted[run])).size:
-                with quietly():
-                    months = self._summarise(table[run][own[0] : own[-1] + 1], self._parts)
+                months = self._summarise(table[run][own[0] : own[-1] + 1], self._parts)
                 found.append(self._join_parts(*(each[:, own - own[0]] for each in months))[1])
         return np.concatenate(found, axis=1)
 
@@ -145,9 +158,12 @@ class Reduction:
         extremes, lost = self._summarise(values, self.plan)
         self._check_totals(values, extremes, slice(None))
         covered = self.plan.dated_shares - lost
-        gappy = ((covered < 1 - SMALL_GAP) & ~np.isnan(extremes))[self.kept].any(axis=0)
-        if self.plan.has_seasons and gappy.any():
-            covered[:, gappy] = self._covered_risk(values.reshape(-1, values.shape[-1]), gappy)
+        short = (covered < 1 - SMALL_GAP) & ~np.isnan(extremes)
+        if self.plan.has_seasons and short[self.kept].any():
+            table = values.reshape(-1, values.shape[-1])
+            with quietly():
+                if (gappy := self._has_thin_month(table, short)).any():
+                    covered[:, gappy] = self._covered_risk(table, gappy)
         return self._finish(extremes, covered, values.shape[:-1])
 
     @property

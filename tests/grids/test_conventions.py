@@ -241,3 +241,20 @@ def test_a_variable_that_accumulates(chunks):
     data = daily().copy(data=amounts.groupby([DAYS.year, DAYS.month]).cumsum().values)
     with pytest.warns(sx.DataWarning, match="running totals"):
         grids.block_maxima(data.chunk(chunks) if chunks else data).compute(scheduler="synchronous")
+
+
+@pytest.mark.filterwarnings("ignore::skextreme.DataWarning")
+@pytest.mark.parametrize("options", [{}, {"window": 3}, {"start_month": 10}, {"months": [6, 7, 8]}])
+def test_scattered_and_seasonal_gaps_are_weighed_as_for_one_series(options, rng):
+    days = pd.date_range("1990-10", "2020-12-31").delete(slice(4000, 4031))
+    values = rng.gumbel(size=(len(days), 12)) + 5 * np.cos(
+        (days.day_of_year.values[:, None] - 200) / 58
+    )
+    values[rng.random(values.shape) < np.linspace(0, 0.09, 12) / options.get("window", 1)] = np.nan
+    for cell, first in enumerate(rng.integers(len(days), size=12)):
+        values[first : first + 8 * cell, cell] = np.nan
+    grid = xr.DataArray(values, {"time": days}, ("time", "cell"))
+    maxima = grids.block_maxima(grid, **options)
+    assert maxima.identical(grids.block_maxima(grid.chunk(time=3000), **options).compute())
+    for own, series in zip(maxima.values.T, values.T):
+        assert_allclose(own[~np.isnan(own)], sx.block_maxima(days, series, **options).y)

@@ -5,7 +5,6 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from skextreme._base.options import check_positive, is_number
 from skextreme._base.storage import stored_as
@@ -102,11 +101,13 @@ class Layout:
         for index, design in self.designs.items():
             shown = design.report if index in indices else design.report[:0]
             names += [f"{PREDICTOR_NAMES[index]}:{name}" for name in design.names[: len(shown)]]
-            blocks.append(shown * (sign * spread if index == LOCATION else 1))
+            blocks.append(np.zeros((len(shown), self.size)))
+            unit = sign * spread if index == LOCATION else 1
+            blocks[-1][:, self.coef_slices[index]] = shown * unit
             intercept = {LOCATION: sign * centre, LOG_SCALE: np.log(spread)}.get(index, 0.0)
             shifts.append(intercept * (np.arange(len(shown)) == 0))
             owners += [index] * len(shown)
-        linear = Coefficients(names, block_diag(*blocks), np.concatenate(shifts))
+        linear = Coefficients(names, np.concatenate(blocks), np.concatenate(shifts))
         factor = self.designs.get(LOG_MULTIPLIER)
         if not isinstance(factor, MultiplierDesign) or not factor.centred:
             return linear
