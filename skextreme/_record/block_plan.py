@@ -10,7 +10,7 @@ from skextreme._base.chunks import chunks
 from skextreme._base.options import check_integer, is_number
 from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
-from skextreme._record.calendar import Timeline, intervals_of, month_start
+from skextreme._record.calendar import Timeline, month_start
 from skextreme._record.durations import is_duration, read_days
 from skextreme._record.record import Record
 from skextreme._record.risk import SMALL_GAP, covered_risk
@@ -50,6 +50,11 @@ def _blocks(timeline: Timeline, block: Any, season: Array) -> tuple[Array, ...]:
     if block == "month":
         return months.ravel() / 12, starts.ravel(), ends.ravel(), (ends - starts).ravel()
     return months[:, -1] // 12 * 1.0, starts[:, 0], ends[:, -1], (ends - starts).sum(axis=1)
+
+
+def _count_from(starts: Array, days: Array) -> Array:
+    """Count the days, in order, from each of some rising `starts` to the next."""
+    return np.diff(np.searchsorted(days, starts), append=len(days))
 
 
 @dataclass(frozen=True)
@@ -97,8 +102,7 @@ class BlockPlan:
         assert self.months is not None
         assert self.local_days is not None
         starts, ends = self.months
-        index = intervals_of(self.local_days, starts.ravel())
-        counts, lengths = np.bincount(index, minlength=starts.size), ends - starts
+        counts, lengths = _count_from(starts.ravel(), self.local_days), ends - starts
         return replace(self, counts=counts, months=None), lengths / lengths.sum(axis=1)[:, None]
 
     def coverage_of_risk(self, values: Array, sign: float, by_time: Array) -> Array:
@@ -177,16 +181,16 @@ class BlockPlan:
         """
         as_given = r == 1 and len(self.rows) == len(values)
         remaining, found = values if as_given else values[self.rows], []
-        blocks = np.repeat(np.arange(len(self.counts)), self.counts)
-        positions = np.arange(len(remaining))[:, None]
+        ends = np.cumsum(self.counts)
         for rank in range(r):
             tops = np.repeat(self._reduce(np.fmax, remaining, np.nan), self.counts, axis=0)
             rows, series = np.divmod(np.flatnonzero(remaining == tops), values.shape[1])
             first = np.full((len(self.counts), values.shape[1]), len(tops))
-            np.minimum.at(first, (blocks[rows], series), rows)
-            found.append(np.r_[self.rows, -1][first])
+            np.minimum.at(first, (np.searchsorted(ends, rows, side="right"), series), rows)
+            found.append(np.where(first < len(tops), self.rows.take(first, mode="clip"), -1))
             if rank < r - 1:
                 chosen = np.repeat(first, self.counts, axis=0)
+                positions = np.arange(len(remaining))[:, None]
                 apart = np.abs(self.days[:, None] - np.r_[self.days, np.inf][chosen])
                 remaining[(positions == chosen) | (apart < separation - 1e-9)] = np.nan
                 if events is not None:
@@ -217,25 +221,26 @@ def plan_blocks(record: Record, block: Any, start_month: Any, months: Any) -> Bl
             "sampling",
         )
     inside = np.flatnonzero((ends > timeline.days[0]) & (starts <= timeline.days[-1]))
-    in_season = np.isin(timeline.months() % 12, season % 12) if len(season) < 12 else None
-    rows = np.arange(len(timeline.days)) if in_season is None else np.flatnonzero(in_season)
+    rows, days, durations = np.arange(len(timeline.days)), timeline.days, sampling.durations
+    instants = timeline.instants
+    if len(season) < 12:
+        rows = np.flatnonzero(np.isin(timeline.months() % 12, season % 12))
+        days, instants, durations = days[rows], instants[rows], durations[rows]
     if not rows.size:
         raise ValueError(f"No row falls in the months {months!r}.")
-    # The clock steps back when daylight saving ends; blocks must not.
-    days = np.maximum.accumulate(timeline.days[rows])
-    index = intervals_of(days, starts[inside])
+    if (days[1:] < days[:-1]).any():
+        # The clock steps back when daylight saving ends; blocks must not.
+        days = np.maximum.accumulate(days)
     per_year = 1.0 if block == "year" else float(len(season))
     if not named:
         per_year = timeline.year_length * len(season) / 12 / block
-    shares = sampling.durations[rows] / lengths[inside][index]
-    counts = np.bincount(index, minlength=len(inside))
+    counts = _count_from(starts[inside], days)
+    shares = durations / np.repeat(lengths[inside], counts)
     edges = None
     if block == "year":
         each = 12 * (labels[inside, None].astype(int) - season[-1] // 12) + season
         edges = (month_start(each, timeline.calendar), month_start(each + 1, timeline.calendar))
-    return BlockPlan(
-        labels[inside], rows, counts, shares, timeline.instants[rows], per_year, edges, days
-    )
+    return BlockPlan(labels[inside], rows, counts, shares, instants, per_year, edges, days)
 
 
 def check_coverage(min_coverage: Any) -> None:

@@ -34,6 +34,8 @@ def _refuse_missing(missing: Array, name: str) -> None:
 def _days(stamps: Any, name: str) -> Array:
     stamps = np.asarray(stamps)
     _refuse_missing(np.isnat(stamps), name)
+    if stamps.dtype == "datetime64[D]":
+        return stamps.view(np.int64).astype(float)
     return stamps.astype("datetime64[us]", copy=False).view(np.int64) / 86_400e6
 
 

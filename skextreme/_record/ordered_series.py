@@ -137,10 +137,9 @@ def order_members(instants: Array) -> tuple[Array, Array]:
     Rows that share a time belong to different members: those that follow each other in the table
     if it is laid out so, and otherwise the first, second, ... row of each time.
     """
-    gaps = np.diff(instants)
-    if (gaps > 0).all():
-        return np.arange(len(instants)), np.zeros(len(instants), int)
-    order = np.argsort(instants, kind="stable")
+    if (instants[1:] > instants[:-1]).all():
+        return np.arange(len(instants)), np.broadcast_to(0, len(instants))
+    order, gaps = np.argsort(instants, kind="stable"), np.diff(instants)
     firsts = np.r_[True, np.diff(instants[order]) > 0]
     positions = np.arange(len(order))
     member = positions - np.maximum.accumulate(np.where(firsts, positions, 0))

@@ -141,7 +141,7 @@ class Record:
     def in_time_order(self) -> "Record":
         """Sort the rows, count a repeated row once, and refuse two values for one time."""
         clock = self.clock
-        if (np.diff(clock) > 0).all():
+        if (clock[1:] > clock[:-1]).all():
             return self
         order = np.argsort(clock, kind="stable")
         repeats = np.flatnonzero(np.diff(clock[order]) == 0)
@@ -171,7 +171,7 @@ class Record:
         repeats = bool(member[-1])
         if repeats and self.kind in ("series", "events"):
             order, member = np.argsort(self.dates.instants, kind="stable"), 0 * member
-        dates = self.dates.take(order) if (np.diff(order) != 1).any() else self.dates
+        dates = self.dates.take(order) if (order[1:] < order[:-1]).any() else self.dates
         if repeats and self.kind == "series":
             dates = spread_over_steps(dates)
         return order, member, dates if repeats else dates.closing_leap_days()

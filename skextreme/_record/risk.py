@@ -7,12 +7,17 @@ from skextreme._base.typing import Array
 
 #: A year that has lost less of its time than this, two weeks, is judged by its time alone.
 SMALL_GAP = 0.04
-#: So is one whose gaps are scattered, and leave this share of every month.
-MOST_OF_A_MONTH = 0.75
+# So is one whose gaps are scattered, and leave this share of every month.
+_MOST_OF_A_MONTH = 0.75
 # The risk of a month is how often it passes this quantile of the years' extremes.
 _MILD_YEARS = 0.25
 # Months count by their risk only if it differs beyond this chance, over this many years.
 _BY_CHANCE, _FEWEST_YEARS = 1e-3, 10
+
+
+def has_thin_month(covered: Array, lengths: Array) -> Array:
+    """Mark the (..., series) years that lack much of a month; the arrays are `covered_risk`'s."""
+    return (covered / lengths[..., None]).min(axis=-2).round(4) < _MOST_OF_A_MONTH
 
 
 def covered_risk(extremes: Array, covered: Array, lengths: Array) -> Array:
@@ -34,5 +39,5 @@ def covered_risk(extremes: Array, covered: Array, lengths: Array) -> Array:
         risk = (counts + 0.5) / (exposure + 0.5 / mean_rate) * lengths[..., None]
         by_risk = (watched * risk).sum(axis=1) / risk.sum(axis=1)
     seasonal = (chdtrc(len(counts) - 1, statistic) < _BY_CHANCE) & (n_years >= _FEWEST_YEARS)
-    has_large_gap = (by_time < 1 - SMALL_GAP) & (watched.min(axis=1).round(4) < MOST_OF_A_MONTH)
+    has_large_gap = (by_time < 1 - SMALL_GAP) & has_thin_month(covered, lengths)
     return np.where(seasonal & has_large_gap, by_risk, by_time).round(6)

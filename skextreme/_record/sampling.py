@@ -62,7 +62,8 @@ def read_sampling(instants: Array) -> Sampling:
     """Analyse sorted times."""
     gaps = np.diff(instants)
     if gaps.size and gaps[0] > 0 and np.ptp(gaps) < 1e-9 * gaps[0] + 1e-10:
-        return Sampling(float(gaps.min()), np.r_[gaps, gaps.min()], gaps < 0, None, True)
+        step = float(gaps.min())
+        return Sampling(step, np.broadcast_to(step, len(instants)), gaps < 0, None, True)
     step = typical_step(gaps)
     steps, change = np.full(len(instants), step), None
     odd = (np.abs(gaps / step - 1) > 0.3) & (gaps > 0) & (gaps < 1.15 * max(step, 1))

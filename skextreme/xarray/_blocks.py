@@ -12,6 +12,7 @@ from skextreme._record.block_plan import check_coverage, plan_blocks, read_seaso
 from skextreme._record.record import Record
 from skextreme._record.running import read_window
 from skextreme.xarray._arrays import check_dims, xarray
+from skextreme.xarray._chunked_reduction import ChunkedReduction
 from skextreme.xarray._conventions import attributes_of_maxima, with_grid_mapping, with_valid_values
 from skextreme.xarray._reduction import Reduction
 from skextreme.xarray._times import read_timeline
@@ -94,8 +95,10 @@ def block_maxima(
     schedule = (timeline, record.sampling.step) if record.sampling.regular else None
     with quietly() as found:
         kept = np.flatnonzero(plan.report_dropped(usable, min_coverage))
+        in_memory = data.chunks is None
+        reduction = Reduction(plan, kept, sign, min_coverage, running, in_memory, schedule)
         maxima = xarray().apply_ufunc(
-            Reduction(plan, kept, sign, min_coverage, running, data.chunks is None, schedule),
+            reduction if in_memory else ChunkedReduction(reduction),
             _as_numbers(data),
             input_core_dims=[[dim]],
             output_core_dims=[[dim]],

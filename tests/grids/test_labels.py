@@ -179,7 +179,7 @@ def test_maxima_of_a_gappy_grid_are_those_of_a_table(tail, months, window):
 @pytest.mark.parametrize("order", ["C", "F"])
 @pytest.mark.parametrize("steady", [True, False])
 def test_a_block_read_in_pieces_has_the_same_maxima(tail, order, steady, rng, monkeypatch):
-    monkeypatch.setattr("skextreme.xarray._reduction._PIECE", 1)
+    monkeypatch.setattr("skextreme.xarray._reduction.PIECE", 1)
     days = DAYS[:1461] if steady else np.r_[DAYS[:500], DAYS[500:1461:2]]
     values = rng.gumbel(size=(len(days), 30))
     values[rng.random(values.shape) < np.linspace(0, 0.25, 30)] = np.nan
