@@ -28,5 +28,5 @@ def measure(n_sites):
 
 options = arguments(__doc__)
 header("sites of 60 years", "the fit, seconds", "every site's interval, seconds", "peak MB")
-for count in (5,) if options.quick else (50, 200, 900):
+for count in (5,) if options.quick else (50, 200, 1000, 5000, 20_000):
     measure(count)

@@ -10,6 +10,7 @@ from skextreme._base.typing import Array
 
 # Four gigabytes of floats.
 MAX_ARRAY_ELEMENTS = 500_000_000
+MAX_COEFFICIENTS = 2000
 
 
 def is_number(value: Any) -> bool:
@@ -76,6 +77,22 @@ def check_size(n_elements: float, what: str) -> None:
             f"{what} would need {n_elements:.3g} numbers at once, over the limit of "
             f"{MAX_ARRAY_ELEMENTS:.0e}. Ask for less in one call."
         )
+
+
+def check_coefficients(count: int, job: str = "") -> None:
+    """Refuse a model too large for dense linear algebra, or a `job` on it that needs that."""
+    if count <= MAX_COEFFICIENTS:
+        return
+    if job:
+        raise ValueError(
+            f"{job} takes at most {MAX_COEFFICIENTS} coefficients, and this model has {count}. "
+            "The default limits, and those by method='delta' or 'bootstrap', take any number."
+        )
+    raise ValueError(
+        f"These terms have {count} coefficients, over the limit of {MAX_COEFFICIENTS}. Use fewer "
+        "knots, columns or factor levels. Only the levels of one factor may pass it, in a fit by "
+        "likelihood with no spline and no collinear terms. RegionalRegressor has no such limit."
+    )
 
 
 def tail_sign(tail: Any) -> float:

@@ -12,6 +12,8 @@ import inspect
 from collections.abc import Callable
 from typing import Any, ClassVar, TypeVar
 
+from scipy import sparse
+
 from skextreme._base.public_names import PickledByPublicName, load_everything
 
 FORMAT = 3
@@ -22,6 +24,7 @@ UPGRADES: dict[int, Callable[[State], State]] = {}
 _Class = TypeVar("_Class", bound=type)
 _FIELDS: dict[type, tuple[str, tuple[str, ...]]] = {}
 _CLASSES: dict[str, type] = {}
+_SPARSE = "sparse rows"
 
 
 def stored_as(kind: str, *fields: str) -> Callable[[_Class], _Class]:
@@ -58,6 +61,9 @@ def to_plain(value: Any) -> Any:
     seen: dict[int, Any] = {}
 
     def convert(item: Any) -> Any:
+        if isinstance(item, sparse.csr_array):
+            parts = (item.data, item.indices, item.indptr)
+            return {"record": _SPARSE, "parts": parts, "shape": item.shape}
         if type(item) not in _FIELDS:
             return item
         kind, fields = _FIELDS[type(item)]
@@ -75,6 +81,8 @@ def kind_of(item: Any) -> str | None:
 def _restore(item: Any) -> Any:
     if kind_of(item) is None:
         return item
+    if item["record"] == _SPARSE:
+        return sparse.csr_array(item["parts"], item["shape"])
     restored: Any = object.__new__(_CLASSES[item["record"]])
     vars(restored).update({name: field for name, field in item.items() if name != "record"})
     if hasattr(restored, "rebuild"):

@@ -132,6 +132,13 @@ class Fit(ABC):
         plain.widened = False
         return plain
 
+    def site_by_site(self, covariates: Covariates, together: bool) -> "Fit":
+        """Return a view that is quicker for rows that are asked about singly, or else `together`.
+
+        Its errors at one pooled site need not be rightly related to those at another.
+        """
+        return self
+
     def series(self, index: int | Array) -> Self:
         """Return the fit of one series, or of some."""
         return self

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,18 +15,6 @@ from skextreme.distributions._multiplier import Multiplier
 PerRow = Callable[[Covariates], Array]
 # The share of a tilt that is kept, and a further one on the shape. Only short records need any.
 _TILTS = ((1, 0), (1, 2), (1, 4), (1, 8), (0.5, 0), (0, 0), (1, 16), (1, 32))
-
-
-class Sites(NamedTuple):
-    """A factor with many levels: its column of X, those levels, and each likelihood row's."""
-
-    position: int
-    levels: Array
-    of_rows: Array
-
-    def of(self, covariates: Covariates) -> Array:
-        """Return the site of each row."""
-        return np.searchsorted(self.levels, covariates.values[:, self.position])
 
 
 @dataclass(frozen=True)
@@ -55,8 +42,8 @@ class ProfileProblem:
     link: Multiplier | None = None
     #: A root of the coefficients' covariance where rows are dependent.
     sandwich_root: Array | None = None
-    #: Where one series pools many sites, with no penalty or prior.
-    sites: Sites | None = None
+    #: Where the fit's one series was split into a series for each site: the (1, row) rows' own.
+    series_of: PerRow | None = None
     #: The (series, coefficient) slope of what rows outside the likelihood add to r* times r.
     correction_slope: Array | None = None
 

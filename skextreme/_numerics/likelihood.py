@@ -14,14 +14,12 @@ from scipy import sparse
 
 from skextreme._base.chunks import chunks
 from skextreme._base.typing import Array
-from skextreme._numerics.linalg import add_diagonal
+from skextreme._numerics.linalg import add_diagonal, ascent_step
 from skextreme._numerics.pointwise import LogDensity, Pointwise, Tangent
 from skextreme._numerics.priors import Prior
 
 # Rows times problems evaluated at once: a dozen such arrays stay in the processor's caches.
 PIECE = 32_000
-# From this many columns on, it pays to look for rows that repeat.
-_MANY_COLUMNS = 48
 
 
 def pick(array: Any, series: Array, rows: slice = slice(None)) -> Any:
@@ -58,21 +56,10 @@ class Predictor:
         """Whether any coefficient moves it."""
         return self.coef_slice.stop > self.coef_slice.start
 
-    @cached_property
-    def _repeats(self) -> "tuple[Predictor, Array, Any] | None":
-        """Where many columns take few patterns, as a factor's do: it on those alone.
-
-        Each row's pattern follows, as an index and as a (row, pattern) matrix.
-        """
-        if self.columns is None or len(self.columns) > 1 or self.columns.shape[1] < _MANY_COLUMNS:
-            return None
-        count, n_rows = self.columns.shape[1:]
-        keys = np.random.default_rng(0).standard_normal(count) @ self.columns[0]
-        _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
-        if 4 * len(first) > n_rows:
-            return None
-        members = sparse.csr_matrix((np.ones(n_rows), pattern, np.arange(n_rows + 1)))
-        return Predictor(self.coef_slice, self.columns[:, :, first]), pattern, members
+    @property
+    def local(self) -> "Predictor":
+        """Its columns at one level of a factor, if it has many. Otherwise they are all its own."""
+        return self
 
     def piece(self, series: Array, rows: slice) -> "Predictor":
         """Select series and rows."""
@@ -88,9 +75,7 @@ class Predictor:
             assert self.offset is not None
             return self.offset
         own = coef[:, self.coef_slice]
-        if self._repeats is not None:
-            own = self._repeats[0](coef)[:, self._repeats[1]]
-        elif self.columns is not None:
+        if self.columns is not None:
             shared = len(self.columns) == 1
             own = own @ self.columns[0] if shared else (own[:, None, :] @ self.columns)[:, 0]
         return own if self.offset is None else own + self.offset
@@ -115,15 +100,24 @@ class Predictor:
         varies = last > first and np.ptp(columns) > 0
         return Predictor(slice(first, last), columns if varies else None, self(held))
 
+    def with_intercept(self) -> "Predictor":
+        """Borrow the coefficient before its own for an intercept."""
+        assert self.columns is not None
+        columns = np.concatenate([np.ones_like(self.columns[:, :1]), self.columns], axis=1)
+        return Predictor(slice(self.coef_slice.start - 1, self.coef_slice.stop), columns)
+
     def project(self, values: Array, ones: Array) -> Array:
         """Sum values over the rows, against each column."""
         if self.columns is None:
             return values @ ones
-        if self._repeats is not None:
-            return self._repeats[0].project(values @ self._repeats[2], ones)
         if len(self.columns) == 1:
             return values @ self.columns[0].T
         return (self.columns @ values[:, :, None])[:, :, 0]
+
+    def project_groups(self, values: Array, groups: Array) -> Array:
+        """Sum one series' values against each column, within each group of rows."""
+        members = sparse.csr_matrix((np.ones(len(groups)), (groups, np.arange(len(groups)))))
+        return members @ (self.dense(len(groups))[0] * values).T
 
     def weighted_project(self, values: Array, weights: Array, ones: Array) -> Array:
         """Project a product, without forming it where there is only an intercept."""
@@ -137,14 +131,21 @@ class Predictor:
             return self.project(weights, ones)[:, :, None]
         if self.columns is None:
             return other.project(weights, ones)[:, None, :]
-        if other is self and self._repeats is not None:
-            distinct, _, members = self._repeats
-            return distinct.gram(distinct, weights @ members, ones)
+        if other.local is not other:
+            return other.gram(self, weights, ones).swapaxes(1, 2)
         left, right = self.columns, other.columns
         if len(left) == len(right) == 1 and len(weights) > right.shape[1]:
             products = (left[0][:, None] * right[0]).reshape(-1, weights.shape[1])
             return (weights @ products.T).reshape(len(weights), left.shape[1], -1)
         return (left * weights[:, None, :]) @ right.transpose(0, 2, 1)
+
+    def least_squares(self, y: Array, weight: Array | None, ridge: Array | float) -> Array:
+        """Return the coefficients that fit each series best."""
+        ones = np.ones((y.shape[1], 1))
+        gram = self.gram(self, ones.T if weight is None else weight, ones)
+        gram = np.broadcast_to(gram, (len(y), *gram.shape[1:])).copy()
+        add_diagonal(gram, ridge)
+        return ascent_step(gram, self.project(y if weight is None else y * weight, ones))[0]
 
     def dense(self, n_rows: int) -> Array:
         """Return the columns, with an intercept written out."""
@@ -257,13 +258,11 @@ class Likelihood:
             total += prior(draws[:, position])[0]
         return np.where(np.isfinite(total), total, -np.inf)
 
-    def of_data(
+    def value_and_gradient(
         self, coef: Array, series: Array, visit: Visitor | None = None
-    ) -> tuple[Array, Array, Array]:
-        """Return the value, gradient and information of the data alone."""
-        n_problems, n_coef = coef.shape
-        value, gradient = np.zeros(n_problems), np.zeros((n_problems, n_coef))
-        information = np.zeros((n_problems, n_coef, n_coef))
+    ) -> tuple[Array, Array]:
+        """Return those of the data alone."""
+        value, gradient = np.zeros(len(coef)), np.zeros(coef.shape)
         for number, group in enumerate(self.groups):
             for part, span in group.spans(len(series)):
                 rows = group.select(series[part], span)
@@ -275,12 +274,26 @@ class Likelihood:
                 for predictor, score in zip(rows.predictors, point.score):
                     if predictor.free:
                         gradient[part, predictor.coef_slice] += predictor.project(score, ones)
-                for (i, j), weights in point.information.items():
-                    left, right = rows.predictors[i], rows.predictors[j]
-                    if left.free and right.free:
-                        information[part, left.coef_slice, right.coef_slice] += left.gram(
-                            right, weights, ones
-                        )
+        return value, gradient
+
+    def of_data(
+        self, coef: Array, series: Array, visit: Visitor | None = None
+    ) -> tuple[Array, Array, Array]:
+        """Return the value, gradient and information of the data alone."""
+        n_problems, n_coef = coef.shape
+        information = np.zeros((n_problems, n_coef, n_coef))
+
+        def add(number: int, part: slice, span: slice, rows: Rows, point: Pointwise) -> None:
+            if visit is not None:
+                visit(number, part, span, rows, point)
+            ones = np.ones((rows.y.shape[1], 1))
+            for (i, j), weights in point.information.items():
+                left, right = rows.predictors[i], rows.predictors[j]
+                if left.free and right.free:
+                    block = left.gram(right, weights, ones)
+                    information[part, left.coef_slice, right.coef_slice] += block
+
+        value, gradient = self.value_and_gradient(coef, series, add)
         # Predictors come in the order of their coefficients, so the upper triangle is whole.
         lower = np.tri(n_coef, k=-1, dtype=bool)
         return value, gradient, np.where(lower, information.transpose(0, 2, 1), information)
@@ -304,9 +317,14 @@ class Likelihood:
             tilt = pick(self.tilt, series)
             value += (tilt * coef).sum(axis=1)
             gradient += tilt
+        if self.priors:
+            self.add_priors(coef, value, gradient, np.einsum("pii->pi", information))
+        return value, gradient, information
+
+    def add_priors(self, coef: Array, value: Array, gradient: Array, diagonal: Array) -> None:
+        """Add the priors, in place, to the value, the gradient and the information's diagonal."""
         for position, prior in self.priors:
             log_density, slope, curvature = prior(coef[:, position])
             value += log_density
             gradient[:, position] += slope
-            information[:, position, position] += curvature
-        return value, gradient, information
+            diagonal[:, position] += curvature

@@ -45,13 +45,15 @@ def maximize(
     leap: bool = False,
     patient: bool = True,
     max_iter: int = 150,
+    solve: Callable[[Array, Array], tuple[Array, Array]] = ascent_step,
 ) -> Maxima:
     """Maximise every problem, each with its own step length.
 
     A problem is done when its squared distance from the maximum, in standard errors, is under
     `tolerance`. With `leap`, that last Newton step is taken without evaluating where it lands,
     which squares the error for free but leaves `information` one step old. Unless `patient`,
-    a problem is given up as soon as it creeps along a wall.
+    a problem is given up as soon as it creeps along a wall. `solve` finds a step from the
+    information, in whatever form the objective gives that.
     """
     n_problems = len(start)
     problems = np.arange(n_problems) if problems is None else problems
@@ -64,7 +66,7 @@ def maximize(
         moved = np.flatnonzero(np.isfinite(value + gradient.sum(axis=1)))
         gradient, information, waiting = gradient[moved], information[moved], moved[:0]
         for _ in range(max_iter):
-            direction, definite = ascent_step(information, gradient)
+            direction, definite = solve(information, gradient)
             distance = np.einsum("pi,pi->p", direction, gradient)
             done = distance < tolerance
             finished = done & definite

@@ -79,15 +79,11 @@ class Multiplier:
     def start(self, rows: Rows, size: int, ridge: Array, own: Callable[[Rows], Array]) -> Array:
         """Regress the logarithms on m's columns, and let `own` start from what that leaves."""
         m, gain = rows.predictors[_M], rows.predictors[_GAIN].offset
-        assert m.columns is not None
         least = _LEAST_SHARE * mean_size(rows.y, rows.weight)
         logarithms = np.log(np.maximum(np.abs(rows.y), least)) if self.power else rows.y / gain
-        # The coefficient before m's is borrowed for an intercept.
-        wider = slice(m.coef_slice.start - 1, m.coef_slice.stop)
-        columns = np.concatenate([np.ones_like(m.columns[:, :1]), m.columns], axis=1)
         slopes = np.zeros((len(rows.y), size))
         own_ridge = ridge * (np.arange(size) >= m.coef_slice.start)
-        starts.detrend(slopes, Predictor(wider, columns), logarithms, rows.weight, own_ridge)
+        starts.detrend(slopes, m.with_intercept(), logarithms, rows.weight, own_ridge)
         y = (rows.y - gain * m(slopes)) * np.exp(-self.power * m(slopes))
         coef = own(replace(rows, y=y))
         coef[:, m.coef_slice] = slopes[:, m.coef_slice]

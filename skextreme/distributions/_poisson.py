@@ -14,7 +14,7 @@ def poisson(
 ) -> Pointwise:
     """Return the Poisson-process log likelihood of the counts y."""
     (log_rate,) = predictors
-    expected = exposure * np.exp(log_rate)
+    y, expected = y if weight is None else y * weight, exposure * np.exp(log_rate)
     return Pointwise(y * log_rate - expected, (y - expected,), {(0, 0): expected + 0 * y})
 
 

@@ -1,12 +1,9 @@
 """Starting values that keep every observation inside the support."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from skextreme._base.typing import Array
 from skextreme._numerics.likelihood import Predictor, Rows
-from skextreme._numerics.linalg import add_diagonal, ascent_step
 from skextreme.distributions._lmoments import lmoments
 
 #: The starts that a family offers: from L-moments with and without the trend, then two shapes.
@@ -42,12 +39,8 @@ def detrend(
 ) -> Array:
     """Fit the location's coefficients by least squares, and return the residuals."""
     if location.columns is not None:
-        ones = np.ones((y.shape[1], 1))
-        gram = location.gram(location, ones.T if weight is None else weight, ones)
-        moments = location.project(y if weight is None else y * weight, ones)
-        gram = np.broadcast_to(gram, (len(y), *gram.shape[1:])).copy()
-        add_diagonal(gram, ridge[:, location.coef_slice] if ridge.shape[1] > 1 else 0.0)
-        coef[:, location.coef_slice] = ascent_step(gram, moments)[0]
+        ridges = ridge[:, location.coef_slice] if ridge.shape[1] > 1 else 0.0
+        coef[:, location.coef_slice] = location.least_squares(y, weight, ridges)
     elif location.free:
         return y
     return y - location(coef)
@@ -61,7 +54,7 @@ def detrended_lmoments(
     Odd attempts ignore the trend, which heavy tails can throw off.
     """
     coef, location = np.zeros((len(rows.y), size)), rows.predictors[0]
-    flat = replace(location, columns=None) if attempt % 2 else location
+    flat = Predictor(location.coef_slice, None, location.offset) if attempt % 2 else location
     ridge = np.zeros((1, 1)) if ridge is None else ridge
     return coef, *lmoments(detrend(coef, flat, rows.y, rows.weight, ridge), rows.weight)
 

@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from skextreme._base.options import MAX_COEFFICIENTS, check_coefficients, check_size
 from skextreme._base.storage import Storable
 from skextreme._base.typing import Array, Self
 from skextreme._base.warnings import warn
@@ -13,37 +14,38 @@ from skextreme._record.covariates import Covariates, looks_standardised
 from skextreme.terms._columns import ByLevel, Columns, Indicators
 
 Column = int | str
-MAX_COEFFICIENTS = 2000
 
 # Fractions with more distinct values than this are hardly the labels of groups.
 _MOST_MEASURED_LEVELS = 12
+# Thousands of levels with fewer rows than this each are measurements or row numbers.
+_FEWEST_ROWS_A_LEVEL = 3
+
+
+class Run(NamedTuple):
+    """Part of the coefficient that the user knows by a name: weights on some internal ones."""
+
+    name: str
+    start: int
+    weights: Array
 
 
 @dataclass(frozen=True)
 class Basis:
     """Well-scaled columns, their diagonal penalties, and how to report their coefficients.
 
-    `evaluate` maps covariate values to (column, row). The coefficient that the user knows as
-    `name` is ``reported[name] @ internal_coefficients``.
+    `evaluate` maps covariate values to (column, row).
     """
 
     evaluate: Columns
-    reported: dict[str, Array]
+    reported: list[Run]
     penalties: dict[str, Array] = field(default_factory=dict)
 
-    @property
-    def size(self) -> int:
-        """The number of columns."""
-        return len(next(iter(self.reported.values())))
-
-
-def check_coefficients(count: int) -> None:
-    """Refuse a model too large for dense linear algebra."""
-    if count > MAX_COEFFICIENTS:
-        raise ValueError(
-            f"These terms have {count} coefficients, over the limit of {MAX_COEFFICIENTS}. "
-            "Use fewer knots, columns or factor levels. For more sites, use RegionalRegressor."
-        )
+    @classmethod
+    def of(
+        cls, evaluate: Columns, rows: dict[str, Array], penalties: dict[str, Array] | None = None
+    ) -> "Basis":
+        """Return one whose coefficient `name` is ``rows[name] @ internal_coefficients``."""
+        return cls(evaluate, [Run(name, 0, row) for name, row in rows.items()], penalties or {})
 
 
 def factor_levels(covariates: Covariates, column: Column) -> tuple[Indicators, list[str]]:
@@ -51,14 +53,19 @@ def factor_levels(covariates: Covariates, column: Column) -> tuple[Indicators, l
     position = covariates.position(column)
     name, texts = covariates.names[position], covariates.levels.get(position)
     levels = np.unique(covariates.values[:, position])
-    check_coefficients(len(levels))
+    if len(levels) > max(MAX_COEFFICIENTS, len(covariates) / _FEWEST_ROWS_A_LEVEL):
+        raise ValueError(
+            f"Column {name!r} has {len(levels)} levels in {len(covariates)} rows. Past a limit of "
+            f"{MAX_COEFFICIENTS} coefficients, a factor needs {_FEWEST_ROWS_A_LEVEL} rows a level."
+        )
     labels = [f"{name}={texts[int(level)] if texts else format(level, '.12g')}" for level in levels]
     return Indicators(position, levels, name), labels
 
 
 def _repeat_by_level(basis: Basis, covariates: Covariates, column: Column) -> Basis:
     indicate, labels = factor_levels(covariates, column)
-    check_coefficients(len(labels) * basis.size)
+    check_coefficients(basis.evaluate.size * (len(labels) if basis.penalties else 1))
+    check_size(len(labels) * basis.evaluate.size**2, "A term for each level")
     position = covariates.position(column)
     is_measured = not covariates.is_factor(position) and (covariates.values[:, position] % 1).any()
     if is_measured and len(labels) > _MOST_MEASURED_LEVELS:
@@ -68,18 +75,18 @@ def _repeat_by_level(basis: Basis, covariates: Covariates, column: Column) -> Ba
             "product to X, or use Tensor. If they are labels, make the column categorical.",
             "terms",
         )
-    slots = np.eye(len(labels))
-    reported, penalties = {}, {}
-    for slot, label in zip(slots, labels):
-        for name, row in basis.reported.items():
+    reported, penalties = [], {}
+    for level, label in enumerate(labels):
+        for name, start, weights in basis.reported:
+            own = level * basis.evaluate.size + start
             if name != "intercept":
-                reported[f"{name}[{label}]"] = np.kron(slot, row)
-            elif slot[0]:
-                reported["intercept"] = np.kron(slot, row)
+                reported.append(Run(f"{name}[{label}]", own, weights))
+            elif level == 0:
+                reported.append(Run(name, own, weights))
             else:
-                reported[label] = np.kron(slot - slots[0], row)
+                reported += [Run(label, own, weights), Run(label, start, -weights)]
         for name, diagonal in basis.penalties.items():
-            penalties[f"{name}[{label}]"] = np.kron(slot, diagonal)
+            penalties[f"{name}[{label}]"] = np.kron(np.arange(len(labels)) == level, diagonal)
     return Basis(ByLevel(basis.evaluate, indicate), reported, penalties)
 
 

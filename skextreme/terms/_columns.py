@@ -1,15 +1,24 @@
 """The columns that fitted terms add to a design: each maps covariate values to (column, row)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from math import prod
+from typing import Any, Protocol
 
 import numpy as np
 
 from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 
-Columns = Callable[[Array], Array]
+
+class Columns(Protocol):
+    """Maps covariate values to (column, row)."""
+
+    @property
+    def size(self) -> int:
+        """The number of columns."""
+
+    def __call__(self, values: Array) -> Array:
+        """Return them."""
 
 
 @stored_as("powers", "position", "centre", "spread", "degree")
@@ -21,6 +30,11 @@ class Powers:
     centre: float
     spread: float
     degree: int
+
+    @property
+    def size(self) -> int:
+        """The number of columns."""
+        return self.degree
 
     def __call__(self, values: Array) -> Array:
         u = (values[:, self.position] - self.centre) / self.spread
@@ -37,6 +51,11 @@ class Hinges:
     position: int
     corners: Array
     spread: float
+
+    @property
+    def size(self) -> int:
+        """The number of columns."""
+        return len(self.corners)
 
     def __call__(self, values: Array) -> Array:
         columns = (values[:, self.position] - self.corners[:, None]) / self.spread
@@ -59,6 +78,11 @@ class Harmonics:
     period: float
     order: int
 
+    @property
+    def size(self) -> int:
+        """The number of columns."""
+        return 2 * self.order
+
     def __call__(self, values: Array) -> Array:
         return harmonics(values[:, self.position], self.period, self.order)
 
@@ -73,14 +97,18 @@ class Indicators:
     name: str
 
     def __call__(self, values: Array) -> Array:
-        matches = values[:, self.position] == self.levels[:, None]
-        known = matches.any(axis=0)
-        if not known.all():
+        return (self.codes(values) == np.arange(len(self.levels))[:, None]).astype(float)
+
+    def codes(self, values: Array) -> Array:
+        """Return the place of each row's level among the levels."""
+        column = values[:, self.position]
+        codes = np.searchsorted(self.levels, column).clip(max=len(self.levels) - 1)
+        if (unseen := self.levels[codes] != column).any():
             raise ValueError(
-                f"Column {self.name!r} has the level {values[known.argmin(), self.position]:g}, "
+                f"Column {self.name!r} has the level {column[unseen.argmax()]:g}, "
                 "which the fit did not see."
             )
-        return matches.astype(float)
+        return codes
 
 
 @stored_as("contrasts", "indicators")
@@ -89,6 +117,11 @@ class Contrasts:
     """The indicators of every level but the first."""
 
     indicators: Indicators
+
+    @property
+    def size(self) -> int:
+        """The number of columns."""
+        return len(self.indicators.levels) - 1
 
     def __call__(self, values: Array) -> Array:
         return self.indicators(values)[1:]
@@ -102,6 +135,11 @@ class ByLevel:
     columns: Columns
     indicators: Indicators
 
+    @property
+    def size(self) -> int:
+        """The number of columns."""
+        return len(self.indicators.levels) * self.columns.size
+
     def __call__(self, values: Array) -> Array:
         return (self.indicators(values)[:, None] * self.columns(values)).reshape(-1, len(values))
 
@@ -112,6 +150,11 @@ class Products:
     """The products of one spline function from each margin, but for the constant."""
 
     margins: list[Columns]
+
+    @property
+    def size(self) -> int:
+        """The number of columns."""
+        return prod(margin.size for margin in self.margins) - 1
 
     def __call__(self, values: Array) -> Array:
         columns = self.margins[0](values)

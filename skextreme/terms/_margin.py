@@ -50,6 +50,11 @@ class Margin:
         self.knots, self.coef = knots, np.c_[smooth, functions * np.copysign(1, functions[0])]
         self.penalty = np.r_[np.zeros(smooth.shape[1]), sizes[0] / sizes]
 
+    @property
+    def size(self) -> int:
+        """The number of functions."""
+        return self.coef.shape[1]
+
     def __call__(self, values: Array) -> Array:
         """Return (function, row), continuing linearly beyond the data."""
         u = (values[:, self.position] - self.origin) / self.width

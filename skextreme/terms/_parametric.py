@@ -12,6 +12,7 @@ from skextreme._record.covariates import Covariates
 from skextreme.terms._base import (
     Basis,
     Column,
+    Run,
     Term,
     factor_levels,
     numeric_column,
@@ -29,7 +30,7 @@ def power_basis(position: int, name: str, x: Array, degree: int) -> Basis:
         label: np.array([comb(k, j) * (-centre) ** max(k - j, 0) / spread**k for k in powers])
         for j, label in enumerate(names)
     }
-    return Basis(Powers(position, centre, spread, degree), reported)
+    return Basis.of(Powers(position, centre, spread, degree), reported)
 
 
 @dataclass(frozen=True, repr=False)
@@ -144,7 +145,7 @@ class PiecewiseLinear(Term):
         rows = np.eye(len(corners)) / spread
         names = [name, *(f"{name}>{corner:.12g}" for corner in self.breaks)]
         reported = {"intercept": -corners[0] * rows[0], **dict(zip(names, rows))}
-        return Basis(Hinges(position, corners, spread), reported)
+        return Basis.of(Hinges(position, corners, spread), reported)
 
 
 @dataclass(frozen=True, repr=False)
@@ -188,7 +189,7 @@ class Fourier(Term):
         phase = name if self.period == 1 else f"{name}/{self.period:g}"
         names = [f"{f}{k}({phase})" for k in range(1, self.order + 1) for f in ("cos", "sin")]
         reported = dict(zip(names, np.eye(len(names))))
-        return Basis(Harmonics(position, self.period, self.order), reported)
+        return Basis.of(Harmonics(position, self.period, self.order), reported)
 
 
 @dataclass(frozen=True, repr=False)
@@ -220,6 +221,5 @@ class Factor(Term):
 
     def _basis(self, covariates: Covariates) -> Basis:
         indicate, labels = factor_levels(covariates, self.column)
-        rows = np.eye(len(labels) - 1)
-        reported = {"intercept": np.zeros(len(rows)), **dict(zip(labels[1:], rows))}
-        return Basis(Contrasts(indicate), reported)
+        reported = [Run(label, k, np.ones(1)) for k, label in enumerate(labels[1:])]
+        return Basis(Contrasts(indicate), [Run("intercept", 0, np.zeros(0)), *reported])

@@ -6,14 +6,13 @@ from functools import reduce
 
 import numpy as np
 
-from skextreme._base.options import check_integer, check_positive
+from skextreme._base.options import check_coefficients, check_integer, check_positive
 from skextreme._base.typing import Array
 from skextreme._record.covariates import Covariates
 from skextreme.terms._base import (
     Basis,
     Column,
     Term,
-    check_coefficients,
     numeric_column,
     warn_of_odd_period,
 )
@@ -84,7 +83,7 @@ class Spline(Term):
             warn_of_odd_period(self, self.period, name, x)
             label = f"s({name} mod {self.period:g})"
             reported = _numbered(label, rows)
-        return Basis(Products([margin]), reported, {label: margin.penalty[1:]})
+        return Basis.of(Products([margin]), reported, {label: margin.penalty[1:]})
 
 
 @dataclass(frozen=True, repr=False)
@@ -138,4 +137,4 @@ class Tensor(Term):
             )[1:]
             for margin, (_, name, _) in zip(margins, found)
         }
-        return Basis(Products(list(margins)), _numbered(label, np.eye(size - 1)), penalties)
+        return Basis.of(Products(list(margins)), _numbered(label, np.eye(size - 1)), penalties)

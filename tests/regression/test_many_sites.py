@@ -1,51 +1,200 @@
-"""Limits at many pooled sites, against the profile of the whole likelihood."""
+"""Many pooled sites, against the same model with dense columns and the whole profile."""
+
+import pickle
+import tracemalloc
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from sklearn.base import clone
 
 import skextreme as sx
-from skextreme._estimators.regression import fit as regression_fit
-from skextreme._questions.intervals.by_site import split_by_site
-from skextreme.distributions import GEV
-from skextreme.terms import Factor, Linear
+from skextreme._base.warnings import quietly
+from skextreme.distributions import GEV, GPD
+from skextreme.inference import likelihood_ratio_test
+from skextreme.terms import Factor, Linear, Polynomial, Spline
 
 RNG = np.random.default_rng(0)
 X = np.indices((50, 100)).reshape(2, -1).T.astype(float)
 X = X[RNG.random(len(X)) < 0.85]
 Y = GEV(30, 8, 0.1).rvs(len(X), RNG) * (1 + X[:, 1] / 100)
 INDEX_FLOOD = {"location": "constant", "multiplier": [Factor(1)]}
+ROWS = [[49, 0], [49, 57]]
+
+
+@pytest.fixture
+def densely(monkeypatch):
+    """Fit a copy that knows nothing of levels."""
+
+    def fit(model, *data):
+        with monkeypatch.context() as patch:
+            patch.setattr("skextreme.terms._by_level.MANY_LEVELS", np.inf)
+            dense = clone(model).fit(*data)
+        assert not dense._fit.layout.local
+        return dense
+
+    return fit
+
+
+def distances(model, **method):
+    levels = sx.return_levels(model, ROWS, 100, confidence=0.95, **method)
+    periods = sx.return_periods(model, ROWS[1:], 100, confidence=0.95, **method)
+    logs = np.log([periods.lower / periods.period, periods.upper / periods.period])
+    return np.r_[np.ravel([levels.lower, levels.upper] - levels.level), logs.ravel()]
+
+
+def assert_same_fit(model, dense):
+    assert model.converged_
+    assert model.coef_names_ == dense.coef_names_
+    errors = np.sqrt(np.diag(dense.covariance_))
+    assert_allclose((model.coef_ - dense.coef_) / errors, 0, atol=1e-4)
+    assert_allclose(
+        (model.covariance_ - dense.covariance_) / np.outer(errors, errors), 0, atol=1e-4
+    )
+    assert_allclose(model.aic_, dense.aic_)
+    own, other = (each.summary().columns["std_error"] for each in (model, dense))
+    assert_allclose(own, other, rtol=1e-4)
+
+
+MODELS = {
+    "index flood": (sx.GEVRegressor(**INDEX_FLOOD), 0.005),
+    "dependent": (sx.GEVRegressor(**INDEX_FLOOD, dependent_within=0), 0.005),
+    "rounded": (sx.GEVRegressor(**INDEX_FLOOD, resolution=5.0), 0.005),
+    "own trends": (sx.GEVRegressor([Linear(0, by=1)], scale=[Factor(1)]), 0.005),
+    "shared scale": (sx.GEVRegressor([Factor(1), Linear(0)]), 0.03),
+    "trends": (sx.GEVRegressor([Linear(0)], scale=[Linear(0)], multiplier=[Factor(1)]), 0.005),
+    "own means": (sx.GEVRegressor([Factor(1)], scale=[Factor(1)], multiplier=[Linear(0)]), 0.005),
+    # The first site has no coefficient of its own, so it is like one that shares its scale.
+    "fixed scale": (sx.GEVRegressor(**INDEX_FLOOD, scale=8.0), 0.03),
+    # The whole profile takes the posterior's r*, and a site's the likelihood's.
+    "prior": (sx.GEVRegressor(**INDEX_FLOOD, shape_prior="geophysical"), 0.03),
+    "logarithms": (sx.BlockMaximaRegressor("log-pearson3", **INDEX_FLOOD), 0.005),
+}
+
+
+@pytest.mark.parametrize(("model", "share"), MODELS.values(), ids=MODELS)
+def test_each_sites_own_problem_gives_the_limits_of_the_whole(model, share, densely):
+    y = Y if model.resolution == "auto" else 5 * np.round(Y / 5)
+    model, dense = clone(model).fit(X, y), densely(model, X, y)
+    assert_same_fit(model, dense)
+    assert_allclose(distances(model, method="delta"), distances(dense, method="delta"), rtol=1e-4)
+    assert_allclose(distances(model), distances(dense), rtol=share)
+    assert model._fit._view_by_site.as_independent()._site_problem is not None
 
 
 @pytest.mark.parametrize(
-    ("model", "share"),
+    "model",
     [
-        (sx.GEVRegressor(**INDEX_FLOOD), 0.005),
-        (sx.GEVRegressor(**INDEX_FLOOD, dependent_within=0), 0.005),
-        (sx.GEVRegressor(**INDEX_FLOOD, resolution=5.0), 0.005),
-        (sx.GEVRegressor([Linear(0, by=1)], scale=[Factor(1)]), 0.005),
-        (sx.GEVRegressor([Factor(1), Linear(0)]), 0.03),
+        sx.GPDRegressor(2.0, scale=[Factor(1)], observations_per_year=10, run_length=0),
+        sx.GPDRegressor(
+            2.0, scale=[Factor(1)], rate=[Factor(1)], observations_per_year=10, run_length=0
+        ),
+        sx.PointProcessRegressor(
+            2.0, location=[Factor(1)], scale=[Factor(1)], observations_per_year=10, run_length=0
+        ),
     ],
-    ids=["index flood", "dependent", "rounded", "own trends", "shared scale"],
+    ids=["own scales", "own rates", "point process"],
 )
-def test_each_sites_own_problem_gives_the_limits_of_the_whole(model, share, monkeypatch):
-    model.fit(X, Y if model.resolution == "auto" else 5 * np.round(Y / 5))
-    with np.errstate(all="ignore"):
-        assert split_by_site(model._fit.as_independent().profile_problem()) is not None
-
-    def distances():
-        levels = sx.return_levels(model, [[49, 0], [49, 57]], 100, confidence=0.95)
-        periods = sx.return_periods(model, [[49, 57]], 100, confidence=0.95)
-        logs = np.log([periods.lower / periods.period, periods.upper / periods.period])
-        return np.r_[np.ravel([levels.lower, levels.upper] - levels.level), logs.ravel()]
-
-    quick = distances()
-    monkeypatch.setattr(regression_fit, "_MANY_SITES", np.inf)
-    assert_allclose(quick, distances(), rtol=share)
+def test_pooled_peaks_have_the_limits_of_the_whole(model, densely):
+    rows = np.repeat(X, 3, axis=0)
+    y = GPD(0, 2, 0.1).rvs(len(rows), 0) * (1 + rows[:, 1] / 100)
+    model, dense = clone(model).fit(rows, y), densely(model, rows, y)
+    assert_same_fit(model, dense)
+    found, whole = (sx.return_levels(m, ROWS, 100, confidence=0.95) for m in (model, dense))
+    assert model._fit._view_by_site._site_problem is not None
+    assert_allclose(found.upper - found.level, whole.upper - whole.level, rtol=0.005)
+    assert_allclose(found.lower - found.level, whole.lower - whole.level, rtol=0.005)
 
 
-def test_a_question_about_two_sites_profiles_the_whole(monkeypatch):
+@pytest.mark.parametrize(
+    "model",
+    [
+        sx.GEVRegressor([Polynomial(0, 2, by=1)], scale=[Factor(1), Linear(0)]),
+        sx.GEVRegressor([Factor(1), Factor(0)], scale=[Factor(0)]),
+        sx.GEVRegressor([Factor(1), Spline(0, n_knots=4)], scale=[Factor(1)]),
+    ],
+    ids=["own curves", "sites and years", "a spline"],
+)
+def test_other_terms_beside_the_factor_change_nothing(model, densely):
+    few = X[:, 1] < 58
+    model, dense = clone(model).fit(X[few], Y[few]), densely(model, X[few], Y[few])
+    assert_same_fit(model, dense)
+    found, whole = (sx.return_levels(m, ROWS[1:], 100, confidence=0.95) for m in (model, dense))
+    assert_allclose([found.lower, found.upper], [whole.lower, whole.upper], rtol=1e-5)
+
+
+def test_questions_that_span_sites_and_refits_are_those_of_the_dense_model(densely):
     model = sx.GEVRegressor(**INDEX_FLOOD).fit(X, Y)
-    found = sx.level_change(model, [[0, 3]], [[0, 80]], 50, confidence=0.9)
-    monkeypatch.setattr(regression_fit, "_MANY_SITES", np.inf)
-    assert found.upper == sx.level_change(model, [[0, 3]], [[0, 80]], 50, confidence=0.9).upper
+    dense = densely(model, X, Y)
+    for method in ({}, {"method": "delta"}, {"method": "bootstrap", "n_resamples": 20}):
+        seed = {"random_state": 0} if "n_resamples" in method else {}
+        found, whole = (
+            sx.level_change(each, [[0, 3]], [[0, 80]], 50, confidence=0.9, **method, **seed)
+            for each in (model, dense)
+        )
+        assert_allclose([found.lower, found.upper], [whole.lower, whole.upper], rtol=1e-5)
+
+
+def test_a_batch_of_networks_with_gaps_is_each_network_alone():
+    table = np.c_[Y, np.where(np.arange(len(Y)) % 7, Y[::-1], np.nan)]
+    model, known = sx.GEVRegressor([Factor(1)], scale=[Factor(1)]), ~np.isnan(table[:, 1])
+    ask = {"confidence": 0.9, "method": "delta"}
+    with quietly():
+        batch = sx.return_levels(sx.BatchRegressor(model).fit(X, table), ROWS, 100, **ask)
+        alone = sx.return_levels(model.fit(X[known], table[known, 1]), ROWS, 100, **ask)
+    assert_allclose(batch.upper[:, 1], alone.upper, rtol=1e-6)
+
+
+def test_redundant_terms_are_still_found():
+    with_height = np.c_[X, X[:, 1] ** 2]
+    with pytest.warns(UserWarning, match="collinear"):
+        sx.GEVRegressor([Factor(1), Linear(2)]).fit(with_height, Y)
+    with pytest.raises(ValueError, match="multiplier's x2 is redundant"):
+        sx.GEVRegressor([Factor(1)], scale=[Factor(1)], multiplier=[Linear(2)]).fit(
+            np.c_[X, X[:, 1] % 2], Y
+        )
+
+
+@pytest.fixture(scope="module")
+def network():
+    """3,000 sites of 20 years, with a trend of 0.5% a year."""
+    rows = np.indices((20, 3000)).reshape(2, -1).T.astype(float)
+    factor = (1 + rows[:, 1] / 3000) * np.exp(0.005 * rows[:, 0])
+    y = GEV(30, 8, 0.1).rvs(len(rows), 0) * factor
+    model = sx.GEVRegressor("constant", multiplier=[Factor(1), Linear(0)])
+    return model.fit(rows, y), rows, y, GEV(30, 8, 0.1).return_level(100) * factor
+
+
+def test_thousands_of_sites_are_fitted_covered_and_stored_in_linear_memory(network):
+    model, rows, y, truth = network
+    tracemalloc.start()
+    found = sx.return_levels(clone(model).fit(rows, y), rows[:3000:3], 100, confidence=0.9)
+    table = model.summary().columns
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    # One square matrix of the coefficients would be 72 MB.
+    assert peak < 60e6
+    assert found.method == "modified-profile"
+    covered = (found.lower[:, 0] < truth[:3000:3]) & (truth[:3000:3] < found.upper[:, 0])
+    assert covered.mean() == pytest.approx(0.9, abs=0.03)
+    assert table["estimate"][-1] == pytest.approx(0.005, abs=3 * table["std_error"][-1])
+    stored = pickle.dumps(model)
+    assert len(stored) < 5e6
+    assert b"scipy" not in stored
+    assert_allclose(pickle.loads(stored).summary().columns["std_error"], table["std_error"])
+
+
+def test_past_the_limit_what_needs_dense_algebra_says_so(network):
+    model, rows, y, _ = network
+    assert sx.level_change(model, [[19, 5]], [[0, 5]], 50, confidence=0.9).method != "delta"
+    assert sx.level_change(model, [[0, 9]], [[0, 5]], 50, confidence=0.9).method == "delta"
+    for refused in (
+        lambda: sx.level_change(model, [[0, 9]], [[0, 5]], 50, confidence=0.9, method="profile"),
+        lambda: sx.posterior(model),
+        lambda: likelihood_ratio_test(sx.GEVRegressor(**INDEX_FLOOD), model, rows, y),
+        lambda: sx.GEVRegressor([Factor(1), Spline(0)]).fit(rows, y),
+        lambda: sx.GEVRegressor([Factor(1), Linear(1)]).fit(rows, y),
+        lambda: sx.GEVRegressor([Factor(0)]).fit(y[:, None], y),
+    ):
+        with pytest.raises(ValueError, match="2000"):
+            refused()

@@ -58,7 +58,7 @@ def test_pooling_a_factors_rows_changes_nothing(monkeypatch):
         return [found.level, found.lower, found.upper]
 
     pooled = limits()
-    monkeypatch.setattr(likelihood, "_MANY_COLUMNS", 1000)
+    monkeypatch.setattr("skextreme.terms._by_level.MANY_LEVELS", 1000)
     assert_allclose(pooled, limits(), rtol=1e-7)
 
 

@@ -91,7 +91,7 @@ def test_approximate_leave_one_out_is_near_real_refits():
     model = SplineGEVRegressor(smoothing=0.3, shape=0.01, method="mle").fit(X, y)
     refits = [clone(model).fit(X, y, np.arange(100) != k).score(X[[k]], y[[k]]) for k in range(100)]
     fit = model._fit
-    maxima = Maxima(fit.solution.coef, None, fit.information(), None, None)
+    maxima = Maxima(fit.solution.coef, None, fit.errors.information(), None, None)
     approximate = leave_one_out(fit.likelihood(), maxima, np.zeros(1, int))[0] - 100 * np.log(
         fit.spread[0, 0]
     )

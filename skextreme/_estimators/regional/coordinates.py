@@ -70,9 +70,8 @@ class Coordinates:
             k for k in layout.designs if position in range(layout.size)[layout.coef_slices[k]]
         )
         design, place = layout.designs[index], position - layout.coef_slices[index].start
-        return (
-            f"{PREDICTOR_NAMES[index]}:{design.names[np.flatnonzero(design.report[:, place])[-1]]}"
-        )
+        reported = design.report @ (np.arange(len(design.sizes)) == place)
+        return f"{PREDICTOR_NAMES[index]}:{design.names[np.flatnonzero(reported)[-1]]}"
 
     def of_fit(self, fit: RegressionFit, coef: Array) -> Array:
         """Return (site, coordinate) from a fit's standardised coefficients."""
@@ -127,7 +126,9 @@ class Coordinates:
         columns, offsets = np.zeros((5, len(covariates), self.size)), np.zeros((5, 1, 1))
         for index in layout.designs:
             own = layout.columns(index, covariates.values[None])
-            columns[index, :, layout.coef_slices[index]] = 1 if own is None else own[0].T
+            columns[index, :, layout.coef_slices[index]] = (
+                layout.free_predictor(index, own).dense(1)[0].T
+            )
         for index, value in layout.fixed.items():
             offsets[index] = value
         if level is not None:

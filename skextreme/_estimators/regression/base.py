@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from skextreme._base.options import check_choice
+from skextreme._base.options import check_choice, check_coefficients
 from skextreme._base.table import Summary
 from skextreme._base.typing import Array, Self
 from skextreme._base.warnings import Finding
@@ -18,7 +18,6 @@ from skextreme._estimators.regression.layout import Layout
 from skextreme._estimators.regression.model import Model
 from skextreme._estimators.regressor import LikelihoodRegressor
 from skextreme._model.fit_set import FitSet
-from skextreme._numerics.linalg import inverse
 from skextreme._numerics.priors import Prior, read_prior
 from skextreme._record.covariates import Covariates
 from skextreme._record.record import Record
@@ -71,7 +70,9 @@ class PenalisedRegressor(LikelihoodRegressor, HasTerms):
             raise ValueError("Every parameter is fixed, so there is nothing to fit.")
         if prior is not None and SHAPE in layout.fixed:
             raise ValueError("shape_prior has no effect on a fixed shape: drop one of the two.")
-        if check_choice(self.method, "method", self._methods) == "lmoments":
+        if check_choice(self.method, "method", self._methods) != "mle":
+            check_coefficients(layout.size)
+        if self.method == "lmoments":
             constant = all(
                 layout.is_constant(index) for index in (LOG_SCALE, SHAPE, LOG_RATE, LOG_MULTIPLIER)
             )
@@ -113,15 +114,12 @@ class PenalisedRegressor(LikelihoodRegressor, HasTerms):
         self.smoothing_ = solution.smoothing[0]
         self.n_iter_ = int(solution.n_iter[0])
         # A constant rate is not counted, as its likelihood is not.
-        self.edf_ = float(fit.degrees_of_freedom().sum() - (LOG_RATE in layout.designs))
+        self.edf_ = float(fit.errors.degrees_of_freedom().sum() - (LOG_RATE in layout.designs))
         self.log_likelihood_ = float(fit.log_likelihood[0])
         count = fit.sample.weights()[0, :: fit.sample.order].sum()
         freedom = self.edf_
         if fit.groups is not None and self.converged_ and not fit.by_moments:
-            # Takeuchi's count: dependent rows let each coefficient gain more by chance.
-            scores, information = fit.group_influence()
-            freedom = float(np.sum(scores @ inverse(information[None])[0] * scores))
-            count = fit.group_counts()[0]
+            freedom, count = float(fit.errors.dependent_freedom()[0]), fit.group_counts()[0]
         self.aic_ = 2 * freedom - 2 * self.log_likelihood_
         self.bic_ = float(np.log(count) * freedom - 2 * self.log_likelihood_)
 
@@ -178,12 +176,14 @@ class PenalisedRegressor(LikelihoodRegressor, HasTerms):
             facts[name] = f"fixed at {getattr(self, name):g}"
         how = f" ({self.smoothing})" if isinstance(self.smoothing, str) else ""
         for name, value, diagonal in zip(layout.penalty_names, self.smoothing_, layout.penalties):
-            freedom = fit.degrees_of_freedom()[0, diagonal > 0].sum()
+            freedom = fit.errors.degrees_of_freedom()[0, diagonal > 0].sum()
             facts[name] = f"smoothing {value:.4g}{how}, {freedom:.2f} edf of curvature"
         facts |= {"log likelihood": self.log_likelihood_, "edf": self.edf_}
         facts |= {"AIC": self.aic_, "BIC": self.bic_}
-        names, values, _ = self._report(None)
-        errors = np.sqrt(np.diag(self._covariance(None)))
-        shown = fit.coefficients(0).matrix[:, ~layout.penalties.any(axis=0)].any(axis=1)
+        names, values, jacobian = self._report(None)
+        errors = (
+            np.sqrt(fit.variances(jacobian)[0]) if self.converged_ else np.full(len(names), np.inf)
+        )
+        shown = abs(fit.coefficients(0).matrix) @ ~layout.penalties.any(axis=0) > 0
         table = {"coefficient": np.array(names), "estimate": values, "std_error": errors}
         return Summary.of(type(self).__name__, facts, {k: v[shown] for k, v in table.items()})

@@ -3,8 +3,8 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import sparse
 
+from skextreme._base.options import check_size
 from skextreme._base.typing import Array
 from skextreme._estimators.regression.model import Model
 from skextreme._estimators.regression.solve import Solution, moderate_ridge, solve
@@ -24,19 +24,17 @@ def group_scores(likelihood: Likelihood, coef: Array, groups: Array | None) -> A
     (rows,), alone = likelihood.groups, groups is None
     n_rows = rows.y.shape[1]
     groups = np.arange(n_rows) if groups is None else groups
-    members = sparse.csr_matrix((np.ones(n_rows), (groups, np.arange(n_rows))))
-    scores = np.zeros((len(coef), members.shape[0], coef.shape[1]))
+    check_size(coef.size * (groups.max() + 1), "The groups' scores")
+    scores = np.zeros((len(coef), groups.max() + 1, coef.shape[1]))
     for k in range(len(coef)):
         weight = np.ones((1, n_rows)) if rows.weight is None else rows.weight
-        present = members @ weight[k % len(weight)] > 0
+        present = np.bincount(groups, np.broadcast_to(weight[k % len(weight)], n_rows)) > 0
         own = rows.select(np.array([k]))
         with np.errstate(all="ignore"):
             point = own.pointwise(coef[k : k + 1])
         for predictor, score in zip(own.predictors, point.score):
             if predictor.free:
-                scores[k, :, predictor.coef_slice] = (
-                    members @ (predictor.dense(n_rows) * score)[0].T
-                )
+                scores[k, :, predictor.coef_slice] = predictor.project_groups(score[0], groups)
         if alone:
             scores[k, present] /= np.sqrt(weight[k % len(weight), present, None])
         # Under a penalty the scores do not sum to zero.
@@ -45,16 +43,14 @@ def group_scores(likelihood: Likelihood, coef: Array, groups: Array | None) -> A
     return np.nan_to_num(scores)
 
 
-def sandwich_root(likelihood: Likelihood, coef: Array, information: Array, groups: Array) -> Array:
-    """Return a root of the covariance. Penalties and priors count as further independent data."""
+def meat_root(likelihood: Likelihood, coef: Array, groups: Array) -> Array:
+    """Return (series, source, coefficient). Penalties and priors count as independent data."""
     of_priors = np.zeros(coef.shape) + (0 if likelihood.penalty is None else likelihood.penalty)
     for position, prior in likelihood.priors:
         of_priors[:, position] += np.maximum(prior(coef[:, position])[2], 0)
-    priors = np.sqrt(of_priors)[:, :, None] * np.eye(coef.shape[1])[:, of_priors.any(axis=0)]
-    meat = np.concatenate(
-        [group_scores(likelihood, coef, groups).transpose(0, 2, 1), priors], axis=2
-    )
-    return inverse(information) @ meat
+    held = np.flatnonzero(of_priors.any(axis=0))[:, None] == np.arange(coef.shape[1])
+    priors = np.sqrt(of_priors)[:, None] * held
+    return np.concatenate([group_scores(likelihood, coef, groups), priors], axis=1)
 
 
 def _design_effect(model: Model, sample: Sample, solution: Solution) -> Array:

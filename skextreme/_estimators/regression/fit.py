@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 
 from skextreme._base.bounds import mirrored
+from skextreme._base.options import MAX_COEFFICIENTS, check_coefficients
 from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array, Self
 from skextreme._base.warnings import Finding, warn
+from skextreme._estimators.regression.by_site import split_by_site
 from skextreme._estimators.regression.curvature import (
     given_the_curvature,
     may_miss_bends,
     with_unseen_bends,
 )
-from skextreme._estimators.regression.dependence import group_scores, sandwich_root, solve_dependent
+from skextreme._estimators.regression.dependence import solve_dependent
+from skextreme._estimators.regression.errors import CoefficientErrors, LevelErrors
 from skextreme._estimators.regression.expected_moments import expected_moments_root
 from skextreme._estimators.regression.model import Model
 from skextreme._estimators.regression.solve import Solution, solve
@@ -24,15 +27,14 @@ from skextreme._model.coefficients import Coefficients
 from skextreme._model.fit import PROFILES, ParametricFit
 from skextreme._model.peak_samples import highest_peaks
 from skextreme._model.predictions import check_settled
-from skextreme._model.profile_problem import ProfileProblem, Sites
+from skextreme._model.profile_problem import ProfileProblem
 from skextreme._model.resampling import Resampling
 from skextreme._model.sample import Sample
 from skextreme._model.scoring import mean_logpdf
 from skextreme._model.simulation import map_simulations
 from skextreme._model.status import Status, convergence_findings
 from skextreme._numerics.likelihood import Likelihood, pick
-from skextreme._numerics.linalg import inverse, inverse_root, made_definite, matrix_root
-from skextreme._numerics.marginal import LEAST_SMOOTHING, MarginalSearch, smoothing_drift
+from skextreme._numerics.linalg import matrix_root
 from skextreme._numerics.rate import KernelRate
 from skextreme._record.covariates import Covariates
 from skextreme.distributions._predictors import (
@@ -46,8 +48,6 @@ from skextreme.distributions._predictors import (
 
 # With this many extremes for each unpenalised coefficient, the profile and delta agree.
 _MANY_EXTREMES = 1000
-# With this many levels of a factor, and rows, the likelihood of all but one is nearly quadratic.
-_MANY_SITES, _MANY_POOLED_ROWS = 100, 4000
 # Enough refits for standard errors good to 3%.
 _LMOMENT_RESAMPLES = 500
 # A row is far outside beyond this many times the range of the record: 2100, from 25 years.
@@ -60,6 +60,9 @@ _FITTED_BY_ROOM = ((1.9, 3.8, 6.5), (0.28, 0.65, 1.0))
 @stored_as("regression fit", "model", "sample", "centre", "spread", "solution")
 class RegressionFit(ParametricFit):
     """Coefficients for standardised data, with the centre and spread that undo it."""
+
+    #: Whether it is only asked about one site at a time, and need not relate the sites' errors.
+    _site_by_site = False
 
     def __init__(self, model: Model, sample: Sample, solution: Solution | None = None) -> None:
         self.model, self.sample = model, sample
@@ -108,7 +111,11 @@ class RegressionFit(ParametricFit):
         if self.by_moments:
             return "adjusted-delta" if self._has_moment_equations else "bootstrap"
         count = self.sample.counts().min() / (~self.layout.penalties.any(axis=0)).sum()
-        return "delta" if count > _MANY_EXTREMES else "modified-profile"
+        return "delta" if count > _MANY_EXTREMES or not self._can_profile else "modified-profile"
+
+    @property
+    def _can_profile(self) -> bool:
+        return self.layout.size <= MAX_COEFFICIENTS or self._site_problem is not None
 
     @property
     def log_likelihood(self) -> Array:
@@ -141,43 +148,15 @@ class RegressionFit(ParametricFit):
             window, self.training.values, sample.exposure.by_row()[0], sample.rows, sample.weights()
         )
 
+    @cached_property
+    def errors(self) -> CoefficientErrors:
+        """What the likelihood says of the coefficients' errors."""
+        kind = LevelErrors if self.layout.by_level else CoefficientErrors
+        return kind(self.model, self.sample, self.solution)
+
     def likelihood(self) -> Likelihood:
-        """Rebuild the penalised likelihood, which is too large to keep for a million series."""
-        likelihood = self.model.likelihood(self.sample)[0]
-        if len(self.layout.penalties):
-            likelihood.penalty = self.solution.smoothing @ self.layout.penalties
-        return likelihood
-
-    def information(self) -> Array:
-        """Return the penalised information (series, coefficient, coefficient)."""
-        with np.errstate(all="ignore"):
-            return self.likelihood()(self.solution.coef, np.arange(len(self.sample)))[2]
-
-    def _marginal_information(self) -> Array:
-        """Return it with the marginal likelihood's own curvature in the outer coefficients."""
-        information, outer, layout = self.information(), self.model.outer, self.layout
-        if not outer.size:
-            return information
-        search = MarginalSearch(
-            self.likelihood(), layout.penalties, outer, self.solution.coef, layout.step_limit
-        )
-        with np.errstate(all="ignore"):
-            own = search.outer_information(np.log(self.solution.smoothing.clip(LEAST_SMOOTHING)))
-        rows = information[:, search.inner]
-        cross = rows[:, :, outer]
-        shared = cross.transpose(0, 2, 1) @ inverse(rows[:, :, search.inner]) @ cross
-        information[:, outer[:, None], outer] = made_definite(own) + shared
-        return information
-
-    def degrees_of_freedom(self) -> Array:
-        """Return each (series, coefficient)'s share of the effective degrees of freedom."""
-        freedom = np.ones(self.solution.coef.shape)
-        if len(self.layout.penalties):
-            inner = np.setdiff1d(np.arange(self.layout.size), self.model.outer)
-            variances = np.einsum("sii->si", inverse(self.information()[:, inner][:, :, inner]))
-            penalty = self.solution.smoothing @ self.layout.penalties
-            freedom[:, inner] = np.clip(1 - variances * penalty[:, inner], 0, 1)
-        return freedom
+        """Return the penalised likelihood."""
+        return self.errors.likelihood()
 
     def coefficient_root(self) -> Array:
         """Return R (series, coefficient, source), with R @ R.T the coefficients' covariance."""
@@ -189,19 +168,18 @@ class RegressionFit(ParametricFit):
         elif self.by_moments:
             root = np.array([self.series(k)._simulated_root() for k in range(len(self.sample))])
         else:
-            information, solution = self._marginal_information(), self.solution
-            if self.groups is None:
-                root = inverse_root(information)
-            else:
-                groups = self.groups[self.sample.rows[0]]
-                root = sandwich_root(self.likelihood(), solution.coef, information, groups)
-            if solution.smoothing.size and np.isfinite(solution.curvature).all():
-                parts = solution.smoothing[:, :, None] * self.layout.penalties
-                drift = smoothing_drift(information, solution.coef, parts, solution.curvature)
-                root = np.concatenate([root, drift], axis=2)
+            root = self.errors.root()
         if len(root) == 1:
             vars(self)["_root"] = root
         return root
+
+    def variances(self, matrix: Any) -> Array:
+        """Return the (series, row) variances of a sparse or dense ``matrix @ coef``."""
+        if isinstance(self.errors, LevelErrors) and self.groups is None and not self.by_moments:
+            return self.errors.inverse.variances(matrix)
+        root = self.coefficient_root()
+        moves = matrix @ root.swapaxes(0, 1).reshape(self.layout.size, -1)
+        return np.square(moves.reshape(len(moves), len(root), -1)).sum(axis=2).T
 
     def _simulated_root(self) -> Array:
         """L-moment estimates have no information matrix: use refits with a fixed seed."""
@@ -261,21 +239,30 @@ class RegressionFit(ParametricFit):
             predictors[LOCATION] = self.sample.at_rows(levels)
         return predictors
 
-    def _jacobian(self, covariates: Covariates) -> Array:
-        count = 5 if self.model.link else 4
-        jacobian = np.zeros((count, len(self.sample), len(covariates), self.layout.size))
+    def _jacobian(self, covariates: Covariates, local: bool = False) -> Array:
+        """Return how the model's coefficients, or each row's `local` ones, move the predictors."""
+        compact = self._by_level.compact if local else None
+        size = self.layout.size if compact is None else len(compact.map.shared)
+        jacobian = np.zeros((5 if self.model.link else 4, len(self.sample), len(covariates), size))
         for index in self.layout.designs:
             if index != LOG_RATE or self._kernel_rate is None:
                 columns = self.model.columns(index, covariates.by_series)
-                jacobian[index, ..., self.layout.coef_slices[index]] = (
-                    1 if columns is None else columns.transpose(0, 2, 1)
-                )
+                predictor = self.layout.free_predictor(index, columns)
+                own = predictor.coef_slice if compact is None else compact.local_slice(predictor)
+                predictor = predictor if compact is None else predictor.local
+                jacobian[index, ..., own] = predictor.dense(1).transpose(0, 2, 1)
         jacobian[LOCATION] *= self.spread[:, :, None]
         return jacobian
 
+    @property
+    def _by_level(self) -> LevelErrors:
+        assert isinstance(self.errors, LevelErrors)
+        return self.errors
+
     def covariance_factor(self, covariates: Covariates) -> Array:
         """Return (4, series, row, source)."""
-        return self._through_link(self._factor(self.coefficient_root(), covariates), covariates)
+        root = None if self._site_by_site and self.groups is None else self.coefficient_root()
+        return self._through_link(self._factor(root, covariates), covariates)
 
     def _through_link(self, moves: Array, covariates: Covariates) -> Array:
         link = self.model.link
@@ -283,15 +270,14 @@ class RegressionFit(ParametricFit):
 
     def tangent_space(self, covariates: Covariates) -> Array:
         """Return (4 * row, coefficient), with the location in units of the data's spread."""
+        check_coefficients(self.layout.size, "A likelihood-ratio test")
         jacobian = self._through_link(self._jacobian(covariates), covariates)[:, 0]
         jacobian[LOCATION] /= self.spread[0, 0]
         return jacobian.reshape(-1, self.layout.size)
 
     def group_influence(self) -> tuple[Array, Array]:
         """Return the scores and the penalised information."""
-        rows = self.sample.rows[0]
-        groups = None if self.groups is None else self.groups[rows]
-        return group_scores(self.likelihood(), self.solution.coef, groups)[0], self.information()[0]
+        return self.errors.scores()[0], self.errors.information()[0]
 
     def as_independent(self) -> "RegressionFit":
         """Return the same fit without its groups."""
@@ -301,8 +287,13 @@ class RegressionFit(ParametricFit):
     def _independent(self) -> "RegressionFit":
         return self._with(replace(self.model, groups=None), self.sample, self.solution)
 
-    def _factor(self, root: Array, covariates: Covariates) -> Array:
-        factor = self._jacobian(covariates) @ root
+    def _factor(self, root: Array | None, covariates: Covariates) -> Array:
+        """Carry a root of the covariance to the predictors; None stands for each site's own."""
+        if self.layout.by_level:
+            roots = self._by_level.roots_at(covariates, root)
+            factor = np.einsum("asrl,srlq->asrq", self._jacobian(covariates, local=True), roots)
+        else:
+            factor = self._jacobian(covariates) @ root
         if self._kernel_rate is None:
             return factor
         own = self._kernel_rate.covariance_factor(covariates.values)
@@ -327,7 +318,7 @@ class RegressionFit(ParametricFit):
         highest = highest_peaks(self.sample, self.model.threshold)
         if highest is None:
             return None
-        return RegressionFit(replace(self.model, threshold=highest[1]), highest[0])
+        return self._with(replace(self.model, threshold=highest[1]), highest[0], None)
 
     def stationary(self) -> "RegressionFit":
         """Fit the same sample with every free parameter constant."""
@@ -345,6 +336,7 @@ class RegressionFit(ParametricFit):
 
     def model_space(self, covariates: Covariates) -> dict[str, Any]:
         """Return each predictor's fixed value or design."""
+        check_coefficients(self.layout.size, "A likelihood-ratio test")
         space: dict[str, Any] = {
             PREDICTOR_NAMES[k]: value for k, value in self.layout.fixed.items()
         }
@@ -373,6 +365,7 @@ class RegressionFit(ParametricFit):
         """Return the penalised likelihood at the smoothing chosen, and a kernel rate's errors."""
         if self.by_moments:
             return None
+        check_coefficients(self.layout.size, "A posterior")
         no_sources = np.zeros((len(self.sample), self.layout.size, 0))
         of_rate = None if self._kernel_rate is None else partial(self._factor, no_sources)
         sandwich = None if self.groups is None else self.coefficient_root()
@@ -391,12 +384,15 @@ class RegressionFit(ParametricFit):
         """Return the likelihood to profile; fits by moments have none."""
         if self.by_moments:
             return None
+        if self._site_problem is not None:
+            return self._site_problem
+        check_coefficients(self.layout.size, "A profile of the whole likelihood")
         problem, model, solution = self._whole_problem(), self.model, self.solution
         if model.outer.size:
-            freedom, widened = self.degrees_of_freedom(), self.widened
+            freedom, widened = self.errors.degrees_of_freedom(), self.widened
             return given_the_curvature(problem, model, solution, freedom, self._factor, widened)
         if not solution.smoothing.size:
-            return replace(problem, sites=self._sites())
+            return problem
         drift = self.coefficient_root()[..., self.layout.size :]
         if self.widened and may_miss_bends(model):
             return with_unseen_bends(problem, model, solution, drift, self._factor)
@@ -404,18 +400,29 @@ class RegressionFit(ParametricFit):
             return problem
         return replace(problem, other_errors=partial(self._factor, drift))
 
-    def _sites(self) -> Sites | None:
-        """Return the factor with the most levels, if there are enough for each to count little."""
-        designs = self.layout.designs.values()
-        factors = [factor for design in designs for factor in design.factors()]
-        largest = max(factors, key=lambda factor: len(factor.levels), default=None)
-        plain = len(self.sample) == 1 and self.model.prior is None
-        if not plain or self.scheme.counts_clusters or largest is None:
+    def site_by_site(self, covariates: Covariates, together: bool) -> "RegressionFit":
+        """Return the quicker view of a pooled fit, unless rows asked `together` span its sites."""
+        factor = self.layout.factor
+        if factor is None or not self.layout.by_level or self.by_moments:
+            return self
+        spans = together and np.ptp(covariates.by_series[..., factor.position], axis=1).any()
+        return self if spans else self._view_by_site
+
+    @cached_property
+    def _view_by_site(self) -> "RegressionFit":
+        view = self._with(self.model, self.sample, self.solution)
+        view._site_by_site, view.errors = True, self.errors
+        return view
+
+    @cached_property
+    def _site_problem(self) -> ProfileProblem | None:
+        if not self._site_by_site or len(self.sample) > 1:
             return None
-        values = self.training.values[self.sample.rows[0], largest.position]
-        sites = Sites(largest.position, *np.unique(values, return_inverse=True))
-        many = len(sites.levels) == len(largest.levels) >= _MANY_SITES
-        return sites if many and len(values) >= _MANY_POOLED_ROWS else None
+        errors = self._by_level
+        problem = replace(self._whole_problem(), jacobian=partial(self._jacobian, local=True))
+        return split_by_site(
+            replace(problem, series_of=errors.levels_of), errors.compact, errors.inverse
+        )
 
     def series(self, index: int | Array) -> "RegressionFit":
         """Return the fit of one series, or of some."""
@@ -430,9 +437,9 @@ class RegressionFit(ParametricFit):
         parts = (getattr(self.solution, field.name)[chosen] for field in fields(Solution))
         return self._with(model, self.sample.series(chosen), Solution(*parts))
 
-    def _with(self, model: Model, sample: Sample, solution: Solution) -> "RegressionFit":
+    def _with(self, model: Model, sample: Sample, solution: Solution | None) -> "RegressionFit":
         fit = RegressionFit(model, sample, solution)
-        fit.widened = self.widened
+        fit.widened, fit._site_by_site = self.widened, self._site_by_site
         return fit
 
     def chance_of_a_fit(self) -> Array:
@@ -441,7 +448,7 @@ class RegressionFit(ParametricFit):
         if np.isinf(limit) or not self.model.free_shape or self.flexible:
             return super().chance_of_a_fit()
         position = self.layout.coef_slices[SHAPE].start
-        error = np.linalg.norm(self.coefficient_root()[:, position], axis=1)
+        error = np.sqrt(self.variances(np.eye(1, self.layout.size, position))[:, 0])
         room = 1 - (np.abs(self.solution.coef[:, position]) + 2 * error) / limit
         return np.interp(room * self.sample.counts() / self.layout.size, *_FITTED_BY_ROOM)
 
@@ -498,5 +505,6 @@ class RegressionFit(ParametricFit):
     def without_allowances(self) -> Self:
         """Leave the fit without groups to be made anew."""
         plain = super().without_allowances()
-        vars(plain).pop("_independent", None)
+        for name in ("_independent", "_view_by_site"):
+            vars(plain).pop(name, None)
         return plain

@@ -13,8 +13,8 @@ from skextreme._base.typing import Array, Self
 from skextreme._base.warnings import report
 from skextreme._estimators.regression.base import PenalisedRegressor
 from skextreme._estimators.regression.block_fits import fit_blocks
-from skextreme._estimators.regression.layout import read_layout
 from skextreme._estimators.regression.model import Model
+from skextreme._estimators.regression.read_layout import read_layout
 from skextreme._model.block_checks import check_spacing
 from skextreme._model.fit_set import FitSet
 from skextreme._model.sample import refuse_unfittable

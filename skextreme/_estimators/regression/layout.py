@@ -5,11 +5,12 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from skextreme._base.options import check_positive, is_number
+from skextreme._base.options import check_coefficients
 from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
-from skextreme._model.coefficients import Coefficients
+from skextreme._model.coefficients import Coefficients, plus_outer
 from skextreme._model.schemes.scheme import Scheme
 from skextreme._numerics.likelihood import Predictor
 from skextreme._record.covariates import Covariates
@@ -22,10 +23,21 @@ from skextreme.distributions._predictors import (
     PREDICTOR_NAMES,
     STEP_LIMITS,
 )
-from skextreme.terms._base import check_coefficients
-from skextreme.terms._design import Design, MultiplierDesign, read_terms
+from skextreme.terms._by_level import largest_factor
+from skextreme.terms._design import Design, MultiplierDesign
 
 _ALL = range(len(PARAMETERS))
+
+
+def _block_diagonal(blocks: list[Any]) -> Any:
+    if any(map(sparse.issparse, blocks)):
+        return sparse.csr_array(sparse.block_diag(blocks))
+    # scipy's dense one would be a twentieth of a small fit's time.
+    rows, columns = (list(accumulate((b.shape[k] for b in blocks), initial=0)) for k in (0, 1))
+    matrix = np.zeros((rows[-1], columns[-1]))
+    for k, block in enumerate(blocks):
+        matrix[rows[k] : rows[k + 1], columns[k] : columns[k + 1]] = block
+    return matrix
 
 
 @stored_as("layout", "designs", "fixed")
@@ -40,7 +52,17 @@ class Layout:
         """Lay the designs' coefficients and penalties side by side."""
         counts = [len(self.designs[k].sizes) if k in self.designs else 0 for k in _ALL]
         self.size = sum(counts)
-        check_coefficients(self.size)
+        #: The factor of many levels, and the columns at each of those, by predictor.
+        self.factor = largest_factor([design.factor for design in self.designs.values()])
+        self.local = {
+            index: design.local_columns()
+            for index, design in self.designs.items()
+            if self.factor and design.factor and design.factor.position == self.factor.position
+        }
+        #: Whether the information has a block for each level, so that no cost need be quadratic.
+        self.by_level = bool(self.local) and not any(d.penalties for d in self.designs.values())
+        of_levels = sum(local.map.n_own for local in self.local.values())
+        check_coefficients(self.size - self.by_level * of_levels)
         self.coef_slices = [slice(end - n, end) for n, end in zip(counts, accumulate(counts))]
         self.sizes, self.step_limit = np.ones(self.size), np.ones(self.size)
         self.penalty_names, self.penalty_owners, rows = [], [], []
@@ -76,18 +98,29 @@ class Layout:
         return self.coef_slices[index].stop - self.coef_slices[index].start <= intercepts
 
     def columns(self, index: int, values: Array) -> Array | None:
-        """Return (series, coefficient, row) for covariate values (series, row, column)."""
+        """Return what `predictor` needs of covariate values (series, row, column).
+
+        That is (series, coefficient, row) or, with a factor of many levels, its `local` columns.
+        """
         if self.is_constant(index):
             return None
-        columns: Any = self.designs[index].columns(values.reshape(-1, values.shape[-1]))
+        design, table = self.designs[index], values.reshape(-1, values.shape[-1])
+        design.refuse_gaps(table)
+        columns: Any = self.local.get(index, design.columns)(table)
         return np.ascontiguousarray(columns.reshape(-1, *values.shape[:2]).transpose(1, 0, 2))
+
+    def free_predictor(self, index: int, columns: Array | None) -> Predictor:
+        """Return a predictor that has a design, given its `columns`."""
+        if index in self.local and columns is not None:
+            return self.local[index].predictor(self.coef_slices[index], columns)
+        return Predictor(self.coef_slices[index], columns)
 
     def predictor(
         self, index: int, columns: Array | None, centre: Array, spread: Array
     ) -> Predictor:
         """Return a predictor for data standardised by (series, 1) arrays."""
         if index in self.designs:
-            return Predictor(self.coef_slices[index], columns)
+            return self.free_predictor(index, columns)
         offset = np.full((1, 1), self.fixed[index])
         if index == LOCATION:
             offset = (offset - centre) / spread
@@ -99,15 +132,13 @@ class Layout:
         """Return what gives some predictors' coefficients in the user's units."""
         names, blocks, shifts, owners, sign = [], [], [], [], scheme.sign
         for index, design in self.designs.items():
-            shown = design.report if index in indices else design.report[:0]
-            names += [f"{PREDICTOR_NAMES[index]}:{name}" for name in design.names[: len(shown)]]
-            blocks.append(np.zeros((len(shown), self.size)))
-            unit = sign * spread if index == LOCATION else 1
-            blocks[-1][:, self.coef_slices[index]] = shown * unit
+            count = len(design.names) if index in indices else 0
+            names += [f"{PREDICTOR_NAMES[index]}:{name}" for name in design.names[:count]]
+            blocks.append(design.report[:count] * (sign * spread if index == LOCATION else 1))
             intercept = {LOCATION: sign * centre, LOG_SCALE: np.log(spread)}.get(index, 0.0)
-            shifts.append(intercept * (np.arange(len(shown)) == 0))
-            owners += [index] * len(shown)
-        linear = Coefficients(names, np.concatenate(blocks), np.concatenate(shifts))
+            shifts.append(intercept * (np.arange(count) == 0))
+            owners += [index] * count
+        linear = Coefficients(names, _block_diagonal(blocks), np.concatenate(shifts))
         factor = self.designs.get(LOG_MULTIPLIER)
         if not isinstance(factor, MultiplierDesign) or not factor.centred:
             return linear
@@ -116,72 +147,5 @@ class Layout:
         at_zero[self.coef_slices[LOG_MULTIPLIER]] = factor.at_zero
         of_location, first = np.equal(owners, LOCATION), np.diff(owners, prepend=-1) != 0
         added = first * (link.gain * of_location + link.power * np.equal(owners, LOG_SCALE))
-        matrix = linear.matrix + np.outer(added, at_zero)
-        return replace(linear, matrix=matrix, exponent=np.outer(link.power * of_location, at_zero))
-
-
-def _read_fixed(name: str, value: float, scheme: Scheme) -> float:
-    if name in ("scale", "rate"):
-        return float(np.log(check_positive(value, f"A fixed {name}")))
-    if name == "shape" and value <= (lowest := scheme.family.lowest_shape):
-        raise ValueError(f"A fixed shape must be above {lowest:g}; got {value!r}.")
-    if name == "shape" and value >= (highest := scheme.family.highest_shape):
-        raise ValueError(f"A fixed shape must be below {highest:g}; got {value!r}.")
-    return float(scheme.sign * value if name == "location" else value)
-
-
-def read_layout(
-    specs: list[Any],
-    scheme: Scheme,
-    covariates: Covariates,
-    weights: Array | None,
-    n_knots: int = 20,
-    multiplier: Any = None,
-) -> Layout:
-    """Read the arguments for the location, the scale, the shape, the rate and any multiplier."""
-    designs, fixed = {}, {}
-    for index, (name, spec) in enumerate(zip(PARAMETERS, specs)):
-        if is_number(spec) and np.isfinite(spec):
-            fixed[index] = _read_fixed(name, spec, scheme)
-        else:
-            terms = read_terms(spec, name, covariates, n_knots)
-            designs[index] = Design(name, terms, covariates, weights)
-    terms = [] if multiplier is None else read_terms(multiplier, "multiplier", covariates, n_knots)
-    if terms:
-        centred = not fixed.keys() & {LOCATION, LOG_SCALE}
-        designs[LOG_MULTIPLIER] = MultiplierDesign(terms, covariates, weights, centred)
-    layout = Layout(designs, fixed)
-    if terms:
-        _refuse_redundant(
-            layout, covariates, [LOCATION] if scheme.family.log_base else [LOCATION, LOG_SCALE]
-        )
-    return layout
-
-
-def _refuse_redundant(layout: Layout, covariates: Covariates, rivals: list[int]) -> None:
-    """Refuse a multiplier with a direction that every parameter it acts on can follow alone."""
-    values = np.unique(np.nan_to_num(covariates.values), axis=0)
-    design = layout.designs[LOG_MULTIPLIER]
-    own: Any = design.columns(values)
-    own = own / design.sizes[:, None]
-    plain, left = ~sum(design.penalties.values(), np.zeros(len(own))).astype(bool), []
-    for index in rivals:
-        columns = layout.designs[index].columns(values) if index in layout.designs else None
-        if columns is not None:
-            columns = columns[layout.unpenalised([index]) - layout.coef_slices[index].start]
-            left.append(
-                own[plain].T - columns.T @ np.linalg.lstsq(columns.T, own[plain].T, rcond=None)[0]
-            )
-        elif index != LOCATION or layout.fixed.get(LOCATION) != 0:
-            return
-    unexplained = np.concatenate(left)
-    sizes, directions = np.linalg.eigh(unexplained.T @ unexplained / len(values))
-    shared = directions[:, sizes < 1e-11]
-    reported = np.abs(design.report[:, plain] @ (shared / design.sizes[plain, None])).sum(axis=1)
-    if reported.any():
-        names = [name for name, size in zip(design.names, reported) if size > 1e-6 * reported.max()]
-        others = " and the ".join(PARAMETERS[index] for index in rivals)
-        raise ValueError(
-            f"The multiplier's {', '.join(names[:3])}{' ...' * (len(names) > 3)} is redundant: the "
-            f"{others} can already follow it. Use location='constant', or drop it from one of them."
-        )
+        matrix = plus_outer(linear.matrix, added, at_zero)
+        return replace(linear, matrix=matrix, powers=link.power * of_location, exponent=at_zero)

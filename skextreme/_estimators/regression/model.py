@@ -129,7 +129,7 @@ class Model:
         return shift + gain * values
 
     def columns(self, index: int, values: Array) -> Array | None:
-        """Return a predictor's (series, coefficient, row), at (series, row, column) covariates."""
+        """Return the layout's columns of a predictor, at (series, row, column) covariates."""
         if self.layout.is_constant(index):
             return None
         return self.layout.columns(index, self.on_common_scale(values))
@@ -241,9 +241,7 @@ class Model:
     def multiplier_at(self, rows: Array) -> Predictor | None:
         """Return the log multiplier at (series, extreme) training rows."""
         columns = self._columns_at(rows, LOG_MULTIPLIER)
-        return (
-            None if columns is None else Predictor(self.layout.coef_slices[LOG_MULTIPLIER], columns)
-        )
+        return None if columns is None else self.layout.free_predictor(LOG_MULTIPLIER, columns)
 
     def at_pools(self, units: Units) -> list[Predictor]:
         """Return the predictors of the exposure at each pool."""

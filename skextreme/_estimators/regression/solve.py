@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy import sparse
 
 from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
@@ -13,6 +14,8 @@ from skextreme._estimators.regression.layout import Layout
 from skextreme._estimators.regression.model import Model
 from skextreme._model.status import Status
 from skextreme._numerics.cross_validation import by_cross_validation
+from skextreme._numerics.level_inverse import LevelInverse
+from skextreme._numerics.level_likelihood import LevelLikelihood
 from skextreme._numerics.likelihood import Likelihood, Rows, pick
 from skextreme._numerics.linalg import inverse
 from skextreme._numerics.marginal import LEAST_SMOOTHING, MarginalSearch
@@ -120,16 +123,12 @@ class _Climber:
     def _to_joint_mode(self, start: Array, todo: Array, patient: bool = True) -> Maxima:
         if len(self.layout.penalties):
             self.likelihood.penalty = self.smoothing @ self.layout.penalties
+        climb = partial(maximize, self.likelihood)
+        if self.layout.by_level:
+            compact = LevelLikelihood(self.likelihood)
+            climb = partial(maximize, compact, solve=compact.step)
         limit = self.layout.step_limit
-        return maximize(
-            self.likelihood,
-            start,
-            todo,
-            step_limit=limit,
-            tolerance=1e-7,
-            leap=True,
-            patient=patient,
-        )
+        return climb(start, todo, step_limit=limit, tolerance=1e-7, leap=True, patient=patient)
 
     def joint_mode(self) -> Maxima:
         """Maximise the penalised likelihood, and choose its smoothing."""
@@ -197,13 +196,17 @@ def _diagnose(rows: Rows, coef: Array, converged: Array, family: Family) -> Arra
     return status
 
 
-def _runs_off(rows: Rows, information: Array, layout: Layout) -> Array:
+def _runs_off(likelihood: Likelihood, information: Array, layout: Layout) -> Array:
     """Mark the series in which bounds on one side let a coefficient drift away at no cost."""
-    cell = cell_of(rows)
+    cell = cell_of(likelihood.groups[0])
     if cell is None or np.isfinite(cell.below + cell.above).all():
         return np.zeros(len(information), bool)
-    variances = np.einsum("sii->si", inverse(information)) * layout.sizes**2
-    return (variances[:, layout.unpenalised()] > _UNDETERMINED).any(axis=1)
+    if information.dtype.names:
+        errors = LevelInverse(LevelLikelihood(likelihood).map, information)
+        variances = errors.variances(sparse.identity(layout.size))
+    else:
+        variances = np.einsum("sii->si", inverse(information))
+    return ((variances * layout.sizes**2)[:, layout.unpenalised()] > _UNDETERMINED).any(axis=1)
 
 
 def _match_moments(model: Model, likelihood: Likelihood) -> tuple[Array, Array, Array]:
@@ -220,11 +223,12 @@ def solve(model: Model, likelihood: Likelihood, counts: Array) -> Solution:
         if model.by_moments:
             coef, converged, n_iter = _match_moments(model, likelihood)
             coef[~converged] = 0.0
-            value = np.nan_to_num(likelihood.of_data(coef, np.arange(n_series))[0], nan=-np.inf)
+            value = likelihood.value_and_gradient(coef, np.arange(n_series))[0]
+            value = np.nan_to_num(value, nan=-np.inf)
         else:
             maxima = climber.marginal_mode() if model.outer.size else climber.joint_mode()
             coef, converged, n_iter = np.nan_to_num(maxima.coef), maxima.converged, maxima.n_iter
-            converged = converged & ~_runs_off(likelihood.groups[0], maxima.information, layout)
+            converged = converged & ~_runs_off(likelihood, maxima.information, layout)
             penalty = climber.smoothing @ layout.penalties
             value = maxima.value + np.einsum("sp,sp->s", penalty, coef**2) / 2
             for position, prior in likelihood.priors:

@@ -15,8 +15,8 @@ from skextreme._estimators.peaks import PeaksRegressor
 from skextreme._estimators.regression.base import PenalisedRegressor
 from skextreme._estimators.regression.fit import RegressionFit
 from skextreme._estimators.regression.gev import GEVRegressor
-from skextreme._estimators.regression.layout import read_layout
 from skextreme._estimators.regression.model import Model
+from skextreme._estimators.regression.read_layout import read_layout
 from skextreme._model.fit_set import FitSet
 from skextreme._model.peak_samples import check_peaks
 from skextreme._model.sample import Sample

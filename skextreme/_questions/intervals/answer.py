@@ -209,6 +209,7 @@ def answer(
     rows = covariates.take(np.arange(1)) if repeated else covariates
     with np.errstate(all="ignore"):
         asked = fit if options.allowances else fit.without_allowances()
+        asked = asked.site_by_site(rows, together=not question.pointwise)
         result = _from_one_band(asked, rows, question, options)
     if options.predictive:
         result = replace(result, value=predictive_value(fit, rows, question))

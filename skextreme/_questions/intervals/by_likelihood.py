@@ -7,7 +7,6 @@ from scipy.special import stdtrit
 
 from skextreme._base.typing import Array
 from skextreme._model.fit import FitWithCovariance
-from skextreme._questions.intervals.by_site import split_by_site
 from skextreme._questions.intervals.delta import (
     cost_of_factor,
     delta_error,
@@ -39,14 +38,14 @@ def by_profile(
             f"method={method!r} needs a fit by likelihood, with an interior maximum. For "
             "this model use 'auto', 'delta', 'simulation' or 'bootstrap'."
         )
-    cost = 4 * problem.coef.size
+    cost = 4 * len(fit.converged) * problem.coef.shape[1]
     if problem.other_errors is not None:
         cost += cost_of_factor(fit, covariates)
     pieces = row_chunks(covariates, cost) if question.pointwise else [(slice(None), covariates)]
-    modified, by_site, parts = method == "modified-profile", split_by_site(problem), []
+    modified, parts = method == "modified-profile", []
     for rows, chunk in pieces:
         asked = (chunk, question.part(rows=rows), critical[:, rows])
-        parts.append(profile_limits(fit, problem, *asked, modified, by_site))
+        parts.append(profile_limits(fit, problem, *asked, modified))
     limits, profiled = (np.concatenate(arrays, axis=-2) for arrays in zip(*parts))
     if problem.other_errors is None:
         # What the profile holds fixed, such as a kernel rate, adds in quadrature.

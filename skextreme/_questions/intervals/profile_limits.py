@@ -8,7 +8,6 @@ from skextreme._base.chunks import chunks
 from skextreme._base.typing import Array
 from skextreme._model.fit import Fit
 from skextreme._model.profile_problem import ProfileProblem
-from skextreme._questions.intervals.by_site import SiteProblems
 from skextreme._questions.intervals.profile_newton import solve_directly
 from skextreme._questions.intervals.profile_path import LARGEST_CORRECTION, STIFFNESS, ProfilePath
 from skextreme._questions.intervals.question import Linked, Question
@@ -106,7 +105,6 @@ def profile_limits(
     question: Question,
     critical: Array,
     modified: bool,
-    by_site: SiteProblems | None = None,
 ) -> tuple[Array, Array]:
     """Return the limits (2, series, group, setting) and the likelihood's own standard errors.
 
@@ -123,11 +121,8 @@ def profile_limits(
     wanted = np.flatnonzero(np.broadcast_to(fit.converged[:, None, None], shape))
     # Each path follows one series of the problem: that of the fit, or else its group's site.
     followed = np.broadcast_to(np.arange(shape[1])[:, None, None], shape)
-    if by_site is not None and problem.sites is not None:
-        sites = question.grouped(problem.sites.of(covariates))[:, 0]
-        if (of_sites := by_site.jacobian(sites[:, 0], jacobian[:, 0])) is not None:
-            problem, jacobian = by_site.problem, of_sites[:, None]
-            followed = np.broadcast_to(sites[:, :1], shape)
+    if problem.series_of is not None:
+        followed = np.broadcast_to(question.grouped(problem.series_of(covariates))[..., 0], shape)
     n_coef = problem.coef.shape[1]
     if problem.link is not None:
         question = Linked(question.scheme, question.settings, question, problem.link)

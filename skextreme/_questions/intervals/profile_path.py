@@ -13,8 +13,8 @@ from skextreme._base.typing import Array
 from skextreme._model.profile_problem import ProfileProblem
 from skextreme._numerics.linalg import inverse
 from skextreme._numerics.newton import Maxima, maximize
+from skextreme._numerics.tangent import TangentModel
 from skextreme._questions.intervals.question import Question
-from skextreme._questions.intervals.tangent import TangentModel
 
 # The spring's constant, in units of the information on the question: stiff enough to hold a path
 # where the profile is convex, and soft enough for Newton's method.
