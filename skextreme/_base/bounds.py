@@ -99,7 +99,7 @@ def as_bounds(y: Array) -> Array:
 
 def is_known(y: Array) -> Array:
     """Mark the values, plain or censored, that are not missing."""
-    return np.isfinite(y["lower"]) | np.isfinite(y["upper"]) if is_censored(y) else ~np.isnan(y)
+    return np.isfinite(y["lower"]) | np.isfinite(y["upper"]) if is_censored(y) else y == y
 
 
 def nearest_values(bounds: Array) -> Array:

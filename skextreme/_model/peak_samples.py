@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skextreme._base.bounds import is_known
 from skextreme._base.options import is_option
 from skextreme._base.typing import Array
 from skextreme._base.warnings import Finding, warn
@@ -86,7 +87,7 @@ def _among_all_rows(peaks: FoundPeaks, rows: Array, n_rows: int) -> FoundPeaks:
 
 
 def _sample(found: list[FoundPeaks], record: Record) -> Sample:
-    watched = ~np.isnan(record.values) if record.weights is None else record.weights[None]
+    watched = is_known(record.values) if record.weights is None else record.weights[None]
     series = np.repeat(np.arange(len(found)), [len(peaks.rows) for peaks in found])
     rows = np.concatenate([peaks.rows for peaks in found])
     n_peaks = np.bincount(series, watched[series, rows], len(found))[:, None]

@@ -97,21 +97,21 @@ def _completed(fit: LikelihoodFit) -> Array:
 
 
 def _outliers(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Finding]:
-    series = np.arange(len(ordered))
-    ranks = np.c_[0 * counts, counts // 2, counts - 1]
-    low, middle, high = ordered[series[:, None], ranks].T
-    inner_low = ordered[series, np.minimum(_MOST_OUTLIERS, counts - 1)]
-    inner_high = ordered[series, np.maximum(counts - 1 - _MOST_OUTLIERS, 0)]
+    to_linear, last = fit.scheme.family.to_linear, counts - 1
+    inner = (np.minimum(_MOST_OUTLIERS, last), np.maximum(last - _MOST_OUTLIERS, 0))
+    ranks = np.array([0 * counts, counts // 2, last, *inner])
+    low, middle, high, inner_low, inner_high = to_linear(ordered[np.arange(len(ordered)), ranks])
     usual = np.maximum(inner_high - middle, middle - inner_low)
     suspects = (counts >= _FEWEST_VALUES) & (
         np.maximum(high - middle, middle - low) > _FAR_OUT * usual
     )
     if not suspects.any():
         return []
-    suspects[suspects] = _has_unusual_gap(ordered[suspects], counts[suspects])
+    suspects[suspects] = _has_unusual_gap(to_linear(ordered[suspects]), counts[suspects])
     findings = []
     for index in np.flatnonzero(suspects).tolist():
-        chance, place = _outlier_chance(ordered[index, : counts[index]])
+        values = to_linear(ordered[index, : counts[index]])
+        chance, place = _outlier_chance(values)
         if chance < ALARM and fit.uses_covariates and fit.converged[index]:
             # A covariate may explain it.
             single = fit.series(index)
@@ -119,7 +119,7 @@ def _outliers(fit: LikelihoodFit, ordered: Array, counts: Array) -> list[Finding
             z = single.scheme.standardise(_completed(single), predictors)
             chance = max(chance, _outlier_chance(np.sort(z[0, live]))[0])
         if chance < ALARM:
-            pair = np.array([ordered[index, place], middle[index]])
+            pair = np.array([values[place], middle[index]])
             value, median = fit.scheme.sign * fit.scheme.family.from_linear(pair)
             message = (
                 f"The value {value:g} lies far outside the other "
@@ -217,7 +217,7 @@ def check_values(fit: LikelihoodFit, ordered: Array | None = None) -> list[Findi
     if fit.sample.weight is not None:
         counts -= np.isnan(ordered).sum(axis=1)
     with np.errstate(all="ignore"):
-        outliers = _outliers(fit, fit.scheme.family.to_linear(ordered), counts)
+        outliers = _outliers(fit, ordered, counts)
         found = outliers + _ceilings(fit, ordered, counts) + _dry_years(fit, ordered, counts)
         named = {finding.series for finding in found}
         return found + [f for f in _stray_zeros(fit, ordered, counts) if f.series not in named]

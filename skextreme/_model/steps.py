@@ -1,5 +1,6 @@
 """An abrupt change within a record, as from a dam or a change of units."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -42,7 +43,10 @@ def _shapes(packed_years: bytes) -> tuple[Array, Array, Array, Array]:
 
 
 def _steps(values: Array, years: Array, present: Array | None = None) -> tuple[Array, Array]:
-    """Return the chance of each (series, year) row's best step beyond a line, and its place."""
+    """Return the chance of each (series, year) row's best step beyond a line, and its place.
+
+    The values are overwritten.
+    """
     n = len(years)
     if present is not None:
         # A missing year takes the mean of the nearest ones, and is not counted.
@@ -50,18 +54,20 @@ def _steps(values: Array, years: Array, present: Array | None = None) -> tuple[A
         overall = (values * present).sum(axis=1, keepdims=True) / present.sum(axis=1, keepdims=True)
         values = np.where(present, values, (nearby[0] + 1e-3 * overall) / (nearby[1] + 1e-3))
     places, powers, steps, norms = _shapes(np.asarray(years, float).tobytes())
-    values = values - values[:, :1]
-    explained, smooth = np.square(values @ steps), np.square(values @ powers)
-    best = explained.argmax(axis=1)
-    gain = explained[np.arange(len(best)), best]
+    values -= values[:, :1].copy()
+    # NumPy reduces quickly only across the series, so they come last.
+    sizes, smooth = np.abs(steps.T @ values.T), np.square(values @ powers)
+    gain = sizes.max(axis=0) ** 2
     left = np.einsum("sn,sn->s", values, values) - smooth[:, 0] - smooth[:, 1] - gain
     count = np.full(len(values), n) if present is None else present.sum(axis=1)
-    chances = np.ones(len(values))
+    chances, best = np.ones(len(values)), np.zeros(len(values), int)
     with np.errstate(all="ignore"):
         variance = left.clip(0) / (count - 3)
-        large = (gain / norms[best] > _LEAST_SIZE**2 * variance) & (count >= _FEWEST_YEARS)
+        least = _LEAST_SIZE**2 * variance
         # A trend that speeds up is no step, and nor is the rounding error of a straight line.
-        large &= gain > smooth[:, 2] + 1e-12 * smooth[:, 1]
+        large = (gain > smooth[:, 2] + 1e-12 * smooth[:, 1]) & (gain > least * norms.min())
+        best[large] = sizes[:, large].argmax(axis=0)
+        large &= (gain > least * norms[best]) & (count >= _FEWEST_YEARS)
         t = np.sqrt(gain * count / n / variance)[large]
         chances[large] = n * stdtr(count[large] - 3, -t)
     return chances, places[best]
@@ -82,6 +88,7 @@ def find_steps(
     present: Array | None = None,
     ordered: Array | None = None,
     unit: str = "",
+    to_linear: Callable[[Array], Array] = np.asarray,
 ) -> list[Finding]:
     """Look for a step in (series, year) extremes, whose `years` are distinct and in order."""
     if len(years) < _FEWEST_YEARS:
@@ -93,7 +100,7 @@ def find_steps(
     )
     outer = (_PULLED_IN * counts).astype(int).clip(max=_FEWEST_ON_A_SIDE)
     low, high = (np.take_along_axis(ordered, at, axis=1) for at in (outer, counts - 1 - outer))
-    chances, places = _steps(np.minimum(np.maximum(values, low), high), years, present)
+    chances, places = _steps(to_linear(values.clip(low, high)), years, present)
     odd = np.flatnonzero(chances < ALARM).tolist()
     return [_step_finding(k, years[places[k]], chances[k], unit) for k in odd]
 
@@ -113,10 +120,8 @@ def check_block_steps(
     present = None if sample.weight is None else sample.weight[:, rows] > 0
     values, years = sample.values[:, rows], np.sort(years)
     # The values of a plain sample are sorted already.
-    plain = present is None and sample.order == 1 and fit.scheme.family.log_base is None
-    found = find_steps(
-        fit.scheme.family.to_linear(values), years, present, ordered if plain else None, unit
-    )
+    ordered = ordered if present is None and sample.order == 1 else None
+    found = find_steps(values, years, present, ordered, unit, fit.scheme.family.to_linear)
     # Values that were sorted are in no order of time.
     found = [f for f in found if not unit or len(set(np.sign(np.diff(values[f.series]))) - {0}) > 1]
     if not found:

@@ -5,6 +5,7 @@ It is a small block for each level, plus a matrix of low rank through the shared
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,13 @@ class LevelMap:
         """The (varying, local) matrix that adds a level's own coefficients to its local ones."""
         return np.eye(len(self.shared))[self.varying]
 
+    @cached_property
+    def _places(self) -> Array:
+        """Where each coefficient is in the flattened `own`, or -1."""
+        places = np.full(self.size + 1, -1)
+        places[self.own.ravel()] = np.arange(self.own.size)
+        return places[:-1]
+
     def pick_own(self, coef: Array) -> Array:
         """Return (..., level, varying) from (..., coefficient)."""
         return coef.take(self.own, axis=-1) * (self.own >= 0)
@@ -68,9 +76,8 @@ class LevelMap:
 
     def place_own(self, own: Array) -> Array:
         """Return (..., coefficient) from (..., level, varying), with zeros for the shared ones."""
-        coef, present = np.zeros((*own.shape[:-2], self.size)), self.own >= 0
-        coef[..., self.own[present]] = own[..., present]
-        return coef
+        flat = own.reshape(*own.shape[:-2], self.own.size)
+        return flat.take(self._places, axis=-1) * (self._places >= 0)
 
     def transposed(self, total: Array, own: Array) -> Array:
         """Turn sums against the local columns into sums against the model's.

@@ -6,8 +6,10 @@ coefficients are linear in the model's.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from skextreme._base.options import check_coefficients, check_size
 from skextreme._base.typing import Array
@@ -68,8 +70,17 @@ class LevelPredictor(Predictor):
         own = self.map.own + (self.map.own >= 0)
         return replace(self, coef_slice=wider, map=replace(self.map, shared=shared, own=own))
 
+    @cached_property
+    def _members(self) -> Any:
+        """The (level, row) matrix that sums the rows of each level, for one series."""
+        n_rows = self.levels.shape[1]
+        entries = (np.ones(n_rows), self.levels[0], np.arange(n_rows + 1))
+        return sparse.csc_array(entries, (len(self.map.own), n_rows))
+
     def _sum_by_level(self, values: Array) -> Array:
         """Sum (problem, row) values to (problem, level)."""
+        if len(self.levels) == 1 and len(values) > 1:
+            return (self._members @ values.T).T
         n_levels, n_problems = len(self.map.own), max(len(values), len(self.levels))
         slots = self.levels + n_levels * np.arange(n_problems)[:, None]
         weights = np.broadcast_to(values, slots.shape).ravel()

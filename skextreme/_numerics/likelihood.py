@@ -5,7 +5,7 @@ Every array has a leading series axis, of length 1 when all series share it.
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import Any
 
@@ -31,12 +31,23 @@ def pick(array: Any, series: Array, rows: slice = slice(None)) -> Any:
     if len(array) == 1:
         return array
     # One series may be long, and needs no copy.
-    return array[series[0], None] if len(series) == 1 else array[series]
+    return array[series[0], None] if len(series) == 1 else array.take(series, axis=0)
 
 
 def _across_draws(array: Array | None) -> Any:
     """Add an axis of draws, in the single precision that is enough for a sampler's weights."""
     return None if array is None else array.astype(np.float32)[..., None]
+
+
+@lru_cache(maxsize=8)
+def _ones(n_rows: int) -> Array:
+    """Return a column that sums the rows of a piece."""
+    return np.ones((n_rows, 1))
+
+
+@lru_cache(maxsize=8)
+def _lower_triangle(size: int) -> Array:
+    return np.tri(size, k=-1, dtype=bool)
 
 
 @dataclass(frozen=True)
@@ -269,11 +280,13 @@ class Likelihood:
                 point = rows.pointwise(coef[part])
                 if visit is not None:
                     visit(number, part, span, rows, point)
-                ones = np.ones((rows.y.shape[1], 1))
+                ones = _ones(rows.y.shape[1])
                 value[part] += point.value @ ones[:, 0]
                 for predictor, score in zip(rows.predictors, point.score):
                     if predictor.free:
                         gradient[part, predictor.coef_slice] += predictor.project(score, ones)
+                # The next piece can then take this one's memory, which is in the cache.
+                del point, score
         return value, gradient
 
     def of_data(
@@ -286,7 +299,7 @@ class Likelihood:
         def add(number: int, part: slice, span: slice, rows: Rows, point: Pointwise) -> None:
             if visit is not None:
                 visit(number, part, span, rows, point)
-            ones = np.ones((rows.y.shape[1], 1))
+            ones = _ones(rows.y.shape[1])
             for (i, j), weights in point.information.items():
                 left, right = rows.predictors[i], rows.predictors[j]
                 if left.free and right.free:
@@ -295,7 +308,7 @@ class Likelihood:
 
         value, gradient = self.value_and_gradient(coef, series, add)
         # Predictors come in the order of their coefficients, so the upper triangle is whole.
-        lower = np.tri(n_coef, k=-1, dtype=bool)
+        lower = _lower_triangle(n_coef)
         return value, gradient, np.where(lower, information.transpose(0, 2, 1), information)
 
     def __call__(

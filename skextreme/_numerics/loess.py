@@ -45,6 +45,14 @@ def weighted_median(values: Array, weights: Array) -> float:
     return float(values[order[sides]].mean())
 
 
+def _remove_line(centred: Array, Y: Array, weights: Array) -> Array:
+    """Take the best line through zero out of each column, in place, and return their slopes."""
+    weighted = weights * centred
+    slopes = weighted @ Y / max(weighted @ centred, 1e-300)
+    Y -= centred[:, None] * slopes
+    return slopes
+
+
 @stored_as("loess", "points", "units", "weights", "degree", "exact", "robustness")
 class Loess:
     """A linear smoother on fixed points (row, column), whose weights count repeats."""
@@ -69,11 +77,11 @@ class Loess:
     def _sorting(self) -> tuple[Array | None, Array | None]:
         """Return the rows from left to right and where each run of ties starts; None if moot."""
         x, order = self.points[:, 0], None
-        steps = np.diff(x)
-        if (steps < 0).any():
+        if (x[1:] < x[:-1]).any():
             order = np.argsort(x, kind="stable")
-            steps = np.diff(x[order])
-        return order, None if steps.all() else np.flatnonzero(np.r_[True, steps > 0])
+            x = x[order]
+        rises = x[1:] > x[:-1]
+        return order, None if rises.all() else np.flatnonzero(np.r_[True, rises])
 
     def _merge(self, columns: Array) -> Array:
         order, starts = self._sorting
@@ -108,22 +116,30 @@ class Loess:
 
         # Smoothing only what a line leaves over keeps lines exact under approximation.
         x, at = self.points[:, 0], at[:, 0]
-        middle, slope = weights @ x / weights.sum(), np.zeros(Y.shape[1])
-        centred, rest = x - middle, Y - level
-        if self.line.degree:
-            slope = (weights * centred) @ rest / max((weights * centred) @ centred, 1e-300)
-            rest -= centred[:, None] * slope
-        extra = [weights**2 / self.weights] if with_variance else []
-        columns = self._merge(np.vstack([weights, weights * rest.T, *extra]).T)
-        results = self._along_line(columns, rest, span, at, with_variance)
+        columns = np.empty((1 + Y.shape[1] + with_variance, len(x)))
+        middle, rest = weights @ x / weights.sum(), columns[1 : 1 + Y.shape[1]].T
+        np.subtract(Y, level, out=rest)
+        slope = _remove_line(x - middle, rest, weights) if self.line.degree else 0.0
+        probed = rest[self._probes].copy()
+        rest *= weights[:, None]
+        columns[0] = weights
+        if with_variance:
+            columns[-1] = weights**2 / self.weights
+        results = self._along_line(self._merge(columns.T), probed, span, at, with_variance)
         results[:, : Y.shape[1]] += level + (at - middle)[:, None] * slope
         return results
+
+    @property
+    def _probes(self) -> slice:
+        """Enough rows to show the size of the residuals."""
+        return slice(None, None, len(self.points) // 2000 + 1)
 
     def _along_line(
         self, columns: Array, rest: Array, span: float, at: Array, with_variance: bool
     ) -> Array:
+        """Smooth merged columns; `rest` has the responses at the probes."""
         line, index = self.line, None
-        if (np.diff(at) <= 0).any():
+        if (at[1:] <= at[:-1]).any():
             at, index = np.unique(at, return_inverse=True)
         if self.exact or len(at) < 4 or len(at) * len(line.x) * min(span, 1) <= _EXACT_PAIRS:
             results = line.curves(line.x, columns, 1, at, span, with_variance)
@@ -131,21 +147,15 @@ class Loess:
         nodes, compressed = line.compress(span, columns)
 
         def tolerance(spline: PPoly) -> Array:
-            rows = np.arange(0, len(rest), len(rest) // 2000 + 1)
-            rows = rows[
-                (self.points[rows, 0] >= spline.x[0]) & (self.points[rows, 0] <= spline.x[-1])
-            ]
-            misses = np.abs(rest[rows] - spline(self.points[rows, 0])[:, : rest.shape[1]])
-            typical = np.median(misses, axis=0) if rows.size else 0.0
-            return _TOLERANCE * (
-                1.5 * typical + 1e-6 * np.abs(rest[:: len(rest) // 2000 + 1]).mean(axis=0) + 1e-300
-            )
+            x = self.points[self._probes, 0]
+            inside = (x >= spline.x[0]) & (x <= spline.x[-1])
+            misses = np.abs(rest[inside] - spline(x[inside])[:, : rest.shape[1]])
+            typical = np.median(misses, axis=0) if inside.any() else 0.0
+            return _TOLERANCE * (1.5 * typical + 1e-6 * np.abs(rest).mean(axis=0) + 1e-300)
 
         def curve(points: Array) -> Array:
             found = line.curves(nodes, compressed, 1, points, span, with_variance)
-            fragile = ~(
-                np.abs(found[:, rest.shape[1]]) * min(span, 1) * line.reached[-1] < _LOPSIDED
-            )
+            fragile = ~(np.abs(found[:, rest.shape[1]]) * min(span, 1) * line.total < _LOPSIDED)
             if fragile.any() and nodes is not line.x:
                 found[fragile] = line.curves(
                     line.x, columns, 1, points[fragile], span, with_variance

@@ -22,7 +22,7 @@ class Line:
 
     def __init__(self, x: Array, counts: Array, whole: bool, degree: int) -> None:
         self.x, self.degree, self.whole = x, min(degree, len(x) - 1), whole
-        self.reached = np.r_[0, np.cumsum(counts)]
+        self.counts, self.total = counts, float(counts.sum())
         self._plain, self._runs = bool((counts == 1).all()), (-1.0, x, x)
 
     def _reach(self, at: Array, count: float) -> Array:
@@ -34,7 +34,8 @@ class Line:
             if self._plain:
                 right = x[min(int(np.ceil(needed)), len(x)) - 1 :]
             else:
-                last = np.searchsorted(self.reached, self.reached[:-1] + needed) - 1
+                reached = np.r_[0, np.cumsum(self.counts)]
+                last = np.searchsorted(reached, reached[:-1] + needed) - 1
                 right = x[np.maximum(last, np.arange(len(x)))[last < len(x)]]
             middles = x[: len(right)] + right
             self._runs = count, right, middles
@@ -45,7 +46,7 @@ class Line:
 
     def radius(self, at: Array, span: float) -> Array:
         """Return the windows' half-widths."""
-        count = float(neighbour_count(span, self.reached[-1], self.whole))
+        count = float(neighbour_count(span, self.total, self.whole))
         radius = self._reach(at, count) * np.sqrt(max(span, 1))
         near = np.searchsorted(self.x, at)[:, None] + np.arange(-self.degree - 1, self.degree + 1)
         real = (near >= 0) & (near < len(self.x))

@@ -55,7 +55,8 @@ def maximize(
     a problem is given up as soon as it creeps along a wall. `solve` finds a step from the
     information, in whatever form the objective gives that.
     """
-    n_problems = len(start)
+    # NumPy sums a short axis far more slowly than it multiplies by ones.
+    n_problems, ones = len(start), np.ones(start.shape[1])
     problems = np.arange(n_problems) if problems is None else problems
     with np.errstate(all="ignore"):
         value, gradient, information = objective(start, problems)
@@ -63,7 +64,7 @@ def maximize(
             start.copy(), value, information, np.zeros(n_problems, bool), np.ones(n_problems, int)
         )
         step, gain, length = np.zeros_like(start), np.zeros(n_problems), np.ones(n_problems)
-        moved = np.flatnonzero(np.isfinite(value + gradient.sum(axis=1)))
+        moved = np.flatnonzero(np.isfinite(value + gradient @ ones))
         gradient, information, waiting = gradient[moved], information[moved], moved[:0]
         for _ in range(max_iter):
             direction, definite = solve(information, gradient)
@@ -71,22 +72,23 @@ def maximize(
             done = distance < tolerance
             finished = done & definite
             result.converged[moved[finished]] = True
-            if leap:
+            if leap and finished.any():
                 result.coef[moved[finished]] += direction[finished]
                 result.value[moved[finished]] += distance[finished] / 2
-            shrink = np.maximum((np.abs(direction) / step_limit).max(axis=1, initial=0), 1)
+            shrink = np.divide(np.abs(direction), step_limit, order="F").max(axis=1, initial=1)
             step[moved], gain[moved] = direction / shrink[:, None], distance / shrink
 
             active = np.concatenate([moved[~done], waiting])
             if not active.size:
                 break
-            trial = result.coef[active] + length[active, None] * step[active]
+            trial = result.coef.take(active, axis=0)
+            trial += length[active, None] * step.take(active, axis=0)
             value, gradient, information = objective(trial, problems[active])
             result.n_iter[active] += 1
             # Close to the top, rounding in the value must not block a sound step.
             before, expected = result.value[active], length[active] * gain[active]
             slack = np.where(gain[active] < 1e-6, 1e-7, 0) + 1e-13 * np.abs(before)
-            accepted = np.isfinite(value + gradient.sum(axis=1))
+            accepted = np.isfinite(value + gradient @ ones)
             accepted &= value >= before + _SUFFICIENT_GAIN * expected - slack
             moved, waiting = active[accepted], active[~accepted]
             if waiting.size:

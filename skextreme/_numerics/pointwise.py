@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from skextreme._base.typing import Array
 
 
@@ -21,6 +23,14 @@ class Pointwise(NamedTuple):
 # (y, predictors, weight, exposure); a weight or exposure of None counts each row once.
 LogDensity = Callable[[Array, Sequence[Array], Array | None, Array | None], Pointwise]
 _Density = TypeVar("_Density")
+
+
+def blank_arrays(count: int, *operands: Array) -> Array:
+    """Return arrays of the operands' (problem, row) shape, for a log density to work in.
+
+    They are parts of one block, which is cheaper to get from the system than a dozen.
+    """
+    return np.empty((count, *np.broadcast(*operands).shape))
 
 
 def with_quick_total(total: Callable[..., Array]) -> Callable[[_Density], _Density]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from skextreme._base.chunks import chunks
 from skextreme._base.typing import Array
 
 _NODES = np.cos(np.pi * np.array([7, 5, 3, 1]) / 8)
@@ -24,13 +25,17 @@ def pseudo_points(x: Array, edges: Array, columns: Any) -> tuple[Array, Any]:
     low, high = x[edges[:-1]], x[edges[1:] - 1]
     middle, half = (high + low) / 2, (high - low) / 2
     nodes = (middle[:, None] + half[:, None] * _NODES).ravel()
-    t = x - np.repeat(middle, sizes)
+    t = np.repeat(-middle, sizes)
+    t += x
     t *= np.repeat(1 / np.where(half > 0, half, np.inf), sizes)
     if not sparse.issparse(columns):
-        terms, moments = np.array(columns.T, order="C"), []
-        for _ in _NODES:
-            moments.append(np.add.reduceat(terms, edges[:-1], axis=1))
-            terms *= t
+        moments = np.empty((len(_NODES), columns.shape[1], len(sizes)))
+        for part in chunks(columns.shape[1], len(_NODES) * len(x)):
+            terms = np.empty((len(_NODES), part.stop - part.start, len(x)))
+            terms[0] = columns.T[part]
+            for power in range(1, len(_NODES)):
+                np.multiply(terms[power - 1], t, out=terms[power])
+            moments[:, part] = np.add.reduceat(terms, edges[:-1], axis=2)
         return nodes, np.einsum("pcr,pn->rnc", moments, _TO_LAGRANGE).reshape(len(nodes), -1)
     square = t * t
     shares = np.array([np.ones_like(t), t, square, square * t]).T @ _TO_LAGRANGE

@@ -27,7 +27,9 @@ def _quartile_spread(ordered: Array, weights: Array) -> float:
     """Return the interquartile range as a normal standard deviation, with weights as repeats."""
     ranks = np.array([0.25, 0.75]) * (weights.sum() - 1)
     wanted = np.r_[np.floor(ranks), np.floor(ranks) + 1]
-    values = ordered[np.searchsorted(np.cumsum(weights), wanted + 0.5).clip(max=len(ordered) - 1)]
+    plain = (weights == 1).all()
+    places = wanted.astype(int) if plain else np.searchsorted(np.cumsum(weights), wanted + 0.5)
+    values = ordered.take(places, mode="clip")
     return float(np.diff(values[:2] + ranks % 1 * (values[2:] - values[:2]))[0] / 1.349)
 
 
@@ -91,7 +93,7 @@ def choose_bandwidth(bandwidth: Any, values: Array, weights: Array, raw: Array) 
     ordered = [_in_order(column, weights) for column in values.T]
     ties, steps = np.transpose([_ties(*pair) for pair in ordered])
     rounded = ties > _COLLAPSING_TIES
-    sphered = centred @ np.linalg.inv(root).T
+    sphered = (np.linalg.inv(root) @ centred.T).T
     spread = min(_quartile_spread(*ordered[0]) / root[0, 0], 1.0) if dimension == 1 else 1.0
     selector = Selector(sphered, weights, spread if spread > 1e-6 else 1.0)
     notes = []

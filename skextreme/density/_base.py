@@ -39,7 +39,9 @@ class Density(Storable, DensityMixin, BaseEstimator, ABC):
         covariates = read_fit_covariates(self, X, None)
         weights = read_weights(sample_weight, len(covariates))
         weights = np.ones(len(covariates)) if weights is None else weights
-        points, weights = covariates.numeric(type(self).__name__)[weights > 0], weights[weights > 0]
+        # NumPy reduces a column quickly only if it is contiguous.
+        points = covariates.numeric(type(self).__name__).T.compress(weights > 0, axis=1).T
+        weights = weights[weights > 0]
         if len(points) < 2 or weights.sum() < 2:
             raise ValueError(
                 "Too few rows: a density needs at least 2, counting sample_weight as repeats; "

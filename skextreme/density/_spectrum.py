@@ -5,11 +5,11 @@ is an integral of the squared characteristic function, which one FFT of the binn
 """
 
 from functools import reduce
-from itertools import product
 
 import numpy as np
 from scipy import fft
 
+from skextreme._base.chunks import chunks
 from skextreme._base.typing import Array
 
 MAX_DIMENSION = 4
@@ -19,6 +19,32 @@ _CELLS = {1: 16384, 2: 512, 3: 80, 4: 36}
 _CELLS_PER_BANDWIDTH = 3.0
 # In bandwidths, so that kernels do not wrap round the periodic grid.
 _PADDING = 8.0
+# The corners binned at once, which stay in the cache.
+_RUN = 16_000
+
+
+def _bin(
+    points: Array, weights: Array, middle: Array, steps: Array, sizes: list[int]
+) -> tuple[Array, Array]:
+    """Share points among the corners of their cells on a periodic grid.
+
+    For each axis, the weighted sum of the product of a point's two shares comes second.
+    """
+    counts, blurring = np.zeros(sizes), np.zeros(len(sizes))
+    for run in chunks(len(points), 2 ** len(sizes), _RUN):
+        slots, parts = np.zeros((1, 1), np.intp), weights[None, run]
+        for k, size in enumerate(sizes):
+            share = (points[run, k] - middle[k]) / steps[k]
+            corner = np.floor(share)
+            share -= corner
+            corner -= size * np.floor(corner / size)
+            places = corner.astype(np.intp) + np.arange(2)[:, None]
+            places[1, places[1] == size] = 0
+            slots = (size * slots[:, None] + places).reshape(-1, len(share))
+            parts = (parts[:, None] * np.array([1 - share, share])).reshape(slots.shape)
+            blurring[k] += weights[run] @ (share * (1 - share))
+        np.add.at(counts.reshape(-1), slots.ravel(), parts.ravel())
+    return counts, blurring
 
 
 class Spectrum:
@@ -45,17 +71,8 @@ class Spectrum:
         sizes = [min(fft.next_fast_len(n, True), _CELLS[self.dimension]) for n in wanted]
         steps = periods / sizes
         # Centring on the middle keeps the result the same when a column changes sign.
-        cells = (points - (low + high) / 2) / steps
-        corner = np.floor(cells)
-        share, corner = (cells - corner).T, corner.astype(np.intp).T
-        counts = np.zeros(np.prod(sizes))
-        for offsets in product((0, 1), repeat=self.dimension):
-            index, part = np.zeros(1, np.intp), weights
-            for k, offset in enumerate(offsets):
-                index = index * sizes[k] + (corner[k] + offset) % sizes[k]
-                part = part * (share[k] if offset else 1 - share[k])
-            counts += np.bincount(index, part, len(counts))
-        transform = fft.rfftn(counts.reshape(sizes))
+        counts, blurring = _bin(points, weights, (low + high) / 2, steps, sizes)
+        transform = fft.rfftn(counts)
         self.power = transform.real**2 + transform.imag**2
 
         cycles = [*(fft.fftfreq(size) for size in sizes[:-1]), fft.rfftfreq(sizes[-1])]
@@ -63,9 +80,7 @@ class Spectrum:
         own, blur = np.minimum(weights, 1) @ weights, np.prod(periods) * self.n**2
         self.diagonal = own / self.n**2
         for k, (c, mesh) in enumerate(zip(cycles, np.ix_(*cycles))):
-            own = own * (
-                1 - 4 * (weights @ (share[k] * (1 - share[k]))) / self.n * np.sin(np.pi * mesh) ** 2
-            )
+            own = own * (1 - 4 * blurring[k] / self.n * np.sin(np.pi * mesh) ** 2)
             # The real FFT holds half of the last axis; its other half mirrors it.
             halved = 1 + ((c > 0) & (c < 0.5)) if k == self.dimension - 1 else 1
             blur = blur * (np.sinc(c) ** 4 / halved).reshape(mesh.shape)

@@ -26,7 +26,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from skextreme._base.typing import Array
-from skextreme._numerics.pointwise import Pointwise
+from skextreme._numerics.pointwise import Pointwise, blank_arrays
 
 # Below this shape the closed forms lose more than eight digits to cancellation.
 _SMALL_SHAPE = 1e-4
@@ -57,23 +57,24 @@ def _use_series(z: Array, shape: Array, h: Array, dh_dshape: Array, d2h_dshape2:
         target[where] = np.where(near, values, target[where])
 
 
-def reduced_derivatives(z: Array, shape: Array) -> tuple[Array, Array, Array, Array, Array]:
+def reduced_derivatives(z: Array, shape: Array, out: Array | None = None) -> Array:
     """Return h, dh/dz, z * dh/dz, and the first two derivatives of h in the shape."""
-    inverse = 1 / shape
-    dh_dz = shape * z
-    h = np.log1p(dh_dz)
+    out = np.empty((5, *np.broadcast(z, shape).shape)) if out is None else out
+    (h, dh_dz, z_dh_dz, dh_dshape, d2h_dshape2), inverse = out, 1 / shape
+    x = np.multiply(shape, z, out=z_dh_dz)
+    np.add(x, 1, out=dh_dz)
+    np.divide(1, dh_dz, out=dh_dz)
+    np.log1p(x, out=h)
     h *= inverse
-    dh_dz += 1
-    np.reciprocal(dh_dz, out=dh_dz)
-    z_dh_dz = z * dh_dz
-    dh_dshape = z_dh_dz - h
+    np.multiply(z, dh_dz, out=z_dh_dz)
+    np.subtract(z_dh_dz, h, out=dh_dshape)
     dh_dshape *= inverse
-    d2h_dshape2 = z_dh_dz * z_dh_dz
+    np.square(z_dh_dz, out=d2h_dshape2)
     d2h_dshape2 += dh_dshape
     d2h_dshape2 += dh_dshape
     d2h_dshape2 *= -inverse
     _use_series(z, shape, h, dh_dshape, d2h_dshape2)
-    return h, dh_dz, z_dh_dz, dh_dshape, d2h_dshape2
+    return out
 
 
 def reduced_gradient(y: Array, predictors: Sequence[Array]) -> list[Array]:
@@ -95,9 +96,9 @@ def _contributions(
     # Arrays are reused in place: memory traffic, not arithmetic, sets the solver's speed.
     location, log_scale, shape = predictors
     precision = np.exp(-log_scale)
-    z = y - location
-    if len(z) < max(len(precision), len(shape)):
-        z = np.repeat(z, max(len(precision), len(shape)), axis=0)
+    block = blank_arrays(11, y, *predictors)
+    z, dl_dh, value, scale_score, shape_score, mixed = block[5:]
+    np.subtract(y, location, out=z)
     z *= precision
     count = 1.0 if weight is None else weight
     if weight is not None:
@@ -109,7 +110,7 @@ def _contributions(
         z *= live
         if shape.shape[-1] > 1:
             shape = np.where(live, shape, 0.5)
-    h, dh_dz, z_dh_dz, dh_dshape, d2h_dshape2 = reduced_derivatives(z, shape)
+    h, dh_dz, z_dh_dz, dh_dshape, d2h_dshape2 = reduced_derivatives(z, shape, block[:5])
 
     intensity = np.negative(h, out=z)
     np.exp(intensity, out=intensity)
@@ -117,23 +118,22 @@ def _contributions(
         intensity *= exposure
     # The likelihood is unbounded below a shape of -1.
     power = count * np.where(shape > -1, -1 - shape, np.nan)
-    dl_dh = intensity + power
-    value = h * power
+    np.add(intensity, power, out=dl_dh)
+    np.multiply(h, power, out=value)
     value -= intensity
     value -= count * log_scale
 
-    z_dl_dz = dl_dh * z_dh_dz
-    shape_score = dl_dh * dh_dshape
+    np.multiply(dl_dh, z_dh_dz, out=scale_score)
+    np.subtract(-count, scale_score, out=scale_score)
+    np.multiply(dl_dh, dh_dshape, out=shape_score)
     shape_score -= h if weight is None else weight * h
     # The information of the shape with the location is this times dh_dz / scale.
-    mixed = intensity * dh_dshape
-    mixed += count
-    shape_shape = np.add(mixed, count, out=h)
+    np.multiply(intensity, dh_dshape, out=mixed)
+    shape_shape = np.add(mixed, 2 * count, out=h)
     shape_shape *= dh_dshape
     d2h_dshape2 *= dl_dh
     shape_shape -= d2h_dshape2
-    mixed += z_dl_dz
-    np.negative(mixed, out=mixed)
+    np.subtract(scale_score, mixed, out=mixed)
     # And that of the log scale with the location is this times the same.
     cross = np.multiply(intensity, z_dh_dz, out=dh_dshape)
     dl_dlocation = np.multiply(dl_dh, dh_dz, out=d2h_dshape2)
@@ -153,7 +153,6 @@ def _contributions(
         (1, 2): np.multiply(z_dh_dz, mixed, out=mixed),
         (2, 2): shape_shape,
     }
-    scale_score = np.subtract(-count, z_dl_dz, out=z_dl_dz)
     return Pointwise(value, (dl_dlocation, scale_score, shape_score), information)
 
 

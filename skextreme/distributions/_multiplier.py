@@ -144,5 +144,10 @@ def _tangent(
     power: float, log_density: LogDensity, tangent: Any, rows: Rows, coef: Array, point: Pointwise
 ) -> Tangent:
     plain, factor, slope = _plain(power, log_density, rows, coef)
-    own = tangent(plain, coef, plain.pointwise(coef))
+    # Of the family's own derivatives, only those in the location were changed, and by the factor.
+    n_scores = sum((LOCATION, j) in point.information for j in range(_M))
+    mixed = {(LOCATION, j): point.information[LOCATION, j] / factor for j in range(n_scores)}
+    mixed[LOCATION, LOCATION] /= factor
+    score = [point.score[LOCATION] / factor, *point.score[1:n_scores]]
+    own = tangent(plain, coef, Pointwise(point.value, score, mixed))
     return Tangent(own.slope, _chain(power, factor, slope, own.mixed))

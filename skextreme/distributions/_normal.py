@@ -12,7 +12,7 @@ from skextreme._base.typing import Array
 from skextreme._numerics.averages import mean_size, weighted_mean
 from skextreme._numerics.derivatives import Derivatives
 from skextreme._numerics.likelihood import Rows
-from skextreme._numerics.pointwise import Pointwise
+from skextreme._numerics.pointwise import Pointwise, blank_arrays
 from skextreme.distributions import _starts as starts
 from skextreme.distributions._base import Distribution
 from skextreme.distributions._family import Family
@@ -66,10 +66,6 @@ class Normal(Distribution):
         return stats.norm(self.location, self.scale)
 
 
-# A normal law's standard deviation over its mean absolute deviation: about sqrt(pi / 2).
-_SD_PER_DEVIATION = 1.25
-
-
 @stored_as("normal")
 class NormalFamily(Family):
     """Ordinary values, by their mean and standard deviation."""
@@ -83,17 +79,21 @@ class NormalFamily(Family):
         """Return the normal log likelihood."""
         location, log_scale = predictors[:2]
         precision = np.exp(-log_scale)
-        z = (y - location) * precision
-        count = np.ones_like(z) if weight is None else weight + np.zeros_like(z)
-        first = count * z
-        second = first * z
-        value = -second / 2 - count * (log_scale + np.log(2 * np.pi) / 2)
-        information = {
-            (0, 0): count * precision**2,
-            (0, 1): 2 * first * precision,
-            (1, 1): 2 * second,
-        }
-        return Pointwise(value, (first * precision, second - count), information)
+        value, of_location, of_scale, *information = blank_arrays(6, y, location, log_scale)
+        count = 1.0 if weight is None else weight
+        z = np.subtract(y, location, out=value)
+        z *= precision
+        np.multiply(z, count * precision, out=of_location)
+        squares = np.square(z, out=z)
+        squares *= count
+        np.subtract(squares, count, out=of_scale)
+        information[0][...] = count * precision**2
+        np.multiply(of_location, 2, out=information[1])
+        np.multiply(squares, 2, out=information[2])
+        value *= -0.5
+        value -= count * (log_scale + np.log(2 * np.pi) / 2)
+        pairs = ((0, 0), (0, 1), (1, 1))
+        return Pointwise(value, (of_location, of_scale), dict(zip(pairs, information)))
 
     def exponent_measure(
         self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
@@ -139,8 +139,8 @@ class NormalFamily(Family):
         """Start from the mean and the spread."""
         coef, (location, log_scale) = np.zeros((len(rows.y), size)), rows.predictors[:2]
         starts.set_intercept(coef, location, weighted_mean(rows.y, rows.weight)[:, 0])
-        spread = mean_size(rows.y - location(coef), rows.weight)[:, 0]
-        starts.set_intercept(coef, log_scale, np.log(_SD_PER_DEVIATION * spread))
+        variance = mean_size((rows.y - location(coef)) ** 2, rows.weight)[:, 0]
+        starts.set_intercept(coef, log_scale, np.log(variance) / 2)
         return coef
 
     def distribution(

@@ -61,9 +61,10 @@ def _by_gradient(
     method: str,
     predictors: Array,
     value: Array,
-) -> tuple[Array, Array]:
-    """Return the standard error and the limits, by the delta method or a profile."""
-    critical = -ndtri((1 - confidence) / 2 * _share_answered(fit, method))[:, None, None]
+) -> Estimate:
+    """Answer with a standard error and limits, by the delta method or a profile."""
+    share = _share_answered(fit, method)
+    critical = -ndtri((1 - confidence) / 2 * share)[:, None, None]
     gradient = question.gradient(predictors, question.settings, value)
     std_error = delta_error(fit, covariates, question, gradient)
     unknown = ~np.isfinite(value) | np.isnan(std_error)
@@ -81,8 +82,9 @@ def _by_gradient(
         limits = by_profile(plain, covariates, question, critical, method, value, own_error)
         limits = np.where(np.isnan(value), SIDES * np.inf, limits)
     if question.logged:
-        std_error, limits = std_error * np.exp(value), np.exp(limits)
-    return np.where(unknown, np.inf, std_error), limits
+        value, std_error, limits = np.exp(value), std_error * np.exp(value), np.exp(limits)
+    result = Estimate(value, np.where(unknown, np.inf, std_error), limits, method)
+    return result.widened_for("records with no fit", share < 1)
 
 
 def _answer(
@@ -109,9 +111,7 @@ def _answer(
         )
     if method == "simulation":
         return by_draws(fit, covariates, question, replace(options, method=method), natural)
-    found = _by_gradient(fit, covariates, question, confidence, method, predictors, value)
-    result = Estimate(natural, *found, method)
-    return result.widened_for("records with no fit", _share_answered(fit, method) < 1)
+    return _by_gradient(fit, covariates, question, confidence, method, predictors, value)
 
 
 def _allow_for_threshold(
