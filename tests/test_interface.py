@@ -127,6 +127,7 @@ def test_submodules_load_on_first_use():
     assert not hasattr(skextreme, "nothing")
 
 
+@pytest.mark.slow
 def test_importing_needs_no_optional_package():
     block = (
         "import sys; sys.modules.update(dict.fromkeys(['matplotlib', 'xarray', 'dask', 'pandas']));"
@@ -206,6 +207,7 @@ def test_type_checkers_see_the_names_that_are_imported_on_first_use():
     assert homes == expected | dict.fromkeys(skextreme._SUBMODULES, "skextreme")
 
 
+@pytest.mark.slow
 def test_a_fit_imports_no_other_model_and_still_pickles_by_its_public_name():
     code = """
 import pickle, sys

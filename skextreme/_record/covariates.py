@@ -206,9 +206,10 @@ def _encode(
     found, codes = np.unique(values[known].astype(str), return_inverse=True)
     levels = levels or tuple(found.tolist())
     for level in set() if gaps else set(found.tolist()) - set(levels):
-        raise ValueError(f"Column {name!r} has the level {level!r}; the fit saw {list(levels)}.")
-    numbers = np.full(len(values), np.nan)
-    numbers[known] = np.array([levels.index(f) if f in levels else np.nan for f in found])[codes]
+        seen = list(levels) if len(levels) <= 20 else f"{len(levels)}, such as {list(levels[:3])}"
+        raise ValueError(f"Column {name!r} has the level {level!r}; the fit saw {seen}.")
+    numbers, places = np.full(len(values), np.nan), {level: k for k, level in enumerate(levels)}
+    numbers[known] = np.array([places.get(level, np.nan) for level in found.tolist()])[codes]
     return numbers, levels
 
 

@@ -7,7 +7,7 @@ from scipy.ndimage import median_filter, uniform_filter1d
 
 from skextreme._base.typing import Array
 from skextreme._record.calendar import Timeline
-from skextreme._record.sampling import Sampling
+from skextreme._record.sampling import Sampling, describe_step, read_sampling
 from skextreme._record.thinning import read_thinning
 
 # A longer hole at one time of every year is out of season; a shorter one is missing days.
@@ -162,6 +162,23 @@ def read_exposure(
     else:
         return RowsPerYear(per_year, (), coverage)
     return RowsPerYear(per_year, (message,), coverage)
+
+
+def read_changing_exposure(timeline: Timeline, sampling: Sampling) -> RowsPerYear:
+    """Read distinct, sorted times whose step changes. The rows a year are then their mean."""
+    assert sampling.steps is not None
+    longer = sampling.steps[1]
+    # Thinned to the longer step, the record shows how much of a year is ever watched.
+    slots = np.floor((timeline.instants - timeline.instants[0]) / longer + 1e-6)
+    thinned = timeline.take(np.flatnonzero(np.diff(slots, prepend=-1)))
+    even = read_exposure(thinned, read_sampling(thinned.instants), False, False)
+    message = (
+        f"The sampling interval changes within the record ({sampling.change}). Each row counts for "
+        "its own time, but denser rows catch higher peaks, which can pass for a trend. If that "
+        f"matters, thin the record to one row every {describe_step(longer)}."
+    )
+    per_year = even.rows_per_year * longer / sampling.durations.mean()
+    return RowsPerYear(float(per_year), (message, *even.doubts), even.coverage)
 
 
 def balance_seasons(exposure: RowsPerYear, timeline: Timeline | None, peaks: Array) -> Array | None:

@@ -209,6 +209,11 @@ def prepare_search(
     exposure = record.rows_per_year(values, settings.observations_per_year)
     step, weights = record.step, record.weights
     run_length = read_run_length(settings.run_length, step)
+    if run_length and record.changes_step and not is_duration(settings.run_length):
+        raise ValueError(
+            f"The sampling interval changes within the record ({record.sampling.change}), so a "
+            "number of rows is no length of time. Give run_length as one, such as '2D'."
+        )
     if run_length is None and "events" in (settings.rows, record.kind):
         run_length = 0
     values, rounding = _with_rounding(record, values, settings.resolution)

@@ -13,7 +13,12 @@ from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._record.calendar import Timeline
 from skextreme._record.covariates import Covariates
-from skextreme._record.exposure import RowsPerYear, looks_like_wet_days, read_exposure
+from skextreme._record.exposure import (
+    RowsPerYear,
+    looks_like_wet_days,
+    read_changing_exposure,
+    read_exposure,
+)
 from skextreme._record.kinds import KINDS, infer_kind, spread_over_steps
 from skextreme._record.ordered_series import DAYS_PER_YEAR, NEW_MEMBER, OrderedSeries, order_members
 from skextreme._record.sampling import Sampling, read_sampling, sparser_part
@@ -226,8 +231,13 @@ class Record:
 
     @property
     def step(self) -> float | None:
-        """The days from one row to the next, if the rows have dates."""
-        return None if self.timeline is None else self.sampling.step
+        """The days from one row to the next, where they are densest, if the rows have dates."""
+        return None if self.timeline is None else self.sampling.finest
+
+    @property
+    def changes_step(self) -> bool:
+        """Whether it is a series whose rows stand for unequal times."""
+        return self.timeline is not None and self.kind != "events" and bool(self.sampling.steps)
 
     @cached_property
     def sparser_step(self) -> float | None:
@@ -238,7 +248,7 @@ class Record:
     def positions(self) -> Array:
         """The place of each of the ordered rows, in steps, the missing ones included."""
         _, member, timeline = self._members
-        steps = np.round(np.diff(timeline.instants) / self.sampling.step)
+        steps = np.round(np.diff(timeline.instants) / self.sampling.finest)
         steps = steps.clip(0 if self.kind == "events" else 1, NEW_MEMBER - 1)
         return np.r_[0, np.cumsum(np.where(np.diff(member), NEW_MEMBER, steps))]
 
@@ -259,7 +269,12 @@ class Record:
         return OrderedSeries(self._members[0], values, self.positions, dates, per_day)
 
     def time_shares(self) -> Array | None:
-        """Return the time around each event of a list, over its mean: the row's exposure."""
+        """Return the time that each row stands for, over its mean, if they differ in that."""
+        if self.changes_step:
+            order, _, dates = self._members
+            shares, places = np.empty(self.n_rows), self.distinct_times.instants
+            shares[order] = self.sampling.durations[np.searchsorted(places, dates.instants)]
+            return shares / shares.mean()
         if self.kind != "events":
             return None
         times, place, counts = np.unique(self.dates.instants, False, True, True)
@@ -275,11 +290,12 @@ class Record:
 
     def rows_per_year(self, values: Array, given: Any) -> RowsPerYear:
         """Return how much time one series' rows stand for; `given` is observations_per_year."""
-        if self.timeline is not None and self.sampling.change and self.kind != "events":
+        if self.changes_step and is_option(given, "auto"):
+            return read_changing_exposure(self.distinct_times, self.sampling)
+        if self.changes_step:
             raise ValueError(
                 f"The sampling interval changes within the record ({self.sampling.change}), so "
-                "rows stand for unequal times. Resample to one interval, for instance to daily "
-                "maxima."
+                "rows stand for unequal times. Leave observations_per_year='auto', or resample."
             )
         if not is_option(given, "auto"):
             return RowsPerYear(check_positive(given, "observations_per_year, if not 'auto',"))

@@ -47,15 +47,26 @@ def describe_step(days: float) -> str:
 class Sampling:
     """The days that each row of a sorted series stands for.
 
-    `broken` marks the intervals with rows missing, and `change` describes a change of rate.
+    `broken` marks the intervals with rows missing.
     """
 
     step: float
     durations: Array
     broken: Array
-    change: str | None
+    #: The shorter and the longer step, if the record has parts that keep to each.
+    steps: tuple[float, float] | None
     #: Whether the rows keep to multiples of the step. If not, the step is the median interval.
     regular: bool
+
+    @property
+    def change(self) -> str | None:
+        """Describe any change of step."""
+        return self.steps and " and ".join(f"every {describe_step(step)}" for step in self.steps)
+
+    @property
+    def finest(self) -> float:
+        """The step of the densest part."""
+        return self.steps[0] if self.steps else self.step
 
 
 def read_sampling(instants: Array) -> Sampling:
@@ -75,8 +86,7 @@ def read_sampling(instants: Array) -> Sampling:
             steps = np.r_[gaps[latest], gaps[latest[-1]]]
             other = steady & odd
             if max(gaps[other].sum() / (instants[-1] - instants[0]), other.mean()) > 0.02:
-                rates = sorted([step, float(np.median(gaps[other]))])
-                change = " and ".join(f"every {describe_step(rate)}" for rate in rates)
+                change = (float(steps.min()), float(steps.max()))
     broken = gaps > _LONGEST_STEP * steps[:-1]
     durations = np.r_[np.where(broken, steps[:-1], gaps), steps[-1]]
     regular = not gaps.size or _keeps_to(gaps, step, _JITTER, _ON_SCHEDULE)

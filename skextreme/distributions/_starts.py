@@ -1,5 +1,8 @@
 """Starting values that keep every observation inside the support."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
 from skextreme._base.typing import Array
@@ -20,6 +23,8 @@ _MOST_SCALES_BELOW = 6
 _REACH = 0.9
 # Keeps the log of a tied sample's scale finite.
 _SMALLEST_SCALE = 1e-12
+# A residual counts as at least this share of the last round's size, so that a zero has a logarithm.
+_REWEIGHTINGS, _LEAST_RESIDUAL = 5, 0.02
 
 
 def set_intercept(coef: Array, predictor: Predictor, values: Array) -> None:
@@ -44,6 +49,29 @@ def detrend(
     elif location.free:
         return y
     return y - location(coef)
+
+
+def with_own_scales(rows: Rows, size: int, ridge: Array, own: Callable[[Rows], Array]) -> Array:
+    """Start where the scale's terms span many orders of size, as the sites of a network may.
+
+    Least squares fit the location and the log size of its residuals in turn, and `own` starts a
+    constant law for what is left.
+    """
+    location, log_scale = rows.predictors[:2]
+    coef, count = np.zeros((len(rows.y), size)), 1.0 if rows.weight is None else rows.weight
+    for _ in range(_REWEIGHTINGS):
+        weight = count * np.exp(-2 * log_scale(coef))
+        residuals = detrend(coef, location, rows.y, weight, ridge)
+        least = _LEAST_RESIDUAL * np.exp(log_scale(coef))
+        detrend(coef, log_scale, np.log(np.abs(residuals) + least), rows.weight, ridge)
+    centres, sizes = location(coef), np.exp(log_scale(coef))
+    firsts = [predictor.coef_slice.start for predictor in (location, log_scale)]
+    constant = [*(Predictor(slice(k, k + 1)) for k in firsts), *rows.predictors[2:]]
+    start = own(replace(rows, y=residuals / sizes, predictors=constant))
+    shift = start[:, firsts[0], None].copy()
+    start[:, log_scale.coef_slice] += coef[:, log_scale.coef_slice]
+    detrend(start, location, centres + shift * sizes, count / sizes**2, ridge)
+    return start
 
 
 def detrended_lmoments(

@@ -160,8 +160,6 @@ def _by_year(record: Record, kind: str, sign: float) -> tuple[Array, Array, Arra
 
 
 def _rows_per_year(record: Record) -> float:
-    if record.sampling.change and record.kind != "events":
-        return record.n_rows * record.dates.year_length / record.dates.span
     exposure = record.rows_per_year(record.values[0], "auto")
     for doubt in exposure.doubts + doubts_about_step(record):
         warn(doubt, "rows per year")

@@ -79,6 +79,7 @@ def test_a_batch_equals_one_fit_at_a_time(estimator):
         )
 
 
+@pytest.mark.slow
 def test_jobs_and_chunks_change_nothing(capsys):
     expected = BatchRegressor().fit(X, Y).predict(AT)
     assert_allclose(

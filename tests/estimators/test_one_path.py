@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.base import clone
 from sklearn.model_selection import GridSearchCV
-from test_routes import MODELS
+from test_routes import DAILY, DAYS, MAXIMA, MODELS
 
 import skextreme as sx
 import skextreme.xarray as grids
@@ -61,16 +61,25 @@ def checks_on_map(findings):
 
 
 FLAWS = ["gaps", "code", "ceiling", "rounded", "every other", "constant"]
+FEW_TREES = {"n_estimators": 3, "cv": 2, "random_state": 0}
+EVERY_MODEL = MODELS | {
+    "boosted gev": (sx.BoostedGEVRegressor(**FEW_TREES), YEARS, MAXIMA),
+    "boosted gpd": (sx.BoostedGPDRegressor(19.0, **FEW_TREES), DAYS, DAILY),
+}
+SLOW = ("mean", "boosted")
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=pytest.mark.slow) if n.startswith(SLOW) else n for n in EVERY_MODEL],
+)
 @settings(max_examples=2)
 @given(st.permutations(FLAWS), st.integers(0, 2**16))
 def test_the_three_routes_agree(name, flaws, seed):
-    (estimator, X, Y), rng = MODELS[name], np.random.default_rng(seed)
+    (estimator, X, Y), rng = EVERY_MODEL[name], np.random.default_rng(seed)
     # The slowest models get fewer series.
-    flaws = flaws[: 2 if "local" in name or "mean" in name else 6]
+    flaws = flaws[: 2 if name.startswith(("local", *SLOW)) else 6]
     Y = np.transpose([spoil(rng.permutation(Y[:, 0]), flaw, rng) for flaw in ["none", *flaws]])
     models, expected = zip(*(alone(estimator, X, y) for y in Y.T))
     batch = sx.BatchRegressor(estimator, chunk_size=4).fit(X, Y)

@@ -313,8 +313,9 @@ def test_doubts_about_the_series(rng):
     mixed = np.r_[
         DAYS[:3000].astype("datetime64[h]"), DAYS[3000] + np.arange(9000).astype("timedelta64[h]")
     ]
-    with pytest.raises(ValueError, match="sampling interval changes"):
-        GPDRegressor(3).fit(mixed, rng.exponential(size=len(mixed)))
+    for in_rows in ({"run_length": 3}, {"observations_per_year": 365}):
+        with pytest.raises(ValueError, match="sampling interval changes"):
+            GPDRegressor(3, **in_rows).fit(mixed, rng.exponential(size=len(mixed)))
 
 
 @pytest.mark.parametrize(

@@ -85,9 +85,9 @@ def split_by_site(
     problem: ProfileProblem, whole: LevelLikelihood, errors: LevelInverse
 ) -> ProfileProblem | None:
     """Return one series' problem as a series for each site, or None where that would not do."""
-    groups = [
-        (rows, own) for rows in whole.likelihood.groups if (own := _sites_of(rows)) is not None
-    ]
+    of_groups = [(rows, _sites_of(rows)) for rows in whole.likelihood.groups]
+    # Rows that no site's own coefficient acts on are among those taken as quadratic.
+    groups = [(rows, sites) for rows, sites in of_groups if sites is not None]
     if not _is_worth_splitting(whole, [sites for _, sites in groups]):
         return None
     own = Likelihood([_own_rows(whole, rows, sites) for rows, sites in groups])

@@ -25,6 +25,7 @@ from skextreme.distributions._predictors import (
     PARAMETERS,
     SHAPE,
 )
+from skextreme.distributions._starts import with_own_scales
 
 # A point process on more distinct rows than this merges those whose design columns agree to
 # within the width below. Taking their mean leaves an error of its square, about 1e-5, in the rate.
@@ -79,11 +80,17 @@ class Model:
     def start(self, groups: Sequence[Rows], attempt: int, ridge: Array) -> Array:
         """Return starting coefficients for a likelihood's rows."""
         size = self.layout.size
-        if self.link is None:
-            return self.scheme.start(groups, size, attempt, ridge)
-        return self.link.start(
-            groups[0], size, ridge, lambda rows: self.scheme.start([rows], size, attempt, ridge)
-        )
+
+        def own(rows: Rows) -> Array:
+            return self.scheme.start([rows], size, attempt, ridge)
+
+        if self.link is not None:
+            return self.link.start(groups[0], size, ridge, own)
+        own_laws = self.layout.by_level and {LOCATION, LOG_SCALE} <= self.layout.local.keys()
+        # The second attempt ignores all the terms.
+        if own_laws and not self.scheme.counts_clusters and attempt != 1:
+            return with_own_scales(groups[0], size, ridge, own)
+        return self.scheme.start(groups, size, attempt, ridge)
 
     @property
     def by_moments(self) -> bool:

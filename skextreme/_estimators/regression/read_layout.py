@@ -62,12 +62,13 @@ def _is_apart_by_level(layout: Layout, values: Array, rivals: list[int]) -> bool
     """Tell whether least squares can tell the multiplier's columns from each of its rivals'."""
     indices = [LOG_MULTIPLIER, *rivals]
     predictors = [layout.free_predictor(k, layout.columns(k, values[None])) for k in indices]
-    each, weights = np.ones((1, len(values))), {}
+    each = np.ones((1, len(values)))
+    weights = {(0, 0): each * len(rivals)}
     for k in range(1, len(indices)):
         weights |= {(k, k): each, (0, k): -each}
     compact = CompactForm(predictors)
     information = blank_information(compact.map, 1)
-    compact.add(information, predictors, weights | {(0, 0): each * (len(indices) - 1)})
+    compact.add(information, predictors, weights)
     return bool(LevelInverse(compact.map, information).least_eigenvalue[0] > 10 * REDUNDANT)
 
 

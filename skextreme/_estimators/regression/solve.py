@@ -206,7 +206,8 @@ def _runs_off(likelihood: Likelihood, information: Array, layout: Layout) -> Arr
         variances = errors.variances(sparse.identity(layout.size))
     else:
         variances = np.einsum("sii->si", inverse(information))
-    return ((variances * layout.sizes**2)[:, layout.unpenalised()] > _UNDETERMINED).any(axis=1)
+    variances = variances * layout.sizes**2
+    return variances[:, layout.unpenalised()].max(axis=1, initial=0) > _UNDETERMINED
 
 
 def _match_moments(model: Model, likelihood: Likelihood) -> tuple[Array, Array, Array]:
