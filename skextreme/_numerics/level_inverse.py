@@ -102,7 +102,11 @@ def blank_information(levels: LevelMap, n_problems: int) -> Array:
 def _eigen(matrices: Array) -> tuple[Array, Array]:
     if matrices.shape[-1] == 1:
         return matrices[..., 0], np.ones(matrices.shape)
-    return np.linalg.eigh(np.clip(np.nan_to_num(matrices), -1e8, 1e8))
+    return np.linalg.eigh(np.nan_to_num(matrices).clip(-1e100, 1e100))
+
+
+def _positive(eigenvalues: Array, floor: float) -> Array:
+    return np.where(eigenvalues > _SMALLEST, eigenvalues, np.maximum(np.abs(eigenvalues), floor))
 
 
 def _units(diagonal: Array) -> Array:
@@ -123,7 +127,7 @@ class LevelInverse:
         add_diagonal(blocks, levels.pick_own(diagonal) + ~present)
         units = _units(np.einsum("psii->psi", blocks))
         of_blocks, axes = _eigen(blocks * units[..., None] * units[..., None, :])
-        scaled = axes / np.sqrt(np.maximum(np.abs(of_blocks), floor))[..., None, :]
+        scaled = axes / np.sqrt(_positive(of_blocks, floor))[..., None, :]
         # A symmetric root mixes no level's coefficients with those that it lacks.
         self._roots = units[..., None] * (scaled @ axes.swapaxes(2, 3)) * present[..., None]
 
@@ -144,7 +148,7 @@ class LevelInverse:
         basis, weights = np.linalg.qr(np.nan_to_num(self._times_root(vectors)).swapaxes(1, 2))
         of_rest, axes = _eigen(weights @ core @ weights.swapaxes(1, 2))
         self._axes = (basis @ axes).swapaxes(1, 2)
-        self._stretch = 1 / np.sqrt(np.maximum(np.abs(1 + of_rest), floor))
+        self._stretch = 1 / np.sqrt(_positive(1 + of_rest, floor))
         #: For each problem, the least eigenvalue of either part, where 1 is usual.
         self.least_eigenvalue = np.minimum(of_blocks.min(axis=(1, 2)), 1 + of_rest.min(axis=1))
 

@@ -66,7 +66,10 @@ class Loess:
         self.units = np.ones(1)
         if points.shape[1] > 1:
             self.units = np.array([trimmed_spread(column, self.weights) for column in points.T])
-        self.points = points / self.units if points.shape[1] > 1 else points
+        self.points = self._in_units(points)
+
+    def _in_units(self, points: Array) -> Array:
+        return points / self.units if points.shape[1] > 1 else points
 
     @property
     def size(self) -> int:
@@ -105,7 +108,7 @@ class Loess:
 
         The factor, if asked for, is the fit's variance over that of independent errors.
         """
-        at = self.points if at is None else at / self.units
+        at = self.points if at is None else self._in_units(at)
         weights = self.weights if self.robustness is None else self.weights * self.robustness
         level = weights @ Y / weights.sum()
         if self.points.shape[1] > 1:

@@ -22,8 +22,9 @@ from skextreme.distributions._predictors import LOCATION, LOG_MULTIPLIER, LOG_SC
 
 # Among a likelihood's predictors, m and the gain follow the three parameters.
 _M, _GAIN = 3, 4
-# In the regression that gives a start, a zero counts as this share of the mean.
-_LEAST_SHARE = 1e-3
+# In the regression that gives a start, a zero counts as the first share of the mean, and no value
+# as less than the second.
+_ZERO_SHARE, _LEAST_SHARE = 1e-3, 1e-6
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Multiplier:
     def start(self, rows: Rows, size: int, ridge: Array, own: Callable[[Rows], Array]) -> Array:
         """Regress the logarithms on m's columns, and let `own` start from what that leaves."""
         m, gain = rows.predictors[_M], rows.predictors[_GAIN].offset
-        least = _LEAST_SHARE * mean_size(rows.y, rows.weight)
+        least = np.where(rows.y == 0, _ZERO_SHARE, _LEAST_SHARE) * mean_size(rows.y, rows.weight)
         logarithms = np.log(np.maximum(np.abs(rows.y), least)) if self.power else rows.y / gain
         slopes = np.zeros((len(rows.y), size))
         own_ridge = ridge * (np.arange(size) >= m.coef_slice.start)

@@ -200,9 +200,10 @@ def test_past_the_limit_what_needs_dense_algebra_says_so(network):
             refused()
 
 
-def test_sites_whose_sizes_span_six_orders_converge_in_a_few_steps(rng):
+@pytest.mark.parametrize("ends", [(0.1, 1e4), (1e4, 0.1)])
+def test_sites_whose_sizes_span_five_orders_converge_in_a_few_steps(ends, rng):
     rows = np.indices((25, 400)).reshape(2, -1).T.astype(float)
-    sizes = np.geomspace(1e-2, 1e4, 400)[rows[:, 1].astype(int)]
+    sizes = np.geomspace(*ends, 400)[rows[:, 1].astype(int)]
     y = GEV(1, 0.3, 0.1).rvs(len(rows), rng) * sizes
     own = sx.GEVRegressor([Factor(1)], scale=[Factor(1)]).fit(rows, y)
     same = sx.GEVRegressor("constant", scale=[Factor(1)], multiplier=[Factor(1)]).fit(rows, y)
