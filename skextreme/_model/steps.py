@@ -56,8 +56,8 @@ def _steps(values: Array, years: Array, present: Array | None = None) -> tuple[A
     places, powers, steps, norms = _shapes(np.asarray(years, float).tobytes())
     values -= values[:, :1].copy()
     # NumPy reduces quickly only across the series, so they come last.
-    sizes, smooth = np.abs(steps.T @ values.T), np.square(values @ powers)
-    gain = sizes.max(axis=0) ** 2
+    sizes, smooth = steps.T @ values.T, np.square(values @ powers)
+    gain = np.abs(sizes, out=sizes).max(axis=0) ** 2
     left = np.einsum("sn,sn->s", values, values) - smooth[:, 0] - smooth[:, 1] - gain
     count = np.full(len(values), n) if present is None else present.sum(axis=1)
     chances, best = np.ones(len(values)), np.zeros(len(values), int)
@@ -100,7 +100,9 @@ def find_steps(
     )
     outer = (_PULLED_IN * counts).astype(int).clip(max=_FEWEST_ON_A_SIDE)
     low, high = (np.take_along_axis(ordered, at, axis=1) for at in (outer, counts - 1 - outer))
-    chances, places = _steps(to_linear(values.clip(low, high)), years, present)
+    pulled_in = np.maximum(values, low)
+    np.minimum(pulled_in, high, out=pulled_in)
+    chances, places = _steps(to_linear(pulled_in), years, present)
     odd = np.flatnonzero(chances < ALARM).tolist()
     return [_step_finding(k, years[places[k]], chances[k], unit) for k in odd]
 

@@ -30,8 +30,12 @@ def pick(array: Any, series: Array, rows: slice = slice(None)) -> Any:
         array = array[..., rows]
     if len(array) == 1:
         return array
-    # One series may be long, and needs no copy.
-    return array[series[0], None] if len(series) == 1 else array.take(series, axis=0)
+    count = len(series)
+    is_run = count and series[0] >= 0 and series[-1] - series[0] == count - 1
+    if is_run and (series[1:] > series[:-1]).all():
+        # A run of series needs no copy.
+        return array[series[0] : series[0] + count]
+    return array.take(series, axis=0)
 
 
 def _across_draws(array: Array | None) -> Any:
@@ -46,8 +50,8 @@ def _ones(n_rows: int) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _lower_triangle(size: int) -> Array:
-    return np.tri(size, k=-1, dtype=bool)
+def _lower_triangle(size: int) -> tuple[Array, Array]:
+    return np.tril_indices(size, -1)
 
 
 @dataclass(frozen=True)
@@ -308,8 +312,9 @@ class Likelihood:
 
         value, gradient = self.value_and_gradient(coef, series, add)
         # Predictors come in the order of their coefficients, so the upper triangle is whole.
-        lower = _lower_triangle(n_coef)
-        return value, gradient, np.where(lower, information.transpose(0, 2, 1), information)
+        i, j = _lower_triangle(n_coef)
+        information[:, i, j] = information[:, j, i]
+        return value, gradient, information
 
     def __call__(
         self, coef: Array, series: Array, visit: Visitor | None = None

@@ -125,12 +125,20 @@ class Timeline:
     @cached_property
     def _years(self) -> Array:
         first, starts, index = self._locate(12)
-        return first + index + (self.days - starts[index]) / np.diff(starts)[index]
+        years = self.days - starts.take(index)
+        years /= np.diff(starts).take(index)
+        index += first
+        years += index
+        return years
 
     @cached_property
     def day_of_year(self) -> Array:
         """Each date's position in its year, in 365 parts."""
-        return np.minimum((self._years - np.floor(self._years)) * 365 + 1e-6, 364).astype(np.intp)
+        parts = np.floor(self._years)
+        np.subtract(self._years, parts, out=parts)
+        parts *= 365
+        parts += 1e-6
+        return np.minimum(parts, 364, out=parts).astype(np.intp)
 
     @cached_property
     def dates_by_day(self) -> Array:

@@ -38,7 +38,7 @@ class RowsPerYear:
 
 def _coverage(timeline: Timeline, step: float) -> Array:
     """Return the rows in each part of the year, free of the noise of single days."""
-    counts = np.bincount(timeline.day_of_year, minlength=365).astype(float)
+    counts = timeline.dates_by_day.astype(float)
     if step > 1.5:
         counts = uniform_filter1d(counts, min(round(step), 365), mode="wrap")
     return median_filter(counts, _LONGEST_HOLE_IN_SEASON, mode="wrap")
@@ -49,11 +49,10 @@ def _season_length(timeline: Timeline, step: float, coverage: Array) -> float:
     if step > _LONGEST_HOLE_IN_SEASON:
         n_months, month = len(np.unique(timeline.months() % 12)), timeline.year_length / 12
         return min(n_months * (step if step > 1.5 * month else month), timeline.year_length)
-    parts = timeline.day_of_year
-    counts = np.bincount(parts, minlength=365)
+    parts, counts = timeline.day_of_year, timeline.dates_by_day
     observed = np.flatnonzero((counts > _OFF_DUTY * counts.max()) | (coverage >= 1))
     holes = np.diff(observed, append=observed[0] + 365) - 1
-    if holes.max() <= _LONGEST_HOLE_IN_SEASON or np.ptp(timeline.days) < 365:
+    if holes.max() <= _LONGEST_HOLE_IN_SEASON or timeline.span < 365:
         return timeline.year_length
     # Leap years blur the season's ends by a day, so measure it in each year instead.
     years = timeline.years().astype(int)
@@ -133,7 +132,7 @@ def read_exposure(
     if not sampling.regular:
         return RowsPerYear(present, _doubts_about_events(timeline, present) if in_doubt else ())
     step = sampling.step
-    if not sampling.broken.all():
+    if not sampling.is_even and not sampling.broken.all():
         step = sampling.durations[:-1][~sampling.broken].mean()
     coverage = _coverage(timeline, step)
     always = _season_length(timeline, step, coverage) / step

@@ -126,7 +126,9 @@ class Record:
     def calendar_years(self) -> tuple[Array, Array]:
         """The years from the first date's to the last's, and each row's place among them."""
         years = self.dates.years().astype(int)
-        return np.arange(years.min(), years.max() + 1.0), years - years.min()
+        first, last = years.min(), years.max()
+        years -= first
+        return np.arange(first, last + 1.0), years
 
     def times_at(self, rows: Array) -> Array:
         """Return the times of some rows, in the caller's type if need be; -1 stands for none."""
@@ -248,6 +250,8 @@ class Record:
     def positions(self) -> Array:
         """The place of each of the ordered rows, in steps, the missing ones included."""
         _, member, timeline = self._members
+        if self.sampling.is_even and not self.has_repeats:
+            return np.arange(self.n_rows, dtype=float)
         steps = np.round(np.diff(timeline.instants) / self.sampling.finest)
         steps = steps.clip(0 if self.kind == "events" else 1, NEW_MEMBER - 1)
         return np.r_[0, np.cumsum(np.where(np.diff(member), NEW_MEMBER, steps))]

@@ -57,6 +57,8 @@ class Sampling:
     steps: tuple[float, float] | None
     #: Whether the rows keep to multiples of the step. If not, the step is the median interval.
     regular: bool
+    #: Whether every interval is one step.
+    is_even: bool = False
 
     @property
     def change(self) -> str | None:
@@ -74,7 +76,7 @@ def read_sampling(instants: Array) -> Sampling:
     gaps = np.diff(instants)
     if gaps.size and gaps[0] > 0 and np.ptp(gaps) < 1e-9 * gaps[0] + 1e-10:
         step = float(gaps.min())
-        return Sampling(step, np.broadcast_to(step, len(instants)), gaps < 0, None, True)
+        return Sampling(step, np.broadcast_to(step, len(instants)), gaps < 0, None, True, True)
     step = typical_step(gaps)
     steps, change = np.full(len(instants), step), None
     odd = (np.abs(gaps / step - 1) > 0.3) & (gaps > 0) & (gaps < 1.15 * max(step, 1))
