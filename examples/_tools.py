@@ -65,6 +65,12 @@ def seconds(function, repeats=5):
     return float(np.median(times[-repeats:]))
 
 
+def seconds_in_turns(functions, repeats=5):
+    """Return the median time of each, calling them in turn so that all meet the same drift."""
+    times = [[seconds(each, 1) for each in functions] for _ in range(repeats + (repeats > 1))]
+    return np.median(times[-repeats:], axis=0).tolist()
+
+
 def row(*cells):
     """Print one row of a Markdown table."""
     print(

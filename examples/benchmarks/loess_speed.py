@@ -9,7 +9,7 @@ from skextreme import LoessTrend
 from skextreme.datasets import make_correlated_trend
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, check, header, peak_megabytes, row, seconds
+from _tools import arguments, check, header, peak_megabytes, row, seconds, seconds_in_turns
 
 options = arguments(__doc__)
 data = make_correlated_trend(2000 if options.quick else 50_000, random_state=0)
@@ -31,8 +31,8 @@ if not options.quick:
 error = np.sqrt(np.mean((jobs["LoessTrend(0.3)"]() - data.mean) ** 2))
 check(options, "the trend's error", error, 0, 0.3)
 header(f"{len(y)} points", "ms")
-for name, job in jobs.items():
-    row(name, 1e3 * seconds(job, 1 if options.quick else 51))
+for name, time in zip(jobs, seconds_in_turns(jobs.values(), 1 if options.quick else 51)):
+    row(name, 1e3 * time)
 
 data = make_correlated_trend(2000 if options.quick else 1_000_000, random_state=0)
 header(f"{len(data.y)} points", "seconds", "peak MB")

@@ -10,7 +10,7 @@ import skextreme as sx
 from skextreme.distributions import GEV, GPD
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, check, header, row, seconds
+from _tools import arguments, check, header, row, seconds_in_turns
 
 FAMILIES = ["generalized-logistic", "pearson3", "log-pearson3", "normal", "lognormal"]
 YEARS, DAYS = np.arange(1961.0, 2021)[:, None], np.arange("1961", "2021", dtype="datetime64[D]")
@@ -23,8 +23,8 @@ def measure(name, estimator, X, Y, truth):
     def limits():
         return sx.return_levels(batch, YEARS[-1:], 100, confidence=0.95)
 
-    fit = 1e6 * seconds(lambda: batch.fit(X, Y), repeats) / Y.shape[1]
-    interval = 1e6 * seconds(limits, repeats) / Y.shape[1]
+    times = seconds_in_turns([lambda: batch.fit(X, Y), limits], repeats)
+    fit, interval = 1e6 * np.array(times) / Y.shape[1]
     row(name, f"{fit:,.0f}", f"{interval:,.0f}", f"{interval / fit:.1f}")
     level = np.nanmedian(sx.return_levels(batch, YEARS[-1:], 100).level)
     check(options, "the median level over the truth", level / truth, 0.85, 1.1)

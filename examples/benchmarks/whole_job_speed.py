@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from skextreme import GEVRegressor
 from skextreme import xarray as grids
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, check, header, peak_megabytes, row, seconds
+from _tools import arguments, check, header, peak_megabytes, row, seconds_in_turns
 
 
 def daily_grid(n_cells, missing=0.0):
@@ -44,8 +45,8 @@ header("cells", "missing days", "annual maxima, s", "over xarray's", "peak memor
 for n_cells in sizes:
     for missing in (0.0, 0.02):
         daily = daily_grid(n_cells, missing)
-        ours = seconds(lambda daily=daily: grids.block_maxima(daily), repeats)
-        theirs = seconds(lambda daily=daily: daily.resample(time="YS").max(), repeats)
+        jobs = [partial(grids.block_maxima, daily), lambda own=daily: own.resample(time="YS").max()]
+        ours, theirs = seconds_in_turns(jobs, repeats)
         peak = 1e6 * peak_megabytes(lambda daily=daily: grids.block_maxima(daily)) / daily.nbytes
         row(n_cells, f"{missing:.0%}", ours, ours / theirs, peak)
 
@@ -59,8 +60,9 @@ header(
 )
 for n_cells in sizes:
     daily = daily_grid(n_cells)
-    ours = seconds(lambda daily=daily: our_levels(daily), repeats)
-    with_limits = seconds(lambda daily=daily: our_levels(daily, 0.95), repeats)
-    theirs = np.nan if options.quick else seconds(lambda daily=daily: their_levels(daily), 3)
+    jobs = [partial(our_levels, daily), partial(our_levels, daily, 0.95)]
+    # A quick run goes without xclim.
+    jobs.append(jobs[0] if options.quick else partial(their_levels, daily))
+    ours, with_limits, theirs = seconds_in_turns(jobs, repeats)
     row(n_cells, ours, with_limits, theirs, theirs / ours, theirs / with_limits)
 check(options, "the median level", float(our_levels(daily).level.median()), 10.0, 10.9)

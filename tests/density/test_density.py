@@ -76,7 +76,7 @@ def test_unbiased_cross_validation_against_the_naive_criterion(rng):
 
 
 @pytest.mark.parametrize("selector", SELECTORS[1:])
-@pytest.mark.parametrize("d", [2, 3, 4])
+@pytest.mark.parametrize("d", [2, 3, pytest.param(4, marks=pytest.mark.slow)])
 def test_selectors_are_near_the_optimum_for_normal_data(selector, d, rng):
     points = rng.normal(size=(1000, d)) @ np.tri(d)
     found, best = (

@@ -124,7 +124,9 @@ def test_level_period_probability_and_change_agree(name, period):
 
 
 @for_models(MODELS)
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    "method", [pytest.param(m, marks=pytest.mark.slow) if m == "bootstrap" else m for m in METHODS]
+)
 def test_limits_nest_and_rise_and_invert(name, method):
     model = fitted(name)
     try:

@@ -103,7 +103,13 @@ def processes():
 
 
 @pytest.mark.parametrize("name", MODELS)
-@pytest.mark.parametrize("route", ["pipeline", "search", "target", "frozen", "pickled", "batch"])
+@pytest.mark.parametrize(
+    "route",
+    [
+        *("pipeline", "pickled", "batch"),
+        *(pytest.param(route, marks=pytest.mark.slow) for route in ("search", "target", "frozen")),
+    ],
+)
 def test_scikit_learn_routes(name, route):
     (estimator, X, Y), (fitted, expected) = MODELS[name], bare(name)
     unchanged = FunctionTransformer(lambda X: X)

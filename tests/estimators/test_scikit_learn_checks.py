@@ -59,7 +59,8 @@ EXPECTED_FAILURES = {
 
 
 def is_slow(estimator):
-    return type(estimator).__name__.startswith(("Local", "Spline", "Boosted", "PointProcess"))
+    kinds = ("Local", "Spline", "Boosted", "PointProcess", "RLargest", "MeanVariance")
+    return type(estimator).__name__.startswith(kinds)
 
 
 @pytest.mark.filterwarnings("ignore::skextreme.DataWarning")

@@ -65,6 +65,7 @@ def test_a_long_records_shortcuts_agree_with_a_refit_at_every_point(shape, monke
     assert np.abs(gaps / levels.std_error).max() < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "record", [(17, 500, 0.6, 0.1), (14, 500, 0.6, 0.1), (3, 1500, 0.5, -0.25)], ids=str
 )

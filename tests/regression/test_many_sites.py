@@ -72,7 +72,13 @@ MODELS = {
 }
 
 
-@pytest.mark.parametrize(("model", "share"), MODELS.values(), ids=MODELS)
+@pytest.mark.parametrize(
+    ("model", "share"),
+    [
+        pytest.param(*case, id=name, marks=[pytest.mark.slow] if name.startswith("own") else [])
+        for name, case in MODELS.items()
+    ],
+)
 def test_each_sites_own_problem_gives_the_limits_of_the_whole(model, share, densely):
     y = Y if model.resolution == "auto" else 5 * np.round(Y / 5)
     model, dense = clone(model).fit(X, y), densely(model, X, y)

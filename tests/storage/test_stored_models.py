@@ -111,6 +111,7 @@ def test_every_pinned_pickle_opens_and_gives_its_answers(path, when, built):
         assert_same_answers(catalogue.answers(item, at), pinned["answers"], name)
 
 
+@pytest.mark.slow
 def test_new_fits_give_the_first_releases_answers(built):
     for name, pinned in load_release(catalogue.FOLDER / "format-1.pickle.xz").items():
         if name in CORRECTED:
