@@ -111,9 +111,20 @@ def log_cdf(z: Array, skew: Array) -> Array:
         return np.where(z > 0, np.log1p(-tail), np.log(tail))
 
 
+def _skew_step(z: Array, skew: Array) -> Array:
+    return _SKEW_STEP * np.minimum(1, 10 * np.abs((1 + skew * z / 2) / z))
+
+
+def quantile_slope(z: Array, skew: Array) -> Array:
+    """Return how z moves with the skew, its probability held, to about seven digits."""
+    step = _skew_step(z, skew) / 20
+    down, up = (log_cdf(z, skew + k * step) for k in (-1, 1))
+    return (down - up) / (2 * step) * np.exp((down + up) / 2 - log_density(z, skew).value)
+
+
 def log_cdf_derivatives(z: Array, skew: Array) -> Derivatives:
-    """Return that with its derivatives, of which those in the skew alone are by differences."""
-    step = _SKEW_STEP * np.minimum(1, 10 * np.abs((1 + skew * z / 2) / z))
+    """Return `log_cdf` with its derivatives; those in the skew alone are by differences."""
+    step = _skew_step(z, skew)
     far_down, down, value, up, far_up = (log_cdf(z, skew + k * step) for k in range(-2, 3))
     slope = (8 * (up - down) - (far_up - far_down)) / (12 * step)
     curvature = (16 * (up + down) - (far_up + far_down) - 30 * value) / (12 * step**2)

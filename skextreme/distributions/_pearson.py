@@ -137,6 +137,10 @@ class PearsonFamily(StandardFormFamily):
         """Return the log distribution function."""
         return self._in_shape(pearson.log_cdf_derivatives(z, self.sign * shape))
 
+    def quantile_slope(self, z: Array, shape: Array) -> Array:
+        """Return it from two incomplete gamma functions a row, and not five."""
+        return self.sign * pearson.quantile_slope(z, self.sign * shape)
+
     def reduce(self, z: Array, shape: Array) -> Array:
         """Return the Gumbel value with the same probability."""
         with np.errstate(divide="ignore"):

@@ -86,5 +86,9 @@ class StandardFormFamily(Family):
         location, log_scale, shape = predictors
         scale = np.exp(log_scale)
         z, shape = np.broadcast_arrays((y - location) / scale, shape)
+        return [np.ones_like(z), z * scale, self.quantile_slope(z, shape) * scale]
+
+    def quantile_slope(self, z: Array, shape: Array) -> Array:
+        """Return how a standardised value moves with the shape, its probability held."""
         log_cdf = self.standard_log_cdf(z, shape)
-        return [np.ones_like(z), z * scale, -log_cdf.shape / log_cdf.z * scale]
+        return -log_cdf.shape / log_cdf.z
