@@ -196,7 +196,9 @@ if __name__ == "__main__":
     other = options.checkout or Path(__file__).parents[2]
     chosen = options.groups.split(",") if options.groups else GROUPS
     header("job", "here, ms", "there, ms", "ratio")
+    names = set()
     for group in ["densities"] if options.quick else chosen:
         for name, here, there, ratio in compare(group, other, SECONDS_A_JOB * (not options.quick)):
             row(name, f"{1e3 * here:,.1f}", f"{1e3 * there:,.1f}", f"{ratio:.2f}")
-    check(options, "the last job's time over its own", ratio, 0.1, 10)
+            names.add(name)
+    check(options, "the number of jobs that both sides ran", len(names), 5, 5)

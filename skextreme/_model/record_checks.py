@@ -17,7 +17,6 @@ from skextreme._model.residuals import reduced_residuals, uniform_residuals
 from skextreme._numerics.reduced import reduce
 from skextreme._record.drift import drift
 from skextreme._record.rounding import tie_tolerance
-from skextreme.distributions._lmoments import lmoments
 
 # Fewer values cannot show what is usual among them.
 _FEWEST_VALUES = 15
@@ -66,7 +65,10 @@ def _gap_chance(below: Array, gap: float, n_above: int) -> float:
     tail = below[-min(len(below) // 2, _TAIL_VALUES) - 1 :]
     if _is_usual(gap, tail[-1] - tail[0], n_above):
         return 1.0
-    mean, spread, _ = lmoments((tail[1:] - tail[0])[None], None)[0][:, 0]
+    # The first two L-moments of the excesses, which are sorted already.
+    excess, n = tail[1:] - tail[0], len(tail) - 1
+    mean, spread = excess.mean(), np.diff(excess) @ (np.arange(1, n) * np.arange(n - 1, 0, -1))
+    spread /= n * (n - 1)
     if not spread > 0:
         return 1.0
     shape = max(2 - mean / spread + _SHAPE_MARGIN / np.sqrt(len(tail)), _LIGHTEST_SHAPE)

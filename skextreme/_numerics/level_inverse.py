@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import block_diag
 
 from skextreme._base.typing import Array
 from skextreme._numerics.linalg import add_diagonal
@@ -41,7 +40,9 @@ class LevelMap:
         starts = np.cumsum([(0, 0), *(each.shared.shape for each in maps)], axis=0)
         varying = [each.varying + local for each, (local, _) in zip(maps, starts)]
         own = [each.own + first * (each.own >= 0) for each, (_, first) in zip(maps, starts)]
-        shared = block_diag(*(each.shared for each in maps))
+        shared = np.zeros(starts[-1])
+        for each, (local, first), (end, last) in zip(maps, starts, starts[1:]):
+            shared[local:end, first:last] = each.shared
         return cls(shared, np.concatenate(varying), np.concatenate(own, axis=1))
 
     @property
@@ -54,7 +55,7 @@ class LevelMap:
         """How many of those belong to one level."""
         return int(np.count_nonzero(self.own >= 0))
 
-    @property
+    @cached_property
     def placing(self) -> Array:
         """The (varying, local) matrix that adds a level's own coefficients to its local ones."""
         return np.eye(len(self.shared))[self.varying]
@@ -65,6 +66,11 @@ class LevelMap:
         places = np.full(self.size + 1, -1)
         places[self.own.ravel()] = np.arange(self.own.size)
         return places[:-1]
+
+    @cached_property
+    def common(self) -> Array:
+        """The positions of the coefficients that belong to no one level."""
+        return np.flatnonzero(self._places < 0)
 
     def pick_own(self, coef: Array) -> Array:
         """Return (..., level, varying) from (..., coefficient)."""
@@ -131,7 +137,7 @@ class LevelInverse:
         # A symmetric root mixes no level's coefficients with those that it lacks.
         self._roots = units[..., None] * (scaled @ axes.swapaxes(2, 3)) * present[..., None]
 
-        self._common = np.setdiff1d(np.arange(levels.size), levels.own)
+        self._common = levels.common
         common = levels.shared[:, self._common]
         self._units = _units(np.einsum("ik,pij,jk->pk", common, total, common))
         # The rest is ``vectors' core vectors``. It takes back the diagonal that R gave the shared.
@@ -142,9 +148,10 @@ class LevelInverse:
         vectors[:, 2 * n_local + np.arange(len(self._common)), self._common] = 1
         core = np.zeros((n_problems, vectors.shape[1], vectors.shape[1]))
         core[:, :n_local, :n_local] = total
-        core[:, : 2 * n_local, : 2 * n_local] += np.kron([[0, 1], [1, 0]], np.eye(n_local))
-        add_diagonal(core[:, 2 * n_local :, 2 * n_local :], diagonal[:, self._common])
-        add_diagonal(core[:, 2 * n_local :, 2 * n_local :], -(self._units**-2.0))
+        local = np.arange(n_local)
+        core[:, local, local + n_local] = core[:, local + n_local, local] = 1
+        of_common = diagonal[:, self._common] - self._units**-2.0
+        add_diagonal(core[:, 2 * n_local :, 2 * n_local :], of_common)
         basis, weights = np.linalg.qr(np.nan_to_num(self._times_root(vectors)).swapaxes(1, 2))
         of_rest, axes = _eigen(weights @ core @ weights.swapaxes(1, 2))
         self._axes = (basis @ axes).swapaxes(1, 2)

@@ -216,3 +216,12 @@ def test_sites_whose_sizes_span_five_orders_converge_in_a_few_steps(ends, rng):
     assert own.converged_
     assert own.n_iter_ < 20
     assert_allclose(own.log_likelihood_, same.log_likelihood_)
+
+
+def test_resampled_peaks_which_fall_at_other_sites_are_those_of_the_dense_model(densely):
+    few = X[:, 1] < 50
+    model = sx.GPDRegressor(40.0, scale=[Factor(1)], observations_per_year=5, run_length=0)
+    resampled = {"confidence": 0.9, "method": "bootstrap", "n_resamples": 20, "random_state": 0}
+    fits = clone(model).fit(X[few], Y[few]), densely(model, X[few], Y[few])
+    found, whole = (sx.return_levels(each, ROWS[:1], 100, **resampled) for each in fits)
+    assert_allclose([found.lower, found.upper], [whole.lower, whole.upper], rtol=1e-5)

@@ -1,6 +1,6 @@
 """What a fit's likelihood says of the errors of its coefficients."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -104,7 +104,7 @@ class LevelErrors(CoefficientErrors):
     @cached_property
     def compact(self) -> LevelLikelihood:
         """The likelihood in that form."""
-        return LevelLikelihood(self.likelihood())
+        return LevelLikelihood(super().likelihood())
 
     @cached_property
     def inverse(self) -> LevelInverse:
@@ -113,13 +113,17 @@ class LevelErrors(CoefficientErrors):
             information = self.compact(self.solution.coef, np.arange(len(self.sample)))[2]
             return LevelInverse(self.compact.map, information)
 
+    def likelihood(self) -> Likelihood:
+        """Return the likelihood, which is kept."""
+        return replace(self.compact.likelihood)
+
     def _over_information(self, vectors: Array) -> Array:
         return self.inverse.solve(vectors)
 
     def root(self) -> Array:
         """Return R (series, coefficient, source), with R @ R.T the coefficients' covariance."""
         if self.groups is not None:
-            meat = meat_root(self.compact.likelihood, self.solution.coef, self.groups)
+            meat = meat_root(self.likelihood(), self.solution.coef, self.groups)
             return self.inverse.solve(meat).swapaxes(1, 2)
         n_series, size = self.solution.coef.shape
         check_size(3 * n_series * size**2, "The covariance of all the coefficients")
