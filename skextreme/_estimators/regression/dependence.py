@@ -24,8 +24,9 @@ def group_scores(likelihood: Likelihood, coef: Array, groups: Array | None) -> A
     (rows,), alone = likelihood.groups, groups is None
     n_rows = rows.y.shape[1]
     groups = np.arange(n_rows) if groups is None else groups
-    check_size(coef.size * (groups.max() + 1), "The groups' scores")
-    scores = np.zeros((len(coef), groups.max() + 1, coef.shape[1]))
+    n_groups = int(groups.max()) + 1
+    check_size(coef.size * n_groups, "The groups' scores")
+    scores = np.zeros((len(coef), n_groups, coef.shape[1]))
     for k in range(len(coef)):
         weight = np.ones((1, n_rows)) if rows.weight is None else rows.weight
         present = np.bincount(groups, np.broadcast_to(weight[k % len(weight)], n_rows)) > 0
@@ -39,7 +40,8 @@ def group_scores(likelihood: Likelihood, coef: Array, groups: Array | None) -> A
             scores[k, present] /= np.sqrt(weight[k % len(weight), present, None])
         # Under a penalty the scores do not sum to zero.
         scores[k, present] -= scores[k, present].mean(axis=0)
-        scores[k] *= np.sqrt(present.sum() / max(present.sum() - 1, 1))
+        count = int(present.sum())
+        scores[k] *= np.sqrt(count / max(count - 1, 1))
     return np.nan_to_num(scores)
 
 
