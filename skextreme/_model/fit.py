@@ -147,6 +147,11 @@ class Fit(ABC):
 class FitWithCovariance(Fit):
     """A fit whose predictors have approximately normal errors."""
 
+    @property
+    def profile_has_every_error(self) -> bool:
+        """Whether the likelihood that is profiled gives the whole of the covariance."""
+        return False
+
     @abstractmethod
     def covariance_factor(self, covariates: Covariates) -> Array:
         """Return F (4, series, row, source), with F @ F.T the covariance of the predictors."""

@@ -44,7 +44,7 @@ def _across_draws(array: Array | None) -> Any:
 
 
 @lru_cache(maxsize=8)
-def _ones(n_rows: int) -> Array:
+def ones_column(n_rows: int) -> Array:
     """Return a column that sums the rows of a piece."""
     return np.ones((n_rows, 1))
 
@@ -134,8 +134,10 @@ class Predictor:
         members = sparse.csr_matrix((np.ones(len(groups)), (groups, np.arange(len(groups)))))
         return members @ (self.dense(len(groups))[0] * values).T
 
-    def weighted_project(self, values: Array, weights: Array, ones: Array) -> Array:
+    def weighted_project(self, values: Array, weights: Array | None, ones: Array) -> Array:
         """Project a product, without forming it where there is only an intercept."""
+        if weights is None:
+            return self.project(values, ones)
         if self.columns is None and values.shape == weights.shape:
             return np.einsum("pn,pn->p", values, weights)[:, None]
         return self.project(values * weights, ones)
@@ -156,7 +158,7 @@ class Predictor:
 
     def least_squares(self, y: Array, weight: Array | None, ridge: Array | float) -> Array:
         """Return the coefficients that fit each series best."""
-        ones = np.ones((y.shape[1], 1))
+        ones = ones_column(y.shape[1])
         gram = self.gram(self, ones.T if weight is None else weight, ones)
         gram = np.broadcast_to(gram, (len(y), *gram.shape[1:])).copy()
         add_diagonal(gram, ridge)
@@ -284,7 +286,7 @@ class Likelihood:
                 point = rows.pointwise(coef[part])
                 if visit is not None:
                     visit(number, part, span, rows, point)
-                ones = _ones(rows.y.shape[1])
+                ones = ones_column(rows.y.shape[1])
                 value[part] += point.value @ ones[:, 0]
                 for predictor, score in zip(rows.predictors, point.score):
                     if predictor.free:
@@ -303,7 +305,7 @@ class Likelihood:
         def add(number: int, part: slice, span: slice, rows: Rows, point: Pointwise) -> None:
             if visit is not None:
                 visit(number, part, span, rows, point)
-            ones = _ones(rows.y.shape[1])
+            ones = ones_column(rows.y.shape[1])
             for (i, j), weights in point.information.items():
                 left, right = rows.predictors[i], rows.predictors[j]
                 if left.free and right.free:

@@ -88,7 +88,7 @@ def solve_with_determinant(
         diagonal = np.abs(np.einsum("pii->pi", matrices))
         if matrices.shape[1] <= _ELIMINATION_SIZE:
             solution, pivots = _eliminate_columns(matrices, columns)
-            sound = (_SAFE_PIVOT * diagonal < pivots.T).all(axis=1)
+            sound = (pivots > _SAFE_PIVOT * diagonal.T).all(axis=0)
             sound = sound if symmetric else np.sign(pivots).prod(axis=0) > 0
             return solution, np.where(sound, np.log(np.abs(pivots)).sum(axis=0), np.nan)
         if symmetric:

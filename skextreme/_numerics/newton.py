@@ -35,6 +35,11 @@ class Maxima:
             getattr(self, name)[problems[chosen]] = getattr(other, name)[chosen]
 
 
+def excess_over(step_limit: Array | float, steps: Array) -> Array:
+    """Return what each (problem, coefficient) step must be divided by to keep within its limits."""
+    return np.divide(np.abs(steps), step_limit, order="F").max(axis=1, initial=1)
+
+
 def maximize(
     objective: Objective,
     start: Array,
@@ -75,7 +80,7 @@ def maximize(
             if leap and finished.any():
                 result.coef[moved[finished]] += direction[finished]
                 result.value[moved[finished]] += distance[finished] / 2
-            shrink = np.divide(np.abs(direction), step_limit, order="F").max(axis=1, initial=1)
+            shrink = excess_over(step_limit, direction)
             step[moved], gain[moved] = direction / shrink[:, None], distance / shrink
 
             active = np.concatenate([moved[~done], waiting])

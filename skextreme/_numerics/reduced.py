@@ -25,13 +25,22 @@ def expand(h: Array, shape: Array) -> Array:
     return np.where(shape == 0, h, z)
 
 
-def expand_shape_slope(h: Array, shape: Array) -> Array:
-    """Return the derivative of `expand` with respect to the shape."""
+def expand_with_gradient(h: Array, shape: Array) -> tuple[Array, Array, Array]:
+    """Return `expand`, and its derivatives in h and in the shape."""
     with np.errstate(all="ignore"):
         x = shape * h
-        series = 1 / 2 + x * (1 / 3 + x * (1 / 8 + x * (1 / 30 + x / 144)))
-        closed = (np.exp(x) * (x - 1) + 1) / (x * x)
-        return h * h * np.where(np.abs(x) < 1e-2, series, closed)
+        z, dz_dh = np.asarray(np.expm1(x) / shape), np.exp(x)
+        over_square = np.asarray((dz_dh * (x - 1) + 1) / (x * x))
+        if (near := (np.abs(x) < 1e-2) | (shape == 0)).any():
+            x, near_h, near_shape = (np.broadcast_to(a, z.shape)[near] for a in (x, h, shape))
+            z[near] = expand(near_h, near_shape)
+            over_square[near] = 1 / 2 + x * (1 / 3 + x * (1 / 8 + x * (1 / 30 + x / 144)))
+        return z, dz_dh, h * h * over_square
+
+
+def expand_shape_slope(h: Array, shape: Array) -> Array:
+    """Return the derivative of `expand` in the shape."""
+    return expand_with_gradient(h, shape)[2]
 
 
 def unit_quadrature(n_nodes: int = 61) -> tuple[Array, Array, Array]:

@@ -3,9 +3,20 @@
 import numpy as np
 
 from skextreme._base.typing import Array
-from skextreme._numerics.likelihood import Likelihood, Rows
+from skextreme._numerics.likelihood import Likelihood, Rows, ones_column, pick
 from skextreme._numerics.linalg import add_diagonal, solve_with_determinant
 from skextreme._numerics.pointwise import Pointwise
+
+
+def _motion(group: Rows, best: Array, series: Array) -> list[Array | None]:
+    """Return how the (series, row) data move with each predictor; None if one for one."""
+    motion = np.zeros((len(group.predictors[:4]), len(series), group.y.shape[1]))
+    for part, span in group.spans(len(series)):
+        rows = group.select(series[part], span)
+        assert rows.motion is not None
+        for target, move in zip(motion, rows.motion(rows, best[part])):
+            target[part, span] = move
+    return [None if (move == 1).all() else move for move in motion]
 
 
 class TangentModel:
@@ -13,16 +24,7 @@ class TangentModel:
 
     def __init__(self, likelihood: Likelihood, best: Array, series: Array) -> None:
         self.likelihood, self.series = likelihood, series
-        #: For each group of rows and each predictor, how the (series, row) data move.
-        self._motion: list[list[Array]] = []
-        for group in likelihood.groups:
-            motion = [np.zeros((len(series), group.y.shape[1])) for p in group.predictors[:4]]
-            for part, span in group.spans(len(series)):
-                rows = group.select(series[part], span)
-                assert rows.motion is not None
-                for target, move in zip(motion, rows.motion(rows, best[part])):
-                    target[part, span] = move
-            self._motion.append(motion)
+        self._motion = [_motion(group, best, series) for group in likelihood.groups]
         self.at_best, (self._parameter, jacobian) = self.evaluate(best, np.arange(len(series)))
         self._log_determinant = solve_with_determinant(jacobian, best[..., None], False)[1]
 
@@ -38,19 +40,19 @@ class TangentModel:
         def add(number: int, part: slice, span: slice, rows: Rows, point: Pointwise) -> None:
             assert rows.tangent is not None
             slope, mixed = rows.tangent(rows, coef[part], point)
-            ones = np.ones((rows.y.shape[1], 1))
+            ones = ones_column(rows.y.shape[1])
             for left, motion in zip(rows.predictors, self._motion[number]):
                 if not left.free:
                     continue
-                move = motion[own[part], span]
-                parameter[part, left.coef_slice] += left.weighted_project(move, slope, ones)
+                move = pick(motion, own[part], span)
+                parameter[part, left.coef_slice] += left.weighted_project(slope, move, ones)
                 for right, change in zip(rows.predictors, mixed):
                     if not right.free:
                         continue
                     if right.columns is None:
-                        block = left.weighted_project(move, change, ones)[:, :, None]
+                        block = left.weighted_project(change, move, ones)[:, :, None]
                     else:
-                        block = left.gram(right, move * change, ones)
+                        block = left.gram(right, change if move is None else move * change, ones)
                     jacobian[part, left.coef_slice, right.coef_slice] += block
 
         evaluated = self.likelihood(coef, self.series[own], add)

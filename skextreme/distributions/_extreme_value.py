@@ -3,8 +3,6 @@
 from collections.abc import Sequence
 from functools import partial
 
-import numpy as np
-
 from skextreme._base.typing import Array
 from skextreme._numerics import reduced
 from skextreme._numerics.pointwise import LogDensity, Pointwise, with_quick_total
@@ -45,7 +43,11 @@ class ExtremeValueFamily(Family):
 
     def expand_gradient(self, h: Array, shape: Array) -> tuple[Array, Array]:
         """Return its derivatives in h and in the shape."""
-        return np.exp(shape * h), reduced.expand_shape_slope(h, shape)
+        return reduced.expand_with_gradient(h, shape)[1:]
+
+    def expand_with_gradient(self, h: Array, shape: Array) -> tuple[Array, Array, Array]:
+        """Return all three from one exponential."""
+        return reduced.expand_with_gradient(h, shape)
 
     def data_motion(self, y: Array, predictors: Sequence[Array]) -> list[Array]:
         """Return the pivot from the kernel's own derivatives, which is quicker."""

@@ -93,6 +93,10 @@ class Family(ABC):
     ) -> Distribution:
         """Return the public law. For excesses, the location is the threshold."""
 
+    def expand_with_gradient(self, h: Array, shape: Array) -> tuple[Array, Array, Array]:
+        """Return `expand` and its two derivatives, which a family may find sooner together."""
+        return self.expand(h, shape), *self.expand_gradient(h, shape)
+
     def match_lmoments(self, rows: Rows, size: int) -> Array:
         """Return the coefficients that match the sample's L-moments."""
         raise ValueError("This family has no estimate by L-moments. Use method='mle'.")

@@ -150,8 +150,13 @@ class LogisticFamily(StandardFormFamily):
 
     def expand_gradient(self, h: Array, shape: Array) -> tuple[Array, Array]:
         """Return its derivatives in h and in the shape."""
-        g = -np.log(np.expm1(np.exp(-h)))
-        return np.exp(shape * g) / exprel(-np.exp(-h)), reduced.expand_shape_slope(g, shape)
+        return self.expand_with_gradient(h, shape)[1:]
+
+    def expand_with_gradient(self, h: Array, shape: Array) -> tuple[Array, Array, Array]:
+        """Return all three, by way of the logistic variate g."""
+        measure = np.exp(-h)
+        z, dz_dg, dz_dshape = reduced.expand_with_gradient(-np.log(np.expm1(measure)), shape)
+        return z, dz_dg / exprel(-measure), dz_dshape
 
     def start(self, rows: Rows, size: int, attempt: int, ridge: Array) -> Array:
         """Start from L-moments."""

@@ -146,18 +146,23 @@ class PearsonFamily(StandardFormFamily):
         with np.errstate(divide="ignore"):
             return -np.log(-pearson.log_cdf(z, self.sign * shape))
 
-    def expand(self, h: Array, shape: Array) -> Array:
-        """Invert it, from whichever tail is the smaller."""
-        h, shape, places = _distinct_pairs(h, shape)
+    def _quantile(self, h: Array, shape: Array) -> Array:
+        """Invert `reduce`, from whichever tail is the smaller."""
         side, measure = np.where(h > 0, 1.0, -1.0), np.exp(-h)
         tail = np.where(h > 0, -np.expm1(-measure), np.exp(-measure))
-        return (side * pearson.upper_quantile(tail, side * self.sign * shape))[places]
+        return side * pearson.upper_quantile(tail, side * self.sign * shape)
 
-    def expand_gradient(self, h: Array, shape: Array) -> tuple[Array, Array]:
-        """Return its derivatives in h and in the shape."""
+    def expand(self, h: Array, shape: Array) -> Array:
+        """Return the standard quantile."""
         h, shape, places = _distinct_pairs(h, shape)
-        dz_dh, dz_dshape = super().expand_gradient(h, shape)
-        return dz_dh[places], dz_dshape[places]
+        return self._quantile(h, shape)[places]
+
+    def expand_with_gradient(self, h: Array, shape: Array) -> tuple[Array, Array, Array]:
+        """Return it with its derivatives in h and in the shape."""
+        h, shape, places = _distinct_pairs(h, shape)
+        z = self._quantile(h, shape)
+        dz_dh, dz_dshape = self._implicit_gradient(z, h, shape)
+        return z[places], dz_dh[places], dz_dshape[places]
 
     def start(self, rows: Rows, size: int, attempt: int, ridge: Array) -> Array:
         """Start from L-moments."""

@@ -77,8 +77,12 @@ class StandardFormFamily(Family):
         return in_predictors(Derivatives(*parts), z, precision)
 
     def expand_gradient(self, h: Array, shape: Array) -> tuple[Array, Array]:
-        """Differentiate implicitly: the log distribution function is -exp(-h)."""
-        log_cdf = self.standard_log_cdf(*np.broadcast_arrays(self.expand(h, shape), shape))
+        """Return the derivatives of `expand` in h and in the shape."""
+        return self._implicit_gradient(self.expand(h, shape), h, shape)
+
+    def _implicit_gradient(self, z: Array, h: Array, shape: Array) -> tuple[Array, Array]:
+        """Differentiate implicitly: the log distribution function at z is -exp(-h)."""
+        log_cdf = self.standard_log_cdf(*np.broadcast_arrays(z, shape))
         return np.exp(-h) / log_cdf.z, -log_cdf.shape / log_cdf.z
 
     def data_motion(self, y: Array, predictors: Sequence[Array]) -> list[Array]:

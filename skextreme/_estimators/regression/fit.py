@@ -380,6 +380,11 @@ class RegressionFit(ParametricFit):
         centre, spread = (unit[series % len(unit), 0] for unit in (self.centre, self.spread))
         return self.layout.report(indices, self.scheme, centre, spread)
 
+    @property
+    def profile_has_every_error(self) -> bool:
+        """True unless there is a spline, a kernel rate, dependence, or a site profiled alone."""
+        return not (self.flexible or self.groups is not None or self._site_by_site)
+
     def profile_problem(self) -> ProfileProblem | None:
         """Return the likelihood to profile; fits by moments have none."""
         if self.by_moments:

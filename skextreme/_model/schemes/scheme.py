@@ -156,17 +156,21 @@ class Scheme(ABC):
         """Invert `level`."""
         return predictors[LOG_RATE] - self.reduce(level, predictors)
 
-    def level_gradient(self, log_intensity: Array, predictors: Array) -> Array:
-        """Return the derivatives of `level` in the four predictors."""
+    def level_with_gradient(self, log_intensity: Array, predictors: Array) -> tuple[Array, Array]:
+        """Return `level`, and its derivatives in the four predictors."""
         h = predictors[LOG_RATE] - log_intensity
         scale, shape = bounded_exp(predictors[LOG_SCALE]), predictors[SHAPE]
         gradient = np.ones((4, *np.broadcast_shapes(h.shape, scale.shape)))
         with np.errstate(all="ignore"):
-            dz_dh, dz_dshape = self.family.expand_gradient(h, shape)
-            gradient[LOG_SCALE] = scale * self.family.expand(h, shape)
+            z, dz_dh, dz_dshape = self.family.expand_with_gradient(h, shape)
+            gradient[LOG_SCALE] = scale * z
             gradient[SHAPE] = scale * dz_dshape
             gradient[LOG_RATE] = scale * dz_dh
+            level = self.family.from_linear(predictors[LOCATION] + gradient[LOG_SCALE])
             if self.family.log_base:
-                level = self.family.from_linear(predictors[LOCATION] + gradient[LOG_SCALE])
                 gradient *= self.family.level_slope(level)
-        return gradient
+        return level, gradient
+
+    def level_gradient(self, log_intensity: Array, predictors: Array) -> Array:
+        """Return those derivatives alone."""
+        return self.level_with_gradient(log_intensity, predictors)[1]

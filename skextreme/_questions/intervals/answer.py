@@ -66,21 +66,22 @@ def _by_gradient(
     share = _share_answered(fit, method)
     critical = -ndtri((1 - confidence) / 2 * share)[:, None, None]
     gradient = question.gradient(predictors, question.settings, value)
-    std_error = delta_error(fit, covariates, question, gradient)
+    if method in PROFILES:
+        plain, critical = fit.as_independent(), np.full(value.shape, critical)
+        if plain is not fit:
+            critical = dependent_critical_value(fit, covariates, question, gradient, confidence)
+        limits, std_error = by_profile(
+            plain, covariates, question, critical, method, value, gradient
+        )
+    if method not in PROFILES or plain is not fit:
+        std_error = delta_error(fit, covariates, question, gradient)
     unknown = ~np.isfinite(value) | np.isnan(std_error)
     if method == "delta":
-        limits = np.where(unknown, SIDES * np.inf, value + SIDES * critical * std_error)
+        limits = value + SIDES * critical * std_error
     elif method == "adjusted-delta":
         limits = adjusted_delta_limits(fit, covariates, question, confidence)
-        limits = np.where(unknown, SIDES * np.inf, limits)
-    else:
-        plain, own_error = fit.as_independent(), std_error
-        critical = np.full(std_error.shape, critical)
-        if plain is not fit:
-            own_error = delta_error(plain, covariates, question, gradient)
-            critical = dependent_critical_value(fit, covariates, question, gradient, confidence)
-        limits = by_profile(plain, covariates, question, critical, method, value, own_error)
-        limits = np.where(np.isnan(value), SIDES * np.inf, limits)
+    # A profile has limits even beyond an end point.
+    limits = np.where(np.isnan(value) if method in PROFILES else unknown, SIDES * np.inf, limits)
     if question.logged:
         value, std_error, limits = np.exp(value), std_error * np.exp(value), np.exp(limits)
     result = Estimate(value, np.where(unknown, np.inf, std_error), limits, method)

@@ -29,9 +29,9 @@ def by_profile(
     critical: Array,
     method: str,
     value: Array,
-    std_error: Array,
-) -> Array:
-    """Return the limits (2, series, group, setting) at `critical` standard errors."""
+    gradient: Array,
+) -> tuple[Array, Array]:
+    """Return the limits (2, series, group, setting) at `critical` standard errors, and those."""
     problem = fit.profile_problem()
     if problem is None:
         raise ValueError(
@@ -46,7 +46,10 @@ def by_profile(
     for rows, chunk in pieces:
         asked = (chunk, question.part(rows=rows), critical[:, rows])
         parts.append(profile_limits(fit, problem, *asked, modified))
-    limits, profiled = (np.concatenate(arrays, axis=-2) for arrays in zip(*parts))
+    limits, profiled, restrained = (np.concatenate(arrays, axis=-2) for arrays in zip(*parts))
+    std_error = profiled
+    if restrained.any() or not fit.profile_has_every_error:
+        std_error = delta_error(fit, covariates, question, gradient)
     if problem.other_errors is None:
         # What the profile holds fixed, such as a kernel rate, adds in quadrature.
         extra = np.where(std_error > (1 + 1e-6) * profiled, std_error**2 - profiled**2, 0.0)
@@ -54,7 +57,7 @@ def by_profile(
         limits = limits + SIDES * np.nan_to_num(np.sqrt(reach**2 + critical**2 * extra) - reach)
     limits = np.where(np.isnan(limits), SIDES * np.inf, limits)
     # At a low confidence, r* may move the whole interval off the estimate.
-    return SIDES * np.maximum(SIDES * limits, SIDES * value)
+    return SIDES * np.maximum(SIDES * limits, SIDES * value), std_error
 
 
 def _freedom(

@@ -57,8 +57,7 @@ def _linearised(
     fit: FitWithCovariance, covariates: Covariates, question: Question
 ) -> tuple[Array, Array]:
     predictors = question.grouped(fit.predictors(covariates))
-    value = question.value(predictors, question.settings)
-    gradient = question.gradient(predictors, question.settings, value)
+    value, gradient = question.value_and_gradient(predictors, question.settings)
     return value, delta_error(fit, covariates, question, gradient)
 
 

@@ -105,10 +105,10 @@ def profile_limits(
     question: Question,
     critical: Array,
     modified: bool,
-) -> tuple[Array, Array]:
+) -> tuple[Array, Array, Array]:
     """Return the limits (2, series, group, setting) and the likelihood's own standard errors.
 
-    `critical` has the same last three axes.
+    `critical` has the same last three axes. Last comes whether each path was `restrained`.
     """
     predictors = question.grouped((problem.predictors or fit.predictors)(covariates))[:, :, :, 0]
     jacobian, errors, bias = (
@@ -118,6 +118,7 @@ def profile_limits(
     assert jacobian is not None
     shape = (2, *predictors.shape[1:3], question.settings.shape[-1])
     limits, std_error = np.full(shape, np.nan), np.full(shape, np.nan)
+    restrained = np.zeros(shape, bool)
     wanted = np.flatnonzero(np.broadcast_to(fit.converged[:, None, None], shape))
     # Each path follows one series of the problem: that of the fit, or else its group's site.
     followed = np.broadcast_to(np.arange(shape[1])[:, None, None], shape)
@@ -133,7 +134,8 @@ def profile_limits(
         len(wanted), 1
     )
     for part in chunks(len(wanted), cost):
-        index = np.unravel_index(wanted[part], shape)
+        # Side by side, the series come in runs, whose data need no copying.
+        index = np.unravel_index(np.sort(wanted[part]), shape)
         sides, series = 2.0 * index[0] - 1, index[1]
         own: Any = (slice(None), series, index[2])
         settings, start = np.broadcast_to(question.settings, shape)[index], predictors[own]
@@ -147,5 +149,5 @@ def profile_limits(
         # Where no likely model moves the question, its limit is the estimate.
         unmoved = (path.unit == 0) | np.isinf(path.origin)
         limits[index] = np.where(unmoved, path.estimate, values)
-        std_error[index] = path.std_error
-    return limits, std_error[0]
+        std_error[index], restrained[index] = path.std_error, path.restrained
+    return limits, std_error[0], restrained[0]

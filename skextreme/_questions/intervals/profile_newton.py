@@ -4,15 +4,20 @@ At the limit the likelihood's gradient is parallel to the question's, and the st
 target. This finds nearly every limit. What it cannot settle is left to a slower, surer walk.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from skextreme._base.typing import Array
 from skextreme._numerics.linalg import solve_with_determinant
+from skextreme._numerics.newton import excess_over
 from skextreme._questions.intervals.profile_path import LARGEST_CORRECTION, STIFFNESS, ProfilePath
 
 _MOST_STEPS = 18
-# The last step, in standard errors. It is taken unseen, and leaves a smaller error.
-_TOLERANCE = 3e-5
+# The last step is taken unseen, and may go this many standard errors towards the path and along it.
+_LAST_TO_PATH, _LAST_ALONG = 3e-5, 2e-4
+# It leaves an error of about its length times its ratio to the step before, or less.
+_TOLERANCE = 3e-6
 # The first guess goes these shares of the way that a normal law would, down and up. Downwards,
 # the edge of the support is usually near.
 _FIRST_REACH = (0.65, 0.9)
@@ -28,59 +33,99 @@ def _inner(first: Array, second: Array) -> Array:
     return np.einsum("ki,ki->k", first, second)
 
 
+def _across_paths(array: Array) -> Array:
+    """Put the paths side by side in memory. NumPy is quick only where its inner loop is long."""
+    return np.asfortranarray(array)
+
+
+@dataclass
+class _Search:
+    """Where some paths stand: each will next be evaluated at `base + step`."""
+
+    paths: Array
+    target: Array
+    covariance: Array
+    base: Array
+    step: Array
+    #: The last step's length, in standard errors.
+    length: Array
+    #: The root, the correction and the squared distance to the path, where last they were sound.
+    root: Array
+    correction: Array
+    gain: Array
+    #: How fast the correction changes with the root.
+    drift: Array
+
+    def only(self, kept: Array) -> "_Search":
+        """Return the search of the paths that are marked."""
+        if kept.all():
+            return self
+        return _Search(*(_across_paths(array[kept]) for array in vars(self).values()))
+
+    def note_correction(self, root: Array, correction: Array, gain: Array, usable: Array) -> None:
+        """Keep the corrections that are usable, and learn their drift from them."""
+        secant = (correction - self.correction) / (root - self.root)
+        along = self.gain + gain < (_OFF_PATH_SHARE * (root - self.root)) ** 2
+        np.copyto(self.drift, secant, where=usable & along & (np.abs(secant) < _MOST_DRIFT))
+        for last, now in ((self.root, root), (self.correction, correction), (self.gain, gain)):
+            np.copyto(last, now, where=usable)
+
+
+def _first_guess(path: ProfilePath, target: Array, paths: Array) -> _Search:
+    slope, covariance = path.first_slope[paths], _across_paths(path.covariance[paths])
+    direction = np.einsum("kij,kj->ki", covariance, _across_paths(slope))
+    reach = np.where(target < 0, *_FIRST_REACH) * target
+    step = direction * (reach / np.sqrt(_inner(direction, slope)))[:, None]
+    length, correction, drift = np.zeros((3, len(paths)))
+    root, gain = np.full((2, len(paths)), np.nan)
+    base = _across_paths(path.best[paths])
+    return _Search(paths, target, covariance, base, step, length, root, correction, gain, drift)
+
+
+def _advance(path: ProfilePath, search: _Search) -> tuple[Array, Array]:
+    """Evaluate, and plan the next step. Return where that leads, and whether it is the last."""
+    paths, wanted = search.paths, search.target
+    step = search.step / excess_over(path.step_limit, search.step)[:, None]
+    coef = search.base + step
+    (value, gradient, information), canonical = path.evaluate(coef, paths, path.modified)
+    gradient, held = _across_paths(gradient), _across_paths(information)
+    position, slope, hessian = path.position(coef, paths)
+    direction = np.einsum("kij,kj->ki", search.covariance, slope)
+    held += (_inner(gradient, direction) / _inner(slope, direction))[:, None, None] * hessian
+    held += STIFFNESS * slope[:, :, None] * slope[:, None, :]
+    solved, log_determinant = solve_with_determinant(held, np.array([gradient.T, slope.T]).T)
+    give = _inner(slope, solved[..., 1])
+    force = -_inner(slope, solved[..., 0]) / give
+    to_path = solved[..., 0] + force[:, None] * solved[..., 1]
+    gain = _inner(gradient, to_path)
+    root = np.sign(wanted) * np.sqrt(2 * (path.top[paths] - value) - gain)
+    sound = np.isfinite(root + log_determinant) & (position * wanted > 0)
+    # Far from the path, the force says little of the profile's slope: get to the path first.
+    usable = near = sound & (force * wanted > 0) & (gain < _NEAR_PATH**2)
+    if path.modified:
+        log_nuisance = log_determinant + np.log(give)
+        correction = path.correction(paths, coef, root, force, log_nuisance, slope, canonical)
+        usable = near & (np.abs(correction) < LARGEST_CORRECTION) & (np.abs(root) > _LEAST_ROOT)
+        search.note_correction(root, correction, gain, usable)
+
+    miss = (wanted - root - search.correction) / (1 + search.drift)
+    move = np.where(near, miss * root / force, 0.0)
+    length = np.sqrt(np.abs(gain) + miss**2)
+    short = (gain < _LAST_TO_PATH**2) & (np.abs(miss) < _LAST_ALONG)
+    settled = length**2 < _TOLERANCE * np.maximum(search.length, _TOLERANCE)
+    onward = to_path + (move / give)[:, None] * solved[..., 1]
+    np.copyto(search.base, coef, where=sound[:, None])
+    search.step, search.length = np.where(sound[:, None], onward, step / 2), length
+    return position + move, usable & short & settled
+
+
 def solve_directly(path: ProfilePath, target: Array, paths: Array) -> Array:
     """Return the position at which each of the paths' statistics equals its target, or NaN."""
-    found = np.full(len(target), np.nan)
-    slope = path.position(path.best[paths], paths)[1]
-    direction = np.einsum("kij,kj->ki", path.covariance[paths], slope)
-    reach = np.where(target[paths] < 0, *_FIRST_REACH) * target[paths]
-    step = direction * (reach / np.sqrt(_inner(direction, slope)))[:, None]
-    base, corrected = path.best[paths], False
-    last_root = last_correction = last_gain = np.full(len(paths), np.nan)
-    drift = np.zeros(len(paths))
-    for count in range(_MOST_STEPS):
-        if not paths.size:
+    found, search = np.full(len(target), np.nan), _first_guess(path, target[paths], paths)
+    for _ in range(_MOST_STEPS):
+        if not search.paths.size:
             break
-        step = step / np.maximum(np.abs(step) / path.step_limit, 1).max(axis=1, keepdims=True)
-        coef, wanted, corrected = base + step, target[paths], path.modified and count > 0
-        (value, gradient, information), canonical = path.evaluate(coef, paths, corrected)
-        position, slope, hessian = path.position(coef, paths)
-        direction = np.einsum("kij,kj->ki", path.covariance[paths], slope)
-        multiplier = _inner(gradient, direction) / _inner(slope, direction)
-        held = information + multiplier[:, None, None] * hessian
-        held += STIFFNESS * slope[:, :, None] * slope[:, None, :]
-        solved, log_determinant = solve_with_determinant(held, np.stack([gradient, slope], axis=2))
-        give = _inner(slope, solved[..., 1])
-        force = -_inner(slope, solved[..., 0]) / give
-        to_path = solved[..., 0] + force[:, None] * solved[..., 1]
-        gain = _inner(gradient, to_path)
-        root = np.sign(wanted) * np.sqrt(2 * (path.top[paths] - value) - gain)
-        sound = np.isfinite(root + log_determinant) & (position * wanted > 0)
-        # Far from the path, the force says little of the profile's slope: get to the path first.
-        near = sound & (force * wanted > 0) & (gain < _NEAR_PATH**2)
-
-        correction = np.zeros(len(paths))
-        usable = near & (corrected or not path.modified)
-        if corrected:
-            log_nuisance = log_determinant + np.log(give)
-            own = path.correction(paths, coef, root, force, log_nuisance, slope, canonical)
-            usable &= (np.abs(own) < LARGEST_CORRECTION) & (np.abs(root) > _LEAST_ROOT)
-            correction = np.where(usable, own, np.nan_to_num(last_correction))
-            secant = (correction - last_correction) / (root - last_root)
-            along = last_gain + gain < (_OFF_PATH_SHARE * (root - last_root)) ** 2
-            drift = np.where(usable & along & (np.abs(secant) < _MOST_DRIFT), secant, drift)
-            last_gain = np.where(usable, gain, last_gain)
-            last_root = np.where(usable, root, last_root)
-            last_correction = np.where(usable, correction, last_correction)
-        miss = (wanted - root - correction) / (1 + drift)
-        move = np.where(near, miss * root / force, 0.0)
-        done = usable & (gain + miss**2 < _TOLERANCE**2)
-        found[paths[done]] = (position + move)[done]
-
-        onward = to_path + (move / give)[:, None] * solved[..., 1]
-        base = np.where(sound[:, None], coef, base)
-        step = np.where(sound[:, None], onward, step / 2)
-        paths, base, step = paths[~done], base[~done], step[~done]
-        last_root, last_correction = last_root[~done], last_correction[~done]
-        last_gain, drift = last_gain[~done], drift[~done]
+        position, done = _advance(path, search)
+        found[search.paths[done]] = position[done]
+        search = search.only(~done)
     return found

@@ -73,9 +73,13 @@ class ProfilePath:
         self.predictors, self.jacobian = predictors, jacobian
         self.likelihood, self.step_limit = problem.likelihood, problem.step_limit
         self.penalised = self.likelihood.penalty is not None or bool(self.likelihood.priors)
+        #: Whether a wall or a tether acts at the maximum, and so lessens `std_error`.
+        self.restrained = np.zeros(len(series), bool)
         if problem.shape_position is not None:
-            wall = (problem.shape_position, _ShapeWall(problem.shape_limits))
-            self.likelihood = replace(self.likelihood, priors=[*self.likelihood.priors, wall])
+            wall = _ShapeWall(problem.shape_limits)
+            priors = [*self.likelihood.priors, (problem.shape_position, wall)]
+            self.likelihood = replace(self.likelihood, priors=priors)
+            self.restrained = wall(problem.coef[series, problem.shape_position])[2] > 0
         self.best, self._correction_slope = problem.coef[series], problem.correction_slope
         if problem.origin is not None:
             move = self.best - problem.origin[series]
@@ -87,18 +91,21 @@ class ProfilePath:
         covariance = inverse(information)
         if (adrift := np.einsum("pii->pi", covariance).max(axis=1) > _ADRIFT).any():
             self._tether(problem.coef, distinct[adrift])
+            self.restrained |= adrift[self._own]
             top, information = self._at_best(problem.coef, distinct, tangent)
             covariance = inverse(information)
         self.top = top[self._own]
         self.log_determinant = np.linalg.slogdet(information)[1][self._own]
         self.nudges = _NUDGE / np.sqrt(np.einsum("pii->pi", information))[self._own]
         self.covariance = covariance = covariance[self._own]
-        self.estimate, _, self.std_error = self._linearised(self.best, covariance)
+        self.estimate, gradient, self.std_error = self._linearised(self.best, covariance)
+        self.origin, self.unit = self.estimate, self.std_error
         self.start, self.displaced = self.best, np.zeros(len(series), bool)
         inward = question.toward_support(self.predictors, setting)
         if inward is not None:
             self._displace(inward, covariance)
-        self.origin, gradient, self.unit = self._linearised(self.start, covariance)
+        if self.displaced.any():
+            self.origin, gradient, self.unit = self._linearised(self.start, covariance)
         if other_errors is not None:
             self.unit = np.hypot(self.unit, self._add_error(other_errors, gradient))
             if modified and not self.penalised:
@@ -108,6 +115,8 @@ class ProfilePath:
         if inward is not None:
             self.unit = np.minimum(self.unit, _LARGEST_LOG_UNIT)
         self.anchor = np.zeros(len(series))
+        #: The question's gradient in the coefficients, at the start.
+        self.first_slope = np.einsum("akr,akrp->kp", gradient, self.jacobian)
         # NumPy is quick only where its innermost loop is long, so the paths come after.
         self._jacobian_by_coefficient = np.ascontiguousarray(self.jacobian.transpose(0, 3, 1, 2))
 
@@ -135,8 +144,7 @@ class ProfilePath:
     def _linearised(self, coef: Array, covariance: Array) -> tuple[Array, Array, Array]:
         """Return the question's value, its gradient in the predictors and its standard error."""
         moved = self.predictors + np.einsum("akrp,kp->akr", self.jacobian, coef - self.best)
-        value = self.question.value(moved, self.setting)
-        gradient = self.question.gradient(moved, self.setting, value)
+        value, gradient = self.question.value_and_gradient(moved, self.setting)
         slope = np.einsum("akr,akrp->kp", gradient, self.jacobian)
         return value, gradient, np.sqrt(np.einsum("ki,kij,kj->k", slope, covariance, slope))
 
@@ -195,11 +203,10 @@ class ProfilePath:
         nudged = np.empty((len(moved), 1 + coef.shape[1], *moved.shape[1:]))
         nudged[:, 0] = moved
         nudged[:, 1:] = moved[:, None] + jacobian * nudges[:, :, None]
-        value = self.question.value(nudged, setting)
-        gradient = self.question.gradient(nudged, setting, value)
+        value, gradient = self.question.value_and_gradient(nudged, setting)
         scaled = _COMPRESSION * (value - self.origin[paths]) / self.unit[paths]
         slopes = np.einsum("ankr,apkr->npk", gradient, jacobian)
-        slopes /= (self.unit[paths] * np.hypot(1, scaled))[:, None]
+        slopes /= (self.unit[paths] * np.sqrt(1 + scaled**2))[:, None]
         hessian = (slopes[1:] - slopes[:1]) / nudges[:, None]
         position = np.arcsinh(scaled[0]) / _COMPRESSION
         return position, slopes[0].T, (hessian + hessian.transpose(1, 0, 2)).T / 2

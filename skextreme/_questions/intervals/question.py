@@ -58,6 +58,11 @@ class Question(ABC):
     def log_intensity(self, predictors: Array, value: Array) -> Array:
         """Return the log yearly intensity of the level concerned: how far into the tail it is."""
 
+    def value_and_gradient(self, predictors: Array, setting: Array) -> tuple[Array, Array]:
+        """Return the quantity and its derivatives."""
+        value = self.value(predictors, setting)
+        return value, self.gradient(predictors, setting, value)
+
     def log_count(self, predictors: Array, level: Array) -> Array:
         """Return the log of the exceedances that a level expects: in a year, unless over a span."""
         return self.scheme.log_intensity(level, predictors[..., 0])
@@ -94,6 +99,11 @@ class ReturnLevel(Question):
     def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
         """Return its derivatives."""
         return self.scheme.level_gradient(setting[..., None], predictors)
+
+    def value_and_gradient(self, predictors: Array, setting: Array) -> tuple[Array, Array]:
+        """Return both, for the price of one quantile."""
+        level, gradient = self.scheme.level_with_gradient(setting[..., None], predictors)
+        return level[..., 0], gradient
 
     def log_intensity(self, predictors: Array, value: Array) -> Array:
         """Return the setting."""
