@@ -50,8 +50,8 @@ def ones_column(n_rows: int) -> Array:
 
 
 @lru_cache(maxsize=8)
-def _lower_triangle(size: int) -> tuple[Array, Array]:
-    return np.tril_indices(size, -1)
+def _lower_triangle(size: int) -> Array:
+    return np.tri(size, k=-1, dtype=bool)
 
 
 @dataclass(frozen=True)
@@ -314,8 +314,7 @@ class Likelihood:
 
         value, gradient = self.value_and_gradient(coef, series, add)
         # Predictors come in the order of their coefficients, so the upper triangle is whole.
-        i, j = _lower_triangle(n_coef)
-        information[:, i, j] = information[:, j, i]
+        np.copyto(information, information.swapaxes(1, 2), where=_lower_triangle(n_coef))
         return value, gradient, information
 
     def __call__(
@@ -325,8 +324,9 @@ class Likelihood:
         value, gradient, information = self.of_data(coef, series, visit)
         if self.penalty is not None:
             penalty = pick(self.penalty, series)
-            value -= np.einsum("pi,pi->p", penalty * coef, coef) / 2
-            gradient -= penalty * coef
+            force = penalty * coef
+            value -= np.einsum("pi,pi->p", force, coef) / 2
+            gradient -= force
             add_diagonal(information, penalty)
         if self.elsewhere is not None:
             force = np.einsum("pij,pj->pi", self.elsewhere[series], coef)

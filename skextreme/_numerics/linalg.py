@@ -13,6 +13,11 @@ _SMALLEST_PIVOT = 1e-13
 _SAFE_PIVOT = 1e-8
 
 
+def all_true(marks: Array) -> bool:
+    """Return ``marks.all()``, in half the time for a small array."""
+    return np.count_nonzero(marks) == marks.size
+
+
 def _eliminate_columns(matrices: Array, columns: Array) -> tuple[Array, Array]:
     """Solve for (problem, row, column) without pivoting; return the (row, problem) pivots too."""
     size = matrices.shape[1]
@@ -70,7 +75,7 @@ def _solve_one(matrices: Array, columns: Array, least_pivot: float) -> tuple[Arr
         return None
     factor, solution, failed = lapack.dposv(matrices[0], columns[0])
     pivots = factor.diagonal() ** 2
-    safe = not failed and (pivots > least_pivot * matrices[0].diagonal()).all()
+    safe = not failed and all_true(pivots > least_pivot * matrices[0].diagonal())
     return (solution[None], pivots) if safe else None
 
 
@@ -123,19 +128,33 @@ def inverse_root(matrices: Array, floor: float = 1e-14) -> Array:
     return units[:, :, None] * vectors / np.sqrt(np.maximum(np.abs(values), floor))[:, None, :]
 
 
-def inverse(matrices: Array) -> Array:
-    """Invert, never failing on a singular matrix."""
-    identity = np.broadcast_to(np.eye(matrices.shape[1]), matrices.shape)
+def inverse_with_determinant(matrices: Array) -> tuple[Array, Array]:
+    """Return `inverse`, and the logarithm of each determinant's size."""
+    identity = np.eye(matrices.shape[1])[None].repeat(len(matrices), axis=0)
     found, log_determinant = solve_with_determinant(matrices, identity)
-    if (unsafe := np.isnan(log_determinant)).any():
+    if np.count_nonzero(unsafe := np.isnan(log_determinant)):
         root = inverse_root(matrices[unsafe])
         found[unsafe] = root @ root.transpose(0, 2, 1)
-    return np.ascontiguousarray(found)
+        with np.errstate(all="ignore"):
+            log_determinant[unsafe] = np.linalg.slogdet(matrices[unsafe])[1]
+    return np.ascontiguousarray(found), log_determinant
+
+
+def inverse(matrices: Array) -> Array:
+    """Invert, never failing on a singular matrix."""
+    return inverse_with_determinant(matrices)[0]
+
+
+def is_definite(matrices: Array) -> Array:
+    """Tell which symmetric matrices are safely positive definite."""
+    return ~np.isnan(solve_with_determinant(matrices, matrices[:, :, :1])[1])
 
 
 def made_definite(matrices: Array) -> Array:
     """Make each matrix's eigenvalues positive."""
-    return inverse(inverse(matrices))
+    if all_true(definite := is_definite(matrices)):
+        return matrices
+    return np.where(definite[:, None, None], matrices, inverse(inverse(matrices)))
 
 
 def ascent_step(information: Array, gradient: Array) -> tuple[Array, Array]:

@@ -17,7 +17,7 @@ from skextreme._numerics.loess_dense import (
     tricube,
     trimmed_spread,
 )
-from skextreme._numerics.loess_line import Line, refine
+from skextreme._numerics.loess_line import Line, at_sorted, refine
 
 # Points times window length, up to which one covariate is fitted exactly at every point.
 _EXACT_PAIRS = 2_000_000
@@ -104,9 +104,10 @@ class Loess:
     def curves(
         self, Y: Array, span: float, at: Array | None = None, with_variance: bool = False
     ) -> Array:
-        """Return (point, ...): the fit of each column of Y, the leverage, and a variance factor.
+        """Return the (point, column) fits of Y's columns.
 
-        The factor, if asked for, is the fit's variance over that of independent errors.
+        `with_variance`, two more columns have the leverage, and the fit's variance over that of
+        independent errors.
         """
         at = self.points if at is None else self._in_units(at)
         weights = self.weights if self.robustness is None else self.weights * self.robustness
@@ -115,7 +116,7 @@ class Loess:
             fits, *others = dense_curves(
                 self.points, self.weights, self.robustness, self.degree, span, Y - level, at
             )
-            return np.column_stack([fits + level, *others[: 1 + with_variance]])
+            return np.column_stack([fits + level, *(others if with_variance else ())])
 
         # Smoothing only what a line leaves over keeps lines exact under approximation.
         x, at = self.points[:, 0], at[:, 0]
@@ -142,10 +143,11 @@ class Loess:
     ) -> Array:
         """Smooth merged columns; `rest` has the responses at the probes."""
         line, index = self.line, None
+        wanted = slice(None if with_variance else rest.shape[1])
         if (at[1:] <= at[:-1]).any():
             at, index = np.unique(at, return_inverse=True)
         if self.exact or len(at) < 4 or len(at) * len(line.x) * min(span, 1) <= _EXACT_PAIRS:
-            results = line.curves(line.x, columns, 1, at, span, with_variance)
+            results = line.curves(line.x, columns, 1, at, span, with_variance)[:, wanted]
             return results if index is None else results[index]
         nodes, compressed = line.compress(span, columns)
 
@@ -165,7 +167,8 @@ class Loess:
                 )
             return found
 
-        results = refine(curve, line.anchors(span, at[0], at[-1], 16), tolerance)(at)
+        spline = refine(curve, line.anchors(span, at[0], at[-1], 16), tolerance)
+        results = at_sorted(spline, at, wanted)
         return results if index is None else results[index]
 
     def smooth(self, y: Array, span: float, at: Array | None = None) -> Array:

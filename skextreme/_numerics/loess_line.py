@@ -39,7 +39,7 @@ class Line:
                 right = x[np.maximum(last, np.arange(len(x)))[last < len(x)]]
             middles = x[: len(right)] + right
             self._runs = count, right, middles
-        left = np.minimum(np.searchsorted(middles, 2 * at), len(right) - 1)
+        left = np.minimum(middles.searchsorted(2 * at), len(right) - 1)
         return np.minimum(
             *(np.maximum(at - self.x[k], right[k] - at) for k in (left, np.maximum(left - 1, 0)))
         )
@@ -48,22 +48,20 @@ class Line:
         """Return the windows' half-widths."""
         count = float(neighbour_count(span, self.total, self.whole))
         radius = self._reach(at, count) * np.sqrt(max(span, 1))
-        near = np.searchsorted(self.x, at)[:, None] + np.arange(-self.degree - 1, self.degree + 1)
-        real = (near >= 0) & (near < len(self.x))
-        distances = np.where(
-            real, np.abs(self.x[near.clip(0, len(self.x) - 1)] - at[:, None]), np.inf
-        )
-        return np.maximum(
-            radius, np.maximum(OVERREACH * np.sort(distances)[:, self.degree], 1e-300)
-        )
+        # Every window must hold enough distinct values for its polynomial.
+        near = self.x.searchsorted(at) + np.arange(-self.degree - 1, self.degree + 1)[:, None]
+        distances = np.abs(self.x.take(near, mode="clip") - at)
+        distances[(near < 0) | (near >= len(self.x))] = np.inf
+        least = OVERREACH * np.sort(distances, axis=0)[self.degree]
+        return np.maximum(radius, np.maximum(least, 1e-300))
 
     def anchors(self, span: float, low: float, high: float, per_radius: int) -> Array:
         """Return points from `low` to `high`, spaced in proportion to the windows' widths."""
         probes = self.x[:: max(int(min(span, 1) * len(self.x) / 8), 1)]
-        probes = np.unique(np.r_[probes.clip(low, high), np.linspace(low, high, 33)])
+        probes = np.unique(np.append(probes.clip(low, high), np.linspace(low, high, 33)))
         pace = np.minimum(1 / self.radius(probes, span), 1e300)
         steps = np.minimum(np.diff(probes) * (pace[1:] + pace[:-1]) / 2, 8)
-        distance = np.r_[0, np.cumsum(steps)]
+        distance = np.append(0, np.cumsum(steps))
         marks = np.linspace(0, distance[-1], int(distance[-1] * per_radius) + 4)
         return np.unique(np.interp(marks, distance, probes))
 
@@ -72,10 +70,10 @@ class Line:
         x, size = self.x, int(min(span, 1) * len(self.x) / _RUNS_PER_WINDOW)
         if size < 8:
             return x, columns
-        edges = np.r_[np.arange(0, len(x), size), len(x)]
+        edges = np.append(np.arange(0, len(x), size), len(x))
         while True:
             low, high = x[edges[:-1]], x[edges[1:] - 1]
-            narrowest = self.radius(np.r_[low, high], span).reshape(2, -1).min(axis=0)
+            narrowest = self.radius(np.append(low, high), span).reshape(2, -1).min(axis=0)
             wide = high - low > narrowest * 3 / _RUNS_PER_WINDOW
             if not wide.any():
                 break
@@ -99,9 +97,9 @@ class Line:
         times the squared robustness.
         """
         radius, size = self.radius(at, span), self.degree + 1
-        first = np.searchsorted(nodes, at - radius)
-        last = np.searchsorted(nodes, at + radius, side="right")
-        first, last = first.clip(max=len(nodes) - 1), last.clip(1)
+        first = nodes.searchsorted(at - radius)
+        last = nodes.searchsorted(at + radius, side="right")
+        first, last = np.minimum(first, len(nodes) - 1), np.maximum(last, 1)
         # Polynomials are centred on the window's data, so that far extrapolation stays accurate.
         centre, half = (nodes[last - 1] + nodes[first]) / 2, (nodes[last - 1] - nodes[first]) / 2
         half = np.where(half > 0, half, 1.0)
@@ -109,12 +107,13 @@ class Line:
         squares, start = np.zeros((2 * size - 1, len(at))), 0
         while start < len(at):
             ahead = last[start : start + 400] - first[start]
-            stop = start + max(
-                int(np.searchsorted(np.arange(1, len(ahead) + 1) * ahead, _BLOCK)), 1
-            )
+            stop = start + max(int((np.arange(1, len(ahead) + 1) * ahead).searchsorted(_BLOCK)), 1)
             part, data = slice(start, stop), slice(first[start:stop].min(), last[start:stop].max())
-            kernel = tricube(np.abs(nodes[data] - at[part, None]) / radius[part, None])
-            offset, power = (nodes[data] - centre[part, None]) / half[part, None], kernel
+            distance = nodes[data] - at[part, None]
+            distance /= radius[part, None]
+            power = kernel = tricube(np.abs(distance, out=distance))
+            offset = nodes[data] - centre[part, None]
+            offset /= half[part, None]
             for k in range(2 * size - 1):
                 power = power * offset if k else kernel
                 sums[k, part] = power @ columns[data]
@@ -123,7 +122,7 @@ class Line:
             start = stop
 
         pairs = np.add.outer(np.arange(size), np.arange(size))
-        basis = np.repeat(((at - centre) / half)[:, None] ** np.arange(size), n_weights, axis=0)
+        basis = np.vander((at - centre) / half, size, increasing=True).repeat(n_weights, axis=0)
         gram = sums[pairs][..., :n_weights].reshape(size, size, -1).transpose(2, 0, 1)
         with np.errstate(all="ignore"):
             response = ascent_step(gram, basis)[0]
@@ -140,15 +139,28 @@ class Line:
 
 def _cubic_through(x: Array, values: Array) -> PPoly:
     """Join (point, column) values by cubics, each slope that of a parabola through three."""
-    gaps = np.diff(x)[:, None]
-    chords = np.diff(values, axis=0) / gaps
+    gaps = (x[1:] - x[:-1])[:, None]
+    chords = (values[1:] - values[:-1]) / gaps
     slopes = np.concatenate([chords[:1], chords])
     if len(x) > 2:
-        bends = np.diff(chords, axis=0) / (gaps[1:] + gaps[:-1])
+        bends = (chords[1:] - chords[:-1]) / (gaps[1:] + gaps[:-1])
         slopes += np.concatenate([-bends[:1] * gaps[0], bends * gaps[:-1], bends[-1:] * gaps[-1]])
     cubic = (slopes[:-1] + slopes[1:] - 2 * chords) / gaps
     square = (chords - slopes[:-1]) / gaps - cubic
     return PPoly.construct_fast(np.array([cubic / gaps, square, slopes[:-1], values[:-1]]), x)
+
+
+def at_sorted(spline: PPoly, x: Array, columns: slice) -> Array:
+    """Evaluate some columns of a spline at sorted points, which need no search."""
+    by_column = spline.c.transpose(2, 0, 1)[columns]
+    counts = np.diff(np.searchsorted(x, spline.x[1:-1]), prepend=0, append=len(x))
+    offsets, values = x - spline.x[:-1].repeat(counts), np.empty((len(by_column), len(x)))
+    for own, (highest, *others) in zip(values, by_column):
+        own[:] = highest.repeat(counts)
+        for coefficient in others:
+            own *= offsets
+            own += coefficient.repeat(counts)
+    return values.T
 
 
 def refine(
@@ -168,10 +180,13 @@ def refine(
             break
         found = curve(middles)
         missed = (np.abs(spline(middles) - found)[:, : len(allowed)] > allowed).any(axis=1)
-        order = np.argsort(np.r_[anchors, middles])
-        flags = np.r_[np.zeros(len(anchors), bool), missed][order]
-        anchors, values = np.r_[anchors, middles][order], np.r_[values, found][order]
+        flags = np.concatenate([np.zeros(len(anchors), bool), missed])
+        anchors, values = np.concatenate([anchors, middles]), np.concatenate([values, found])
+        order = np.argsort(anchors, kind="stable")
+        anchors, values, flags = anchors[order], values[order], flags[order]
         spline = _cubic_through(anchors, values)
+        if not missed.any():
+            break
         # A kink disturbs the spline a little way beyond its own interval.
         doubtful = np.convolve(flags, np.ones(4), "same")[1:] > 0
     return spline

@@ -11,9 +11,16 @@ import numpy as np
 
 from skextreme._base.typing import Array
 from skextreme._numerics.likelihood import Likelihood
-from skextreme._numerics.linalg import add_diagonal, cholesky_pivots, inverse, made_definite
-from skextreme._numerics.newton import Maxima, maximize
+from skextreme._numerics.linalg import (
+    add_diagonal,
+    cholesky_pivots,
+    inverse,
+    inverse_with_determinant,
+    made_definite,
+)
+from skextreme._numerics.newton import Maxima, hold, maximize
 from skextreme._numerics.secant import Secant
+from skextreme._numerics.warm_start import WarmStart
 
 # Where the inner information is nearly singular, -log|H| / 2 rewards a fit for being about to
 # break down. Before that, some penalised direction gets more variance than its prior allows. So a
@@ -45,29 +52,22 @@ class MarginalSearch:
     ) -> None:
         self.likelihood = replace(likelihood, penalty=np.zeros_like(coef))
         self.penalties, self.outer, self.step_limit = penalties, outer, step_limit
-        self.inner = np.setdiff1d(np.arange(coef.shape[1]), outer)
-        self.coef, self.best = coef.copy(), np.full(len(coef), -np.inf)
-        #: How the best fit's coefficients follow each outer one.
-        self._drift = np.zeros((len(coef), len(outer), coef.shape[1]))
+        self.inner = np.delete(np.arange(coef.shape[1]), outer)
+        self._start, self.best = WarmStart(coef, outer, penalties), np.full(len(coef), -np.inf)
+        #: Only a climb in the outer coefficients fits so closely that its starts leave no trace.
+        self._predicts = False
+        #: The last point, series and fit. A search nearly always ends there.
+        self._last: tuple[Array, Array, Maxima] | None = None
         self._gradient = np.zeros(coef.shape)
         self._information = np.zeros((*coef.shape, coef.shape[1]))
 
     def _with_outer_held(self, coef: Array, series: Array) -> tuple[Array, Array, Array]:
         value, gradient, information = self.likelihood(coef, series)
         self._gradient[series], self._information[series] = gradient, information
-        outer = self.outer
-        gradient[:, outer] = information[:, outer] = information[:, :, outer] = 0
-        information[:, outer, outer] = 1
+        hold(self.outer, gradient, information)
         return value, gradient, information
 
-    def fit(self, point: Array, series: Array) -> Maxima:
-        """Maximise the penalised likelihood over the inner coefficients."""
-        assert self.likelihood.penalty is not None
-        held, log_smoothing = np.split(point, [len(self.outer)], axis=1)
-        self.likelihood.penalty[series] = np.exp(log_smoothing) @ self.penalties
-        start = self.coef[series]
-        start += np.einsum("so,soc->sc", held - start[:, self.outer], self._drift[series])
-        start[:, self.outer] = held
+    def _climb(self, start: Array, series: Array) -> Maxima:
         return maximize(
             self._with_outer_held,
             start,
@@ -78,10 +78,26 @@ class MarginalSearch:
             max_iter=40,
         )
 
+    def fit(self, point: Array, series: Array) -> Maxima:
+        """Maximise the penalised likelihood over the inner coefficients."""
+        if self._last and all(map(np.array_equal, self._last, (point, series))):
+            return self._last[2]
+        assert self.likelihood.penalty is not None
+        self.likelihood.penalty[series] = np.exp(point[:, len(self.outer) :]) @ self.penalties
+        start, predicted = self._start.at(point, series, self._predicts)
+        found = self._climb(start, series)
+        # The prediction may lie outside the support.
+        if (again := np.flatnonzero(predicted & ~np.isfinite(found.value))).size:
+            retried = self._climb(self._start.plain(point[again], series[again]), series[again])
+            found.replace(again, retried, np.ones(len(again), bool))
+        self._last = (point.copy(), series, found)
+        return found
+
     def keep_better(self, series: Array, value: Array, fit: Maxima) -> Array:
         """Start later fits from those whose value is the best so far; return which they are."""
         better = value > self.best[series]
-        self.best[series[better]], self.coef[series[better]] = value[better], fit.coef[better]
+        self.best[series[better]] = value[better]
+        self._start.keep(series[better], fit.coef[better])
         return better
 
     def _changes(self, coef: Array, drifts: Array, series: Array) -> Array:
@@ -102,18 +118,18 @@ class MarginalSearch:
         total = parts.sum(axis=1)
         prior_precision = np.where(self.penalties.any(axis=0), total, 1.0)
         shares = parts / prior_precision[:, None, :]
-        covariance = inverse(fit.information)
+        covariance, log_determinant = inverse_with_determinant(fit.information)
         covariance[:, outer, outer] = 0
-        log_ratio = np.log(prior_precision).sum(axis=1) - np.linalg.slogdet(fit.information)[1]
+        log_ratio = np.log(prior_precision).sum(axis=1) - log_determinant
 
         forces = parts * fit.coef[:, None, :]
         drifts = -np.concatenate([joint[:, outer], forces], axis=1) @ covariance
         drifts[:, np.arange(n_outer), outer] = 1
-        changes = self._changes(fit.coef, drifts, series)
+        of_data = self._changes(fit.coef, drifts, series)
+        changes = of_data.copy()
         add_diagonal(changes[:, n_outer:], parts)
-        plain = np.c_[
-            self._gradient[series][:, outer], (shares - forces * fit.coef[:, None]).sum(axis=2) / 2
-        ]
+        of_penalties = (shares - forces * fit.coef[:, None]).sum(axis=2) / 2
+        plain = np.concatenate([self._gradient[series[:, None], outer], of_penalties], axis=1)
         gradient = plain - np.einsum("sij,sdij->sd", covariance, changes) / 2
 
         information = np.empty((*gradient.shape, gradient.shape[1]))
@@ -132,20 +148,28 @@ class MarginalSearch:
         information[:, :n_outer, n_outer:] -= cross
         information[:, n_outer:, :n_outer] -= _transposed(cross)
 
-        excess, slope = _variance_excess(covariance, total, shares, changes)
-        value = fit.value + log_ratio / 2 - _WALL_STIFFNESS * excess**2 / 2
-        gradient -= _WALL_STIFFNESS * excess[:, None] * slope
-        information += _WALL_STIFFNESS * slope[:, :, None] * slope[:, None, :]
+        value = fit.value + log_ratio / 2
+        root = np.sqrt(total)
+        ratios = root[:, :, None] * covariance * root[:, None, :]
+        # Nearly always every ratio is within the slack, which a factorisation shows soonest.
+        past = np.isnan(cholesky_pivots(np.exp(_SLACK) * np.eye(root.shape[1]) - ratios)[:, 0])
+        if np.count_nonzero(past):
+            excess, slope = _variance_excess(
+                *(a[past] for a in (covariance, root, shares, changes))
+            )
+            value[past] -= _WALL_STIFFNESS * excess**2 / 2
+            gradient[past] -= _WALL_STIFFNESS * excess[:, None] * slope
+            information[past] += _WALL_STIFFNESS * slope[:, :, None] * slope[:, None, :]
 
         value = np.where(fit.converged, value, np.nan)
         better = self.keep_better(series, value, fit)
-        self._drift[series[better]] = drifts[better, :n_outer]
+        self._start.keep_derivatives(*(a[better] for a in (series, point, joint, drifts, of_data)))
         return value, gradient, information
 
     def outer_information(self, log_smoothing: Array) -> Array:
         """Return the curvature in the outer coefficients where they stand, by differences."""
-        series, n_outer = np.arange(len(self.coef)), len(self.outer)
-        point = np.c_[self.coef[:, self.outer], log_smoothing]
+        series, n_outer = np.arange(len(self.best)), len(self.outer)
+        point = np.c_[self._start.coef[:, self.outer], log_smoothing]
         gradient = self(point, series)[1]
         steps = _OUTER_NUDGE / np.sqrt(np.einsum("sii->si", self._information)[:, self.outer])
         rows = []
@@ -164,7 +188,7 @@ class MarginalSearch:
         (Simpson et al. 2017).
         """
         n_outer = len(self.outer)
-        secant = Secant(len(self.coef), n_outer + len(self.penalties), least_share=0.01)
+        secant = Secant(len(self.best), n_outer + len(self.penalties), least_share=0.01)
 
         def objective(point: Array, problems: Array) -> tuple[Array, Array, Array]:
             value, gradient, information = self(point, problems)
@@ -181,25 +205,21 @@ class MarginalSearch:
                 information = secant(point, problems, value, gradient, made_definite(information))
             return value, gradient, information
 
-        self.best[series] = -np.inf
+        self.best[series], self._predicts = -np.inf, n_outer > 0
         limits = np.r_[self.step_limit[self.outer], [_LOG_SMOOTHING_STEP] * len(self.penalties)]
-        start = np.c_[self.coef[series][:, self.outer], log_smoothing]
+        start = np.c_[self._start.coef[series][:, self.outer], log_smoothing]
         return maximize(objective, start, series, step_limit=limits, tolerance=1e-5, max_iter=60)
 
 
 def _variance_excess(
-    covariance: Array, penalty: Array, shares: Array, changes: Array
+    covariance: Array, root: Array, shares: Array, changes: Array
 ) -> tuple[Array, Array]:
     """Return how far the largest log ratio of posterior to prior variance is past the slack.
 
-    Its gradient comes second, and is zero where it is not past.
+    Its gradient comes second, and is zero where it is not past. `root` is that of the penalty.
     """
-    root = np.sqrt(penalty)
     ratios = np.nan_to_num(root[:, :, None] * covariance * root[:, None, :], posinf=0, neginf=0)
-    # Nearly always every ratio is within the slack, which a factorisation shows far sooner.
-    past = np.isnan(cholesky_pivots(np.exp(_SLACK) * np.eye(len(root[0])) - ratios)[:, 0])
-    values, vectors = np.zeros(root.shape), np.zeros(ratios.shape)
-    values[past], vectors[past] = np.linalg.eigh(ratios[past])
+    values, vectors = np.linalg.eigh(ratios)
     largest, direction = np.maximum(values[:, -1], np.exp(_SLACK)), vectors[..., -1]
     moved = np.einsum("sij,sj->si", covariance, root * direction)
     slope = -np.einsum("sdi,si->sd", (changes @ moved[:, None, :, None])[..., 0], moved)

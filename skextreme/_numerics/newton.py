@@ -1,15 +1,18 @@
 """Damped Newton ascent on a batch of independent problems."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
+from typing import NamedTuple
 
 import numpy as np
 
 from skextreme._base.typing import Array
-from skextreme._numerics.linalg import ascent_step
+from skextreme._numerics.linalg import all_true, ascent_step
 
 # (coefficients, the problems they belong to) -> value, gradient, minus the Hessian
 Objective = Callable[[Array, Array], tuple[Array, Array, Array]]
+# (information, gradient) -> Newton's step, whether the information is positive definite
+Solver = Callable[[Array, Array], tuple[Array, Array]]
 
 # A step halved this far has hit a wall of the parameter space, and the problem is given up.
 _SHORTEST_STEP = 2.0**-30
@@ -40,6 +43,49 @@ def excess_over(step_limit: Array | float, steps: Array) -> Array:
     return np.divide(np.abs(steps), step_limit, order="F").max(axis=1, initial=1)
 
 
+def hold(held: Array, gradient: Array, information: Array) -> None:
+    """Change a Newton problem in place, so that its step leaves the `held` coefficients alone."""
+    for k in held.tolist():
+        gradient[:, k] = information[:, k] = information[:, :, k] = 0
+        information[:, k, k] = 1
+
+
+class _Points(NamedTuple):
+    """A point for each of some problems, with Newton's step from there."""
+
+    coef: Array
+    value: Array
+    information: Array
+    step: Array
+    #: The step's squared length in standard errors, and whether the information is definite.
+    distance: Array
+    definite: Array
+
+    @classmethod
+    def of(
+        cls, solve: Solver, coef: Array, value: Array, gradient: Array, information: Array
+    ) -> "_Points":
+        step, definite = solve(information, gradient)
+        return cls(coef, value, information, step, np.einsum("pi,pi->p", step, gradient), definite)
+
+    def record(self, result: Maxima, places: Array, n_iter: int, leap: bool) -> None:
+        """Write them into a result, as where those problems ended."""
+        coef, value = self.coef, self.value
+        if leap:
+            coef = np.where(self.definite[:, None], coef + self.step, coef)
+            value = np.where(self.definite, value + self.distance / 2, value)
+        result.coef[places], result.value[places] = coef, value
+        result.information[places], result.converged[places] = self.information, self.definite
+        result.n_iter[places] = n_iter
+
+
+def _select(arrays: Sequence[Array], marked: Array) -> Sequence[Array]:
+    if all_true(marked):
+        return arrays
+    chosen = np.flatnonzero(marked)
+    return [array.take(chosen, axis=0) for array in arrays]
+
+
 def maximize(
     objective: Objective,
     start: Array,
@@ -50,7 +96,7 @@ def maximize(
     leap: bool = False,
     patient: bool = True,
     max_iter: int = 150,
-    solve: Callable[[Array, Array], tuple[Array, Array]] = ascent_step,
+    solve: Solver = ascent_step,
 ) -> Maxima:
     """Maximise every problem, each with its own step length.
 
@@ -68,43 +114,37 @@ def maximize(
         result = Maxima(
             start.copy(), value, information, np.zeros(n_problems, bool), np.ones(n_problems, int)
         )
-        step, gain, length = np.zeros_like(start), np.zeros(n_problems), np.ones(n_problems)
-        moved = np.flatnonzero(np.isfinite(value + gradient @ ones))
-        gradient, information, waiting = gradient[moved], information[moved], moved[:0]
-        for _ in range(max_iter):
-            direction, definite = solve(information, gradient)
-            distance = np.einsum("pi,pi->p", direction, gradient)
-            done = distance < tolerance
-            finished = done & definite
-            result.converged[moved[finished]] = True
-            if leap and finished.any():
-                result.coef[moved[finished]] += direction[finished]
-                result.value[moved[finished]] += distance[finished] / 2
-            shrink = excess_over(step_limit, direction)
-            step[moved], gain[moved] = direction / shrink[:, None], distance / shrink
-
-            active = np.concatenate([moved[~done], waiting])
-            if not active.size:
-                break
-            trial = result.coef.take(active, axis=0)
-            trial += length[active, None] * step.take(active, axis=0)
-            value, gradient, information = objective(trial, problems[active])
-            result.n_iter[active] += 1
+        usable = np.isfinite(value + gradient @ ones)
+        places = np.flatnonzero(usable)
+        best = _Points.of(solve, *_select((result.coef, value, gradient, information), usable))
+        length = np.ones(len(places))
+        for n_iter in range(1, max_iter + 1):
+            done = best.distance < tolerance
+            if n_done := np.count_nonzero(done):
+                _Points(*_select(best, done)).record(result, places[done], n_iter, leap)
+            if n_done == len(places):
+                return result
+            if n_done:
+                *kept, places, length = _select([*best, places, length], ~done)
+                best = _Points(*kept)
+            shrink = excess_over(step_limit, best.step)
+            gain = best.distance / shrink
+            trial = best.coef + length[:, None] * (best.step / shrink[:, None])
+            value, gradient, information = objective(trial, problems[places])
             # Close to the top, rounding in the value must not block a sound step.
-            before, expected = result.value[active], length[active] * gain[active]
-            slack = np.where(gain[active] < 1e-6, 1e-7, 0) + 1e-13 * np.abs(before)
-            accepted = np.isfinite(value + gradient @ ones)
-            accepted &= value >= before + _SUFFICIENT_GAIN * expected - slack
-            moved, waiting = active[accepted], active[~accepted]
-            if waiting.size:
-                trial, value = trial[accepted], value[accepted]
-                gradient, information = gradient[accepted], information[accepted]
-            result.coef[moved], result.value[moved] = trial, value
-            result.information[moved] = information
-            length[moved] = np.minimum(4 * length[moved], 1)
-            length[waiting] /= 2
-            waiting = waiting[length[waiting] > _SHORTEST_STEP]
-            if not patient:
-                left = length[waiting]
-                waiting = waiting[(left > _CREEPING_STEP) | (left * gain[waiting] > _CREEPING_GAIN)]
+            slack = 1e-7 * (gain < 1e-6) + 1e-13 * np.abs(best.value)
+            accepted = value >= best.value + _SUFFICIENT_GAIN * length * gain - slack
+            accepted &= np.isfinite(value + gradient @ ones)
+            reached = _Points.of(solve, *_select((trial, value, gradient, information), accepted))
+            if len(reached.coef) == len(places):
+                best, length = reached, np.minimum(4 * length, 1)
+                continue
+            for old, new in zip(best, reached):
+                old[accepted] = new
+            length = np.where(accepted, np.minimum(4 * length, 1), length / 2)
+            creeping = (length <= _CREEPING_STEP) & (length * gain <= _CREEPING_GAIN)
+            given_up = ~accepted & ((length <= _SHORTEST_STEP) | (creeping & (not patient)))
+            best.distance[given_up], best.definite[given_up] = 0, False
+        best.definite[:] = False
+        best.record(result, places, max_iter + 1, leap)
     return result

@@ -118,7 +118,7 @@ def bootstrap_errors(
     series = np.column_stack([truth, analysis.noise(min(50, 5_000_000 // len(truth) + 5), rng)])
     errors = []
     for span in spans:
-        fits = loess.curves(series, span, points[rows])[:, :-1]
+        fits = loess.curves(series, span, points[rows])
         errors.append(np.mean((fits[:, 0] - truth[rows]) ** 2) + np.mean(fits[:, 1:] ** 2))
     return np.array(errors)
 

@@ -37,7 +37,7 @@ _SERIES_REACH = 0.01
 def _use_series(z: Array, shape: Array, h: Array, dh_dshape: Array, d2h_dshape2: Array) -> None:
     """Overwrite h and its two shape derivatives where the shape is near zero."""
     small = np.abs(shape) < _SMALL_SHAPE
-    if not small.any():
+    if not np.count_nonzero(small):
         return
     if shape.shape[-1] == 1:
         where: tuple[Array, ...] = np.nonzero(np.broadcast_to(small[:, 0], len(z)))

@@ -37,7 +37,7 @@ MEMORIES_PER_BLOCK = 12
 def _smoother(times: Array, span: float) -> Array:
     """Return the matrix of a local line's departure from the overall mean."""
     loess = Loess(times[:, None], None, 1)
-    matrix = loess.curves(np.eye(len(times)), max(span, 5 / len(times)))[:, :-1]
+    matrix = loess.curves(np.eye(len(times)), max(span, 5 / len(times)))
     return matrix - matrix.mean(axis=0)
 
 

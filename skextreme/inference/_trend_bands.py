@@ -34,7 +34,7 @@ _LONGEST_BLOCK = 0.05
 def _smooth(regressor: Any, points: Array, columns: Array, at: Array) -> Array:
     """Return (row of at, column): each column's trend, at the smoothing that was chosen."""
     if isinstance(regressor, LoessTrend):
-        return Loess(points, None, regressor.degree).curves(columns, regressor.span_, at)[:, :-1]
+        return Loess(points, None, regressor.degree).curves(columns, regressor.span_, at)
     with quietly():
         fits = [clone(regressor).fit(points, column) for column in columns.T]
     return np.column_stack([fit.predict(at) for fit in fits])

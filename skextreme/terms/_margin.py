@@ -24,7 +24,8 @@ class Margin:
             self.origin, self.width = float(x.min()), float(np.ptp(x)) or 1.0
             distinct = np.unique((x - self.origin) / self.width)
             n_knots = max(min(n_knots, len(distinct) - 2), 0)
-            inner = np.quantile(distinct, np.linspace(0, 1, n_knots + 2)[1:-1])
+            ranks = np.arange(1, n_knots + 1) / (n_knots + 1) * (len(distinct) - 1)
+            inner = np.interp(ranks, np.arange(len(distinct)), distinct)
             knots = np.r_[[0.0] * 4, inner, [1.0] * 4]
             means = np.convolve(knots[1:-1], np.ones(3) / 3, mode="valid")
             smooth = np.c_[np.ones(len(means)), np.sqrt(12) * (means - 0.5)]
@@ -39,7 +40,7 @@ class Margin:
         edges = knots[3:-3]
         half = np.diff(edges)[:, None] / 2
         points, root = (edges[:-1, None] + half * (1 + _NODES)).ravel(), np.sqrt(half * _WEIGHTS)
-        splines = BSpline(knots, np.eye(len(smooth)), 3)
+        splines = BSpline.construct_fast(knots, np.eye(len(smooth)), 3)
         heights, bends = (root.reshape(-1, 1) * splines(points, nu) for nu in (0, 2))
         rough = rough - smooth @ (heights @ smooth).T @ (heights @ rough)
         heights, bends = heights @ rough, bends @ rough
@@ -59,10 +60,8 @@ class Margin:
         """Return (function, row), continuing linearly beyond the data."""
         u = (values[:, self.position] - self.origin) / self.width
         inside = u % 1 if self.cyclic else np.clip(u, 0, 1)
-        columns = (BSpline.design_matrix(inside, self.knots, 3) @ self.coef).T
-        beyond = np.flatnonzero(u != inside)
+        splines = BSpline.construct_fast(self.knots, np.ascontiguousarray(self.coef), 3)
+        columns, beyond = splines(inside).T, np.flatnonzero(u != inside)
         if not self.cyclic and beyond.size:
-            columns[:, beyond] += (
-                BSpline(self.knots, self.coef, 3)(inside[beyond], 1).T * (u - inside)[beyond]
-            )
+            columns[:, beyond] += splines(inside[beyond], 1).T * (u - inside)[beyond]
         return columns

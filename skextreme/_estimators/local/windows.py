@@ -11,7 +11,7 @@ from skextreme._base.typing import Array
 from skextreme._numerics.cross_validation import repeats
 from skextreme._numerics.kernels import Window
 from skextreme._numerics.likelihood import Likelihood, Predictor, pick
-from skextreme._numerics.newton import Maxima, maximize
+from skextreme._numerics.newton import Maxima, hold, maximize
 from skextreme._numerics.priors import Prior
 from skextreme._numerics.restarts import best_of_attempts
 from skextreme.distributions._family import ZERO, Family, fixed_predictor
@@ -236,8 +236,7 @@ class Windows:
         def objective(coef: Array, which: Array) -> tuple[Array, Array, Array]:
             value, gradient, information = self.likelihood(coef, which)
             full[which] = information
-            gradient[:, held] = information[:, held] = information[:, :, held] = 0
-            information[:, held, held] = 1
+            hold(held, gradient, information)
             return value, gradient, information
 
         found = maximize(

@@ -1,6 +1,6 @@
 """Errors for rows that may be dependent within groups: the sandwich (Chandler and Bate 2007)."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,9 +11,14 @@ from skextreme._estimators.regression.solve import Solution, moderate_ridge, sol
 from skextreme._model.sample import Sample
 from skextreme._numerics.likelihood import Likelihood
 from skextreme._numerics.linalg import inverse
+from skextreme._record.covariates import Covariates
+from skextreme.terms._by_level import factor_of
+from skextreme.terms._columns import Indicators
 
 # The design effect is judged first around nearly straight curves, then around those it leads to.
 _STIFF, _ROUNDS = 1e9, 2
+# A site with this many groups loses under 2% of its standard error.
+_ENOUGH_GROUPS = 25
 
 
 def group_scores(likelihood: Likelihood, coef: Array, groups: Array | None) -> Array:
@@ -53,6 +58,42 @@ def meat_root(likelihood: Likelihood, coef: Array, groups: Array) -> Array:
     held = np.flatnonzero(of_priors.any(axis=0))[:, None] == np.arange(coef.shape[1])
     priors = np.sqrt(of_priors)[:, None] * held
     return np.concatenate([group_scores(likelihood, coef, groups), priors], axis=1)
+
+
+@dataclass(frozen=True)
+class UnseenVariance:
+    """The share of a site's variance that the sandwich misses, for the sites with few groups.
+
+    A site's own coefficients make the scores of its m groups sum to zero, and so hide one part in
+    m of their variance. `group_scores` allows only for one part in all the groups.
+    """
+
+    #: Each factor with such sites, and the share at its (series, level).
+    shares: list[tuple[Indicators, Array]]
+
+    @classmethod
+    def of(cls, model: Model, sample: Sample) -> "UnseenVariance":
+        """Count the groups that each level of each factor has extremes in."""
+        assert model.groups is not None
+        rows, live, shares = sample.rows[0], sample.weights() > 0, []
+        groups, n_groups = model.groups[rows], int(model.groups.max()) + 1
+        parts = (part for design in model.layout.designs.values() for part in design.parts)
+        for factor in {by.position: by for part in parts if (by := factor_of(part))}.values():
+            pairs = factor.codes(model.training.values[rows]) * n_groups + groups
+            share = np.empty((len(live), len(factor.levels)))
+            for own, present in zip(share, np.broadcast_to(live, (len(live), len(rows)))):
+                levels, seen = np.divmod(np.unique(pairs[present]), n_groups)
+                counts = np.bincount(levels, minlength=len(own))
+                own[:] = 1 / np.maximum(counts, 1) - 1 / max(len(np.unique(seen)), 1)
+                own[counts >= _ENOUGH_GROUPS] = 0
+            if share.any():
+                shares.append((factor, share))
+        return cls(shares)
+
+    def at(self, covariates: Covariates) -> Array:
+        """Return the (series, row) share: the largest that any factor gives."""
+        values = covariates.values
+        return np.max([share[:, factor.codes(values)] for factor, share in self.shares], axis=0)
 
 
 def _design_effect(model: Model, sample: Sample, solution: Solution) -> Array:

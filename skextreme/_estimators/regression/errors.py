@@ -59,7 +59,7 @@ class CoefficientErrors:
         """Return each (series, coefficient)'s share of the effective degrees of freedom."""
         freedom, layout = np.ones(self.solution.coef.shape), self.model.layout
         if len(layout.penalties):
-            inner = np.setdiff1d(np.arange(layout.size), self.model.outer)
+            inner = np.delete(np.arange(layout.size), self.model.outer)
             variances = np.einsum("sii->si", inverse(self.information()[:, inner][:, :, inner]))
             penalty = self.solution.smoothing @ layout.penalties
             freedom[:, inner] = np.clip(1 - variances * penalty[:, inner], 0, 1)

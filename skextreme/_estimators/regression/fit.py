@@ -18,7 +18,7 @@ from skextreme._estimators.regression.curvature import (
     may_miss_bends,
     with_unseen_bends,
 )
-from skextreme._estimators.regression.dependence import solve_dependent
+from skextreme._estimators.regression.dependence import UnseenVariance, solve_dependent
 from skextreme._estimators.regression.errors import CoefficientErrors, LevelErrors
 from skextreme._estimators.regression.expected_moments import expected_moments_root
 from skextreme._estimators.regression.model import Model
@@ -262,7 +262,20 @@ class RegressionFit(ParametricFit):
     def covariance_factor(self, covariates: Covariates) -> Array:
         """Return (4, series, row, source)."""
         root = None if self._site_by_site and self.groups is None else self.coefficient_root()
-        return self._through_link(self._factor(root, covariates), covariates)
+        factor = self._factor(root, covariates)
+        if self.groups is not None and not self.by_moments and self._unseen.shares:
+            # What a short site's own groups cannot show is taken from the likelihood.
+            plain, is_large = self.as_independent(), self.layout.size > MAX_COEFFICIENTS
+            root = None if self._site_by_site or is_large else plain.coefficient_root()
+            unseen = np.sqrt(self._unseen.at(covariates))[..., None] * plain._factor(
+                root, covariates
+            )
+            factor = np.concatenate([factor, unseen], axis=3)
+        return self._through_link(factor, covariates)
+
+    @cached_property
+    def _unseen(self) -> UnseenVariance:
+        return UnseenVariance.of(self.model, self.sample)
 
     def _through_link(self, moves: Array, covariates: Covariates) -> Array:
         link = self.model.link

@@ -264,9 +264,7 @@ class LoessTrend(SeriesRegressor):
         noises = (
             analysis.noise(count, rng, length) / np.sqrt(loess.weights)[:, None] for count in counts
         )
-        errors = np.column_stack(
-            [plain.curves(noise, self.span_, points)[:, :-1] for noise in noises]
-        )
+        errors = np.column_stack([plain.curves(noise, self.span_, points) for noise in noises])
         high, low = np.quantile(errors, [1 - tail, tail], axis=1)
         return Band(estimate, errors.std(axis=1), estimate - high, estimate - low)
 

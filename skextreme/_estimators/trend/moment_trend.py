@@ -31,7 +31,7 @@ def _smoother_matrix(regressor: Any, times: Array, at: Array) -> Array:
         span = max(regressor.span_, (regressor.degree + 3) / len(times))
         return Loess(times[:, None], None, regressor.degree).curves(
             np.eye(len(times)), span, at[:, None]
-        )[:, :-1]
+        )
     with quietly():
         fits = [clone(regressor).fit(times[:, None], unit) for unit in np.eye(len(times))]
     return np.column_stack([fit.predict(at[:, None]) for fit in fits])

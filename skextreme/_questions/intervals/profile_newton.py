@@ -17,7 +17,7 @@ _MOST_STEPS = 18
 # The last step is taken unseen, and may go this many standard errors towards the path and along it.
 _LAST_TO_PATH, _LAST_ALONG = 3e-5, 2e-4
 # It leaves an error of about its length times its ratio to the step before, or less.
-_TOLERANCE = 3e-6
+_TOLERANCE = 1e-6
 # The first guess goes these shares of the way that a normal law would, down and up. Downwards,
 # the edge of the support is usually near.
 _FIRST_REACH = (0.65, 0.9)
@@ -47,8 +47,9 @@ class _Search:
     covariance: Array
     base: Array
     step: Array
-    #: The last step's length, in standard errors.
+    #: The last step's length in standard errors, and whether one has been within the tolerance.
     length: Array
+    settled: Array
     #: The root, the correction and the squared distance to the path, where last they were sound.
     root: Array
     correction: Array
@@ -78,8 +79,10 @@ def _first_guess(path: ProfilePath, target: Array, paths: Array) -> _Search:
     step = direction * (reach / np.sqrt(_inner(direction, slope)))[:, None]
     length, correction, drift = np.zeros((3, len(paths)))
     root, gain = np.full((2, len(paths)), np.nan)
-    base = _across_paths(path.best[paths])
-    return _Search(paths, target, covariance, base, step, length, root, correction, gain, drift)
+    base, settled = _across_paths(path.best[paths]), np.zeros(len(paths), bool)
+    return _Search(
+        paths, target, covariance, base, step, length, settled, root, correction, gain, drift
+    )
 
 
 def _advance(path: ProfilePath, search: _Search) -> tuple[Array, Array]:
@@ -104,7 +107,10 @@ def _advance(path: ProfilePath, search: _Search) -> tuple[Array, Array]:
     usable = near = sound & (force * wanted > 0) & (gain < _NEAR_PATH**2)
     if path.modified:
         log_nuisance = log_determinant + np.log(give)
-        correction = path.correction(paths, coef, root, force, log_nuisance, slope, canonical)
+        slope_on_path = slope + np.einsum("kij,kj->ki", hessian, to_path)
+        correction = path.correction(
+            paths, coef, root, force, log_nuisance, slope_on_path, canonical
+        )
         usable = near & (np.abs(correction) < LARGEST_CORRECTION) & (np.abs(root) > _LEAST_ROOT)
         search.note_correction(root, correction, gain, usable)
 
@@ -112,11 +118,14 @@ def _advance(path: ProfilePath, search: _Search) -> tuple[Array, Array]:
     move = np.where(near, miss * root / force, 0.0)
     length = np.sqrt(np.abs(gain) + miss**2)
     short = (gain < _LAST_TO_PATH**2) & (np.abs(miss) < _LAST_ALONG)
-    settled = length**2 < _TOLERANCE * np.maximum(search.length, _TOLERANCE)
+    settled = usable & short & (length**2 < _TOLERANCE * np.maximum(search.length, _TOLERANCE))
+    # A level's standard error is a small part of it. Other answers need a step more for six digits.
+    done = settled if path.question.is_level else settled & (search.settled | (length < _TOLERANCE))
     onward = to_path + (move / give)[:, None] * solved[..., 1]
     np.copyto(search.base, coef, where=sound[:, None])
     search.step, search.length = np.where(sound[:, None], onward, step / 2), length
-    return position + move, usable & short & settled
+    search.settled |= settled
+    return position + move, done
 
 
 def solve_directly(path: ProfilePath, target: Array, paths: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from skextreme._base.typing import Array
 from skextreme._model.profile_problem import ProfileProblem
-from skextreme._numerics.linalg import inverse
+from skextreme._numerics.linalg import inverse, inverse_with_determinant
 from skextreme._numerics.newton import Maxima, maximize
 from skextreme._numerics.tangent import TangentModel
 from skextreme._questions.intervals.question import Question
@@ -88,14 +88,14 @@ class ProfilePath:
         distinct, self._own = np.unique(series, return_inverse=True)
         tangent = modified and not self.penalised and other_errors is None
         top, information = self._at_best(problem.coef, distinct, tangent)
-        covariance = inverse(information)
+        covariance, log_determinant = inverse_with_determinant(information)
         if (adrift := np.einsum("pii->pi", covariance).max(axis=1) > _ADRIFT).any():
             self._tether(problem.coef, distinct[adrift])
             self.restrained |= adrift[self._own]
             top, information = self._at_best(problem.coef, distinct, tangent)
-            covariance = inverse(information)
+            covariance, log_determinant = inverse_with_determinant(information)
         self.top = top[self._own]
-        self.log_determinant = np.linalg.slogdet(information)[1][self._own]
+        self.log_determinant = log_determinant[self._own]
         self.nudges = _NUDGE / np.sqrt(np.einsum("pii->pi", information))[self._own]
         self.covariance = covariance = covariance[self._own]
         self.estimate, gradient, self.std_error = self._linearised(self.best, covariance)
