@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from skextreme._base.typing import Array
-from skextreme._numerics.linalg import add_diagonal
+from skextreme._numerics.linalg import add_diagonal, block_diagonal, units_of
 
 # Among eigenvalues near 1, a smaller one is rounding error.
 _SMALLEST = 1e-13
@@ -40,9 +40,7 @@ class LevelMap:
         starts = np.cumsum([(0, 0), *(each.shared.shape for each in maps)], axis=0)
         varying = [each.varying + local for each, (local, _) in zip(maps, starts)]
         own = [each.own + first * (each.own >= 0) for each, (_, first) in zip(maps, starts)]
-        shared = np.zeros(starts[-1])
-        for each, (local, first), (end, last) in zip(maps, starts, starts[1:]):
-            shared[local:end, first:last] = each.shared
+        shared = block_diagonal([each.shared for each in maps])
         return cls(shared, np.concatenate(varying), np.concatenate(own, axis=1))
 
     @property
@@ -115,10 +113,6 @@ def _positive(eigenvalues: Array, floor: float) -> Array:
     return np.where(eigenvalues > _SMALLEST, eigenvalues, np.maximum(np.abs(eigenvalues), floor))
 
 
-def _units(diagonal: Array) -> Array:
-    return 1 / np.sqrt(np.where(np.abs(diagonal) > 1e-300, np.abs(diagonal), 1.0))
-
-
 class LevelInverse:
     """The inverse of each problem's information, made positive definite.
 
@@ -131,7 +125,7 @@ class LevelInverse:
         total, own, diagonal = (information[name] for name in ("total", "own", "diagonal"))
         blocks = own[..., levels.varying] * (present[:, None] & present[..., None])
         add_diagonal(blocks, levels.pick_own(diagonal) + ~present)
-        units = _units(np.einsum("psii->psi", blocks))
+        units = units_of(np.einsum("psii->psi", blocks))
         of_blocks, axes = _eigen(blocks * units[..., None] * units[..., None, :])
         scaled = axes / np.sqrt(_positive(of_blocks, floor))[..., None, :]
         # A symmetric root mixes no level's coefficients with those that it lacks.
@@ -139,7 +133,7 @@ class LevelInverse:
 
         self._common = levels.common
         common = levels.shared[:, self._common]
-        self._units = _units(np.einsum("ik,pij,jk->pk", common, total, common))
+        self._units = units_of(np.einsum("ik,pij,jk->pk", common, total, common))
         # The rest is ``vectors' core vectors``. It takes back the diagonal that R gave the shared.
         n_local, n_problems = len(levels.shared), len(information)
         vectors = np.zeros((n_problems, 2 * n_local + len(self._common), levels.size))

@@ -1,19 +1,15 @@
 """A likelihood with a factor of many levels, whose information is kept in its compact form."""
 
 from collections.abc import Sequence
-from itertools import accumulate, pairwise
 
 import numpy as np
 
 from skextreme._base.typing import Array
 from skextreme._numerics.level_inverse import LevelInverse, LevelMap, blank_information
 from skextreme._numerics.levels import LevelPredictor
-from skextreme._numerics.likelihood import Likelihood, Predictor, Rows
+from skextreme._numerics.likelihood import Likelihood, Predictor, Rows, ones_column
+from skextreme._numerics.linalg import slices_of
 from skextreme._numerics.pointwise import Pointwise
-
-
-def _slices(lengths: Sequence[int]) -> list[slice]:
-    return [slice(*ends) for ends in pairwise(accumulate(lengths, initial=0))]
 
 
 class CompactForm:
@@ -29,8 +25,8 @@ class CompactForm:
             for start, p in sorted(free.items())
         }
         self.map = LevelMap.joined(list(maps.values()))
-        self._local = dict(zip(maps, _slices([len(each.shared) for each in maps.values()])))
-        self._varying = dict(zip(maps, _slices([len(each.varying) for each in maps.values()])))
+        self._local = dict(zip(maps, slices_of([len(each.shared) for each in maps.values()])))
+        self._varying = dict(zip(maps, slices_of([len(each.varying) for each in maps.values()])))
 
     def local_slice(self, predictor: Predictor) -> slice:
         """Return where a predictor's local coefficients lie among those of all."""
@@ -44,7 +40,7 @@ class CompactForm:
             left, right = predictors[i], predictors[j]
             if not (left.free and right.free):
                 continue
-            total = left.local.gram(right.local, weight, np.ones((weight.shape[1], 1)))
+            total = left.local.gram(right.local, weight, ones_column(weight.shape[1]))
             sides = [(left, right, total), (right, left, total.swapaxes(1, 2))]
             for first, second, own in sides[:1] if i == j else sides:
                 columns = self.local_slice(second)

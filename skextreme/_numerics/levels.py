@@ -14,7 +14,7 @@ from scipy import sparse
 from skextreme._base.options import check_coefficients, check_size
 from skextreme._base.typing import Array
 from skextreme._numerics.level_inverse import LevelInverse, LevelMap, blank_information
-from skextreme._numerics.likelihood import Predictor, pick
+from skextreme._numerics.likelihood import Predictor, ones_column, pick
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,13 +132,13 @@ class LevelPredictor(Predictor):
         own = self.own_gram(self, weights)
         information = blank_information(self.map, len(own))
         information["own"], information["diagonal"] = own, diagonal
-        information["total"] = self.local.gram(self.local, weights, np.ones((weights.shape[1], 1)))
+        information["total"] = self.local.gram(self.local, weights, ones_column(weights.shape[1]))
         return information
 
     def least_squares(self, y: Array, weight: Array | None, ridge: Array | float) -> Array:
         """Return the coefficients that fit each series best."""
         weight = np.broadcast_to(1.0 if weight is None else weight, y.shape)
-        moments = self.project(y * weight, np.ones((y.shape[1], 1)))
+        moments = self.project(y * weight, ones_column(y.shape[1]))
         return LevelInverse(self.map, self.information(weight, ridge)).step(moments)[0]
 
     def dense(self, n_rows: int) -> Array:

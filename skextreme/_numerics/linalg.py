@@ -1,6 +1,11 @@
 """Linear algebra on stacks of small symmetric matrices that may be indefinite."""
 
+from collections.abc import Iterable, Sequence
+from itertools import accumulate, pairwise
+from typing import Any
+
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
 
 from skextreme._base.typing import Array
@@ -114,11 +119,16 @@ def _factor(matrices: Array, vectors: Array) -> tuple[Array, Array]:
     return steps[..., 0], definite
 
 
+def units_of(diagonal: Array) -> Array:
+    """Return the scales that make a matrix's diagonal 1 in size, where it is not 0."""
+    size = np.abs(diagonal)
+    return 1 / np.sqrt(np.where(size > 1e-300, size, 1.0))
+
+
 def inverse_root(matrices: Array, floor: float = 1e-14) -> Array:
     """Return R with R @ R.T the inverse, after making each matrix positive definite."""
     matrices = np.where(np.isfinite(matrices), matrices, 0.0)
-    diagonal = np.abs(np.einsum("pii->pi", matrices))
-    units = 1 / np.sqrt(np.where(diagonal > 1e-300, diagonal, 1.0))
+    units = units_of(np.einsum("pii->pi", matrices))
     # A definite matrix is now within 1, and LAPACK can fail on one that is wildly beyond.
     scaled = np.clip(matrices * units[:, :, None] * units[:, None, :], -1e8, 1e8)
     # Where eigenvectors tie, rounding error would choose their signs, and so a seed's draws.
@@ -174,6 +184,23 @@ def ascent_step(information: Array, gradient: Array) -> tuple[Array, Array]:
 def add_diagonal(matrices: Array, diagonal: Array | float) -> None:
     """Add to the diagonals in place."""
     np.einsum("...ii->...i", matrices)[...] += diagonal
+
+
+def slices_of(lengths: Iterable[int]) -> list[slice]:
+    """Return where parts of these lengths lie when laid end to end."""
+    return [slice(*ends) for ends in pairwise(accumulate(lengths, initial=0))]
+
+
+def block_diagonal(blocks: Sequence[Any]) -> Any:
+    """Lay matrices along a diagonal. The result is sparse if any of them is."""
+    if any(map(sparse.issparse, blocks)):
+        return sparse.csr_array(sparse.block_diag(blocks))
+    # scipy's dense one would be a twentieth of a small fit's time.
+    rows, columns = (slices_of(block.shape[axis] for block in blocks) for axis in (0, 1))
+    matrix = np.zeros((rows[-1].stop, columns[-1].stop))
+    for block, own_rows, own_columns in zip(blocks, rows, columns):
+        matrix[own_rows, own_columns] = block
+    return matrix
 
 
 def matrix_root(covariance: Array) -> Array:

@@ -80,8 +80,10 @@ class MarginalSearch:
 
     def fit(self, point: Array, series: Array) -> Maxima:
         """Maximise the penalised likelihood over the inner coefficients."""
-        if self._last and all(map(np.array_equal, self._last, (point, series))):
-            return self._last[2]
+        if self._last is not None:
+            last_point, last_series, found = self._last
+            if np.array_equal(last_point, point) and np.array_equal(last_series, series):
+                return found
         assert self.likelihood.penalty is not None
         self.likelihood.penalty[series] = np.exp(point[:, len(self.outer) :]) @ self.penalties
         start, predicted = self._start.at(point, series, self._predicts)

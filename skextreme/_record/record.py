@@ -292,10 +292,14 @@ class Record:
         """By whether the values look like wet days, which is all that is asked of them."""
         return {}
 
+    @cached_property
+    def _changing_exposure(self) -> RowsPerYear:
+        return read_changing_exposure(self.distinct_times, self.sampling)
+
     def rows_per_year(self, values: Array, given: Any) -> RowsPerYear:
         """Return how much time one series' rows stand for; `given` is observations_per_year."""
         if self.changes_step and is_option(given, "auto"):
-            return read_changing_exposure(self.distinct_times, self.sampling)
+            return self._changing_exposure
         if self.changes_step:
             raise ValueError(
                 f"The sampling interval changes within the record ({self.sampling.change}), so "

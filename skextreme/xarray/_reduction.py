@@ -100,7 +100,7 @@ class Reduction:
         return self.sign * found[0], found[2]
 
     def join_parts(self, extremes: Array, lost: Array) -> tuple[Array, Array]:
-        """Return each (block, cell)'s extreme and its coverage, given those of the `_parts`."""
+        """Return each (block, cell)'s extreme and its coverage, given those of the `parts`."""
         covered = self.parts.dated_shares - lost
         if not self.plan.has_seasons:
             return extremes, covered

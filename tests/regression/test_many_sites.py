@@ -225,3 +225,20 @@ def test_resampled_peaks_which_fall_at_other_sites_are_those_of_the_dense_model(
     fits = clone(model).fit(X[few], Y[few]), densely(model, X[few], Y[few])
     found, whole = (sx.return_levels(each, ROWS[:1], 100, **resampled) for each in fits)
     assert_allclose([found.lower, found.upper], [whole.lower, whole.upper], rtol=1e-5)
+
+
+@pytest.mark.parametrize("n_sites", [6, 100])
+def test_the_sandwich_gets_back_the_variance_that_a_short_site_hides(n_sites):
+    """A site's own mean takes one part in m from the scores of its m years, and all from one."""
+    rows = np.indices((40, n_sites)).reshape(2, -1).T
+    lengths = np.resize([40, 1, 3, 40], n_sites)
+    rows = rows[rows[:, 0] < lengths[rows[:, 1]]]
+    y = np.random.default_rng(0).normal(size=len(rows))
+    model = sx.BlockMaximaRegressor("normal", location=[Factor(1)], dependent_within=0)
+    model.fit(rows, y)
+    means = np.bincount(rows[:, 1], y) / lengths
+    residuals = y - means[rows[:, 1]]
+    sandwich = np.bincount(rows[:, 1], residuals**2) / lengths**2 * 40 / 39
+    hidden = (1 / lengths - 1 / 40) * np.mean(residuals**2) / lengths
+    errors = model.parameter_bands(rows[:n_sites], method="delta")["location"].std_error
+    assert_allclose(errors, np.sqrt(sandwich + hidden), rtol=1e-5)

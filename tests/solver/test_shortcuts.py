@@ -5,12 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.interpolate import CubicSpline
 from sklearn.exceptions import ConvergenceWarning
 
 import skextreme as sx
-from skextreme._numerics import likelihood, newton
+from skextreme._estimators.regression.block_maxima import _FAMILIES
+from skextreme._numerics import likelihood, newton, warm_start
 from skextreme._numerics.linalg import inverse, solve_with_determinant
-from skextreme._questions.intervals import profile_limits
+from skextreme._numerics.loess_line import at_sorted
+from skextreme._questions.intervals import profile_limits, profile_newton
 from skextreme.distributions import GEV
 from skextreme.terms import Factor
 
@@ -92,3 +95,65 @@ def test_impatient_restarts_lose_no_maximum(family, n, monkeypatch):
     impatient = maxima()
     monkeypatch.setattr(newton, "_CREEPING_STEP", 0)
     assert_allclose(impatient, maxima(), rtol=1e-10)
+
+
+@pytest.mark.parametrize("family", ["gev", "generalized-logistic", "pearson3"])
+@pytest.mark.parametrize("n", [30, 100])
+def test_the_unseen_last_step_leaves_five_digits_of_a_limits_distance(family, n, monkeypatch):
+    x = np.linspace(0, 1, n)[:, None]
+    model = sx.BlockMaximaRegressor(family, shape_prior=(0.1, 0.3))
+    batch = sx.BatchRegressor(model).fit(x, GEV(30 + x, 2, 0).rvs((n, 100), 0))
+    quick = sx.return_levels(batch, [[1]], [10, 1000], confidence=0.95)
+    for name in ("_TOLERANCE", "_LAST_TO_PATH", "_LAST_ALONG"):
+        monkeypatch.setattr(profile_newton, name, getattr(profile_newton, name) / 100)
+    close = sx.return_levels(batch, [[1]], [10, 1000], confidence=0.95)
+    found, exact = (np.array([each.lower, each.upper]) - each.level for each in (quick, close))
+    assert 0 < np.abs(found / exact - 1).max() < 1e-5
+
+
+@pytest.mark.parametrize("prior", [None, "geophysical"])
+def test_a_profiles_standard_error_is_the_delta_methods(prior):
+    x = np.linspace(0, 1, 60)[:, None]
+    model = sx.GEVRegressor(scale="linear", shape_prior=prior)
+    batch = sx.BatchRegressor(model).fit(x, GEV(x, 1, 0.1).rvs((60, 9), 0))
+    profile, delta = (
+        sx.return_levels(batch, [[0], [1]], [10, 100], confidence=0.95, method=method).std_error
+        for method in ("profile", "delta")
+    )
+    assert_allclose(profile, delta, rtol=1e-6, equal_nan=False)
+
+
+@pytest.mark.parametrize("n", [60, 500])
+def test_a_predicted_start_leads_a_spline_to_the_same_fit(n, monkeypatch):
+    x = np.linspace(0, 1, n)[:, None]
+    y = GEV(30 + 3 * np.sin(5 * x), 2, 0.1).rvs((n, 5), 0)
+
+    def levels():
+        return sx.return_levels(sx.BatchRegressor(sx.SplineGEVRegressor()).fit(x, y), x[::7], 100)
+
+    predicted = levels().level
+    monkeypatch.setattr(warm_start, "_REACH", 0)
+    assert_allclose(predicted, levels().level, rtol=1e-6, equal_nan=False)
+
+
+@given(st.integers(0, 999), st.integers(2, 30), st.integers(0, 50))
+def test_a_spline_at_sorted_points_against_scipy(seed, n_knots, n_points):
+    """The points include the knots, and some lie beyond them."""
+    rng = np.random.default_rng(seed)
+    knots = np.cumsum(rng.uniform(0.1, 1, n_knots))
+    spline = CubicSpline(knots, rng.normal(size=(n_knots, 3)))
+    x = np.sort(np.r_[knots[::2], rng.uniform(-1, knots[-1] + 1, n_points)])
+    assert_allclose(at_sorted(spline, x, slice(1, 3)), spline(x)[:, 1:], rtol=1e-10, atol=1e-10)
+
+
+@pytest.mark.parametrize("name", _FAMILIES)
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_quantile_and_its_gradient_at_once_against_differences(name, sign):
+    family, step = _FAMILIES[name](sign), 1e-5
+    h, shape = np.meshgrid([-1.0, 0.0, 0.5, 4.6, 9.0], [-0.4, -1e-3, 0.0, 1e-9, 0.05, 0.6])
+    with np.errstate(all="ignore"):  # as the solvers call it
+        z, dz_dh, dz_dshape = family.expand_with_gradient(h, shape)
+    assert_allclose(z, family.expand(h, shape), rtol=1e-12)
+    for found, (dh, dshape) in ((dz_dh, (step, 0)), (dz_dshape, (0, step))):
+        gap = family.expand(h + dh, shape + dshape) - family.expand(h - dh, shape - dshape)
+        assert_allclose(found, gap / (2 * step), rtol=1e-5, atol=1e-6)

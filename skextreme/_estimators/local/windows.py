@@ -11,6 +11,7 @@ from skextreme._base.typing import Array
 from skextreme._numerics.cross_validation import repeats
 from skextreme._numerics.kernels import Window
 from skextreme._numerics.likelihood import Likelihood, Predictor, pick
+from skextreme._numerics.linalg import slices_of
 from skextreme._numerics.newton import Maxima, hold, maximize
 from skextreme._numerics.priors import Prior
 from skextreme._numerics.restarts import best_of_attempts
@@ -51,8 +52,7 @@ class LocalModel:
     @cached_property
     def coef_slices(self) -> list[slice]:
         """Each parameter's coefficients."""
-        ends = np.cumsum([1 + local * self.degree * len(self.extent) for local in self.is_local])
-        return [slice(int(start), int(end)) for start, end in zip([0, *ends], ends)]
+        return slices_of(1 + local * self.degree * len(self.extent) for local in self.is_local)
 
     @cached_property
     def held(self) -> Array:

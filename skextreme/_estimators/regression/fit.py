@@ -11,7 +11,7 @@ from skextreme._base.bounds import mirrored
 from skextreme._base.options import MAX_COEFFICIENTS, check_coefficients
 from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array, Self
-from skextreme._base.warnings import Finding, warn
+from skextreme._base.warnings import Finding
 from skextreme._estimators.regression.by_site import split_by_site
 from skextreme._estimators.regression.curvature import (
     given_the_curvature,
@@ -21,6 +21,7 @@ from skextreme._estimators.regression.curvature import (
 from skextreme._estimators.regression.dependence import UnseenVariance, solve_dependent
 from skextreme._estimators.regression.errors import CoefficientErrors, LevelErrors
 from skextreme._estimators.regression.expected_moments import expected_moments_root
+from skextreme._estimators.regression.extrapolation import check_extrapolation
 from skextreme._estimators.regression.model import Model
 from skextreme._estimators.regression.solve import Solution, solve
 from skextreme._model.coefficients import Coefficients
@@ -50,8 +51,6 @@ from skextreme.distributions._predictors import (
 _MANY_EXTREMES = 1000
 # Enough refits for standard errors good to 3%.
 _LMOMENT_RESAMPLES = 500
-# A row is far outside beyond this many times the range of the record: 2100, from 25 years.
-_FAR_OUTSIDE = 3
 # The share of simulated Pearson records that have a maximum, against the shape's relative distance
 # from its limit times the extremes for each coefficient.
 _FITTED_BY_ROOM = ((1.9, 3.8, 6.5), (0.28, 0.65, 1.0))
@@ -60,9 +59,6 @@ _FITTED_BY_ROOM = ((1.9, 3.8, 6.5), (0.28, 0.65, 1.0))
 @stored_as("regression fit", "model", "sample", "centre", "spread", "solution")
 class RegressionFit(ParametricFit):
     """Coefficients for standardised data, with the centre and spread that undo it."""
-
-    #: Whether it is only asked about one site at a time, and need not relate the sites' errors.
-    _site_by_site = False
 
     def __init__(self, model: Model, sample: Sample, solution: Solution | None = None) -> None:
         self.model, self.sample = model, sample
@@ -115,7 +111,7 @@ class RegressionFit(ParametricFit):
 
     @property
     def _can_profile(self) -> bool:
-        return self.layout.size <= MAX_COEFFICIENTS or self._site_problem is not None
+        return self.layout.size <= MAX_COEFFICIENTS
 
     @property
     def log_likelihood(self) -> Array:
@@ -259,18 +255,19 @@ class RegressionFit(ParametricFit):
         assert isinstance(self.errors, LevelErrors)
         return self.errors
 
+    def _root_for_questions(self) -> Array | None:
+        """Return the root that `_factor` takes."""
+        return self.coefficient_root()
+
     def covariance_factor(self, covariates: Covariates) -> Array:
         """Return (4, series, row, source)."""
-        root = None if self._site_by_site and self.groups is None else self.coefficient_root()
-        factor = self._factor(root, covariates)
+        factor = self._factor(self._root_for_questions(), covariates)
         if self.groups is not None and not self.by_moments and self._unseen.shares:
             # What a short site's own groups cannot show is taken from the likelihood.
-            plain, is_large = self.as_independent(), self.layout.size > MAX_COEFFICIENTS
-            root = None if self._site_by_site or is_large else plain.coefficient_root()
-            unseen = np.sqrt(self._unseen.at(covariates))[..., None] * plain._factor(
-                root, covariates
-            )
-            factor = np.concatenate([factor, unseen], axis=3)
+            plain = self.as_independent()
+            root = plain._root_for_questions() if self.layout.size <= MAX_COEFFICIENTS else None
+            share = self._unseen.at(covariates)[..., None]
+            factor = np.concatenate([factor, np.sqrt(share) * plain._factor(root, covariates)], 3)
         return self._through_link(factor, covariates)
 
     @cached_property
@@ -395,15 +392,13 @@ class RegressionFit(ParametricFit):
 
     @property
     def profile_has_every_error(self) -> bool:
-        """True unless there is a spline, a kernel rate, dependence, or a site profiled alone."""
-        return not (self.flexible or self.groups is not None or self._site_by_site)
+        """True unless there is a spline, a kernel rate or dependence."""
+        return not self.flexible and self.groups is None
 
     def profile_problem(self) -> ProfileProblem | None:
         """Return the likelihood to profile; fits by moments have none."""
         if self.by_moments:
             return None
-        if self._site_problem is not None:
-            return self._site_problem
         check_coefficients(self.layout.size, "A profile of the whole likelihood")
         problem, model, solution = self._whole_problem(), self.model, self.solution
         if model.outer.size:
@@ -427,20 +422,10 @@ class RegressionFit(ParametricFit):
         return self if spans else self._view_by_site
 
     @cached_property
-    def _view_by_site(self) -> "RegressionFit":
-        view = self._with(self.model, self.sample, self.solution)
-        view._site_by_site, view.errors = True, self.errors
+    def _view_by_site(self) -> "FitBySite":
+        view = FitBySite(self.model, self.sample, self.solution)
+        view.widened, view.errors = self.widened, self.errors
         return view
-
-    @cached_property
-    def _site_problem(self) -> ProfileProblem | None:
-        if not self._site_by_site or len(self.sample) > 1:
-            return None
-        errors = self._by_level
-        problem = replace(self._whole_problem(), jacobian=partial(self._jacobian, local=True))
-        return split_by_site(
-            replace(problem, series_of=errors.levels_of), errors.compact, errors.inverse
-        )
 
     def series(self, index: int | Array) -> "RegressionFit":
         """Return the fit of one series, or of some."""
@@ -456,8 +441,8 @@ class RegressionFit(ParametricFit):
         return self._with(model, self.sample.series(chosen), Solution(*parts))
 
     def _with(self, model: Model, sample: Sample, solution: Solution | None) -> "RegressionFit":
-        fit = RegressionFit(model, sample, solution)
-        fit.widened, fit._site_by_site = self.widened, self._site_by_site
+        fit = type(self)(model, sample, solution)
+        fit.widened = self.widened
         return fit
 
     def chance_of_a_fit(self) -> Array:
@@ -472,48 +457,12 @@ class RegressionFit(ParametricFit):
 
     def check_rows(self, covariates: Covariates) -> None:
         """Warn where a term is continued to several times its range, or a spline beyond telling."""
-        for k in self.layout.positions() if covariates.names else ():
-            seen, asked = self.training.by_series[..., k], covariates.by_series[..., k]
-            ends = seen.min(axis=1, keepdims=True), seen.max(axis=1, keepdims=True)
-            with np.errstate(all="ignore"):
-                ranges = np.nan_to_num(
-                    np.maximum(ends[0] - asked, asked - ends[1]) / np.ptp(ends, 0)
-                )
-            series, row = np.unravel_index(ranges.argmax(), ranges.shape)
-            low, high = (end[series % len(end), 0] for end in ends)
-            value, beyond = asked[series % len(asked), row], ranges[series, row]
-            far = beyond > _FAR_OUTSIDE and high > low and self._grows(k, value, int(series))
-            if far or (beyond > 0 and self._loses_its_way(covariates.take(np.array([row])))):
-                warn(
-                    f"X has {covariates.names[k]} = {value:.6g}, far outside the "
-                    f"{low:.6g} to {high:.6g} of the fit, so the answer rests on a trend continued "
-                    "that far. Check the units, ask about a nearer row, or use a stiffer trend.",
-                    "extrapolation",
-                )
-
-    def _loses_its_way(self, row: Covariates) -> bool:
-        """Tell whether a spline's location is less sure, at a row, than the record's range."""
-        if not len(self.layout.penalties) or not self.converged.any():
-            return False
-        errors = np.linalg.norm(self.covariance_factor(row)[LOCATION, :, 0], axis=1)
-        ranges = np.ptp(self.scheme.family.to_linear(self.sample.values), axis=1)
-        return bool(np.median((2 * errors / ranges)[self.converged]) > 1)
+        check_extrapolation(self, self.model, covariates)
 
     def check_levels(self, levels: Array, log_intensities: Array) -> None:
         """Warn where the shape is free, and takes a level far beyond a short record."""
         if SHAPE in self.layout.designs and self.model.prior is None:
             check_settled(self, levels, log_intensities)
-
-    def _grows(self, position: int, value: float, series: int) -> bool:
-        """Tell whether any term runs far off at one column's value, as a periodic one does not."""
-        training = self.training.take_series(np.array([series]))
-        seen = training.by_series[0, :: max(len(training) // 200, 1)]
-        values = np.r_[seen, seen[:1]][None]
-        values[0, -1, position] = value
-        model = replace(self.model, training=training)
-        columns = [model.columns(k, values) for k in self.layout.designs]
-        sizes = np.abs(np.concatenate([each[0] for each in columns if each is not None]))
-        return bool((sizes[:, -1] > 2 * sizes[:, :-1].max(axis=1)).any())
 
     def allowances(self, method: str) -> tuple[str, ...]:
         """Name the bends of a spline that the choice of its smoothing may have missed."""
@@ -526,3 +475,33 @@ class RegressionFit(ParametricFit):
         for name in ("_independent", "_view_by_site"):
             vars(plain).pop(name, None)
         return plain
+
+
+class FitBySite(RegressionFit):
+    """A pooled fit that is asked about one site at a time, so need not relate the sites' errors."""
+
+    def _root_for_questions(self) -> Array | None:
+        return None if self.groups is None else self.coefficient_root()
+
+    @cached_property
+    def _site_problem(self) -> ProfileProblem | None:
+        if len(self.sample) > 1:
+            return None
+        errors = self._by_level
+        problem = replace(self._whole_problem(), jacobian=partial(self._jacobian, local=True))
+        return split_by_site(
+            replace(problem, series_of=errors.levels_of), errors.compact, errors.inverse
+        )
+
+    @property
+    def _can_profile(self) -> bool:
+        return super()._can_profile or self._site_problem is not None
+
+    @property
+    def profile_has_every_error(self) -> bool:
+        """False, since a site's profile takes the other sites only roughly."""
+        return False
+
+    def profile_problem(self) -> ProfileProblem | None:
+        """Return a likelihood for each site, if there are enough of them."""
+        return self._site_problem or super().profile_problem()

@@ -1,11 +1,9 @@
 """Which coefficients drive which predictor, and with what penalties."""
 
 from dataclasses import replace
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from skextreme._base.options import check_coefficients
 from skextreme._base.storage import stored_as
@@ -13,6 +11,7 @@ from skextreme._base.typing import Array
 from skextreme._model.coefficients import Coefficients, plus_outer
 from skextreme._model.schemes.scheme import Scheme
 from skextreme._numerics.likelihood import Predictor
+from skextreme._numerics.linalg import block_diagonal, slices_of
 from skextreme._record.covariates import Covariates
 from skextreme.distributions._multiplier import Multiplier
 from skextreme.distributions._predictors import (
@@ -27,17 +26,6 @@ from skextreme.terms._by_level import largest_factor
 from skextreme.terms._design import Design, MultiplierDesign
 
 _ALL = range(len(PARAMETERS))
-
-
-def _block_diagonal(blocks: list[Any]) -> Any:
-    if any(map(sparse.issparse, blocks)):
-        return sparse.csr_array(sparse.block_diag(blocks))
-    # scipy's dense one would be a twentieth of a small fit's time.
-    rows, columns = (list(accumulate((b.shape[k] for b in blocks), initial=0)) for k in (0, 1))
-    matrix = np.zeros((rows[-1], columns[-1]))
-    for k, block in enumerate(blocks):
-        matrix[rows[k] : rows[k + 1], columns[k] : columns[k + 1]] = block
-    return matrix
 
 
 @stored_as("layout", "designs", "fixed")
@@ -63,7 +51,7 @@ class Layout:
         self.by_level = bool(self.local) and not any(d.penalties for d in self.designs.values())
         of_levels = sum(local.map.n_own for local in self.local.values())
         check_coefficients(self.size - self.by_level * of_levels)
-        self.coef_slices = [slice(end - n, end) for n, end in zip(counts, accumulate(counts))]
+        self.coef_slices = slices_of(counts)
         self.sizes, self.step_limit = np.ones(self.size), np.ones(self.size)
         self.penalty_names, self.penalty_owners, rows = [], [], []
         for index, design in self.designs.items():
@@ -138,7 +126,7 @@ class Layout:
             intercept = {LOCATION: sign * centre, LOG_SCALE: np.log(spread)}.get(index, 0.0)
             shifts.append(intercept * (np.arange(count) == 0))
             owners += [index] * count
-        linear = Coefficients(names, _block_diagonal(blocks), np.concatenate(shifts))
+        linear = Coefficients(names, block_diagonal(blocks), np.concatenate(shifts))
         factor = self.designs.get(LOG_MULTIPLIER)
         if not isinstance(factor, MultiplierDesign) or not factor.centred:
             return linear
