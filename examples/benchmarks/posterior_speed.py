@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
+from scipy.special import log_expit, logsumexp, softmax
 
 import skextreme as sx
 from skextreme.distributions import GEV
@@ -26,12 +27,25 @@ def by_pyextremes(y):
     return chain[..., 0].size / emcee.autocorr.integrated_time(chain, tol=0).max(), time
 
 
-def by_a_long_run(y):
-    """Return the predictive levels from 100,000 draws."""
-    drawn = sx.posterior(sx.GEVRegressor().fit(None, y), 100_000, random_state=0)
-    location, log_scale, shape = drawn.coef.T
-    laws = GEV(location, np.exp(log_scale), shape)
-    return [brentq(lambda z, t=t: laws.sf(z).mean() - 1 / t, 0, 1e6, rtol=1e-5) for t in PERIODS]
+def by_quadrature(y):
+    """Return the predictive levels that an endless run would give.
+
+    With the end point b, the law is exp(-c |y - b|^(-1/shape)). The integral over c is a gamma
+    function, which leaves a grid of shapes and of gaps between b and the nearest value.
+    """
+    shape = np.arange(-0.99, 3, 0.02)[:, None, None]
+    gap, side = y.std() * np.exp(np.arange(-20, 7, 0.05))[:, None], np.sign(shape)
+    nearest = np.where(shape > 0, y.min(), y.max())
+    logs = np.log(side * (y - nearest) + gap)
+    total = logsumexp(-logs / shape, axis=2, keepdims=True)
+    weight = np.log(gap) - (1 + 1 / shape) * logs.sum(axis=2, keepdims=True) - len(y) * total
+    weight = softmax(weight - (len(y) - 1) * np.log(np.abs(shape)))
+
+    def chance(level):
+        distance = np.maximum(side * (level - nearest) + gap, 1e-300)
+        return 1 - np.sum(weight * np.exp(len(y) * log_expit(total + np.log(distance) / shape)))
+
+    return [brentq(lambda z, t=t: chance(z) - 1 / t, y.min(), 1e9, rtol=1e-7) for t in PERIODS]
 
 
 options = arguments(__doc__)
@@ -61,11 +75,12 @@ for name, X in {"stationary": None, "linear trend": np.arange(60)[:, None]}.item
 
 PERIODS = np.array([100, 1000])
 header("maxima, shape", *(f"error at {period} years, %: rms (worst)" for period in PERIODS))
-for n, shape in [(60, 0.1)] if options.quick else [(60, -0.2), (60, 0.1), (60, 0.3), (30, 0.1)]:
+CASES = [(n, shape) for n in (60, 30) for shape in (0.1, -0.3, 0.3)]
+for n, shape in CASES[:1] if options.quick else CASES:
     table = GEV(30, 5, shape).rvs((n, 2 if options.quick else 100), np.random.default_rng(1))
     batch = sx.BatchRegressor(sx.GEVRegressor()).fit(None, table)
     levels = sx.return_levels(batch, None, PERIODS, predictive=True).level.reshape(-1, 2)
     fitted = np.isfinite(levels).all(axis=1)
-    errors = 100 * (levels[fitted] / [by_a_long_run(y) for y in table.T[fitted]] - 1)
+    errors = 100 * (levels[fitted] / [by_quadrature(y) for y in table.T[fitted]] - 1)
     row(f"{n}, {shape}", *(f"{np.sqrt(np.mean(e**2)):.2f} ({abs(e).max():.2f})" for e in errors.T))
     check(options, "their errors", errors, [-1, -3], [1, 3])

@@ -13,14 +13,19 @@ from skextreme._model.fit import Fit
 from skextreme._model.predictions import row_scores
 from skextreme._numerics.linalg import inverse_root, led_by, stretch_between
 from skextreme._numerics.proposal import WeightedDraws
+from skextreme._numerics.ridge import Ridge, follow_ridge
 from skextreme._numerics.sampling import are_sound, sample_densities
 from skextreme._record.covariates import Covariates
 
 #: On quasi-random points, enough for a mean to about 1% of its spread, and for a 2.5% quantile.
 #: The first of each pair serves where its weights are even enough.
 DRAWS_FOR_MEANS, DRAWS_FOR_LIMITS = (512, 1024), (4096, 4096)
-# The draws of all the series that are sampled together.
-_DRAWS_AT_ONCE = 64_000
+# A far level magnifies the sampling error by the rate at which its logarithm grows with the
+# period's: the shape, for a GEV. Where that may be over this, it takes more draws, as many as
+# fit in a modest array.
+_STEEP, _DRAWS_FOR_STEEP_TAILS, _NUMBERS_FOR_STEEP_TAILS = 0.75, 8192, 30_000_000
+# Over all the series that are sampled together, and all whose ridges are followed together.
+_DRAWS_AT_ONCE, _MATRIX_ENTRIES_AT_ONCE = 64_000, 20_000
 
 
 class PosteriorSampler:
@@ -40,41 +45,82 @@ class PosteriorSampler:
             self._jacobian = problem.jacobian(covariates)
             self._other_errors = problem.other_errors and problem.other_errors(covariates)
 
-    def _sample(
-        self, series: Array, counts: tuple[int, int], seed: int
-    ) -> list[tuple[Array, WeightedDraws]]:
+    def _ridge(self, series: Array) -> tuple[Ridge, Array]:
+        """Return it, and the roots of the covariance at the modes."""
         problem, modes = self.problem, self.problem.coef[series]
+        with np.errstate(all="ignore"):
+            roots = inverse_root(problem.likelihood(modes, series)[2])
+            roots = led_by(roots, problem.shape_position or 0)
+            return follow_ridge(lambda coef: problem.likelihood(coef, series), modes, roots), roots
+
+    def _sample(
+        self, series: Array, ridge: Ridge, roots: Array, counts: tuple[int, int], seed: int
+    ) -> list[tuple[Array, WeightedDraws]]:
+        problem, found = self.problem, []
 
         def targets(draws: Array, own: Array) -> Array:
             return problem.likelihood.values(draws, series[own])
 
-        roots = inverse_root(problem.likelihood(modes, series)[2])
-        roots, found = led_by(roots, problem.shape_position or 0), []
-        for own, draws in sample_densities(targets, modes, roots, counts, seed):
+        for own, draws in sample_densities(targets, ridge, counts, seed):
             if problem.sandwich_root is not None:
                 stretch = stretch_between(roots[own], problem.sandwich_root[series[own]])
-                mode = modes[own, :, None]
+                mode = problem.coef[series[own], :, None]
                 draws = draws._replace(coef=mode + stretch @ (draws.coef - mode))
             found.append((series[own], draws))
         return found
 
     def coefficients(
-        self, counts: tuple[int, int], seed: int = 0, cost: int = 1
+        self, counts: tuple[int, int], seed: int = 0, cost: int = 1, among: Array | None = None
     ) -> Iterator[tuple[Array, WeightedDraws]]:
-        """Yield some converged series and their draws: fewer at once if each draw `cost`s more."""
-        converged, n_poor = np.flatnonzero(self.fit.converged), 0
-        check_size(counts[1] * self.problem.coef.shape[1], "The posterior's draws")
-        for part in chunks(len(converged), counts[1] * cost, _DRAWS_AT_ONCE):
-            with np.errstate(all="ignore"):
-                found = self._sample(converged[part], counts, seed)
-            n_poor += sum(np.sum(~are_sound(draws, counts[1])) for _, draws in found)
-            yield from found
+        """Yield the converged series, or those `among` them, in groups with their draws.
+
+        A group is smaller if each draw `cost`s more.
+        """
+        converged, n_poor = np.flatnonzero(self.fit.converged) if among is None else among, 0
+        n_coef = self.problem.coef.shape[1]
+        check_size(counts[1] * n_coef, "The posterior's draws")
+        for many in chunks(len(converged), n_coef**2, _MATRIX_ENTRIES_AT_ONCE):
+            series = converged[many]
+            ridge, roots = self._ridge(series)
+            for part in chunks(len(series), counts[1] * cost, _DRAWS_AT_ONCE):
+                with np.errstate(all="ignore"):
+                    found = self._sample(series[part], ridge.take(part), roots[part], counts, seed)
+                n_poor += sum(np.sum(~are_sound(draws, counts[1])) for _, draws in found)
+                yield from found
         if n_poor:
             warn(
                 f"The posterior of {n_poor} series could not be sampled well, so what rests on it "
                 "is rough. The model is too rich for these data: use fewer terms or a shape_prior.",
                 "convergence",
             )
+
+    def _may_be_steep(self, draws: WeightedDraws) -> Array:
+        """Judge each series' tail near 1,000 years, at a shape two standard deviations high."""
+        if self.problem.shape_position is None:
+            return np.zeros(len(draws.weight), bool)
+        shapes = draws.coef[:, self.problem.shape_position]
+        mean = np.sum(draws.weight * shapes, axis=1, keepdims=True)
+        high = mean + 2 * np.sqrt(np.sum(draws.weight * (shapes - mean) ** 2, 1, keepdims=True))
+        lower, upper = self.fit.scheme.family.expand(np.array([6.5, 7.5]), high).T
+        return upper > np.exp(_STEEP) * lower
+
+    def for_far_levels(
+        self, counts: tuple[int, int], cost: int, numbers_per_draw: int
+    ) -> Iterator[tuple[Array, WeightedDraws]]:
+        """Yield as `coefficients` does, with more draws for rich models and steep tails."""
+        most = _DRAWS_FOR_STEEP_TAILS
+        while most > counts[1] and most * numbers_per_draw > _NUMBERS_FOR_STEEP_TAILS:
+            most //= 2
+        # An even spread of points gains less with each source of error past four.
+        n_others = 0 if self._other_errors is None else self._other_errors.shape[3]
+        richness = 2 ** min(max(self.problem.coef.shape[1] + n_others - 4, 0), 2)
+        fewest, count = np.clip(richness * np.array(DRAWS_FOR_MEANS), counts, most).tolist()
+        steep = np.zeros(len(self.fit.converged), bool)
+        for series, draws in self.coefficients((fewest, count), cost=cost):
+            steep[series] = self._may_be_steep(draws) & (most > count)
+            if (settled := ~steep[series]).any():
+                yield series[settled], draws.take(settled)
+        yield from self.coefficients((most, most), cost=cost, among=np.flatnonzero(steep))
 
     def predictors(self, series: Array, draws: WeightedDraws, rows: slice) -> Array:
         """Return (4, draw, series, row). The mode stands in for each draw that has no weight."""

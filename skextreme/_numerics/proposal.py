@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtri, ndtri
+from scipy.special import stdtrit
 from scipy.stats import qmc
 
 from skextreme._base.typing import Array
@@ -17,6 +17,8 @@ from skextreme._base.typing import Array
 _UPPER_STRETCH = 1.6
 # In adapting, the old covariance counts as this many draws for each coefficient.
 _INERTIA = 3
+# The resolution of the quasi-random points.
+_CELLS = 2**30
 
 
 class WeightedDraws(NamedTuple):
@@ -38,14 +40,17 @@ def _freedom(size: int) -> int:
 
 @lru_cache(maxsize=8)
 def student_points(count: int, size: int, seed: int) -> tuple[Array, Array]:
-    """Return (coefficient, draw) from a shifted Sobol sequence, and their log density."""
-    points = qmc.Sobol(size + 1, scramble=False).random_base2(int(np.log2(count)))
-    uniform = ((points + np.random.default_rng(seed).random(size + 1)) % 1).clip(1e-12, 1 - 1e-12)
-    student = ndtri(uniform[:, 1:]) * np.sqrt(
-        _freedom(size) / chdtri(_freedom(size), uniform[:, :1])
-    )
-    student[student[:, 0] > 0, 0] *= _UPPER_STRETCH
-    return np.ascontiguousarray(student.T), student_log_density(student.T)
+    """Return (coefficient, draw) from a digitally shifted Sobol net, and their log density."""
+    net = qmc.Sobol(size, scramble=False).random_base2(int(np.log2(count))).T
+    shift = np.random.default_rng(seed).integers(_CELLS, size=(size, 1))
+    uniform = (((net * _CELLS).astype(np.int64) ^ shift) + 0.5) / _CELLS
+    student, squares = np.empty(net.shape), np.full(count, float(_freedom(size)))
+    # Each coordinate is drawn given those before it, which spreads the first one evenly.
+    for k, freedom in enumerate(_freedom(size) + np.arange(size)):
+        student[k] = stdtrit(freedom, uniform[k]) * np.sqrt(squares / freedom)
+        squares += student[k] ** 2
+    student[0, student[0] > 0] *= _UPPER_STRETCH
+    return student, student_log_density(student)
 
 
 def student_log_density(standard: Array) -> Array:

@@ -9,13 +9,15 @@ import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import special, stats
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.pipeline import make_pipeline
 
 import skextreme as sx
 import skextreme.xarray as grids
 from skextreme._numerics import sampling
+from skextreme._numerics.linalg import inverse_root, led_by
+from skextreme._numerics.ridge import follow_ridge
 from skextreme.datasets import load_port_pirie, load_rain, load_venice
 from skextreme.plotting import PosteriorDisplay, ReturnLevelDisplay
 
@@ -101,11 +103,55 @@ def banana(points, problems):
     return -(points[:, 0] ** 2) / 2 - (points[:, 1] - points[:, 0] ** 2) ** 2 / 0.08
 
 
+def no_derivatives(coef):
+    return np.full(len(coef), -np.inf), coef * np.nan, coef[:, None] * coef[..., None] * np.nan
+
+
 def test_where_importance_sampling_fails_the_fallback_is_right():
-    mode, root = np.zeros((1, 2)), np.diag([1, 0.2])[None]
-    ((_, draws),) = sampling.sample_densities(banana, mode, root, (2048, 2048), 0)
+    straight = follow_ridge(no_derivatives, np.zeros((1, 2)), np.diag([1, 0.2])[None])
+    ((_, draws),) = sampling.sample_densities(banana, straight, (2048, 2048), 0)
     assert np.ptp(draws.weight) == 0
     assert_allclose(draws.coef[0].mean(axis=1), [0, 1], atol=0.12)
+
+
+def test_a_ridges_jacobian_is_that_of_its_map():
+    likelihood, modes = TREND._fit.likelihood(), TREND._fit.solution.coef
+    roots = led_by(inverse_root(likelihood(modes, np.arange(1))[2]), 3)
+    ridge = follow_ridge(lambda coef: likelihood(coef, np.arange(1)), modes, roots)
+    points = np.random.default_rng(0).normal(1, 4, (1, 4, 200))
+    coef, log_jacobian = ridge.place(points)
+    slopes = [(ridge.place(points + 1e-6 * step[:, None])[0] - coef) / 1e-6 for step in np.eye(4)]
+    volumes = np.linalg.det(np.array(slopes)[:, 0].T) / np.linalg.det(roots[0])
+    assert np.ptp(log_jacobian) > 0.1
+    assert_allclose(np.log(volumes), log_jacobian[0], atol=1e-5)
+
+
+def exact_chance(y, level):
+    """Return a stationary GEV's predictive chance of exceedance, by quadrature.
+
+    With the end point b, the law is exp(-c |y - b|^(-1/shape)), and c integrates in closed form.
+    """
+    shape = np.arange(-0.98, 3, 0.04)[:, None, None]
+    gap, side = y.std() * np.exp(np.arange(-15, 6, 0.1))[:, None], np.sign(shape)
+    nearest = np.where(shape > 0, y.min(), y.max())
+    logs = np.log(side * (y - nearest) + gap)
+    total = special.logsumexp(-logs / shape, axis=2, keepdims=True)
+    weight = np.log(gap) - (1 + 1 / shape) * logs.sum(axis=2, keepdims=True) - len(y) * total
+    weight = special.softmax(weight - (len(y) - 1) * np.log(np.abs(shape)))
+    distance = np.maximum(side * (level - nearest) + gap, 1e-300)
+    return 1 - np.sum(weight * special.expit(total + np.log(distance) / shape) ** len(y))
+
+
+@pytest.mark.filterwarnings("ignore:.*too short to settle the shape")
+@pytest.mark.parametrize("shape", [-0.2, 0.1, 0.4])
+def test_a_short_records_predictive_levels_are_the_exact_ones(shape):
+    table = stats.genextreme(-shape, 30, 5).rvs((30, 6), random_state=0)
+    batch = sx.BatchRegressor(sx.GEVRegressor()).fit(None, table)
+    levels = sx.return_levels(batch, None, [100, 1000], predictive=True).level.reshape(-1, 2)
+    for y, own in zip(table.T, levels):
+        for level, period, error in zip(own, [100, 1000], [0.01, 0.03]):
+            low, high = level / (1 + error), level / (1 - error)
+            assert exact_chance(y, high) < 1 / period < exact_chance(y, low)
 
 
 def test_poor_draws_are_never_silent(monkeypatch):

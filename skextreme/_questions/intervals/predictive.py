@@ -30,17 +30,18 @@ def _over_draws(
 ) -> Array:
     """Return (quantity, series, group, setting), with NaN for the series that have no fit."""
     n_rows, n_settings = len(covariates), question.settings.shape[-1]
-    cost = counts[1] * max(n_settings, 4)
-    pieces = chunks(n_rows, cost) if question.pointwise else [slice(None)]
-    check_size(cost * (1 if question.pointwise else n_rows), "The posterior")
+    per_row = max(n_settings, 4)
+    per_draw = per_row * (1 if question.pointwise else n_rows)
+    check_size(counts[1] * per_draw, "The posterior")
     found = np.full(
         (size, len(fit.converged), n_rows if question.pointwise else 1, n_settings), np.nan
     )
     if not fit.converged.any():
         return found
     posterior = PosteriorSampler(fit, covariates)
-    for series, draws in posterior.coefficients(counts, cost=n_rows * n_settings):
-        for rows in pieces:
+    for series, draws in posterior.for_far_levels(counts, n_rows * n_settings, per_draw):
+        cost = draws.weight.shape[1] * per_row
+        for rows in chunks(n_rows, cost) if question.pointwise else [slice(None)]:
             predictors = question.grouped(posterior.predictors(series, draws, rows))
             own = question.part(series, rows)
             found[:, series, rows] = summary(own, predictors, draws.weight.T)
@@ -75,7 +76,7 @@ def _solve_level(question: Question, predictors: Array, weight: Array) -> Array:
     def miss(level: Array) -> Array:
         return np.clip(np.log(_mean_count(question, predictors, weight, level)) - settings, -30, 30)
 
-    ordered = np.sort(own[::8].max(axis=4), axis=0)
+    ordered = np.sort(own[: len(own) // 8].max(axis=4), axis=0)
     last, level = ordered[len(ordered) // 2], ordered[len(ordered) * 4 // 5]
     missed_last, width = miss(last), high - low
     # Counting blocks over a span is not quite summing intensities, so the bracket has room.
