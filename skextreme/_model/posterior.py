@@ -48,10 +48,14 @@ class PosteriorSampler:
     def _ridge(self, series: Array) -> tuple[Ridge, Array]:
         """Return it, and the roots of the covariance at the modes."""
         problem, modes = self.problem, self.problem.coef[series]
+
+        def derivatives(coef: Array, own: Array) -> tuple[Array, Array, Array]:
+            return problem.likelihood(coef, series[own])
+
         with np.errstate(all="ignore"):
             roots = inverse_root(problem.likelihood(modes, series)[2])
             roots = led_by(roots, problem.shape_position or 0)
-            return follow_ridge(lambda coef: problem.likelihood(coef, series), modes, roots), roots
+            return follow_ridge(derivatives, modes, roots), roots
 
     def _sample(
         self, series: Array, ridge: Ridge, roots: Array, counts: tuple[int, int], seed: int

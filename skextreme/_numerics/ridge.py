@@ -4,7 +4,7 @@ A short record's posterior bends and narrows towards high shapes, where far leve
 So one coefficient leads, and the others are centred and scaled by Laplace's approximation given it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,12 +12,15 @@ import numpy as np
 from skextreme._base.typing import Array
 from skextreme._numerics.linalg import inverse, is_definite
 
-# (problem, coefficient) -> each problem's log density, its gradient and its information
-Derivatives = Callable[[Array], tuple[Array, Array, Array]]
+# (problem, coefficient), and the problems' numbers -> log density, gradient and information
+Derivatives = Callable[[Array, Array], tuple[Array, Array, Array]]
 # The other sources' centre and spread at one value of the leader.
 _Knot = tuple[Array, Array]
 # The knots lie this many standard errors apart, and there are so many below and above the mode.
 _SPACING, _KNOTS_BELOW, _KNOTS_ABOVE = 1.5, 1, 4
+# The curvature is trusted within this many standard errors of a peak. Beside an end point it is
+# far too great.
+_NEAR, _MOST_STEPS = 0.5, 8
 _DIFFERENCE = np.array([[-1], [1]])
 
 
@@ -51,28 +54,44 @@ class Ridge(NamedTuple):
         return coef, np.log(self.widths @ shares).sum(axis=1)
 
 
+def _peaks(
+    derivatives: Derivatives, origins: Array, roots: Array, start: Array
+) -> Iterator[tuple[Array, Array, Array, Array]]:
+    """Climb in the other sources. Yield the problems that arrive, and where they do.
+
+    With it go the covariance of those sources there, and how the peak moves with the leader.
+    """
+    todo, centre = np.arange(len(start)), start.copy()
+    for _ in range(_MOST_STEPS):
+        others = roots[todo, :, 1:]
+        coef = origins[todo] + np.einsum("pcs,ps->pc", others, centre[todo])
+        value, gradient, information = derivatives(coef, todo)
+        gradient = np.einsum("pcs,pc->ps", others, gradient)
+        information = others.swapaxes(1, 2) @ information @ roots[todo]
+        concave = np.isfinite(value) & np.isfinite(information).all(axis=(1, 2))
+        concave[concave] = is_definite(information[concave, :, 1:])
+        todo, gradient, information = todo[concave], gradient[concave], information[concave]
+        covariance = inverse(information[..., 1:])
+        step = np.einsum("pij,pj->pi", covariance, gradient)
+        length = np.sqrt(np.einsum("pi,pi->p", step, gradient))
+        # A step of more than one standard error could leave the support.
+        centre[todo] += step / np.maximum(length, 1)[:, None]
+        slope, near = -np.einsum("pij,pj->pi", covariance, information[..., 0]), length < _NEAR
+        yield todo[near], centre[todo[near]], covariance[near], slope[near]
+        if not (todo := todo[~near]).size:
+            return
+
+
 def _walk(
     derivatives: Derivatives, modes: Array, roots: Array, start: _Knot, stride: float, count: int
 ) -> list[_Knot]:
-    """Return the knots on one side, each by one Newton step from the last one's tangent."""
+    """Return the knots on one side. Where no peak is found, the last tangent and spread serve."""
     (centre, spread), slope, found = start, np.zeros(start[0].shape), []
     for leader in stride * np.arange(1, count + 1):
-        centre = centre + stride * slope
-        moves = leader * roots[..., 0] + np.einsum("pcs,ps->pc", roots[..., 1:], centre)
-        value, gradient, information = derivatives(modes + moves)
-        information = roots[..., 1:].swapaxes(1, 2) @ information @ roots
-        # Where the density has no peak to find, the last knot's tangent and spread serve.
-        has_peak = np.isfinite(value) & np.isfinite(information).all(axis=(1, 2))
-        has_peak[has_peak] = is_definite(information[has_peak, :, 1:])
-        own = np.flatnonzero(has_peak)
-        covariance = inverse(information[own, :, 1:])
-        gradient = np.einsum("pcs,pc->ps", roots[own, :, 1:], gradient[own])
-        step = np.einsum("pij,pj->pi", covariance, gradient)
-        # A step of more than one standard error could leave the support.
-        centre[own] += step / np.sqrt(np.einsum("pi,pi->p", step, gradient).clip(min=1))[:, None]
-        slope[own] = -np.einsum("pij,pj->pi", covariance, information[own, :, 0])
-        spread = spread.copy()
-        spread[own] = np.linalg.cholesky(covariance)
+        centre, spread = centre + stride * slope, spread.copy()
+        origins = modes + leader * roots[..., 0]
+        for own, peak, covariance, tangent in _peaks(derivatives, origins, roots, centre):
+            centre[own], spread[own], slope[own] = peak, np.linalg.cholesky(covariance), tangent
         found.append((centre, spread))
     return found
 

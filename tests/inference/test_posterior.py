@@ -103,7 +103,7 @@ def banana(points, problems):
     return -(points[:, 0] ** 2) / 2 - (points[:, 1] - points[:, 0] ** 2) ** 2 / 0.08
 
 
-def no_derivatives(coef):
+def no_derivatives(coef, problems):
     return np.full(len(coef), -np.inf), coef * np.nan, coef[:, None] * coef[..., None] * np.nan
 
 
@@ -117,13 +117,20 @@ def test_where_importance_sampling_fails_the_fallback_is_right():
 def test_a_ridges_jacobian_is_that_of_its_map():
     likelihood, modes = TREND._fit.likelihood(), TREND._fit.solution.coef
     roots = led_by(inverse_root(likelihood(modes, np.arange(1))[2]), 3)
-    ridge = follow_ridge(lambda coef: likelihood(coef, np.arange(1)), modes, roots)
+    ridge = follow_ridge(likelihood, modes, roots)
     points = np.random.default_rng(0).normal(1, 4, (1, 4, 200))
     coef, log_jacobian = ridge.place(points)
     slopes = [(ridge.place(points + 1e-6 * step[:, None])[0] - coef) / 1e-6 for step in np.eye(4)]
     volumes = np.linalg.det(np.array(slopes)[:, 0].T) / np.linalg.det(roots[0])
     assert np.ptp(log_jacobian) > 0.1
     assert_allclose(np.log(volumes), log_jacobian[0], atol=1e-5)
+
+
+def test_a_bounded_tails_ridge_keeps_clear_of_its_end_point(monkeypatch):
+    monkeypatch.setattr(sampling, "sequential_draws", None)
+    table = stats.genextreme(0.25).rvs((100, 200), random_state=0)
+    batch = sx.BatchRegressor(sx.GEVRegressor(predictive=True)).fit(None, table)
+    assert np.isfinite(sx.return_levels(batch, None, 100, predictive=True).level).all()
 
 
 def exact_chance(y, level):
