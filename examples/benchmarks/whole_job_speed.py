@@ -32,7 +32,7 @@ def our_levels(daily, confidence=None):
 
 def their_levels(daily):
     from lmoments3.distr import gev
-    from xclim.indices.stats import fa
+    from xclim.compute.stats import fa
 
     annual = daily.resample(time="YS").max(keep_attrs=True)
     return fa(annual, 100, dist=gev, mode="max", method="PWM").load()
