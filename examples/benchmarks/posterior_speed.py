@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ import skextreme as sx
 from skextreme.distributions import GEV
 
 sys.path.append(str(Path(__file__).parents[1]))
-from _tools import arguments, check, header, peak_megabytes, row, seconds
+from _tools import arguments, check, header, peak_megabytes, row, seconds, seconds_in_turns
 
 
 def by_pyextremes(y):
@@ -64,14 +65,23 @@ if not options.quick:
         row(name, round(size), time, round(size / time))
 
 header("60 maxima", "fit, µs", "predictive level, µs", "in fits", "its peak MB")
-for name, X in {"stationary": None, "linear trend": np.arange(60)[:, None]}.items():
-    batch = sx.BatchRegressor(sx.GEVRegressor(return_period=100, predictive=True))
-    fit = seconds(lambda batch=batch, X=X: batch.fit(X, table)) / table.shape[1]
-    level = seconds(lambda batch=batch: batch.predict([[59]]), 3) / table.shape[1]
-    peak = peak_megabytes(lambda batch=batch: batch.predict([[59]]))
+partly_rounded = np.where(np.arange(table.shape[1]) % 10, table, table.round())
+JOBS = {
+    "stationary": ("gev", None, table),
+    "linear trend": ("gev", np.arange(60)[:, None], table),
+    "rounded to half the scale": ("gev", None, table.round()),
+    "a tenth of the series rounded": ("gev", None, partly_rounded),
+    **{family: (family, None, table) for family in ("generalized-logistic", "pearson3", "normal")},
+}
+for name, (family, X, Y) in JOBS.items():
+    batch = sx.BatchRegressor(sx.BlockMaximaRegressor(family, return_period=100, predictive=True))
+    jobs = [partial(batch.fit, X, Y), partial(batch.predict, [[59]])]
+    fit, level = np.array(seconds_in_turns(jobs, 1 if options.quick else 5)) / Y.shape[1]
+    peak = peak_megabytes(jobs[1])
     row(name, 1e6 * fit, round(1e6 * level), round(level / fit), peak)
     fitted = sx.return_levels(batch, [[59]], 100).level.ravel()
-    check(options, "its margin", np.nanmedian(batch.predict([[59]]) - fitted), 0.4, 2.5)
+    least = 0.4 if family == "gev" else 0.1
+    check(options, "its margin", np.nanmedian(batch.predict([[59]]) - fitted), least, 2.5)
 
 PERIODS = np.array([100, 1000])
 header("maxima, shape", *(f"error at {period} years, %: rms (worst)" for period in PERIODS))

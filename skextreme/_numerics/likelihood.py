@@ -15,7 +15,7 @@ from scipy import sparse
 from skextreme._base.chunks import chunks
 from skextreme._base.typing import Array
 from skextreme._numerics.linalg import add_diagonal, ascent_step
-from skextreme._numerics.pointwise import LogDensity, Pointwise, Tangent
+from skextreme._numerics.pointwise import LogDensity, Pointwise, QuickValues, Tangent
 from skextreme._numerics.priors import Prior
 
 # Rows times problems evaluated at once: a dozen such arrays stay in the processor's caches.
@@ -173,9 +173,9 @@ class Predictor:
 class Rows:
     """Rows that share a log density.
 
-    Only r* intervals need the last two. `motion` takes the rows and the estimate, and gives how
-    the data move with each predictor there, their probabilities held. `tangent` takes the rows,
-    other coefficients, and the log density at those.
+    Only r* intervals need `motion` and `tangent`. The first takes the rows and the estimate, and
+    gives how the data move with each predictor there, their probabilities held. The second takes
+    the rows, other coefficients, and the log density at those.
     """
 
     log_density: LogDensity
@@ -185,6 +185,7 @@ class Rows:
     exposure: Array | None = None
     tangent: "Callable[[Rows, Array, Pointwise], Tangent] | None" = None
     motion: "Callable[[Rows, Array], list[Array]] | None" = None
+    quick_values: QuickValues | None = None
 
     @cached_property
     def _is_one_piece(self) -> bool:
@@ -212,7 +213,8 @@ class Rows:
         exposure = weight if self.exposure is self.weight else pick(self.exposure, series, rows)
         predictors = [predictor.piece(series, rows) for predictor in self.predictors]
         y = pick(self.y, series, rows)
-        return Rows(self.log_density, y, predictors, weight, exposure, self.tangent, self.motion)
+        functions = self.tangent, self.motion, self.quick_values
+        return Rows(self.log_density, y, predictors, weight, exposure, *functions)
 
     def pointwise(self, coef: Array) -> Pointwise:
         """Evaluate the log density at every row."""
@@ -222,7 +224,7 @@ class Rows:
     def totals(self, draws: Array, series: Array) -> Array:
         """Sum the log density over the rows, at (series, coefficient, draw)."""
         (_, _, n_draws), n_rows = draws.shape, self.y.shape[1]
-        quick, totals = getattr(self.log_density, "quick_total", None), np.zeros(draws.shape[::2])
+        quick, totals = self.quick_values, np.zeros(draws.shape[::2])
         if quick is None:
             for k, part in product(range(len(series)), chunks(n_draws, n_rows, PIECE)):
                 point = self.select(series[k, None]).pointwise(draws[k, :, part].T)
@@ -235,7 +237,7 @@ class Rows:
                 for each in (self.y, self.weight, self.exposure)
             )
             own = [p.piece(series[part], span).at_draws(draws[part]) for p in self.predictors]
-            totals[part] += quick(y, own, weight, exposure)
+            totals[part] += quick(y, own, weight, exposure).sum(axis=1)
         return totals
 
 

@@ -13,6 +13,7 @@ from scipy import special
 
 from skextreme._base.typing import Array
 from skextreme._numerics.derivatives import Derivatives
+from skextreme._numerics.reduced import quick_log1p
 
 _PHI_SERIES, _PHI_REACH = Polynomial([(-1) ** (k + 1) / (k + 2) for k in range(8)]), 0.01
 # In powers of the skew.
@@ -51,16 +52,23 @@ def phi(u: Array) -> list[Array]:
     return found
 
 
+def _stirling_error(skew: Array) -> Array:
+    """Return the error of Stirling's formula."""
+    near = np.abs(skew) < _STIRLING_REACH
+    alpha = 4 / np.where(near, 1.0, skew) ** 2
+    closed = special.gammaln(alpha) - (alpha - 0.5) * np.log(alpha) + alpha - _LOG_ROOT_TWO_PI
+    return np.where(near, _STIRLING_SERIES(skew), closed)
+
+
 def _stirling(skew: Array) -> list[Array]:
-    """Return the error of Stirling's formula, and its two derivatives in the skew."""
+    """Return that error, and its two derivatives in the skew."""
     near = np.abs(skew) < _STIRLING_REACH
     far = np.where(near, 1.0, skew)
     alpha = 4 / far**2
-    value = special.gammaln(alpha) - (alpha - 0.5) * np.log(alpha) + alpha - _LOG_ROOT_TWO_PI
     first = alpha * (special.digamma(alpha) - np.log(alpha)) + 0.5
     second = alpha**2 * special.zeta(2, alpha) - alpha - 0.5
-    closed = (value, -2 * first / far, (4 * second + 6 * first) / far**2)
-    return list(np.where(near, _sum_series(_STIRLING_TERMS, skew), closed))
+    closed = (-2 * first / far, (4 * second + 6 * first) / far**2)
+    return [_stirling_error(skew), *np.where(near, _sum_series(_STIRLING_TERMS[1:], skew), closed)]
 
 
 def log_density(z: Array, skew: Array) -> Derivatives:
@@ -77,6 +85,18 @@ def log_density(z: Array, skew: Array) -> Derivatives:
         z_shape=(square - 1) / 2 * over_square,
         shape_shape=square / 4 * (square * second + over_square) - stirling[2],
     )
+
+
+def quick_log_density(z: Array, skew: Array) -> Array:
+    """Return the value of `log_density`, to the precision of z."""
+    u = skew / 2 * z
+    log1p = quick_log1p(u.copy())
+    # This near a normal law, the difference below would be mostly rounding.
+    series = z * z * (u * (1 / 3 - u * (1 / 4 - u / 5)) - 1 / 2)
+    value = np.where(np.abs(skew) < _PHI_REACH, series, (log1p - u) * (4 / skew**2))
+    value -= log1p
+    value -= (_LOG_ROOT_TWO_PI + _stirling_error(skew.astype(float))).astype(z.dtype)
+    return value
 
 
 def _nearly_normal_survival(z: Array, skew: Array) -> Array:

@@ -1,7 +1,7 @@
 """What the solver needs from a likelihood: its value and derivatives at each row."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,7 +22,8 @@ class Pointwise(NamedTuple):
 
 # (y, predictors, weight, exposure); a weight or exposure of None counts each row once.
 LogDensity = Callable[[Array, Sequence[Array], Array | None, Array | None], Pointwise]
-_Density = TypeVar("_Density")
+# Its values alone, for samplers: of (series, row, draw) arrays, in single precision.
+QuickValues = Callable[[Array, Sequence[Array], Array | None, Array | None], Array]
 
 
 def blank_arrays(count: int, *operands: Array) -> Array:
@@ -31,16 +32,6 @@ def blank_arrays(count: int, *operands: Array) -> Array:
     They are parts of one block, which is cheaper to get from the system than a dozen.
     """
     return np.empty((count, *np.broadcast(*operands).shape))
-
-
-def with_quick_total(total: Callable[..., Array]) -> Callable[[_Density], _Density]:
-    """Attach to a log density a function that sums its values alone, for samplers."""
-
-    def attach(log_density: Any) -> Any:
-        log_density.quick_total = total
-        return log_density
-
-    return attach
 
 
 class Tangent(NamedTuple):

@@ -17,6 +17,24 @@ def reduce(z: Array, shape: Array) -> Array:
     return np.where(shape == 0, z, h)
 
 
+def off_zero(shape: Array) -> Array:
+    """Return shapes that can be divided by. This near zero, h is z to rounding."""
+    return np.where(np.abs(shape) < 1e-15, 1e-15, shape)
+
+
+def quick_log1p(x: Array) -> Array:
+    """Return log(1 + x), and overwrite x.
+
+    In single precision the plain logarithm is twice as quick. What rounding took from 1 + x is
+    put back.
+    """
+    total = 1 + x
+    logarithm = total - 1
+    x -= logarithm
+    x /= total
+    return np.add(np.log(total, out=logarithm), x, out=logarithm)
+
+
 def expand(h: Array, shape: Array) -> Array:
     """Invert `reduce`."""
     with np.errstate(all="ignore"):

@@ -27,6 +27,7 @@ import numpy as np
 
 from skextreme._base.typing import Array
 from skextreme._numerics.pointwise import Pointwise, blank_arrays
+from skextreme._numerics.reduced import off_zero, quick_log1p
 
 # Below this shape the closed forms lose more than eight digits to cancellation.
 _SMALL_SHAPE = 1e-4
@@ -170,30 +171,19 @@ def exponent_measure(
     return _contributions(y, predictors, np.zeros((1, 1)), exposure, True)
 
 
-def _log1p(x: Array) -> Array:
-    """Return log(1 + x), and overwrite x.
-
-    In single precision the plain logarithm is twice as quick. What rounding took from 1 + x is
-    put back.
-    """
-    total = 1 + x
-    logarithm = total - 1
-    x -= logarithm
-    x /= total
-    return np.add(np.log(total, out=logarithm), x, out=logarithm)
+def _quick_shape(shape: Array) -> Array:
+    return np.where(shape > -1, off_zero(shape), np.nan)
 
 
-def extreme_total(
+def quick_extreme(
     y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
 ) -> Array:
-    """Sum the value of `extreme` over the rows of (series, row, draw), in single precision."""
-    location, log_scale, shape = predictors
-    # This near zero the law is Gumbel's to rounding.
-    shape = np.where(shape > -1, np.where(np.abs(shape) < 1e-15, 1e-15, shape), np.nan)
+    """Return the value of `extreme`."""
+    location, log_scale, shape = *predictors[:2], _quick_shape(predictors[2])
     x = (y - location) * (shape * np.exp(-log_scale))
     if weight is not None:
         x = np.where(weight > 0, x, 0)
-    minus_h = _log1p(x)
+    minus_h = quick_log1p(x)
     minus_h *= -1 / shape
     value = np.multiply(minus_h, 1 + shape, out=x)
     value -= log_scale
@@ -203,4 +193,15 @@ def extreme_total(
         value -= np.exp(minus_h, out=minus_h)
     elif exposure.any():
         value -= np.where(exposure != 0, exposure * np.exp(minus_h, out=minus_h), 0)
-    return value.sum(axis=1)
+    return value
+
+
+def quick_exponent_measure(y: Array, predictors: Sequence[Array]) -> Array:
+    """Return the value of `exponent_measure` at an exposure of 1; -inf below the support."""
+    location, log_scale, shape = *predictors[:2], _quick_shape(predictors[2])
+    x = (y - location) * (shape * np.exp(-log_scale))
+    outside = x <= -1
+    minus_h = quick_log1p(x)
+    minus_h[outside] = -np.inf
+    minus_h *= -1 / shape
+    return np.negative(np.exp(minus_h, out=minus_h), out=minus_h)

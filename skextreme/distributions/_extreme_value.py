@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from functools import partial
+from typing import Any, ClassVar
 
 from skextreme._base.typing import Array
 from skextreme._numerics import reduced
-from skextreme._numerics.pointwise import LogDensity, Pointwise, with_quick_total
+from skextreme._numerics.pointwise import LogDensity, Pointwise
 from skextreme.distributions import _extreme_kernel as extreme_kernel
 from skextreme.distributions._family import Family
 from skextreme.distributions._soft_end import soft_end
@@ -15,8 +16,8 @@ class ExtremeValueFamily(Family):
     """A family with the reduced value h = log(1 + shape * z) / shape."""
 
     lowest_shape = -1.0
+    quick_log_density: ClassVar[Any] = staticmethod(extreme_kernel.quick_extreme)
 
-    @with_quick_total(extreme_kernel.extreme_total)
     def log_density(
         self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
     ) -> Pointwise:
@@ -28,6 +29,10 @@ class ExtremeValueFamily(Family):
     ) -> Pointwise:
         """Return minus `exposure` times exp(-h), which is zero beyond the upper end point."""
         return extreme_kernel.exponent_measure(y, predictors, weight, exposure)
+
+    def quick_exponent_measure(self, y: Array, predictors: Sequence[Array]) -> Array:
+        """Return it in the precision of y."""
+        return extreme_kernel.quick_exponent_measure(y, predictors)
 
     def with_soft_end(self, log_density: LogDensity) -> LogDensity | None:
         """Make either of the two finite and smooth beyond the upper end point."""

@@ -15,7 +15,7 @@ from skextreme._numerics.pointwise import LogDensity, Pointwise, Tangent
 from skextreme._numerics.reduced import unit_quadrature
 from skextreme.distributions._base import Distribution
 from skextreme.distributions._predictors import LOCATION, LOG_SCALE, PARAMETERS, SHAPE
-from skextreme.distributions._rounded import Cell, cell_of, rounded
+from skextreme.distributions._rounded import Cell, cell_of, quick_rounded, rounded
 
 _NUDGE = 1e-5
 ZERO = np.zeros((1, 1))
@@ -64,6 +64,8 @@ class Family(ABC):
     #: Whether the values are extremes. If not, the law is a working model of any series' mean
     #: and spread.
     describes_extremes: ClassVar[bool] = True
+    #: The `QuickValues` of its log density, if it has them. They speed up the posterior.
+    quick_log_density: ClassVar[Any] = None
 
     @abstractmethod
     def log_density(
@@ -150,6 +152,15 @@ class Family(ABC):
         value, score = evaluate(predictors)
         return Pointwise(value, score[: self.indices[-1] + 1], information)
 
+    def quick_exponent_measure(self, y: Array, predictors: Sequence[Array]) -> Array:
+        """Return the value of `exponent_measure` alone."""
+        location, log_scale, shape = (predictor.astype(float) for predictor in predictors)
+        return -np.exp(-self.reduce((y - location) * np.exp(-log_scale), self.walled(shape)))
+
+    def walled(self, shape: Array) -> Array:
+        """Return NaN for the shapes at which the likelihood is unbounded."""
+        return np.where((shape > self.lowest_shape) & (shape < self.highest_shape), shape, np.nan)
+
     def check_threshold(self, lowest: float, sign: float) -> None:  # noqa: B027
         """Refuse a threshold that this family cannot start from."""
 
@@ -176,14 +187,16 @@ class Family(ABC):
         given = self._kernel_predictors(predictors)
         density: Any = self.log_density
         measure: Any = self.exponent_measure
+        quick = self.quick_log_density
         if margin is not None and (soft := self.with_soft_end(density)) is not None:
             given.append(fixed_predictor(margin))
-            density, measure = soft, self.with_soft_end(measure)
+            density, measure, quick = soft, self.with_soft_end(measure), None
         if cell is not None:
             given += cell.as_predictors()
             density = partial(rounded, density, measure)
+            quick = quick and partial(quick_rounded, quick, self.quick_exponent_measure)
         exposure = ZERO if self.of_excesses else weight
-        return Rows(density, y, given, weight, exposure, self.tangent, self.motion)
+        return Rows(density, y, given, weight, exposure, self.tangent, self.motion, quick)
 
     def cell(self, values: Array, below: Array, above: Array, spread: Array) -> Cell:
         """Standardise how far the values' cells reach."""

@@ -134,6 +134,12 @@ class LogisticFamily(StandardFormFamily):
             shape_shape=held.shape_shape - 2 * g.shape,
         )
 
+    def quick_standard_log_density(self, z: Array, shape: Array) -> Array:
+        """Return its value in the precision of z."""
+        shape = reduced.off_zero(shape)
+        minus_g = reduced.quick_log1p(shape * z) * (-1 / shape)
+        return (1 + shape) * minus_g - 2 * np.log(1 + np.exp(minus_g))
+
     def standard_log_cdf(self, z: Array, shape: Array) -> Derivatives:
         """Return -log(1 + exp(-g))."""
         value = -np.logaddexp(0, -reduced.reduce(z, shape))

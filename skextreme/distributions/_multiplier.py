@@ -15,7 +15,7 @@ import numpy as np
 from skextreme._base.typing import Array
 from skextreme._numerics.averages import mean_size
 from skextreme._numerics.likelihood import Predictor, Rows
-from skextreme._numerics.pointwise import LogDensity, Pointwise, Tangent
+from skextreme._numerics.pointwise import LogDensity, Pointwise, QuickValues, Tangent
 from skextreme.distributions import _starts as starts
 from skextreme.distributions._family import Family, fixed_predictor
 from skextreme.distributions._predictors import LOCATION, LOG_MULTIPLIER, LOG_SCALE, bounded_exp
@@ -75,6 +75,7 @@ class Multiplier:
             predictors=[*predictors, *rows.predictors[_M:]],
             tangent=partial(_tangent, self.power, rows.log_density, rows.tangent),
             motion=partial(_motion, self.power, rows.log_density, rows.motion),
+            quick_values=rows.quick_values and partial(_quick, self.power, rows.quick_values),
         )
 
     def start(self, rows: Rows, size: int, ridge: Array, own: Callable[[Rows], Array]) -> Array:
@@ -123,6 +124,17 @@ def _multiplied(
     information[0, _M] = factor * (with_m[0] - power * score[0])
     information[_M, _M] = slope * (with_m[0] - power * score[0]) + power * with_m[1]
     return Pointwise(value, _chain(power, factor, slope, score), information)
+
+
+def _quick(
+    power: float,
+    quick_values: QuickValues,
+    y: Array,
+    predictors: Sequence[Array],
+    weight: Array | None,
+    exposure: Array | None,
+) -> Array:
+    return quick_values(y, _natural(power, predictors)[0], weight, exposure)
 
 
 def _plain(

@@ -1,5 +1,6 @@
 """The normal law, and its family."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -94,6 +95,15 @@ class NormalFamily(Family):
         value -= count * (log_scale + np.log(2 * np.pi) / 2)
         pairs = ((0, 0), (0, 1), (1, 1))
         return Pointwise(value, (of_location, of_scale), dict(zip(pairs, information)))
+
+    def quick_log_density(
+        self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+    ) -> Array:
+        """Return its value alone."""
+        location, log_scale = predictors[:2]
+        value = np.square(y - location) * (np.exp(-2 * log_scale) / -2)
+        value -= log_scale + math.log(2 * math.pi) / 2
+        return value if weight is None else weight * value
 
     def exponent_measure(
         self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None

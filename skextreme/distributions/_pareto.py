@@ -34,6 +34,7 @@ class ParetoFamily(GPDFamily):
     parameters = ("shape",)
     positive = ("shape",)
     threshold_floor = 0.0
+    quick_log_density = None
 
     def log_density(
         self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None

@@ -133,6 +133,10 @@ class PearsonFamily(StandardFormFamily):
         """Return the log density."""
         return self._in_shape(pearson.log_density(z, self.sign * shape))
 
+    def quick_standard_log_density(self, z: Array, shape: Array) -> Array:
+        """Return its value in the precision of z."""
+        return pearson.quick_log_density(z, self.sign * shape)
+
     def standard_log_cdf(self, z: Array, shape: Array) -> Derivatives:
         """Return the log distribution function."""
         return self._in_shape(pearson.log_cdf_derivatives(z, self.sign * shape))

@@ -10,18 +10,21 @@ which for a block's one maximum is the log of F(upper) - F(lower). Each is divid
 width, so that it tends to the density, unless the cell is open on one side.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammainc, gammaln
 
 from skextreme._base.typing import Array
-from skextreme._numerics.likelihood import Predictor, Rows
-from skextreme._numerics.pointwise import LogDensity, Pointwise
+from skextreme._numerics.likelihood import Predictor, Rows, pick
+from skextreme._numerics.pointwise import LogDensity, Pointwise, QuickValues
 
 # Stands for the infinite measure below a lower end point.
-_HUGE_MEASURE = 1e80
+_HUGE_MEASURE, _HUGE_SINGLE = 1e80, 1e30
+# The mass of a cell this narrow, in standardised values, is too fine for single precision.
+_NARROW = 0.01
 # Three L-moments need more values than this.
 _FEWEST_TELLING = 3
 _GOLDEN_RATIO = (np.sqrt(5) - 1) / 2
@@ -71,12 +74,18 @@ def _enough_arrivals(ties: Array, mass: Array) -> tuple[Array, Array]:
     return log_chance + gammaln(ties + 1), slope
 
 
-def _select(chosen: Array, first: Pointwise, second: Pointwise) -> Pointwise:
+def _combine(
+    join: Callable[[Array, Array], Array], first: Pointwise, second: Pointwise
+) -> Pointwise:
     return Pointwise(
-        np.where(chosen, first.value, second.value),
-        [np.where(chosen, a, b) for a, b in zip(first.score, second.score)],
-        {k: np.where(chosen, a, second.information[k]) for k, a in first.information.items()},
+        join(first.value, second.value),
+        list(map(join, first.score, second.score)),
+        {k: join(a, second.information[k]) for k, a in first.information.items()},
     )
+
+
+def _select(chosen: Array, first: Pointwise, second: Pointwise) -> Pointwise:
+    return _combine(lambda a, b: np.where(chosen, a, b), first, second)
 
 
 def _constant(value: float, like: Pointwise) -> Pointwise:
@@ -84,7 +93,7 @@ def _constant(value: float, like: Pointwise) -> Pointwise:
     return Pointwise(zero + value, [zero] * len(like.score), dict.fromkeys(like.information, zero))
 
 
-def rounded(
+def _of_cells(
     log_density: LogDensity,
     exponent_measure: LogDensity,
     y: Array,
@@ -92,10 +101,6 @@ def rounded(
     weight: Array | None,
     exposure: Array | None,
 ) -> Pointwise:
-    """Return the log likelihood of cells, which are the last three predictors.
-
-    `exponent_measure` gives minus M. A cell of no width is an exact value.
-    """
     *own, below, above, ties = predictors
     count = np.ones((1, 1)) if weight is None else weight
     watched = np.ones((1, 1)) if exposure is None else exposure
@@ -135,6 +140,76 @@ def rounded(
     if (width > 0).all():
         return cells
     return _select(width > 0, cells, log_density(y, own, weight, exposure))
+
+
+def rounded(
+    log_density: LogDensity,
+    exponent_measure: LogDensity,
+    y: Array,
+    predictors: Sequence[Array],
+    weight: Array | None,
+    exposure: Array | None,
+) -> Pointwise:
+    """Return the log likelihood of cells, which are the last three predictors.
+
+    `exponent_measure` gives minus M. A cell of no width is an exact value.
+    """
+    *own, below, above, _ = predictors
+    of_cells = partial(_of_cells, log_density, exponent_measure)
+    has_cells: Any = (below + above > 0).any(axis=1)
+    if has_cells.all():
+        return of_cells(y, predictors, weight, exposure)
+    # A series of exact values is spared the work of the others' cells.
+    exact, chosen = log_density(y, own, weight, exposure), np.flatnonzero(has_cells)
+    if not chosen.size:
+        return exact
+    y, weight, exposure, *picked = (pick(a, chosen) for a in (y, weight, exposure, *predictors))
+    cells = of_cells(y, picked, weight, exposure)
+
+    def merged(of_all: Array, of_chosen: Array) -> Array:
+        of_all = np.broadcast_to(of_all, (len(has_cells), y.shape[1])).copy()
+        of_all[chosen] = of_chosen
+        return of_all
+
+    return _combine(merged, exact, cells)
+
+
+def quick_rounded(
+    log_density: QuickValues,
+    exponent_measure: Callable[[Array, Sequence[Array]], Array],
+    y: Array,
+    predictors: Sequence[Array],
+    weight: Array | None,
+    exposure: Array | None,
+) -> Array:
+    """Return the value of `rounded`."""
+    *own, below, above, ties = predictors
+    count, watched = (np.float32(1) if each is None else each for each in (weight, exposure))
+    width = below + above
+    if not (is_cell := (width > 0) & (count > 0)).any():
+        return log_density(y, own, weight, exposure)
+    edge = y.astype(float) if (is_cell & (width < _NARROW)).any() else y
+    lower, upper = (exponent_measure(edge + reach, own) for reach in (-below, above))
+    if np.isinf(width).any():
+        lower, upper = np.where(below < np.inf, lower, -np.inf), np.where(above < np.inf, upper, 0)
+    mass = np.minimum(upper - lower, _HUGE_SINGLE)
+    value, power = 0 * mass, count - watched * ties
+    if power.any():
+        value += power * np.log(mass)
+    if watched.any():
+        value += watched * (_quick_log_chance(ties, mass) + upper)
+    value -= count * np.log(np.where(np.isfinite(width), width, 1))
+    if is_cell.all():
+        return value
+    return np.where(is_cell, value, log_density(y, own, weight, exposure))
+
+
+def _quick_log_chance(ties: Array, mass: Array) -> Array:
+    if ties.size > 1:
+        return _enough_arrivals(ties, mass)[0]
+    # This is 1 - exp(-mass), and several times quicker than expm1.
+    half = np.tanh(mass / 2)
+    return np.log(2 * half / (1 + half))
 
 
 def spread_over_cells(lower: Array, upper: Array, of_excesses: bool) -> Array:

@@ -37,9 +37,18 @@ class StandardFormFamily(Family):
     def standard_log_cdf(self, z: Array, shape: Array) -> Derivatives:
         """Return the log distribution function, whose value is 0 above an upper end point."""
 
-    def _walled(self, shape: Array) -> Array:
-        """Return NaN for the shapes at which the likelihood is unbounded."""
-        return np.where((shape > self.lowest_shape) & (shape < self.highest_shape), shape, np.nan)
+    def quick_standard_log_density(self, z: Array, shape: Array) -> Array:
+        """Return the value of `standard_log_density`, which a family may find sooner alone."""
+        return self.standard_log_density(*np.broadcast_arrays(z.astype(float), shape)).value
+
+    def quick_log_density(
+        self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+    ) -> Array:
+        """Return the value of `log_density`."""
+        location, log_scale, shape = predictors
+        z = (y - location) * np.exp(-log_scale)
+        value = self.quick_standard_log_density(z, self.walled(shape)) - log_scale
+        return value if weight is None else np.where(weight > 0, weight * value, 0)
 
     def log_density(
         self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
@@ -47,7 +56,7 @@ class StandardFormFamily(Family):
         """Return the log likelihood."""
         location, log_scale, shape = predictors
         precision = np.exp(-log_scale)
-        z, shape = (y - location) * precision, self._walled(shape)
+        z, shape = (y - location) * precision, self.walled(shape)
         if weight is not None:
             # Rows that do not count must not rule out any parameter value.
             z = z * (weight > 0)
@@ -69,7 +78,7 @@ class StandardFormFamily(Family):
         location, log_scale, shape = predictors
         precision = np.exp(-log_scale)
         z, shape, wanted = np.broadcast_arrays(
-            (y - location) * precision, self._walled(shape), exposure is None or exposure > 0
+            (y - location) * precision, self.walled(shape), exposure is None or exposure > 0
         )
         found = np.array(self.standard_log_cdf(z[wanted], shape[wanted]))
         parts = np.zeros((len(found), *z.shape))

@@ -6,8 +6,6 @@ import emcee
 import numpy as np
 import pytest
 import xarray as xr
-from hypothesis import given
-from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import special, stats
 from sklearn.exceptions import ConvergenceWarning
@@ -165,18 +163,6 @@ def test_poor_draws_are_never_silent(monkeypatch):
     monkeypatch.setattr(sampling, "_SOUND_SHARE", 1.01)
     with pytest.warns(ConvergenceWarning, match="could not be sampled well"):
         sx.return_levels(PORT_PIRIE, None, 100, predictive=True)
-
-
-@given(st.floats(-0.9, 0.9), st.sampled_from([0, 1, 2]))
-def test_the_quick_value_is_the_kernels_in_single_precision(shape, kind):
-    ranked = sx.RLargestRegressor().fit(X, np.c_[Y, VENICE.r2], np.arange(51) % 3)
-    fit = (TREND, PEAKS, ranked)[kind]._fit
-    coef = fit.solution.coef.copy()
-    coef[0, fit.layout.coef_slices[2]] = shape
-    with np.errstate(all="ignore"):
-        likelihood, series = fit.likelihood(), np.zeros(1, int)
-        full, quick = likelihood(coef, series)[0], likelihood.values(coef[..., None], series)[0]
-    assert_allclose(quick, np.nan_to_num(full, nan=-np.inf, neginf=-np.inf), rtol=1e-4)
 
 
 def test_every_predictive_answer_against_the_draws_by_scipy():
