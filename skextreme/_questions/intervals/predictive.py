@@ -1,6 +1,7 @@
 """Answers averaged over the posterior, and its credible limits (Coles 2001, section 9.1)."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -16,8 +17,8 @@ from skextreme._record.covariates import Covariates
 # (question, predictors (4, draw, series, group, 1, row), weights (draw, series))
 # -> (quantity, series, group, setting)
 Summary = Callable[[Question, Array, Array], Array]
-# The miss in the log count at which a level is solved. The sampling error is a thousand times this.
-_TOLERANCE = 1e-6
+# The misses in the log count at which a level is solved. The sampling error lies between them.
+_TOLERANCE, _ROUGH_TOLERANCE = 1e-6, 1e-2
 
 
 def _over_draws(
@@ -65,35 +66,46 @@ def _mean_count(question: Question, predictors: Array, weight: Array, level: Arr
     return -np.log1p(np.maximum(_average(weight, np.expm1(-counts)), -1))
 
 
+def _secants(
+    miss: Callable[[Array], Array], level: Array, slope: Array, bracket: Array, tolerance: float
+) -> tuple[Array, Array]:
+    """Return where a falling function is zero, and its slope there, given a guess at each."""
+    (low, high), done = bracket, np.zeros(level.shape, bool)
+    missed, missed_last = miss(level), np.full(level.shape, np.inf)
+    for _ in range(200):
+        done |= (np.abs(missed) < tolerance) | (high - low <= 1e-13 * np.abs(level))
+        low, high = np.where(missed > 0, level, low), np.where(missed > 0, high, level)
+        secant = level - missed / slope
+        inside = (secant > low) & (secant < high)
+        last, level = level, np.where(done, level, np.where(inside, secant, (low + high) / 2))
+        # A secant misses by less than the product of the two misses that it rests on.
+        done |= inside & (np.abs(missed * missed_last) < tolerance)
+        if done.all():
+            break
+        missed_last, missed = missed, miss(level)
+        slope = np.where(done, slope, (missed - missed_last) / (level - last))
+    return level, slope
+
+
 def _solve_level(question: Question, predictors: Array, weight: Array) -> Array:
-    """Find the level whose mean count is the setting, by secants kept within a bracket."""
-    settings = question.settings
+    """Find the level whose mean count is the setting: roughly on a few draws, then on all."""
+    settings, few = question.settings, len(weight) // 8
     yearly = question.log_intensity(predictors, settings)
     # The answer lies among the levels that single draws and rows would give.
     own = question.scheme.level(np.asarray(yearly)[..., None], predictors)
     low, high = own.min(axis=(0, 4)), own.max(axis=(0, 4))
-
-    def miss(level: Array) -> Array:
-        return np.clip(np.log(_mean_count(question, predictors, weight, level)) - settings, -30, 30)
-
-    ordered = np.sort(own[: len(own) // 8].max(axis=4), axis=0)
-    last, level = ordered[len(ordered) // 2], ordered[len(ordered) * 4 // 5]
-    missed_last, width = miss(last), high - low
     # Counting blocks over a span is not quite summing intensities, so the bracket has room.
-    low, high, done = low - width, high + width, np.zeros(level.shape, bool)
-    for _ in range(200):
-        missed = miss(level)
-        done |= (np.abs(missed) < _TOLERANCE) | (high - low <= 1e-13 * np.abs(level))
-        low, high = np.where(missed > 0, level, low), np.where(missed > 0, high, level)
-        secant = level - missed * (level - last) / (missed - missed_last)
-        inside = (secant > low) & (secant < high)
-        last, level = level, np.where(done, level, np.where(inside, secant, (low + high) / 2))
-        # A secant misses by less than the product of the two misses that it rests on.
-        done |= inside & (np.abs(missed * missed_last) < _TOLERANCE)
-        if done.all():
-            break
-        missed_last = missed
-    return level
+    bracket = np.array([2 * low - high, 2 * high - low])
+
+    def miss(count: int, level: Array) -> Array:
+        shares = weight[:count] / weight[:count].sum(axis=0)
+        mean = _mean_count(question, predictors[:, :count], shares, level)
+        return np.clip(np.log(mean) - settings, -30, 30)
+
+    ordered = np.sort(own[:few].max(axis=4), axis=0)
+    level, slope = ordered[few // 2], 1 / (ordered[few // 2] - ordered[few * 4 // 5])
+    level, slope = _secants(partial(miss, few), level, slope, bracket, _ROUGH_TOLERANCE)
+    return _secants(partial(miss, len(weight)), level, slope, bracket, _TOLERANCE)[0]
 
 
 def _predictive(question: Question, predictors: Array, weight: Array) -> Array:
