@@ -184,6 +184,17 @@ def test_every_predictive_answer_against_the_draws_by_scipy():
     assert_allclose(levels, 210, atol=0.5)
 
 
+@pytest.mark.filterwarnings("ignore::skextreme.DataWarning")
+def test_a_level_is_found_where_the_draws_span_sixty_orders_of_magnitude():
+    peaks = [0.003, 0.006, 0.006, 0.313, 0.376, 0.491, 0.612, 0.811, 0.846, 1.589, 1.777, 5.881]
+    model = sx.GPDRegressor(0, run_length=0, observations_per_year=5, resolution=0)
+    model.fit(None, np.r_[peaks, -np.ones(88)])
+    periods = [10, 100, 500, 1000, 10_000]
+    levels = sx.return_levels(model, None, periods, predictive=True).level.ravel()
+    found = sx.return_periods(model, None, levels, predictive=True).period.ravel()
+    assert_allclose(found, periods, rtol=1e-5)
+
+
 def test_a_threshold_models_level_and_limits_include_the_rate():
     log_scale, shape, log_rate = sx.posterior(PEAKS, 16_000, random_state=0).coef.T
     law = stats.genpareto(shape, 30, np.exp(log_scale))

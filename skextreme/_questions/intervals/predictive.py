@@ -19,6 +19,8 @@ from skextreme._record.covariates import Covariates
 Summary = Callable[[Question, Array, Array], Array]
 # The misses in the log count at which a level is solved. The sampling error lies between them.
 _TOLERANCE, _ROUGH_TOLERANCE = 1e-6, 1e-2
+# So many bisections close the widest bracket, whose ends are nearly the largest floats.
+_MOST_SECANTS, _BISECTIONS, _FARTHEST = 30, 60, 700.0
 
 
 def _over_draws(
@@ -67,45 +69,52 @@ def _mean_count(question: Question, predictors: Array, weight: Array, level: Arr
 
 
 def _secants(
-    miss: Callable[[Array], Array], level: Array, slope: Array, bracket: Array, tolerance: float
+    miss: Callable[[Array], Array], x: Array, slope: Array, bracket: Array, tolerance: float
 ) -> tuple[Array, Array]:
     """Return where a falling function is zero, and its slope there, given a guess at each."""
-    (low, high), done = bracket, np.zeros(level.shape, bool)
-    missed, missed_last = miss(level), np.full(level.shape, np.inf)
-    for _ in range(200):
-        done |= (np.abs(missed) < tolerance) | (high - low <= 1e-13 * np.abs(level))
-        low, high = np.where(missed > 0, level, low), np.where(missed > 0, high, level)
-        secant = level - missed / slope
-        inside = (secant > low) & (secant < high)
-        last, level = level, np.where(done, level, np.where(inside, secant, (low + high) / 2))
+    (low, high), done = bracket, np.zeros(x.shape, bool)
+    missed, missed_last = miss(x), np.full(x.shape, np.inf)
+    for step in range(_MOST_SECANTS + _BISECTIONS):
+        done |= (np.abs(missed) < tolerance) | (high - low < 1e-13)
+        low, high = np.where(missed > 0, x, low), np.where(missed > 0, high, x)
+        secant = x - missed / slope
+        inside = (secant > low) & (secant < high) & (step < _MOST_SECANTS)
+        last, x = x, np.where(done, x, np.where(inside, secant, (low + high) / 2))
         # A secant misses by less than the product of the two misses that it rests on.
         done |= inside & (np.abs(missed * missed_last) < tolerance)
         if done.all():
             break
-        missed_last, missed = missed, miss(level)
-        slope = np.where(done, slope, (missed - missed_last) / (level - last))
-    return level, slope
+        missed_last, missed = missed, miss(x)
+        slope = np.where(done, slope, (missed - missed_last) / (x - last))
+    return x, slope
 
 
 def _solve_level(question: Question, predictors: Array, weight: Array) -> Array:
-    """Find the level whose mean count is the setting: roughly on a few draws, then on all."""
+    """Find the level whose mean count is the setting: roughly on a few draws, then on all.
+
+    A short record's draws give levels over dozens of orders of magnitude, so the search is in
+    the inverse hyperbolic sine of the distance from their middle.
+    """
     settings, few = question.settings, len(weight) // 8
     yearly = question.log_intensity(predictors, settings)
     # The answer lies among the levels that single draws and rows would give.
     own = question.scheme.level(np.asarray(yearly)[..., None], predictors)
     low, high = own.min(axis=(0, 4)), own.max(axis=(0, 4))
+    middle, upper = np.sort(own[:few].max(axis=4), axis=0)[[few // 2, few * 4 // 5]]
+    unit = np.maximum(upper - middle, np.spacing(np.abs(middle)))
     # Counting blocks over a span is not quite summing intensities, so the bracket has room.
-    bracket = np.array([2 * low - high, 2 * high - low])
+    bracket = np.arcsinh((np.array([2 * low - high, 2 * high - low]) - middle) / unit)
+    bracket = bracket.clip(-_FARTHEST, _FARTHEST)
 
-    def miss(count: int, level: Array) -> Array:
+    def miss(count: int, x: Array) -> Array:
         shares = weight[:count] / weight[:count].sum(axis=0)
-        mean = _mean_count(question, predictors[:, :count], shares, level)
+        mean = _mean_count(question, predictors[:, :count], shares, middle + unit * np.sinh(x))
         return np.clip(np.log(mean) - settings, -30, 30)
 
-    ordered = np.sort(own[:few].max(axis=4), axis=0)
-    level, slope = ordered[few // 2], 1 / (ordered[few // 2] - ordered[few * 4 // 5])
-    level, slope = _secants(partial(miss, few), level, slope, bracket, _ROUGH_TOLERANCE)
-    return _secants(partial(miss, len(weight)), level, slope, bracket, _TOLERANCE)[0]
+    x, slope = np.zeros(middle.shape), np.full(middle.shape, -1.0)
+    x, slope = _secants(partial(miss, few), x, slope, bracket, _ROUGH_TOLERANCE)
+    x, _ = _secants(partial(miss, len(weight)), x, slope, bracket, _TOLERANCE)
+    return middle + unit * np.sinh(x)
 
 
 def _predictive(question: Question, predictors: Array, weight: Array) -> Array:
