@@ -22,7 +22,7 @@ else:
     buoy = pd.DataFrame({"hs": height, "tz": 3 + 2.5 * np.sqrt(height) * np.exp(swell)})
     buoy["hour"] = buoy.index
 
-times = np.datetime64("1996-01-01T00") + buoy.hour.to_numpy()
+times = np.datetime64("1996-01-01T00") + buoy.hour.to_numpy().astype("timedelta64[h]")
 joint = sx.JointExtremes().fit(times, buoy[["hs", "tz"]])
 print(joint.dependence_)
 highest, period = max(joint.contour(20).points.tolist())

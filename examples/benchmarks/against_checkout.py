@@ -41,7 +41,7 @@ def reading():
     yield "their clusters", lambda: sx.decluster(DAYS, y, threshold=36.0, run_length=2)
     yield "their GPD, at a given threshold", lambda: sx.GPDRegressor(36.0).fit(DAYS, y)
     yield "their GPD, all automatic", lambda: sx.GPDRegressor().fit(DAYS, y)
-    hours = np.datetime64("1900", "h") + np.arange(1_000_000)
+    hours = np.datetime64("1900") + np.arange(1_000_000).astype("timedelta64[h]")
     hourly = np.random.default_rng(0).gumbel(size=len(hours))
     yield "annual maxima of a million hours", lambda: sx.block_maxima(hours[:-712], hourly[:-712])
     yield "their GPD and its limits", lambda: limits(sx.GPDRegressor().fit(hours, hourly))

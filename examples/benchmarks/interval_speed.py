@@ -70,7 +70,7 @@ if __name__ == "__main__":
 
     header("hourly rows, all settings automatic", "seconds")
     for n in (20_000,) if options.quick else (1_000_000, 10_000_000):
-        hours, y = np.datetime64("1000", "h") + np.arange(n), rng.gumbel(size=n)
+        hours, y = np.datetime64("1000") + np.arange(n).astype("timedelta64[h]"), rng.gumbel(size=n)
         row(
             n,
             seconds(

@@ -21,7 +21,7 @@ def overtopping(Y):
 
 
 def hours(n_years):
-    return np.datetime64("2000-01-01T00") + np.arange(n_years * HOURS_PER_YEAR)
+    return np.datetime64("2000") + np.arange(n_years * HOURS_PER_YEAR).astype("timedelta64[h]")
 
 
 def trial(n_years, directions, rng):

@@ -25,7 +25,7 @@ def daily_grid(calendar="standard", years=25):
     length = {"standard": 365.25, "noleap": 365, "360_day": 360}[calendar]
     days = np.arange(int(years * length))
     times = (
-        (np.datetime64("1981-01-01") + days).astype("datetime64[ns]")
+        (np.datetime64("1981-01-01") + days.astype("timedelta64[D]")).astype("datetime64[ns]")
         if calendar == "standard"
         else cftime.num2date(days, "days since 1981-01-01", calendar)
     )

@@ -161,7 +161,8 @@ def test_a_response_answers_the_questions_as_its_margin_does(joint):
 
 def test_storms_are_counted_and_rows_are_not(rng):
     smooth = signal.lfilter([0.19**0.5], [1, -0.9], normal_rows(0.7, 60_000), axis=0)
-    hours, values = np.datetime64("2000-01-01T00") + 6 * np.arange(60_000), exponential(smooth)
+    hours = np.datetime64("2000-01-01T00") + np.timedelta64(6, "h") * np.arange(60_000)
+    values = exponential(smooth)
     model = sx.JointExtremes().fit(hours, values)
     level = sx.return_levels(model.response(lambda Y: Y.sum(axis=1)), None, 1).level.item()
     over = np.flatnonzero(values.sum(axis=1) > level)

@@ -46,7 +46,7 @@ def test_a_fold_has_a_row_for_each_day(cv):
 @pytest.mark.parametrize(("unit", "per_year"), [("D", 365.25), ("h", 8766)])
 @pytest.mark.parametrize("n_folds", [3, 10])
 def test_every_fifth_row_keeps_the_rate(unit, per_year, n_folds):
-    times = (np.datetime64("1971", unit) + np.arange(len(RAIN)))[:, None]
+    times = (np.datetime64("1971") + np.timedelta64(1, unit) * np.arange(len(RAIN)))[:, None]
     train, _ = next(PartitionedCV(5, n_folds=n_folds).split(times))
     model = MODEL.fit(times[train], RAIN[train])
     with pytest.warns(sx.DataWarning, match="taken for a fold.*WholeYearsCV"):
