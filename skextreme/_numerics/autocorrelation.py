@@ -58,7 +58,7 @@ class Dependence:
     def gap(self) -> int:
         """The last lag with a correlation that matters."""
         last = np.flatnonzero(np.abs(self.correlation) > _NEGLIGIBLE)[-1]
-        return int(min(last, self.n_rows // 20))
+        return min(int(last), self.n_rows // 20)
 
     @property
     def block_length(self) -> int:

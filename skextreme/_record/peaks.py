@@ -87,6 +87,7 @@ def _highest_with_repeats(values: Array, weights: Array | None) -> Array:
     if weights is None and len(values) > 20 * _VALUES_FOR_STEP:
         # Unless they are heavily tied, the highest values are enough, and are quicker to sort.
         high = values[values >= np.sort(values[::16])[-2 * _VALUES_FOR_STEP // 16]]
+    counts: Array
     distinct, counts = np.unique(high, return_counts=True)
     if len(distinct) < _VALUES_FOR_STEP and high is not values:
         distinct, counts = np.unique(values, return_counts=True)

@@ -59,7 +59,7 @@ def _one_step_back(stamps: Timeline) -> Timeline:
     if _at_month_starts(stamps.days, stamps.calendar):
         step = stamps.days - month_start(stamps.months() - 1, stamps.calendar)
     else:
-        step = np.median(np.diff(np.sort(stamps.instants)))
+        step = np.asarray(np.median(np.diff(np.sort(stamps.instants))))
     return replace(stamps, days=stamps.days - step, instants=stamps.instants - step)
 
 

@@ -65,7 +65,7 @@ class JointLaw:
         data, weight = table[kept], weight[kept]
         thresholds = np.quantile(data, quantile, axis=0).clip(min=0.01)
         law = cls(margins, data, weight, thresholds, np.eye(size), np.zeros((size, size)))
-        for given, other in np.argwhere(law.a == 0):
+        for given, other in np.argwhere(law.a == 0).tolist():
             law.a[given, other], law.b[given, other] = fit_pair(law.pair(given, other), constrain)
         return law
 

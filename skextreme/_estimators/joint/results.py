@@ -52,7 +52,7 @@ class Dependence(Table):
     @classmethod
     def _of(cls, law: JointLaw, names: Array) -> "Dependence":
         rows = []
-        for given, other in np.argwhere(np.eye(len(names)) == 0):
+        for given, other in np.argwhere(np.eye(len(names)) == 0).tolist():
             pair, a, b = law.pair(given, other), law.a[given, other], law.b[given, other]
             residuals, count = pair.residuals(a, b), pair.weight.sum()
             mean = pair.weight @ residuals / count

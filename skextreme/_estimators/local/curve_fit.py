@@ -216,7 +216,7 @@ class CurveFit(LikelihoodFit):
         )
         with np.errstate(all="ignore"):
             predictors = model.family.to_predictors(own, self.centre, self.spread, origin)
-        rate = np.log(self.scheme.blocks_per_year)
+        rate: Array | float = np.log(self.scheme.blocks_per_year)
         if self._levels is not None:
             rate = self.rate.log_rate(inside)
         return np.r_[predictors, np.broadcast_to(rate, predictors[:1].shape)]

@@ -73,7 +73,7 @@ def _fold_steps(profile: GlobalProfile, fold: Array) -> Array:
     copies, windows = profile.data.repeats[1], profile.windows
     scores = np.nan_to_num(_unit_derivatives(profile)[1]).T / copies
     pull = np.empty((_N_FOLDS, *profile.covariance.shape[:2]))
-    for part in chunks(len(windows.index), windows.index.shape[1], PIECE):
+    for part in chunks(len(windows.index), windows.y.shape[1], PIECE):
         index, n_nodes = windows.index[part], part.stop - part.start
         columns = [1.0] if windows.columns is None else windows.columns[part].swapaxes(0, 1)
         bins = (fold[index] * n_nodes + np.arange(n_nodes)[:, None]).ravel()

@@ -303,6 +303,7 @@ class RegressionFit(ParametricFit):
             roots = self._by_level.roots_at(covariates, root)
             factor = np.einsum("asrl,srlq->asrq", self._jacobian(covariates, local=True), roots)
         else:
+            assert root is not None
             factor = self._jacobian(covariates) @ root
         if self._kernel_rate is None:
             return factor

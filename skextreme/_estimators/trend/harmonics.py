@@ -66,6 +66,7 @@ def fit_log_variance_cycle(x: Array, squares: Array, period: float, orders: rang
     phase = (x % period / period * _PHASE_BINS).astype(int)
     counts = np.bincount(phase)
     seen = counts > 0
+    means: Array
     means, phases = (np.bincount(phase, v)[seen] / counts[seen] for v in (squares, x % period))
     means = means[None] / max(squares.mean(), 1e-300)
     best, best_score = np.zeros(1), -np.inf
