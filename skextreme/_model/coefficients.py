@@ -28,7 +28,8 @@ class Coefficients:
     exponent: Array | None = None
 
     def _factors(self, coef: Array) -> Array:
-        assert self.powers is not None and self.exponent is not None
+        assert self.powers is not None
+        assert self.exponent is not None
         return np.exp(np.multiply.outer(coef @ self.exponent, self.powers))
 
     def __call__(self, coef: Array) -> Array:
