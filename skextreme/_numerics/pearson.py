@@ -52,23 +52,20 @@ def phi(u: Array) -> list[Array]:
     return found
 
 
-def _stirling_error(skew: Array) -> Array:
-    """Return the error of Stirling's formula."""
-    near = np.abs(skew) < _STIRLING_REACH
-    alpha = 4 / np.where(near, 1.0, skew) ** 2
-    closed = special.gammaln(alpha) - (alpha - 0.5) * np.log(alpha) + alpha - _LOG_ROOT_TWO_PI
-    return np.where(near, _STIRLING_SERIES(skew), closed)
+def _stirling_error(alpha: Array) -> Array:
+    """Return the error of Stirling's formula, which rounding swamps where alpha is large."""
+    return special.gammaln(alpha) - (alpha - 0.5) * np.log(alpha) + alpha - _LOG_ROOT_TWO_PI
 
 
 def _stirling(skew: Array) -> list[Array]:
-    """Return that error, and its two derivatives in the skew."""
+    """Return that error at any skew, and its two derivatives in the skew."""
     near = np.abs(skew) < _STIRLING_REACH
     far = np.where(near, 1.0, skew)
     alpha = 4 / far**2
     first = alpha * (special.digamma(alpha) - np.log(alpha)) + 0.5
     second = alpha**2 * special.zeta(2, alpha) - alpha - 0.5
-    closed = (-2 * first / far, (4 * second + 6 * first) / far**2)
-    return [_stirling_error(skew), *np.where(near, _sum_series(_STIRLING_TERMS[1:], skew), closed)]
+    closed = (_stirling_error(alpha), -2 * first / far, (4 * second + 6 * first) / far**2)
+    return list(np.where(near, _sum_series(_STIRLING_TERMS, skew), closed))
 
 
 def log_density(z: Array, skew: Array) -> Derivatives:
@@ -95,7 +92,10 @@ def quick_log_density(z: Array, skew: Array) -> Array:
     series = z * z * (u * (1 / 3 - u * (1 / 4 - u / 5)) - 1 / 2)
     value = np.where(np.abs(skew) < _PHI_REACH, series, (log1p - u) * (4 / skew**2))
     value -= log1p
-    value -= (_LOG_ROOT_TWO_PI + _stirling_error(skew.astype(float))).astype(z.dtype)
+    skew = skew.astype(float)
+    near = np.abs(skew) < _STIRLING_REACH
+    stirling = np.where(near, _STIRLING_SERIES(skew), _stirling_error(4 / skew**2))
+    value -= (_LOG_ROOT_TWO_PI + stirling).astype(z.dtype)
     return value
 
 

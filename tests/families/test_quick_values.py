@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import skextreme as sx
 from skextreme.datasets import load_rain, load_venice
+from skextreme.distributions._rounded import cell_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::skextreme.DataWarning")
 VENICE, RAIN = load_venice(), load_rain().rain_mm
@@ -60,8 +61,9 @@ def test_the_quick_value_is_the_kernels(case, shape, shift):
     with np.errstate(all="ignore"):
         likelihood, series = fit.likelihood(), np.zeros(1, int)
         full, quick = likelihood(coef, series)[0], likelihood.values(coef[..., None], series)[0]
-        # A draw this far below the best has no weight in either precision.
-        floor = likelihood(fit.solution.coef, series)[0] - 1000
+        top = likelihood(fit.solution.coef, series)[0]
+    # A cell's measure can leave single precision, but only far below any draw that has weight.
+    floor = -np.inf if cell_of(likelihood.groups[0]) is None else top - 1000
     assert likelihood.groups[0].quick_values is not None
     assert_allclose(np.fmax(quick, floor), np.fmax(full, floor), rtol=1e-4)
 
