@@ -12,7 +12,7 @@ from numpy.polynomial import Polynomial
 from scipy import special
 
 from skextreme._base.typing import Array
-from skextreme._numerics.derivatives import Derivatives
+from skextreme._numerics.derivatives import Derivatives, series_terms, sum_series
 from skextreme._numerics.reduced import quick_log1p
 
 _PHI_SERIES, _PHI_REACH = Polynomial([(-1) ** (k + 1) / (k + 2) for k in range(8)]), 0.01
@@ -21,22 +21,14 @@ _STIRLING_SERIES = Polynomial(
     [0, 0, 1 / 48, 0, 0, 0, -1 / 23040, 0, 0, 0, 1 / 1290240, 0, 0, 0, -1 / 27525120]
 )
 _STIRLING_REACH = 0.4
-# The (derivative, power) coefficients of each.
-_PHI_TERMS, _STIRLING_TERMS = (
-    np.array([np.pad(s.deriv(k).coef, (0, k)) for k in range(3)])
-    for s in (_PHI_SERIES, _STIRLING_SERIES)
-)
+_PHI_TERMS, _STIRLING_TERMS = series_terms(_PHI_SERIES), series_terms(_STIRLING_SERIES)
+# The Bernoulli numbers from the twelfth down to the second.
+_BERNOULLI, _TRIGAMMA_STEPS = special.bernoulli(12)[:1:-2], 10
 # Nearer zero the incomplete gamma function is slow and loses digits, and expansions are exact.
 _NEARLY_NORMAL = 0.03
 # The step in the skew of the five-point differences, away from an end point.
 _SKEW_STEP = 1e-3
 _LOG_ROOT_TWO_PI = np.log(2 * np.pi) / 2
-
-
-def _sum_series(terms: Array, x: Array) -> Array:
-    """Return a series and its derivatives, along a new first axis."""
-    powers = np.vander(np.ravel(x), terms.shape[1], increasing=True)
-    return (terms @ powers.T).reshape(len(terms), *np.shape(x))
 
 
 def phi(u: Array) -> list[Array]:
@@ -47,7 +39,7 @@ def phi(u: Array) -> list[Array]:
     first = -(reciprocal + 2 * value) * inverse
     found = [np.asarray(a) for a in (value, first, (reciprocal**2 - 3 * first) * inverse)]
     if (near := np.abs(u) < _PHI_REACH).any():
-        for target, series in zip(found, _sum_series(_PHI_TERMS, u[near])):
+        for target, series in zip(found, sum_series(_PHI_TERMS, u[near])):
             target[near] = series
     return found
 
@@ -57,15 +49,22 @@ def _stirling_error(alpha: Array) -> Array:
     return special.gammaln(alpha) - (alpha - 0.5) * np.log(alpha) + alpha - _LOG_ROOT_TWO_PI
 
 
+def _trigamma(x: Array) -> Array:
+    """Step up to where the asymptotic series is exact. scipy's is ten times as slow."""
+    inverse = 1 / (x + _TRIGAMMA_STEPS)
+    far = inverse + inverse**2 / 2 + inverse**3 * np.polyval(_BERNOULLI, inverse**2)
+    return far + (1 / np.add.outer(np.arange(_TRIGAMMA_STEPS), x) ** 2).sum(axis=0)
+
+
 def _stirling(skew: Array) -> list[Array]:
     """Return that error at any skew, and its two derivatives in the skew."""
     near = np.abs(skew) < _STIRLING_REACH
     far = np.where(near, 1.0, skew)
     alpha = 4 / far**2
     first = alpha * (special.digamma(alpha) - np.log(alpha)) + 0.5
-    second = alpha**2 * special.zeta(2, alpha) - alpha - 0.5
+    second = alpha**2 * _trigamma(alpha) - alpha - 0.5
     closed = (_stirling_error(alpha), -2 * first / far, (4 * second + 6 * first) / far**2)
-    return list(np.where(near, _sum_series(_STIRLING_TERMS, skew), closed))
+    return list(np.where(near, sum_series(_STIRLING_TERMS, skew), closed))
 
 
 def log_density(z: Array, skew: Array) -> Derivatives:
@@ -142,13 +141,23 @@ def quantile_slope(z: Array, skew: Array) -> Array:
     return (down - up) / (2 * step) * np.exp((down + up) / 2 - log_density(z, skew).value)
 
 
-def log_cdf_derivatives(z: Array, skew: Array) -> Derivatives:
-    """Return `log_cdf` with its derivatives; those in the skew alone are by differences."""
+def _in_skew(z: Array, skew: Array, value: Array) -> tuple[Array, Array]:
+    """Return two derivatives of `log_cdf` in the skew, by differences around its known value."""
     step = _skew_step(z, skew)
-    far_down, down, value, up, far_up = (log_cdf(z, skew + k * step) for k in range(-2, 3))
+    far_down, down, up, far_up = log_cdf(z, skew + np.multiply.outer([-2, -1, 1, 2], step))
     slope = (8 * (up - down) - (far_up - far_down)) / (12 * step)
-    curvature = (16 * (up + down) - (far_up + far_down) - 30 * value) / (12 * step**2)
-    density = log_density(z, skew)
+    return slope, (16 * (up + down) - (far_up + far_down) - 30 * value) / (12 * step**2)
+
+
+def log_cdf_slopes(z: Array, skew: Array, value: Array) -> tuple[Array, Array]:
+    """Return the derivatives of `log_cdf` in z and in the skew, given its value."""
+    return np.exp(log_density(z, skew).value - value), _in_skew(z, skew, value)[0]
+
+
+def log_cdf_derivatives(z: Array, skew: Array) -> Derivatives:
+    """Return `log_cdf` with its derivatives."""
+    value, density = log_cdf(z, skew), log_density(z, skew)
+    slope, curvature = _in_skew(z, skew, value)
     ratio = np.exp(density.value - value)
     mixed = ratio * (density.shape - slope)
     return Derivatives(value, ratio, slope, ratio * (density.z - ratio), mixed, curvature)

@@ -1,31 +1,33 @@
-"""The one likelihood behind the GEV, r-largest, GPD and point-process models.
+"""The one likelihood behind the GEV, r-largest, GPD, point-process and logistic models.
 
 With the reduced value h of `skextreme._numerics.reduced`, a row contributes
 
-    weight * (-log(scale) - (1 + shape) * h) - exposure * exp(-h).
+    weight * (-log(scale) - (1 + shape) * h) - measure(h).
 
-The predictors are the location, the log scale and the shape. With t = 1 + shape * z,
+The measure is exposure * exp(-h), or for the logistic law exposure * log(1 + exp(-h)). The
+predictors are the location, the log scale and the shape. With t = 1 + shape * z,
 
     dh_dz       = 1 / t
     dh_dshape   = (z / t - h) / shape
     d2h_dshape2 = -((z / t)**2 + 2 * dh_dshape) / shape
-    intensity   = exposure * exp(-h)
-    dl_dh       = intensity - weight * (1 + shape).
+    dl_dh       = -measure'(h) - weight * (1 + shape).
 
 Writing h_i for the derivative of h in predictor i, and [.] for 1 if true, the chain rule gives
 
     score_i        = dl_dh * h_i - weight * ([i is the log scale] + h * [i is the shape])
-    information_ij = intensity * h_i * h_j - dl_dh * h_ij
+    information_ij = measure''(h) * h_i * h_j - dl_dh * h_ij
                      + weight * (h_i * [j is the shape] + h_j * [i is the shape]).
 
 The code reuses its buffers; tests/families/test_kernels.py has the same in plain form.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from skextreme._base.typing import Array
+from skextreme._numerics.derivatives import series_terms, sum_series
 from skextreme._numerics.pointwise import Pointwise, blank_arrays
 from skextreme._numerics.reduced import off_zero, quick_log1p
 
@@ -33,6 +35,11 @@ from skextreme._numerics.reduced import off_zero, quick_log1p
 _SMALL_SHAPE = 1e-4
 # Up to this shape * z, the series below are exact to rounding.
 _SERIES_REACH = 0.01
+# Of log(1 + x) / x.
+_SERIES = series_terms(Polynomial([(-1) ** k / (k + 1) for k in range(8)]))
+
+# (exp(-h), which it may overwrite; exposure) -> the measure, minus its slope, its curvature
+Measure = Callable[[Array, Array | None], tuple[Array, Array, Array]]
 
 
 def _use_series(z: Array, shape: Array, h: Array, dh_dshape: Array, d2h_dshape2: Array) -> None:
@@ -49,13 +56,10 @@ def _use_series(z: Array, shape: Array, h: Array, dh_dshape: Array, d2h_dshape2:
     z = z[where]
     x = shape[where] * z
     near = np.abs(x) < _SERIES_REACH
-    series = (
-        z * (1 - x * (1 / 2 - x * (1 / 3 - x * (1 / 4 - x * (1 / 5 - x / 6))))),
-        z * z * (x * (2 / 3 - x * (3 / 4 - x * (4 / 5 - x * 5 / 6))) - 1 / 2),
-        z * z * z * (2 / 3 - x * (3 / 2 - x * (12 / 5 - x * 10 / 3))),
-    )
-    for target, values in zip((h, dh_dshape, d2h_dshape2), series):
-        target[where] = np.where(near, values, target[where])
+    power = z
+    for target, series in zip((h, dh_dshape, d2h_dshape2), sum_series(_SERIES, x)):
+        target[where] = np.where(near, power * series, target[where])
+        power = power * z
 
 
 def reduced_derivatives(z: Array, shape: Array, out: Array | None = None) -> Array:
@@ -87,13 +91,21 @@ def reduced_gradient(y: Array, predictors: Sequence[Array]) -> list[Array]:
     return [np.ones_like(z), z * scale, -dh_dshape * scale / dh_dz]
 
 
-def _contributions(
+def _exponential(odds: Array, exposure: Array | None) -> tuple[Array, Array, Array]:
+    if exposure is not None:
+        odds *= exposure
+    return odds, odds, odds
+
+
+def contributions(
+    measure_of: Measure,
     y: Array,
     predictors: Sequence[Array],
     weight: Array | None,
     exposure: Array | None,
-    past_end_allowed: bool,
+    past_end_allowed: bool = False,
 ) -> Pointwise:
+    """Return the rows' contributions, with their derivatives."""
     # Arrays are reused in place: memory traffic, not arithmetic, sets the solver's speed.
     location, log_scale, shape = predictors
     precision = np.exp(-log_scale)
@@ -106,22 +118,19 @@ def _contributions(
         # Rows that do not count must not rule out any parameter value.
         live = weight > 0 if exposure is None or exposure is weight else weight + exposure > 0
         if past_end_allowed:
-            live = live & ((shape * z > -1) | (shape > 0))
+            live = live & ~((shape * z <= -1) & (shape <= 0))
             exposure = exposure * live
         z *= live
         if shape.shape[-1] > 1:
             shape = np.where(live, shape, 0.5)
     h, dh_dz, z_dh_dz, dh_dshape, d2h_dshape2 = reduced_derivatives(z, shape, block[:5])
 
-    intensity = np.negative(h, out=z)
-    np.exp(intensity, out=intensity)
-    if exposure is not None:
-        intensity *= exposure
+    measure, intensity, curvature = measure_of(np.exp(np.negative(h, out=z), out=z), exposure)
     # The likelihood is unbounded below a shape of -1.
     power = count * np.where(shape > -1, -1 - shape, np.nan)
     np.add(intensity, power, out=dl_dh)
     np.multiply(h, power, out=value)
-    value -= intensity
+    value -= measure
     value -= count * log_scale
 
     np.multiply(dl_dh, z_dh_dz, out=scale_score)
@@ -129,26 +138,26 @@ def _contributions(
     np.multiply(dl_dh, dh_dshape, out=shape_score)
     shape_score -= h if weight is None else weight * h
     # The information of the shape with the location is this times dh_dz / scale.
-    np.multiply(intensity, dh_dshape, out=mixed)
+    np.multiply(curvature, dh_dshape, out=mixed)
     shape_shape = np.add(mixed, 2 * count, out=h)
     shape_shape *= dh_dshape
     d2h_dshape2 *= dl_dh
     shape_shape -= d2h_dshape2
     np.subtract(scale_score, mixed, out=mixed)
     # And that of the log scale with the location is this times the same.
-    cross = np.multiply(intensity, z_dh_dz, out=dh_dshape)
+    cross = np.multiply(curvature, z_dh_dz, out=dh_dshape)
     dl_dlocation = np.multiply(dl_dh, dh_dz, out=d2h_dshape2)
     cross -= dl_dlocation
     dl_dlocation *= -precision
     dh_dz *= precision
     # From here on, the buffer of dl_dh builds the information of the location.
     dl_dh *= shape
-    dl_dh += intensity
+    dl_dh += curvature
     dl_dh *= dh_dz
     dl_dh *= dh_dz
     information = {
         (0, 0): dl_dh,
-        (0, 1): np.multiply(dh_dz, cross, out=intensity),
+        (0, 1): np.multiply(dh_dz, cross, out=curvature),
         (0, 2): np.multiply(dh_dz, mixed, out=dh_dz),
         (1, 1): np.multiply(z_dh_dz, cross, out=cross),
         (1, 2): np.multiply(z_dh_dz, mixed, out=mixed),
@@ -161,14 +170,14 @@ def extreme(
     y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
 ) -> Pointwise:
     """Observed values: a GEV with exposure equal to weight, a GPD with no exposure."""
-    return _contributions(y, predictors, weight, exposure, False)
+    return contributions(_exponential, y, predictors, weight, exposure)
 
 
 def exponent_measure(
     y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
 ) -> Pointwise:
     """Minus the expected count over the threshold y, which may lie above the upper end point."""
-    return _contributions(y, predictors, np.zeros((1, 1)), exposure, True)
+    return contributions(_exponential, y, predictors, np.zeros((1, 1)), exposure, True)
 
 
 def _quick_shape(shape: Array) -> Array:

@@ -1,5 +1,6 @@
 """The generalised logistic law and its family, with log odds g = log(1 + shape * z) / shape."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,14 +10,14 @@ from scipy.special import exprel
 from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics import reduced
-from skextreme._numerics.derivatives import Derivatives
 from skextreme._numerics.likelihood import Rows
+from skextreme._numerics.pointwise import Pointwise
 from skextreme._numerics.reduced import expand, reduce
 from skextreme.distributions import _starts as starts
 from skextreme.distributions._base import Distribution
-from skextreme.distributions._extreme_kernel import reduced_derivatives
+from skextreme.distributions._extreme_kernel import contributions, reduced_gradient
+from skextreme.distributions._family import ZERO, Family
 from skextreme.distributions._scipy import ScipyLaw
-from skextreme.distributions._standard_form import StandardFormFamily
 
 
 def standard_logistic_mean(shape: Array) -> Array:
@@ -90,24 +91,14 @@ class ScipyLogistic(ScipyLaw):
     law = GeneralizedLogistic
 
 
-def _log_odds(z: Array, shape: Array) -> Derivatives:
-    rows = [a if a.ndim == 2 else a.reshape(-1, 1) for a in (z, shape)]
-    g, dg_dz, z_dg_dz, dg_dshape, curvature = (
-        part.reshape(z.shape) for part in reduced_derivatives(*rows)
-    )
-    return Derivatives(g, dg_dz, dg_dshape, -shape * dg_dz**2, -z_dg_dz * dg_dz, curvature)
-
-
-def _of_log_odds(g: Derivatives, value: Array, first: Array, second: Array) -> Derivatives:
-    """Return a function of the log odds, given its two derivatives in them."""
-    return Derivatives(
-        value,
-        first * g.z,
-        first * g.shape,
-        first * g.z_z + second * g.z**2,
-        first * g.z_shape + second * g.z * g.shape,
-        first * g.shape_shape + second * g.shape**2,
-    )
+def _measure(odds: Array, exposure: Array | None) -> tuple[Array, Array, Array]:
+    """Return `exposure` times minus the log distribution function, given the odds of exceeding."""
+    measure, below = np.log1p(odds), 1 / (1 + odds)
+    odds *= below
+    if exposure is not None:
+        measure *= exposure
+        odds *= exposure
+    return measure, odds, np.multiply(odds, below, out=below)
 
 
 def _from_lmoments(moments: Array, shape: Array) -> tuple[Array, Array]:
@@ -116,35 +107,39 @@ def _from_lmoments(moments: Array, shape: Array) -> tuple[Array, Array]:
 
 
 @stored_as("generalized logistic")
-class LogisticFamily(StandardFormFamily):
+class LogisticFamily(Family):
     """The law of Britain's Flood Estimation Handbook. Its shape is its L-skewness."""
 
     lowest_shape, highest_shape = -1.0, 1.0
 
-    def standard_log_density(self, z: Array, shape: Array) -> Derivatives:
-        """Return -(1 + shape) * g - 2 * log(1 + exp(-g))."""
-        g = _log_odds(z, shape)
-        odds_against = np.exp(-g.value)
-        beyond = odds_against / (1 + odds_against)
-        value = -(1 + shape) * g.value - 2 * np.log1p(odds_against)
-        held = _of_log_odds(g, value, 2 * beyond - (1 + shape), 2 * beyond * (beyond - 1))
-        return held._replace(
-            shape=held.shape - g.value,
-            z_shape=held.z_shape - g.z,
-            shape_shape=held.shape_shape - 2 * g.shape,
+    def log_density(
+        self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+    ) -> Pointwise:
+        """Return -log(scale) - (1 + shape) * g - 2 * log(1 + exp(-g))."""
+        own = (*predictors[:2], self.walled(predictors[2]))
+        return contributions(
+            _measure, y, own, weight, np.array(2.0) if weight is None else 2 * weight
         )
 
-    def quick_standard_log_density(self, z: Array, shape: Array) -> Array:
-        """Return its value in the precision of z."""
-        shape = reduced.off_zero(shape)
-        minus_g = reduced.quick_log1p(shape * z) * (-1 / shape)
-        return (1 + shape) * minus_g - 2 * np.log(1 + np.exp(minus_g))
+    def quick_log_density(
+        self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+    ) -> Array:
+        """Return its value, in the precision of y."""
+        location, log_scale, shape = *predictors[:2], reduced.off_zero(self.walled(predictors[2]))
+        minus_g = reduced.quick_log1p((y - location) * (shape * np.exp(-log_scale))) * (-1 / shape)
+        value = (1 + shape) * minus_g - 2 * np.log(1 + np.exp(minus_g)) - log_scale
+        return value if weight is None else np.where(weight > 0, weight * value, 0)
 
-    def standard_log_cdf(self, z: Array, shape: Array) -> Derivatives:
-        """Return -log(1 + exp(-g))."""
-        value = -np.logaddexp(0, -reduced.reduce(z, shape))
-        beyond = -np.expm1(value)
-        return _of_log_odds(_log_odds(z, shape), value, beyond, beyond * (beyond - 1))
+    def exponent_measure(
+        self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+    ) -> Pointwise:
+        """Return `exposure` times the log distribution function, -log(1 + exp(-g))."""
+        own = (*predictors[:2], self.walled(predictors[2]))
+        return contributions(_measure, y, own, ZERO, exposure, past_end_allowed=True)
+
+    def data_motion(self, y: Array, predictors: Sequence[Array]) -> list[Array]:
+        """Return the pivot, which holds g as it is."""
+        return reduced_gradient(y, predictors)
 
     def reduce(self, z: Array, shape: Array) -> Array:
         """Return the Gumbel value with the same probability."""

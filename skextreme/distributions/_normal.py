@@ -11,13 +11,12 @@ from scipy.special import log_ndtr, ndtri_exp
 from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics.averages import mean_size, weighted_mean
-from skextreme._numerics.derivatives import Derivatives
+from skextreme._numerics.derivatives import Derivatives, in_predictors
 from skextreme._numerics.likelihood import Rows
 from skextreme._numerics.pointwise import Pointwise, blank_arrays
 from skextreme.distributions import _starts as starts
 from skextreme.distributions._base import Distribution
 from skextreme.distributions._family import Family
-from skextreme.distributions._standard_form import in_predictors
 
 
 class Normal(Distribution):

@@ -1,5 +1,6 @@
 """The Pearson III law and its family, by the mean, standard deviation and skew."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -10,11 +11,12 @@ from scipy import special, stats
 from skextreme._base.storage import stored_as
 from skextreme._base.typing import Array
 from skextreme._numerics import pearson
-from skextreme._numerics.derivatives import Derivatives
+from skextreme._numerics.derivatives import Derivatives, in_predictors
 from skextreme._numerics.likelihood import Rows
+from skextreme._numerics.pointwise import Pointwise
 from skextreme.distributions import _starts as starts
 from skextreme.distributions._base import Distribution
-from skextreme.distributions._standard_form import StandardFormFamily
+from skextreme.distributions._family import Family
 
 
 class Pearson3(Distribution):
@@ -116,7 +118,7 @@ def _distinct_pairs(h: Array, shape: Array) -> tuple[Array, Array, Array]:
 
 @stored_as("pearson3", "sign")
 @dataclass(frozen=True)
-class PearsonFamily(StandardFormFamily):
+class PearsonFamily(Family):
     """Its shape is the skew of the user's own values: for minima, `sign` mirrors it too."""
 
     sign: float = 1.0
@@ -129,21 +131,59 @@ class PearsonFamily(StandardFormFamily):
             return in_skew
         return in_skew._replace(shape=-in_skew.shape, z_shape=-in_skew.z_shape)
 
-    def standard_log_density(self, z: Array, shape: Array) -> Derivatives:
-        """Return the log density."""
-        return self._in_shape(pearson.log_density(z, self.sign * shape))
+    def log_density(
+        self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+    ) -> Pointwise:
+        """Return the log likelihood."""
+        location, log_scale, shape = predictors
+        precision = np.exp(-log_scale)
+        z, shape = (y - location) * precision, self.walled(shape)
+        if weight is not None:
+            # Rows that do not count must not rule out any parameter value.
+            z = z * (weight > 0)
+            shape = shape if shape.shape[-1] == 1 else np.where(weight > 0, shape, 0.0)
+        standard = self._in_shape(pearson.log_density(z, self.sign * shape))
+        count = 1.0 if weight is None else weight
+        if weight is not None:
+            standard = Derivatives(*(weight * part for part in standard))
+        value, (in_location, in_scale, in_shape), information = in_predictors(
+            standard, z, precision
+        )
+        score = [in_location, in_scale - count, in_shape]
+        return Pointwise(value - count * log_scale, score, information)
 
-    def quick_standard_log_density(self, z: Array, shape: Array) -> Array:
-        """Return its value in the precision of z."""
-        return pearson.quick_log_density(z, self.sign * shape)
+    def quick_log_density(
+        self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+    ) -> Array:
+        """Return its value, in the precision of y."""
+        location, log_scale, shape = predictors
+        z = (y - location) * np.exp(-log_scale)
+        value = pearson.quick_log_density(z, self.sign * self.walled(shape)) - log_scale
+        return value if weight is None else np.where(weight > 0, weight * value, 0)
 
-    def standard_log_cdf(self, z: Array, shape: Array) -> Derivatives:
-        """Return the log distribution function."""
-        return self._in_shape(pearson.log_cdf_derivatives(z, self.sign * shape))
+    def exponent_measure(
+        self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
+    ) -> Pointwise:
+        """Return the log distribution function, at the rows that have exposure."""
+        location, log_scale, shape = predictors
+        precision = np.exp(-log_scale)
+        z, shape, wanted = np.broadcast_arrays(
+            (y - location) * precision, self.walled(shape), exposure is None or exposure > 0
+        )
+        found = np.array(
+            self._in_shape(pearson.log_cdf_derivatives(z[wanted], self.sign * shape[wanted]))
+        )
+        parts = np.zeros((len(found), *z.shape))
+        parts[:, wanted] = np.where(found[0] == 0, 0.0, found)
+        return in_predictors(Derivatives(*parts), z, precision)
 
-    def quantile_slope(self, z: Array, shape: Array) -> Array:
-        """Return it from two incomplete gamma functions a row, and not five."""
-        return self.sign * pearson.quantile_slope(z, self.sign * shape)
+    def data_motion(self, y: Array, predictors: Sequence[Array]) -> list[Array]:
+        """Return the pivot, without the quantile function."""
+        location, log_scale, shape = predictors
+        scale = np.exp(log_scale)
+        z = (y - location) / scale
+        dz_dshape = self.sign * pearson.quantile_slope(z, self.sign * shape)
+        return [np.ones_like(z), z * scale, dz_dshape * scale]
 
     def reduce(self, z: Array, shape: Array) -> Array:
         """Return the Gumbel value with the same probability."""
@@ -161,11 +201,17 @@ class PearsonFamily(StandardFormFamily):
         h, shape, places = _distinct_pairs(h, shape)
         return self._quantile(h, shape)[places]
 
+    def expand_gradient(self, h: Array, shape: Array) -> tuple[Array, Array]:
+        """Return its derivatives in h and in the shape."""
+        return self.expand_with_gradient(h, shape)[1:]
+
     def expand_with_gradient(self, h: Array, shape: Array) -> tuple[Array, Array, Array]:
-        """Return it with its derivatives in h and in the shape."""
+        """Return all three, since the log distribution function at the quantile is -exp(-h)."""
         h, shape, places = _distinct_pairs(h, shape)
         z = self._quantile(h, shape)
-        dz_dh, dz_dshape = self._implicit_gradient(z, h, shape)
+        measure = np.exp(-h)
+        in_z, in_skew = pearson.log_cdf_slopes(z, self.sign * shape, -measure)
+        dz_dh, dz_dshape = measure / in_z, -self.sign * in_skew / in_z
         return z[places], dz_dh[places], dz_dshape[places]
 
     def start(self, rows: Rows, size: int, attempt: int, ridge: Array) -> Array:
