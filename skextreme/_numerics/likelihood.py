@@ -43,6 +43,11 @@ def _across_draws(array: Array | None) -> Any:
     return None if array is None else array.astype(np.float32)[..., None]
 
 
+def blank_matrices(coef: Array) -> Array:
+    """Return (problem, coefficient, coefficient) zeros, laid out in memory as `coef` is."""
+    return np.zeros((*coef.shape, coef.shape[1]), order="F" if np.isfortran(coef) else "C")
+
+
 @lru_cache(maxsize=8)
 def ones_column(n_rows: int) -> Array:
     """Return a column that sums the rows of a piece."""
@@ -281,7 +286,7 @@ class Likelihood:
         self, coef: Array, series: Array, visit: Visitor | None = None
     ) -> tuple[Array, Array]:
         """Return those of the data alone."""
-        value, gradient = np.zeros(len(coef)), np.zeros(coef.shape)
+        value, gradient = np.zeros(len(coef)), np.zeros_like(coef, float)
         for number, group in enumerate(self.groups):
             for part, span in group.spans(len(series)):
                 rows = group.select(series[part], span)
@@ -301,8 +306,7 @@ class Likelihood:
         self, coef: Array, series: Array, visit: Visitor | None = None
     ) -> tuple[Array, Array, Array]:
         """Return the value, gradient and information of the data alone."""
-        n_problems, n_coef = coef.shape
-        information = np.zeros((n_problems, n_coef, n_coef))
+        information = blank_matrices(coef)
 
         def add(number: int, part: slice, span: slice, rows: Rows, point: Pointwise) -> None:
             if visit is not None:
@@ -316,7 +320,7 @@ class Likelihood:
 
         value, gradient = self.value_and_gradient(coef, series, add)
         # Predictors come in the order of their coefficients, so the upper triangle is whole.
-        np.copyto(information, information.swapaxes(1, 2), where=_lower_triangle(n_coef))
+        np.copyto(information, information.swapaxes(1, 2), where=_lower_triangle(coef.shape[1]))
         return value, gradient, information
 
     def __call__(

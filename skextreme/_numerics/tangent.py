@@ -3,7 +3,7 @@
 import numpy as np
 
 from skextreme._base.typing import Array
-from skextreme._numerics.likelihood import Likelihood, Rows, ones_column, pick
+from skextreme._numerics.likelihood import Likelihood, Rows, blank_matrices, ones_column, pick
 from skextreme._numerics.linalg import add_diagonal, solve_with_determinant
 from skextreme._numerics.pointwise import Pointwise
 
@@ -35,7 +35,7 @@ class TangentModel:
 
         `own` numbers each problem's series among this model's.
         """
-        parameter, jacobian = np.zeros(coef.shape), np.zeros((*coef.shape, coef.shape[1]))
+        parameter, jacobian = np.zeros_like(coef), blank_matrices(coef)
 
         def add(number: int, part: slice, span: slice, rows: Rows, point: Pointwise) -> None:
             assert rows.tangent is not None

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from skextreme._base.options import check_size
 from skextreme._base.typing import Array
@@ -77,6 +79,11 @@ class CoefficientErrors:
     def _over_information(self, vectors: Array) -> Array:
         return vectors @ inverse(self.information())
 
+    def variances(self, matrix: Any) -> Array:
+        """Return the (series, row) variances of ``matrix @ coef``, by the information alone."""
+        rows = matrix.toarray() if sparse.issparse(matrix) else matrix
+        return np.einsum("sri,ri->sr", self._over_information(rows), rows)
+
     def dependent_freedom(self) -> Array:
         """Return Takeuchi's count: dependent rows let each coefficient gain more by chance."""
         scores = self.scores()
@@ -119,6 +126,10 @@ class LevelErrors(CoefficientErrors):
 
     def _over_information(self, vectors: Array) -> Array:
         return self.inverse.solve(vectors)
+
+    def variances(self, matrix: Any) -> Array:
+        """Return them without filling in a sparse matrix."""
+        return self.inverse.variances(matrix)
 
     def root(self) -> Array:
         """Return R (series, coefficient, source), with R @ R.T the coefficients' covariance."""

@@ -171,8 +171,8 @@ class RegressionFit(ParametricFit):
 
     def variances(self, matrix: Any) -> Array:
         """Return the (series, row) variances of a sparse or dense ``matrix @ coef``."""
-        if isinstance(self.errors, LevelErrors) and self.groups is None and not self.by_moments:
-            return self.errors.inverse.variances(matrix)
+        if self.groups is None and not self.by_moments and not len(self.layout.penalties):
+            return self.errors.variances(matrix)
         root = self.coefficient_root()
         moves = matrix @ root.swapaxes(0, 1).reshape(self.layout.size, -1)
         return np.square(moves.reshape(len(moves), len(root), -1)).sum(axis=2).T

@@ -24,6 +24,14 @@ from skextreme.distributions._predictors import (
 from skextreme.distributions._rounded import Cell
 
 
+def _without_repeats(array: Array) -> Array:
+    """Cut to length 1 each axis along which nothing changes. A profile asks for one h often."""
+    for axis in np.flatnonzero(np.greater(array.shape, 1)).tolist():
+        if (array == (first := array.take([0], axis))).all():
+            array = first
+    return array
+
+
 class Units(NamedTuple):
     """The (series, 1) centre and spread by which a sample was standardised."""
 
@@ -162,7 +170,7 @@ class Scheme(ABC):
         scale, shape = bounded_exp(predictors[LOG_SCALE]), predictors[SHAPE]
         gradient = np.ones((4, *np.broadcast_shapes(h.shape, scale.shape)))
         with np.errstate(all="ignore"):
-            z, dz_dh, dz_dshape = self.family.expand_with_gradient(h, shape)
+            z, dz_dh, dz_dshape = self.family.expand_with_gradient(_without_repeats(h), shape)
             gradient[LOG_SCALE] = scale * z
             gradient[SHAPE] = scale * dz_dshape
             gradient[LOG_RATE] = scale * dz_dh

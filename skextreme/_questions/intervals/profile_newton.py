@@ -90,8 +90,7 @@ def _advance(path: ProfilePath, search: _Search) -> tuple[Array, Array]:
     paths, wanted = search.paths, search.target
     step = search.step / excess_over(path.step_limit, search.step)[:, None]
     coef = search.base + step
-    (value, gradient, information), canonical = path.evaluate(coef, paths, path.modified)
-    gradient, held = _across_paths(gradient), _across_paths(information)
+    (value, gradient, held), canonical = path.evaluate(coef, paths, path.modified)
     position, slope, hessian = path.position(coef, paths)
     direction = np.einsum("kij,kj->ki", search.covariance, slope)
     held += (_inner(gradient, direction) / _inner(slope, direction))[:, None, None] * hessian
