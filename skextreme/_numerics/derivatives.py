@@ -1,5 +1,6 @@
 """Functions that come with their first two derivatives."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -42,5 +43,9 @@ def series_terms(series: Polynomial) -> Array:
 
 def sum_series(terms: Array, x: Array) -> Array:
     """Return a series and its derivatives, along a new first axis."""
-    powers = np.vander(np.ravel(x), terms.shape[1], increasing=True)
-    return (terms @ powers.T).reshape(len(terms), *np.shape(x))
+    powers = np.ones((terms.shape[1], np.size(x)))
+    powers[1:] = np.ravel(x)
+    # np.vander does this along its short axis, ten times as slowly.
+    for lower, higher in pairwise(powers[1:]):
+        higher *= lower
+    return (terms @ powers).reshape(len(terms), *np.shape(x))

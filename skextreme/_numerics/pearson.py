@@ -56,15 +56,17 @@ def _trigamma(x: Array) -> Array:
     return far + (1 / np.add.outer(np.arange(_TRIGAMMA_STEPS), x) ** 2).sum(axis=0)
 
 
-def _stirling(skew: Array) -> list[Array]:
+def _stirling(skew: Array) -> Array:
     """Return that error at any skew, and its two derivatives in the skew."""
     near = np.abs(skew) < _STIRLING_REACH
     far = np.where(near, 1.0, skew)
     alpha = 4 / far**2
     first = alpha * (special.digamma(alpha) - np.log(alpha)) + 0.5
     second = alpha**2 * _trigamma(alpha) - alpha - 0.5
-    closed = (_stirling_error(alpha), -2 * first / far, (4 * second + 6 * first) / far**2)
-    return list(np.where(near, sum_series(_STIRLING_TERMS, skew), closed))
+    found = np.array([_stirling_error(alpha), -2 * first / far, (4 * second + 6 * first) / far**2])
+    if np.count_nonzero(near):
+        found[:, near] = sum_series(_STIRLING_TERMS, np.asarray(skew)[near])
+    return found
 
 
 def log_density(z: Array, skew: Array) -> Derivatives:

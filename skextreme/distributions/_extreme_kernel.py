@@ -5,18 +5,23 @@ With the reduced value h of `skextreme._numerics.reduced`, a row contributes
     weight * (-log(scale) - (1 + shape) * h) - measure(h).
 
 The measure is exposure * exp(-h), or for the logistic law exposure * log(1 + exp(-h)). The
-predictors are the location, the log scale and the shape. With t = 1 + shape * z,
+predictors are the location, the log scale and the shape, numbered 0 to 2. With t = 1 + shape * z,
+h falls with the first two, and rises with the third, at the rates
 
-    dh_dz       = 1 / t
-    dh_dshape   = (z / t - h) / shape
-    d2h_dshape2 = -((z / t)**2 + 2 * dh_dshape) / shape
-    dl_dh       = -measure'(h) - weight * (1 + shape).
+    in_location = 1 / (t * scale)
+    in_scale    = z / t
+    in_shape    = (z / t - h) / shape,
+
+and its second derivative in the shape is -((z / t)**2 + 2 * in_shape) / shape. The row's value
+falls with h at the rate
+
+    fall = weight * (1 + shape) + measure'(h).
 
 Writing h_i for the derivative of h in predictor i, and [.] for 1 if true, the chain rule gives
 
-    score_i        = dl_dh * h_i - weight * ([i is the log scale] + h * [i is the shape])
-    information_ij = measure''(h) * h_i * h_j - dl_dh * h_ij
-                     + weight * (h_i * [j is the shape] + h_j * [i is the shape]).
+    score_i        = -fall * h_i - weight * ([i = 1] + h * [i = 2])
+    information_ij = measure''(h) * h_i * h_j + fall * h_ij
+                     + weight * (h_i * [j = 2] + h_j * [i = 2]).
 
 The code reuses its buffers; tests/families/test_kernels.py has the same in plain form.
 """
@@ -38,57 +43,60 @@ _SERIES_REACH = 0.01
 # Of log(1 + x) / x.
 _SERIES = series_terms(Polynomial([(-1) ** k / (k + 1) for k in range(8)]))
 
-# (exp(-h), which it may overwrite; exposure) -> the measure, minus its slope, its curvature
+# (exp(-h), which it may overwrite; the exposure) -> the measure, minus its slope, its curvature
 Measure = Callable[[Array, Array | None], tuple[Array, Array, Array]]
 
 
-def _use_series(z: Array, shape: Array, h: Array, dh_dshape: Array, d2h_dshape2: Array) -> None:
-    """Overwrite h and its two shape derivatives where the shape is near zero."""
+def _use_series(deviation: Array, precision: Array, shape: Array, targets: Sequence[Array]) -> None:
+    """Overwrite -h and the two derivatives of h in the shape, where the shape is near zero."""
     small = np.abs(shape) < _SMALL_SHAPE
     if not np.count_nonzero(small):
         return
-    if shape.shape[-1] == 1:
-        where: tuple[Array, ...] = np.nonzero(np.broadcast_to(small[:, 0], len(z)))
-        shape = np.broadcast_to(shape, (len(z), 1))
-    else:
-        shape = np.broadcast_to(shape, z.shape)
-        where = np.nonzero(np.broadcast_to(small, z.shape))
-    z = z[where]
-    x = shape[where] * z
+    whole = deviation.shape
+    # Whole problems are quicker to pick out than their rows.
+    marks = small[:, 0] if shape.shape[-1] == 1 else small
+    where = np.nonzero(np.broadcast_to(marks, whole[: marks.ndim]))
+    z = deviation[where] * np.broadcast_to(precision, whole)[where]
+    x = np.broadcast_to(shape, whole)[where] * z
     near = np.abs(x) < _SERIES_REACH
-    power = z
-    for target, series in zip((h, dh_dshape, d2h_dshape2), sum_series(_SERIES, x)):
-        target[where] = np.where(near, power * series, target[where])
-        power = power * z
+    for target, factor, series in zip(targets, (-z, z * z, z * z * z), sum_series(_SERIES, x)):
+        target[where] = np.where(near, factor * series, target[where])
 
 
-def reduced_derivatives(z: Array, shape: Array, out: Array | None = None) -> Array:
-    """Return h, dh/dz, z * dh/dz, and the first two derivatives of h in the shape."""
-    out = np.empty((5, *np.broadcast(z, shape).shape)) if out is None else out
-    (h, dh_dz, z_dh_dz, dh_dshape, d2h_dshape2), inverse = out, 1 / shape
-    x = np.multiply(shape, z, out=z_dh_dz)
-    np.add(x, 1, out=dh_dz)
-    np.divide(1, dh_dz, out=dh_dz)
-    np.log1p(x, out=h)
-    h *= inverse
-    np.multiply(z, dh_dz, out=z_dh_dz)
-    np.subtract(z_dh_dz, h, out=dh_dshape)
-    dh_dshape *= inverse
-    np.square(z_dh_dz, out=d2h_dshape2)
-    d2h_dshape2 += dh_dshape
-    d2h_dshape2 += dh_dshape
-    d2h_dshape2 *= -inverse
-    _use_series(z, shape, h, dh_dshape, d2h_dshape2)
+def _reduce(deviation: Array, log_scale: Array, shape: Array, out: Array) -> Array:
+    """Fill `out` with -h, the three rates of h, and its second derivative in the shape."""
+    minus_h, in_location, in_scale, in_shape, in_shape_twice = out
+    precision = np.exp(-log_scale)
+    if not np.count_nonzero(shape):
+        # The Gumbel and exponential laws need only the series' first terms.
+        z = np.multiply(deviation, precision, out=in_scale)
+        minus_h[...], in_location[...], in_shape[...] = -z, precision, z * z / -2
+        np.multiply(in_shape, -4 / 3 * z, out=in_shape_twice)
+        return out
+    inverse = 1 / shape
+    x = np.multiply(deviation, shape * precision, out=in_location)
+    np.log1p(x, out=minus_h)
+    minus_h *= -inverse
+    x += 1
+    np.divide(precision, x, out=in_location)
+    np.multiply(deviation, in_location, out=in_scale)
+    np.add(in_scale, minus_h, out=in_shape)
+    in_shape *= inverse
+    np.square(in_scale, out=in_shape_twice)
+    in_shape_twice += in_shape
+    in_shape_twice += in_shape
+    in_shape_twice *= -inverse
+    _use_series(deviation, precision, shape, (minus_h, in_shape, in_shape_twice))
     return out
 
 
 def reduced_gradient(y: Array, predictors: Sequence[Array]) -> list[Array]:
     """Return how a value moves with each predictor when its reduced value is held fixed."""
     location, log_scale, shape = predictors
-    scale = np.exp(log_scale)
-    z = (y - location) / scale
-    _, dh_dz, _, dh_dshape, _ = reduced_derivatives(z, shape)
-    return [np.ones_like(z), z * scale, -dh_dshape * scale / dh_dz]
+    block = blank_arrays(6, y, *predictors)
+    deviation = np.subtract(y, location, out=block[5])
+    _, in_location, _, in_shape, _ = _reduce(deviation, log_scale, shape, block[:5])
+    return [np.ones_like(deviation), deviation, -in_shape / in_location]
 
 
 def _exponential(odds: Array, exposure: Array | None) -> tuple[Array, Array, Array]:
@@ -108,62 +116,57 @@ def contributions(
     """Return the rows' contributions, with their derivatives."""
     # Arrays are reused in place: memory traffic, not arithmetic, sets the solver's speed.
     location, log_scale, shape = predictors
-    precision = np.exp(-log_scale)
     block = blank_arrays(11, y, *predictors)
-    z, dl_dh, value, scale_score, shape_score, mixed = block[5:]
-    np.subtract(y, location, out=z)
-    z *= precision
+    deviation, fall, value, scale_score, shape_score, with_shape = block[5:]
+    np.subtract(y, location, out=deviation)
     count = 1.0 if weight is None else weight
     if weight is not None:
         # Rows that do not count must not rule out any parameter value.
         live = weight > 0 if exposure is None or exposure is weight else weight + exposure > 0
         if past_end_allowed:
-            live = live & ~((shape * z <= -1) & (shape <= 0))
+            live = live & ~((shape * deviation <= -np.exp(log_scale)) & (shape <= 0))
             exposure = exposure * live
-        z *= live
+        deviation *= live
         if shape.shape[-1] > 1:
             shape = np.where(live, shape, 0.5)
-    h, dh_dz, z_dh_dz, dh_dshape, d2h_dshape2 = reduced_derivatives(z, shape, block[:5])
-
-    measure, intensity, curvature = measure_of(np.exp(np.negative(h, out=z), out=z), exposure)
+    minus_h, in_location, in_scale, in_shape, in_shape_twice = _reduce(
+        deviation, log_scale, shape, block[:5]
+    )
+    measure, intensity, curvature = measure_of(np.exp(minus_h, out=deviation), exposure)
     # The likelihood is unbounded below a shape of -1.
-    power = count * np.where(shape > -1, -1 - shape, np.nan)
-    np.add(intensity, power, out=dl_dh)
-    np.multiply(h, power, out=value)
+    power = count * np.where(shape > -1, 1 + shape, np.nan)
+    np.subtract(power, intensity, out=fall)
+    np.multiply(minus_h, power, out=value)
     value -= measure
     value -= count * log_scale
 
-    np.multiply(dl_dh, z_dh_dz, out=scale_score)
-    np.subtract(-count, scale_score, out=scale_score)
-    np.multiply(dl_dh, dh_dshape, out=shape_score)
-    shape_score -= h if weight is None else weight * h
-    # The information of the shape with the location is this times dh_dz / scale.
-    np.multiply(curvature, dh_dshape, out=mixed)
-    shape_shape = np.add(mixed, 2 * count, out=h)
-    shape_shape *= dh_dshape
-    d2h_dshape2 *= dl_dh
-    shape_shape -= d2h_dshape2
-    np.subtract(scale_score, mixed, out=mixed)
-    # And that of the log scale with the location is this times the same.
-    cross = np.multiply(curvature, z_dh_dz, out=dh_dshape)
-    dl_dlocation = np.multiply(dl_dh, dh_dz, out=d2h_dshape2)
-    cross -= dl_dlocation
-    dl_dlocation *= -precision
-    dh_dz *= precision
-    # From here on, the buffer of dl_dh builds the information of the location.
-    dl_dh *= shape
-    dl_dh += curvature
-    dl_dh *= dh_dz
-    dl_dh *= dh_dz
+    np.multiply(fall, in_scale, out=scale_score)
+    scale_score -= count
+    np.multiply(fall, in_shape, out=shape_score)
+    np.subtract(minus_h if weight is None else weight * minus_h, shape_score, out=shape_score)
+    np.multiply(curvature, in_shape, out=with_shape)
+    shape_shape = np.add(with_shape, 2 * count, out=minus_h)
+    shape_shape *= in_shape
+    in_shape_twice *= fall
+    shape_shape += in_shape_twice
+    location_score = np.multiply(fall, in_location, out=in_shape_twice)
+
+    # The information of the location or the log scale is its own rate times one of these three.
+    np.subtract(scale_score, with_shape, out=with_shape)
+    with_location = np.multiply(fall, -shape, out=in_shape)
+    with_location += curvature
+    with_scale = np.multiply(with_location, in_scale, out=curvature)
+    with_scale += fall
+    with_location *= in_location
     information = {
-        (0, 0): dl_dh,
-        (0, 1): np.multiply(dh_dz, cross, out=curvature),
-        (0, 2): np.multiply(dh_dz, mixed, out=dh_dz),
-        (1, 1): np.multiply(z_dh_dz, cross, out=cross),
-        (1, 2): np.multiply(z_dh_dz, mixed, out=mixed),
+        (0, 0): np.multiply(in_location, with_location, out=with_location),
+        (0, 1): np.multiply(in_location, with_scale, out=fall),
+        (0, 2): np.multiply(in_location, with_shape, out=in_location),
+        (1, 1): np.multiply(in_scale, with_scale, out=with_scale),
+        (1, 2): np.multiply(in_scale, with_shape, out=with_shape),
         (2, 2): shape_shape,
     }
-    return Pointwise(value, (dl_dlocation, scale_score, shape_score), information)
+    return Pointwise(value, (location_score, scale_score, shape_score), information)
 
 
 def extreme(

@@ -7,13 +7,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import optimize, stats
+from scipy import optimize, special, stats
 
 from skextreme._model.schemes.blocks import Blocks
+from skextreme._numerics.pearson import _trigamma
 from skextreme._numerics.pinball import smooth_quantile
 from skextreme.distributions._extreme_kernel import exponent_measure, extreme
 from skextreme.distributions._gev import GEVFamily
 from skextreme.distributions._lmoments import lmoments
+from skextreme.distributions._logistic import LogisticFamily
 from skextreme.distributions._normal import NormalFamily
 from skextreme.distributions._pareto import exponential
 from skextreme.distributions._poisson import poisson
@@ -58,6 +60,7 @@ def test_other_derivatives(family, point):
 def test_derivatives_beyond_the_end_point():
     point = np.array([-0.5, -0.7, -0.4])
     assert_derivatives(exponent_measure, Y, point)
+    assert_derivatives(LogisticFamily().exponent_measure, Y, point)
     assert_derivatives(partial(soft_end, extreme), Y, point, [np.full((1, 4), 0.3)])
 
 
@@ -66,6 +69,40 @@ def test_a_shape_that_passes_through_zero_along_the_rows():
     with np.errstate(all="ignore"):
         value = extreme(Y, [np.zeros((1, 1)), np.zeros((1, 1)), shape], None, None).value
     assert_allclose(value, stats.genextreme.logpdf(Y, -shape), rtol=1e-12)
+
+
+@pytest.mark.parametrize("density", [extreme, LogisticFamily().log_density])
+def test_a_shape_of_zero_alone_is_as_among_other_shapes(density):
+    location, log_scale, shapes = np.full((2, 1), 0.3), np.full((2, 1), 0.2), np.c_[[0.0, 0.1]]
+    alone = density(Y, [location[:1], log_scale[:1], shapes[:1]], WEIGHT, WEIGHT)
+    with np.errstate(all="ignore"):
+        among = density(Y, [location, log_scale, shapes], WEIGHT, WEIGHT)
+    assert_allclose(alone.value, among.value[:1], rtol=1e-14)
+    assert_allclose(alone.score, np.array(among.score)[:, :1], rtol=1e-14)
+    for pair, expected in among.information.items():
+        assert_allclose(alone.information[pair], expected[:1], rtol=1e-13)
+
+
+def test_the_logistic_distribution_function_is_undefined_at_any_rows_wild_shape():
+    shape, zero = np.array([[0.2, 1.0, -1.0, -0.9]]), np.zeros((1, 1))
+    with np.errstate(all="ignore"):
+        value = LogisticFamily().exponent_measure(Y, [zero, zero, shape], zero, zero + 1).value
+    assert_allclose(value[0], [stats.fisk.logcdf(1 + 0.2 * Y[0, 0], 5), np.nan, np.nan, 0])
+
+
+def test_trigamma_against_scipy():
+    x = np.geomspace(1e-4, 1e4, 200)
+    assert_allclose(_trigamma(x), special.polygamma(1, x), rtol=1e-14)
+
+
+@pytest.mark.parametrize("family", [GEVFamily(), LogisticFamily(), NormalFamily()], ids=repr)
+@pytest.mark.parametrize("intensities", [[[-4.0] * 3] * 2, [[-4, -4, -2.0]] * 2, [[-4.0], [-1]]])
+def test_repeated_levels_are_those_asked_for_one_by_one(family, intensities):
+    law, point = Blocks(family, 1.0), np.array([1, 0.3, 0.1, 0.5])
+    levels, gradient = law.level_with_gradient(np.array(intensities), point[:, None, None])
+    for place, intensity in np.ndenumerate(intensities):
+        assert_allclose(levels[place], law.level(intensity, point))
+        assert_allclose(gradient[:, place[0], place[1]], law.level_gradient(intensity, point))
 
 
 @pytest.mark.parametrize("family", [GEVFamily(), NormalFamily()], ids=repr)
