@@ -51,6 +51,24 @@ CASES = {
         (-0.7, 0.5),
         1,
     ),
+    "linear shape": (
+        sx.GEVRegressor(shape="linear"),
+        lambda x, shape: GEV(30 + 5 * x, 8, shape + 0.1 * x),
+        (-0.3, 0.1),
+        1,
+    ),
+    "local scale, given bandwidth": (
+        sx.LocalLikelihoodGEV(0.35),
+        lambda x, shape: GEV(30 + 5 * x, 8, shape),
+        (-0.2, 0.2),
+        1,
+    ),
+    "local shape, given bandwidth": (
+        sx.LocalLikelihoodGEV(0.35, local=("location", "scale", "shape")),
+        lambda x, shape: GEV(30 + 5 * x, 8, shape),
+        (-0.2, 0.2),
+        1,
+    ),
     "L-moments": (
         sx.GEVRegressor(method="lmoments"),
         lambda x, shape: GEV(30 + 5 * x, 8, shape),

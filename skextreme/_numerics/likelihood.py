@@ -180,7 +180,7 @@ class Rows:
 
     Only r* intervals need `motion` and `tangent`. The first takes the rows and the estimate, and
     gives how the data move with each predictor there, their probabilities held. The second takes
-    the rows, other coefficients, and the log density at those.
+    the rows, other coefficients, and the log density at those. Rows that hold no data have neither.
     """
 
     log_density: LogDensity

@@ -10,11 +10,12 @@ from skextreme._numerics.pointwise import Pointwise
 
 def _motion(group: Rows, best: Array, series: Array) -> list[Array | None]:
     """Return how the (series, row) data move with each predictor; None if one for one."""
+    if group.motion is None:
+        return []
     motion = np.zeros((len(group.predictors[:4]), len(series), group.y.shape[1]))
     for part, span in group.spans(len(series)):
         rows = group.select(series[part], span)
-        assert rows.motion is not None
-        for target, move in zip(motion, rows.motion(rows, best[part])):
+        for target, move in zip(motion, group.motion(rows, best[part])):
             target[part, span] = move
     return [None if (move == 1).all() else move for move in motion]
 
@@ -38,7 +39,8 @@ class TangentModel:
         parameter, jacobian = np.zeros_like(coef), blank_matrices(coef)
 
         def add(number: int, part: slice, span: slice, rows: Rows, point: Pointwise) -> None:
-            assert rows.tangent is not None
+            if rows.tangent is None:
+                return
             slope, mixed = rows.tangent(rows, coef[part], point)
             ones = ones_column(rows.y.shape[1])
             for left, motion in zip(rows.predictors, self._motion[number]):

@@ -35,6 +35,8 @@ _COLLAPSED = 1.0
 # The rougher curve may dip below the fitted one by this over the dip's standard error, both in
 # units of one extreme's noise: by a third at a short record's end, and by about one within it.
 _DEEPEST_DIP = 0.15
+# A local shape's bend of up to this many standard errors may be noise.
+_CHANCE_BEND = 4.0
 # The information has a pole at a shape of -0.5, and soars for heavy tails. A straight tilt with
 # its slope beyond these shapes would overshoot.
 _TILTED_SHAPES = (-0.25, 0.25)
@@ -205,8 +207,36 @@ class LocalErrors:
 
     def _scale_bias(self, covariates: Covariates) -> Array:
         """Return how far too small a local scale is where the location follows the noise."""
-        bias = np.zeros((4, 1, len(covariates), 1))
-        bias[LOG_SCALE, 0, :, 0] = self._leverage(covariates) / 2
+        return self._leverage(covariates) / 2
+
+    def _shape_bias(self, covariates: Covariates) -> Array:
+        """Return the way from a local shape to its own line, as far as noise could have bent it.
+
+        In a window's few extremes, the shape strays much further than its information says.
+        """
+        data, (inside, offsets) = self.fit.data, self.fit.inside(covariates)
+        lines = self._lines(data.points[0])
+        line = Predictor(slice(0, lines.shape[1]), lines)
+        coef = line.least_squares(self.curves[-1], data.weight, 0.0)
+        way = coef @ self._lines(inside + offsets)[0] - self.fit.own(inside, offsets)[-1]
+        noise = np.linalg.norm(self._own_factor(inside, offsets, True)[:, -1], axis=1)
+        return np.clip(way[0], -_CHANCE_BEND * noise, _CHANCE_BEND * noise)
+
+    @cached_property
+    def _biases(self) -> dict[int, Callable[[Covariates], Array]]:
+        """The predictors that windows bias, each with how far."""
+        varying, biases = self.fit.varying() if self.fit.widened else set(), {}
+        if {LOCATION, LOG_SCALE} <= varying:
+            biases[LOG_SCALE] = self._scale_bias
+        if SHAPE in varying:
+            biases[SHAPE] = self._shape_bias
+        return biases
+
+    def _bias(self, covariates: Covariates) -> Array:
+        """Return them as (4, 1, row, source)."""
+        bias = np.zeros((4, 1, len(covariates), len(self._biases)))
+        for source, (index, size) in enumerate(self._biases.items()):
+            bias[index, 0, :, source] = size(covariates)
         return bias
 
     def _tilt(self, means: Array) -> Array:
@@ -249,7 +279,6 @@ class LocalErrors:
         coef[0, intercepts] = means
         if fit.widened:
             tilt[0, intercepts] = self._tilt(means)
-        scale_is_biased = fit.widened and {LOCATION, LOG_SCALE} <= fit.varying()
         # A ceiling steadies the estimate. It is no knowledge, so it must not shorten the limits.
         priors = [] if isinstance(model.prior, ShapeCeiling) else model.priors
         return ProfileProblem(
@@ -260,6 +289,6 @@ class LocalErrors:
             intercepts[-1],
             (family.lowest_shape, family.highest_shape),
             other_errors=self._factor,
-            bias=self._scale_bias if scale_is_biased else None,
+            bias=self._bias if self._biases else None,
             predictors=None if self._rougher is None else self._profiled_predictors,
         ).recentred(tilt)

@@ -4,7 +4,7 @@ Tie the question's value to an anchor with a spring, and maximise. Wherever that
 likelihood's gradient is parallel to the question's, so the point lies exactly on the profile.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from skextreme._numerics.linalg import inverse, inverse_with_determinant
 from skextreme._numerics.newton import Maxima, maximize
 from skextreme._numerics.tangent import TangentModel
 from skextreme._questions.intervals.question import Question
+from skextreme._questions.intervals.shape_wall import with_shape_wall
 
 # The spring's constant, in units of the information on the question: stiff enough to hold a path
 # where the profile is convex, and soft enough for Newton's method.
@@ -25,8 +26,6 @@ LARGEST_CORRECTION = 2
 _COMPRESSION = 0.4
 # The step of the finite differences, in standard errors.
 _NUDGE = 1e-5
-# The wall stands this far inside a limit of the shape, where the likelihood is still smooth.
-_WALL_MARGIN = 0.05
 # Near an end point, a log probability's standard error grows without bound, and is no measure of
 # its interval. Its positions then take this unit...
 _LARGEST_LOG_UNIT = 3.0
@@ -36,18 +35,6 @@ _AT_THE_END_POINT = 100.0
 _ADRIFT, _TETHER = 1e7, 1e-5
 # The moves, in standard errors, that are tried to get there.
 _MOVES_INSIDE = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6)
-
-
-@dataclass(frozen=True)
-class _ShapeWall:
-    """Stops a path short of a limit of the shape, where it would have no interior maximum."""
-
-    limits: tuple[float, float]
-
-    def __call__(self, shape: Array) -> tuple[Array, Array, Array]:
-        inward = shape.clip(self.limits[0] + _WALL_MARGIN, self.limits[1] - _WALL_MARGIN) - shape
-        depth = np.abs(inward)
-        return -1e5 * depth * inward**2, 3e5 * depth * inward, 6e5 * depth
 
 
 class ProfilePath:
@@ -71,15 +58,10 @@ class ProfilePath:
     ) -> None:
         self.question, self.series, self.setting = question, series, setting
         self.predictors, self.jacobian = predictors, jacobian
-        self.likelihood, self.step_limit = problem.likelihood, problem.step_limit
-        self.penalised = self.likelihood.penalty is not None or bool(self.likelihood.priors)
+        (self.likelihood, walled), self.step_limit = with_shape_wall(problem), problem.step_limit
+        self.penalised = self.likelihood.penalty is not None or bool(problem.likelihood.priors)
         #: Whether a wall or a tether acts at the maximum, and so lessens `std_error`.
-        self.restrained = np.zeros(len(series), bool)
-        if problem.shape_position is not None:
-            wall = _ShapeWall(problem.shape_limits)
-            priors = [*self.likelihood.priors, (problem.shape_position, wall)]
-            self.likelihood = replace(self.likelihood, priors=priors)
-            self.restrained = wall(problem.coef[series, problem.shape_position])[2] > 0
+        self.restrained = walled[series]
         self.best, self._correction_slope = problem.coef[series], problem.correction_slope
         if problem.origin is not None:
             move = self.best - problem.origin[series]
