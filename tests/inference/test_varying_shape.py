@@ -17,13 +17,17 @@ EVERY_ROW_A_PEAK = {"threshold": 0.0, "observations_per_year": 1, "run_length": 
 def held_at(level, y):
     """Maximise by scipy, with the last 100-year level held, and shapes of -0.95 or more."""
 
-    def cost(points):
-        scale, first, last = points[..., None]
-        location = level - stats.genextreme.isf(0.01, -last, scale=scale)
-        shape = first + (last - first) * X[:, 0]
-        return -stats.genextreme.logpdf(y, -shape, location, scale).clip(-1e3).sum(axis=-1)
+    shapes = np.linspace(-0.95, 5, 6000)
+    heights = stats.genextreme.isf(0.01, -shapes)
 
-    bounds, settings = [(1, 12), (-0.95, 1), (-0.95, 3)], {"updating": "deferred", "polish": False}
+    def cost(points):
+        scale, first, location = points[..., None]
+        last = np.interp((level - location) / scale, heights, shapes)
+        shape = first + (last - first) * X[:, 0]
+        with np.errstate(over="ignore"):
+            return -stats.genextreme.logpdf(y, -shape, location, scale).clip(-1e3).sum(axis=-1)
+
+    bounds, settings = [(1, 12), (-0.95, 1), (20, 40)], {"updating": "deferred", "polish": False}
     return optimize.differential_evolution(
         cost, bounds, seed=0, tol=1e-5, vectorized=True, **settings
     )
@@ -60,12 +64,3 @@ def test_upper_limits_are_neither_lost_nor_cut_short(model, law):
     reach = ((found.upper - found.level) / found.std_error)[0, fitted, 0]
     assert np.isfinite(reach).all()
     assert reach.min() > 1
-
-
-@pytest.mark.slow
-def test_a_local_shapes_upper_limit_is_seldom_too_low_in_the_last_year():
-    x, law = np.linspace(0, 1, 200)[:, None], GEV(30, 4, 0.0)
-    model = sx.LocalLikelihoodGEV(0.25, local=("location", "scale", "shape"))
-    batch = sx.BatchRegressor(model).fit(x, law.rvs((200, 80), 0))
-    upper = sx.return_levels(batch, x[-1:], 100, confidence=0.95).upper
-    assert np.sum(upper < law.return_level(100)) <= stats.binom.isf(0.01, 80, 0.025)

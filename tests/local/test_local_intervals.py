@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import stats
 
 import skextreme as sx
 from skextreme.datasets import load_venice
@@ -68,3 +69,19 @@ def test_the_allowance_for_bends_does_not_cut_off_a_heavy_tail(local_data):
     model = sx.LocalLikelihoodGEV().fit(record[["year"]], record.prcp_mm)
     levels = sx.return_levels(model, record[["year"]][-2:], 100, confidence=0.95)
     assert (levels.upper > 1.2 * levels.level).all()
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("n", "local", "replicates"),
+    [(60, ("location", "scale"), 300), (200, ("location", "scale", "shape"), 80)],
+)
+def test_at_a_given_bandwidth_the_last_upper_limit_is_seldom_too_low(n, local, replicates):
+    x, law = np.linspace(0, 1, n)[:, None], GEV(30, 4, -0.1)
+    batch = sx.BatchRegressor(sx.LocalLikelihoodGEV(0.3, local=local))
+    found = sx.return_levels(
+        batch.fit(x, law.rvs((n, replicates), 0)), x[-1:], 100, confidence=0.95
+    )
+    too_low = np.sum(found.upper < law.return_level(100))
+    assert too_low <= stats.binom.isf(0.01, replicates, 0.025)

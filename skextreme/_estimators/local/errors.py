@@ -7,7 +7,7 @@ held, and intervals rest on that rougher curve.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -35,8 +35,10 @@ _COLLAPSED = 1.0
 # The rougher curve may dip below the fitted one by this over the dip's standard error, both in
 # units of one extreme's noise: by a third at a short record's end, and by about one within it.
 _DEEPEST_DIP = 0.15
-# A local shape's bend of up to this many standard errors may be noise.
+# A local scale's or shape's bend of up to this many standard errors may be noise.
 _CHANCE_BEND = 4.0
+# The scale's allowance for that sets in between these leverages. Fuller windows need none.
+_THINNING_WINDOWS = (0.01, 0.04)
 # The information has a pole at a shape of -0.5, and soars for heavy tails. A straight tilt with
 # its slope beyond these shapes would overshoot.
 _TILTED_SHAPES = (-0.25, 0.25)
@@ -205,31 +207,36 @@ class LocalErrors:
         variances = (self._own_factor(inside, 0 * inside, True)[:, self.first] ** 2).sum(axis=1)
         return np.minimum(variances * self._information(inside), _MOST_LEVERAGE)
 
-    def _scale_bias(self, covariates: Covariates) -> Array:
-        """Return how far too small a local scale is where the location follows the noise."""
-        return self._leverage(covariates) / 2
+    def _way_to_line(self, name: str, covariates: Covariates) -> Array:
+        """Return the way from a local parameter to its own line, as far as noise could bend it.
 
-    def _shape_bias(self, covariates: Covariates) -> Array:
-        """Return the way from a local shape to its own line, as far as noise could have bent it.
-
-        In a window's few extremes, the shape strays much further than its information says.
+        In a window's few extremes, a scale or shape strays further than its information says.
         """
         data, (inside, offsets) = self.fit.data, self.fit.inside(covariates)
-        lines = self._lines(data.points[0])
+        k, lines = self.family.parameters.index(name), self._lines(data.points[0])
         line = Predictor(slice(0, lines.shape[1]), lines)
-        coef = line.least_squares(self.curves[-1], data.weight, 0.0)
-        way = coef @ self._lines(inside + offsets)[0] - self.fit.own(inside, offsets)[-1]
-        noise = np.linalg.norm(self._own_factor(inside, offsets, True)[:, -1], axis=1)
+        coef = line.least_squares(self.curves[k], data.weight, 0.0)
+        way = coef @ self._lines(inside + offsets)[0] - self.fit.own(inside, offsets)[k]
+        noise = np.linalg.norm(self._own_factor(inside, offsets, True)[:, k], axis=1)
         return np.clip(way[0], -_CHANCE_BEND * noise, _CHANCE_BEND * noise)
+
+    def _scale_bias(self, covariates: Covariates) -> Array:
+        """Return how far too small a local scale is where the location follows the noise."""
+        leverage = self._leverage(covariates)
+        if self._rougher is not None:
+            return leverage / 2
+        dip = np.maximum(self._way_to_line("scale", covariates), 0)
+        return leverage / 2 + dip * np.interp(leverage, _THINNING_WINDOWS, (0, 1))
 
     @cached_property
     def _biases(self) -> dict[int, Callable[[Covariates], Array]]:
         """The predictors that windows bias, each with how far."""
-        varying, biases = self.fit.varying() if self.fit.widened else set(), {}
+        varying = self.fit.varying() if self.fit.widened else set()
+        biases: dict[int, Callable[[Covariates], Array]] = {}
         if {LOCATION, LOG_SCALE} <= varying:
             biases[LOG_SCALE] = self._scale_bias
         if SHAPE in varying:
-            biases[SHAPE] = self._shape_bias
+            biases[SHAPE] = partial(self._way_to_line, "shape")
         return biases
 
     def _bias(self, covariates: Covariates) -> Array:
