@@ -13,7 +13,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import skextreme as sx
-from skextreme.distributions import GEV, GPD, LogPearson3, Pearson3
+from skextreme.distributions import GEV, GPD, LogPearson3, Normal, Pearson3
 
 sys.path.append(str(Path(__file__).parents[1]))
 from _tools import arguments, check, coverage, header, row
@@ -67,6 +67,18 @@ CASES = {
         sx.LocalLikelihoodGEV(0.35, local=("location", "scale", "shape")),
         lambda x, shape: GEV(30 + 5 * x, 8, shape),
         (-0.2, 0.2),
+        1,
+    ),
+    "local GPD, given bandwidth": (
+        sx.LocalLikelihoodGPD(bandwidth=0.35, **EVERY_ROW_A_PEAK),
+        lambda x, shape: GPD(0, 1 + x, shape, rate=1),
+        (-0.3, 0.1),
+        1,
+    ),
+    "local Gaussian, given bandwidth": (
+        sx.LocalLikelihoodGaussian(0.35),
+        lambda x, shape: Normal(30 + 5 * x, 8),
+        (0.0,),
         1,
     ),
     "L-moments": (

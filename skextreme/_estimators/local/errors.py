@@ -7,7 +7,7 @@ held, and intervals rest on that rougher curve.
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -220,30 +220,19 @@ class LocalErrors:
         noise = np.linalg.norm(self._own_factor(inside, offsets, True)[:, k], axis=1)
         return np.clip(way[0], -_CHANCE_BEND * noise, _CHANCE_BEND * noise)
 
-    def _scale_bias(self, covariates: Covariates) -> Array:
-        """Return how far too small a local scale is where the location follows the noise."""
-        leverage = self._leverage(covariates)
-        if self._rougher is not None:
-            return leverage / 2
-        dip = np.maximum(self._way_to_line("scale", covariates), 0)
-        return leverage / 2 + dip * np.interp(leverage, _THINNING_WINDOWS, (0, 1))
-
-    @cached_property
-    def _biases(self) -> dict[int, Callable[[Covariates], Array]]:
-        """The predictors that windows bias, each with how far."""
-        varying = self.fit.varying() if self.fit.widened else set()
-        biases: dict[int, Callable[[Covariates], Array]] = {}
-        if {LOCATION, LOG_SCALE} <= varying:
-            biases[LOG_SCALE] = self._scale_bias
-        if SHAPE in varying:
-            biases[SHAPE] = partial(self._way_to_line, "shape")
-        return biases
-
     def _bias(self, covariates: Covariates) -> Array:
-        """Return them as (4, 1, row, source)."""
-        bias = np.zeros((4, 1, len(covariates), len(self._biases)))
-        for source, (index, size) in enumerate(self._biases.items()):
-            bias[index, 0, :, source] = size(covariates)
+        """Return (4, 1, row, source): how far the scale, and then the shape, may be off."""
+        bias, varying = np.zeros((4, 1, len(covariates), 2)), self.fit.varying()
+        if LOG_SCALE in varying:
+            leverage = self._leverage(covariates)
+            if LOCATION in varying:
+                # A local scale is too small where the location follows the noise.
+                bias[LOG_SCALE, 0, :, 0] = leverage / 2
+            if self._rougher is None:
+                dip = np.maximum(self._way_to_line("scale", covariates), 0)
+                bias[LOG_SCALE, 0, :, 0] += dip * np.interp(leverage, _THINNING_WINDOWS, (0, 1))
+        if SHAPE in varying:
+            bias[SHAPE, 0, :, 1] = self._way_to_line("shape", covariates)
         return bias
 
     def _tilt(self, means: Array) -> Array:
@@ -296,6 +285,6 @@ class LocalErrors:
             intercepts[-1],
             (family.lowest_shape, family.highest_shape),
             other_errors=self._factor,
-            bias=self._bias if self._biases else None,
+            bias=self._bias if fit.widened else None,
             predictors=None if self._rougher is None else self._profiled_predictors,
         ).recentred(tilt)
