@@ -7,7 +7,7 @@ from scipy import stats
 
 import skextreme as sx
 from skextreme.datasets import load_venice
-from skextreme.distributions import GEV
+from skextreme.distributions import GEV, Normal
 
 VENICE = load_venice()
 YEARS, ENDS = VENICE.year[:, None], [[1931], [1956], [1981]]
@@ -71,17 +71,37 @@ def test_the_allowance_for_bends_does_not_cut_off_a_heavy_tail(local_data):
     assert (levels.upper > 1.2 * levels.level).all()
 
 
+def test_a_gaussian_line_has_the_exact_limits_of_least_squares():
+    x = np.linspace(0, 1, 30)[:, None]
+    y = Normal(3 * x[:, 0], 2).rvs(random_state=0)
+    model = sx.LocalLikelihoodGaussian(np.inf, local="location").fit(x, y)
+    found = sx.return_levels(model, x[-1:], 100, confidence=0.95)
+    line = np.c_[np.ones(30), x]
+    coef, (squares,), *_ = np.linalg.lstsq(line, y, rcond=None)
+    error = np.sqrt(line[-1] @ np.linalg.solve(line.T @ line, line[-1]))
+    t = stats.nct(28, stats.norm.isf(0.01) / error).ppf([0.025, 0.975])
+    expected = line[-1] @ coef + t * error * np.sqrt(squares / 28)
+    assert_allclose([found.lower.item(), found.upper.item()], expected, rtol=5e-3)
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
-    ("n", "local", "replicates"),
-    [(60, ("location", "scale"), 300), (200, ("location", "scale", "shape"), 80)],
+    ("model", "law", "n", "replicates"),
+    [
+        (sx.LocalLikelihoodGEV(0.3), GEV(30, 4, -0.1), 60, 300),
+        (
+            sx.LocalLikelihoodGEV(0.3, local=("location", "scale", "shape")),
+            GEV(30, 4, -0.1),
+            200,
+            80,
+        ),
+        (sx.LocalLikelihoodGaussian(0.3), Normal(30, 4), 60, 100),
+    ],
+    ids=["scale", "shape", "gaussian"],
 )
-def test_at_a_given_bandwidth_the_last_upper_limit_is_seldom_too_low(n, local, replicates):
-    x, law = np.linspace(0, 1, n)[:, None], GEV(30, 4, -0.1)
-    batch = sx.BatchRegressor(sx.LocalLikelihoodGEV(0.3, local=local))
-    found = sx.return_levels(
-        batch.fit(x, law.rvs((n, replicates), 0)), x[-1:], 100, confidence=0.95
-    )
-    too_low = np.sum(found.upper < law.return_level(100))
-    assert too_low <= stats.binom.isf(0.01, replicates, 0.025)
+def test_at_a_given_bandwidth_the_last_upper_limit_is_seldom_too_low(model, law, n, replicates):
+    x = np.linspace(0, 1, n)[:, None]
+    batch = sx.BatchRegressor(model).fit(x, law.rvs((n, replicates), 0))
+    upper = sx.return_levels(batch, x[-1:], 100, confidence=0.95).upper
+    assert np.sum(upper < law.return_level(100)) <= stats.binom.isf(0.01, replicates, 0.025)

@@ -250,7 +250,7 @@ def build():
     return entries | {name: (result, None) for name, result in results.items()}
 
 
-def _limits(model, at, **settings):
+def limits(model, at, **settings):
     levels = sx.return_levels(model, at, 50, confidence=0.9, random_state=0, **settings)
     return np.array([levels.level, levels.std_error, levels.lower, levels.upper])
 
@@ -268,7 +268,7 @@ def _answers(item, at):
         yield "log density", item.score_samples(at)
         yield "survival", item.sf(at)
         if isinstance(item, sx.TransformationKDE) and item.n_features_in_ == 1:
-            yield "bootstrap", _limits(item, None, n_resamples=20)
+            yield "bootstrap", limits(item, None, n_resamples=20)
     elif isinstance(item, sx.JointExtremes):
         yield "chance", item.probability([6, 6]).probability
     elif isinstance(item, sx.results.Response):
@@ -294,10 +294,10 @@ def _answers_of_regressor(model, at):
     elif not isinstance(model, sx.QuantileThreshold):
         if isinstance(model, sx.BatchRegressor):
             yield "status", list(model.status_)
-        yield "default interval", _limits(model, at)
-        yield "delta interval", _limits(model, at, method="delta")
+        yield "default interval", limits(model, at)
+        yield "delta interval", limits(model, at, method="delta")
         if getattr(model, "converged_", None) is True:
-            yield "bootstrap", _limits(model, at, method="bootstrap", n_resamples=8)
+            yield "bootstrap", limits(model, at, method="bootstrap", n_resamples=8)
 
 
 def answers(item, at):

@@ -49,6 +49,16 @@ CORRECTED_LIMITS = {"format-2.pickle.xz": ["local gpd"]}
 CORRECTED_LIMITS["format-1-batches.pickle.xz"] = ["batch of splines"]
 # Both releases gave these default limits too short: percentiles of refits, and a smooth scale's.
 SHORT_LIMITS = ["lmoments", "gpd by lmoments", "marginal"]
+# These local Gaussian models' default was simulation, whose upper limits were too low. Asked for by
+# name, it must still give the pinned ones.
+SIMULATED = ["local gaussian", "local in two columns", "batch of clones", "search"]
+
+
+def answers_of(name, item, at):
+    found = catalogue.answers(item, at)
+    if name in SIMULATED:
+        found["default interval"] = catalogue.limits(item, at, method="simulation")
+    return found
 
 
 def load(path):
@@ -108,7 +118,7 @@ def test_every_pinned_pickle_opens_and_gives_its_answers(path, when, built):
         if when == "after":
             # What was opened can be stored again.
             item = pickle.loads(pickle.dumps(item))
-        assert_same_answers(catalogue.answers(item, at), pinned["answers"], name)
+        assert_same_answers(answers_of(name, item, at), pinned["answers"], name)
 
 
 @pytest.mark.slow
@@ -119,7 +129,7 @@ def test_new_fits_give_the_first_releases_answers(built):
         if name == "cyclic":
             # Its basis functions come in pairs of equal roughness, which LAPACK may rotate.
             del pinned["answers"]["coef_"]
-        assert_same_answers(catalogue.answers(*built[name]), pinned["answers"], name)
+        assert_same_answers(answers_of(name, *built[name]), pinned["answers"], name)
 
 
 def test_the_first_releases_own_fixture_opens():

@@ -173,8 +173,9 @@ class LocalErrors:
 
     def covariance_factor(self, covariates: Covariates) -> Array:
         """Return (4, 1, row, source): the sandwich's errors, and any bias as one more."""
-        if np.isinf(self.model.window.width) and (problem := self.profile_problem) is not None:
-            # With one window the model is parametric, and has an information matrix.
+        # One window makes a parametric model. A mere working model still needs the sandwich.
+        parametric = np.isinf(self.model.window.width) and self.family.describes_extremes
+        if parametric and (problem := self.profile_problem) is not None:
             root = inverse_root(problem.likelihood(problem.coef, np.zeros(1, int))[2])
             parts = [self._jacobian(covariates) @ root, self._factor(covariates)]
         else:
@@ -245,7 +246,8 @@ class LocalErrors:
         probes = np.argsort(data.points[0, :, 0], kind="stable")[probes]
         leverage = self._leverage(self.fit.training.take(self.fit.sample.rows[0, probes]))
         bends = data.weight.sum() * np.average(leverage, weights=data.weight[0, probes])
-        at = np.r_[means[:-1], np.clip(means[-1], *_TILTED_SHAPES)]
+        is_shape = np.equal(self.family.indices, SHAPE)
+        at = np.where(is_shape, np.clip(means, *_TILTED_SHAPES), means)
         nudged = at[:, None] + _NUDGE * np.c_[np.eye(len(means)), -np.eye(len(means))]
         up, down = np.log(self.family.expected_information(nudged)[:, first, first]).reshape(2, -1)
         return -bends / 2 * (up - down) / (2 * _NUDGE)
@@ -257,8 +259,8 @@ class LocalErrors:
         At an infinite bandwidth that is the whole model. What windows add are its other errors.
         """
         fit, model, family, data = self.fit, self.model, self.family, self.fit.data
-        # Where the shape is all there is, or there is none, the level has no skewness to hold.
-        if not {"scale", "shape"} <= set(family.parameters) or not fit.converged[0]:
+        # A line in a Pareto law's log shape is no line in the predictors.
+        if "scale" not in family.parameters or not fit.converged[0]:
             return None
         curves, lines = self._central(lambda f: f.own_at_data()), self._lines(data.points[0])
         means = weighted_mean(curves[:, 0], data.weight)[:, 0]
@@ -282,7 +284,7 @@ class LocalErrors:
             coef,
             model.with_width(np.inf).step_limit,
             self._jacobian,
-            intercepts[-1],
+            intercepts[-1] if "shape" in family.parameters else None,
             (family.lowest_shape, family.highest_shape),
             other_errors=self._factor,
             bias=self._bias if fit.widened else None,

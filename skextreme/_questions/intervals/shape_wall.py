@@ -13,6 +13,8 @@ from skextreme.distributions._predictors import SHAPE
 
 # The wall stands this far inside a limit, where the likelihood is still smooth.
 _MARGIN = 0.05
+# Shapes that differ by less are one.
+_ROUNDING = 1e-9
 
 
 def _penalty(inward: Array) -> tuple[Array, Array, Array]:
@@ -47,9 +49,10 @@ def with_shape_wall(problem: ProfileProblem) -> tuple[Likelihood, Array]:
         return likelihood, np.zeros(len(problem.coef), bool)
     wall = _Wall(problem.shape_limits[0] + _MARGIN, problem.shape_limits[1] - _MARGIN)
     groups, priors = list(likelihood.groups), [*likelihood.priors, (position, wall)]
-    if groups and len(groups[0].predictors) > SHAPE:
-        rows, shape = groups[0], groups[0].predictors[SHAPE]
+    if groups:
+        shape, weight = groups[0].predictors[SHAPE], groups[0].weight
+        fitted = shape(problem.coef)
         # A shape that varies reaches a limit at some row before its intercept does.
-        if shape.columns is not None or shape.offset is not None:
-            groups.append(Rows(wall.at_rows, shape(problem.coef), [shape], rows.weight))
+        if shape.columns is not None or (np.ptp(fitted, axis=1) > _ROUNDING).any():
+            groups.append(Rows(wall.at_rows, fitted, [shape], weight))
     return replace(likelihood, groups=groups, priors=priors), wall(problem.coef[:, position])[2] > 0
