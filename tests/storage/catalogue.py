@@ -2,6 +2,7 @@
 
 It uses public names only, so that any release can run it. To pin a release, run this at the
 oldest supported versions, and keep the older files: ``python tests/storage/catalogue.py NAME``.
+To pin only some entries, name them after that.
 """
 
 import lzma
@@ -102,6 +103,9 @@ def _regressors():
     }
     for name, model in on_frames.items():
         yield name, model.fit(FRAME, Y), FRAME[4:6]
+    # With this many levels, the model keeps a sparse matrix.
+    sites = np.c_[np.arange(420) % 60]
+    yield "many sites", sx.GEVRegressor([Factor(0)]).fit(sites, LONG_Y), sites[4:6]
     two = FRAME[["t", "u"]]
     yield "named threshold", sx.GPDRegressor(sx.QuantileThreshold(0.4), **ROWS).fit(two, Y), two[:2]
     yield "local in two columns", sx.LocalLikelihoodGaussian([6.0, 0.9]).fit(two, Y), two[4:6]
@@ -307,12 +311,13 @@ def answers(item, at):
         return dict(_answers(item, at))
 
 
-def pin(name):
+def pin(name, *only):
     """Write each object's answers, and its pickles from before and after it gave them."""
     pinned, entries = {}, build()
     # A lazy grid holds dask's graph, which dask does not promise to open in a later version.
     del entries["grid in chunks"]
-    for key, (item, at) in entries.items():
+    for key in only or entries:
+        item, at = entries[key]
         before = pickle.dumps(item, protocol=4)
         pinned[key] = {"answers": answers(item, at), "before": before}
         pinned[key]["after"] = pickle.dumps(item, protocol=4)
@@ -321,4 +326,4 @@ def pin(name):
 
 
 if __name__ == "__main__":
-    pin(sys.argv[1])
+    pin(*sys.argv[1:])
