@@ -20,6 +20,8 @@ from skextreme._numerics.priors import Prior
 
 # Rows times problems evaluated at once: a dozen such arrays stay in the processor's caches.
 PIECE = 32_000
+# More rows than this are so nearly normal that a search has no long steps to take roughly.
+_MOST_ROUGH_ROWS = 250
 
 
 def pick(array: Any, series: Array, rows: slice = slice(None)) -> Any:
@@ -38,9 +40,13 @@ def pick(array: Any, series: Array, rows: slice = slice(None)) -> Any:
     return array.take(series, axis=0)
 
 
+def _single(array: Array | None) -> Any:
+    return None if array is None else array.astype(np.float32)
+
+
 def _across_draws(array: Array | None) -> Any:
     """Add an axis of draws, in the single precision that is enough for a sampler's weights."""
-    return None if array is None else array.astype(np.float32)[..., None]
+    return None if array is None else _single(array)[..., None]
 
 
 def blank_matrices(coef: Array) -> Array:
@@ -49,9 +55,9 @@ def blank_matrices(coef: Array) -> Array:
 
 
 @lru_cache(maxsize=8)
-def ones_column(n_rows: int) -> Array:
+def ones_column(n_rows: int, precision: type = float) -> Array:
     """Return a column that sums the rows of a piece."""
-    return np.ones((n_rows, 1))
+    return np.ones((n_rows, 1), precision)
 
 
 @lru_cache(maxsize=8)
@@ -191,6 +197,26 @@ class Rows:
     tangent: "Callable[[Rows, Array, Pointwise], Tangent] | None" = None
     motion: "Callable[[Rows, Array], list[Array]] | None" = None
     quick_values: QuickValues | None = None
+    #: Whether the log density is sound in single precision, and the precision that it is given.
+    may_be_rough: bool = False
+    precision: type = float
+
+    def rough(self) -> "Rows":
+        """Return them in single precision, where that is sound."""
+        if not self.may_be_rough or self.y.shape[1] > _MOST_ROUGH_ROWS:
+            return self
+        weight = _single(self.weight)
+        return replace(
+            self,
+            y=_single(self.y),
+            predictors=[
+                replace(p, columns=_single(p.columns), offset=_single(p.offset))
+                for p in self.predictors
+            ],
+            weight=weight,
+            exposure=weight if self.exposure is self.weight else _single(self.exposure),
+            precision=np.float32,
+        )
 
     @cached_property
     def _is_one_piece(self) -> bool:
@@ -201,7 +227,7 @@ class Rows:
     def spans(self, n_problems: int) -> Iterator[tuple[slice, slice]]:
         """Yield the problems and the rows of each cache-sized piece."""
         n_rows = self.y.shape[1]
-        at_once = max(PIECE // n_rows, 1)
+        at_once = max(PIECE // n_rows, 1) * (1 if self.precision is float else 2)
         for first in range(0, n_problems, at_once):
             for row in range(0, n_rows, PIECE):
                 yield slice(first, first + at_once), slice(row, row + PIECE)
@@ -218,11 +244,12 @@ class Rows:
         exposure = weight if self.exposure is self.weight else pick(self.exposure, series, rows)
         predictors = [predictor.piece(series, rows) for predictor in self.predictors]
         y = pick(self.y, series, rows)
-        functions = self.tangent, self.motion, self.quick_values
-        return Rows(self.log_density, y, predictors, weight, exposure, *functions)
+        rest = self.tangent, self.motion, self.quick_values, self.may_be_rough, self.precision
+        return Rows(self.log_density, y, predictors, weight, exposure, *rest)
 
     def pointwise(self, coef: Array) -> Pointwise:
         """Evaluate the log density at every row."""
+        coef = coef.astype(self.precision, copy=False)
         values = [predictor(coef) for predictor in self.predictors]
         return self.log_density(self.y, values, self.weight, self.exposure)
 
@@ -271,6 +298,15 @@ class Likelihood:
         priors = [(int(np.searchsorted(kept, at)), prior) for at, prior in self.priors]
         return Likelihood(groups, None, priors)
 
+    def rough(self) -> "Likelihood":
+        """Return a quicker one with three digits or more, for a search's first steps."""
+        return replace(self, groups=[rows.rough() for rows in self.groups])
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether any of it is in single precision."""
+        return any(rows.precision is not float for rows in self.groups)
+
     def values(self, draws: Array, series: Array) -> Array:
         """Return the penalised value at (series, coefficient, draw); -inf where there is none."""
         total: Any = sum(group.totals(draws, series) for group in self.groups)
@@ -293,7 +329,7 @@ class Likelihood:
                 point = rows.pointwise(coef[part])
                 if visit is not None:
                     visit(number, part, span, rows, point)
-                ones = ones_column(rows.y.shape[1])
+                ones = ones_column(rows.y.shape[1], rows.precision)
                 value[part] += point.value @ ones[:, 0]
                 for predictor, score in zip(rows.predictors, point.score):
                     if predictor.free:
@@ -311,7 +347,7 @@ class Likelihood:
         def add(number: int, part: slice, span: slice, rows: Rows, point: Pointwise) -> None:
             if visit is not None:
                 visit(number, part, span, rows, point)
-            ones = ones_column(rows.y.shape[1])
+            ones = ones_column(rows.y.shape[1], rows.precision)
             for (i, j), weights in point.information.items():
                 left, right = rows.predictors[i], rows.predictors[j]
                 if left.free and right.free:

@@ -27,11 +27,11 @@ QuickValues = Callable[[Array, Sequence[Array], Array | None, Array | None], Arr
 
 
 def blank_arrays(count: int, *operands: Array) -> Array:
-    """Return arrays of the operands' (problem, row) shape, for a log density to work in.
+    """Return arrays of the operands' shape and precision, for a log density to work in.
 
     They are parts of one block, which is cheaper to get from the system than a dozen.
     """
-    return np.empty((count, *np.broadcast(*operands).shape))
+    return np.empty((count, *np.broadcast(*operands).shape), np.result_type(*operands))
 
 
 class Tangent(NamedTuple):

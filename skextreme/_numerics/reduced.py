@@ -35,6 +35,11 @@ def quick_log1p(x: Array) -> Array:
     return np.add(np.log(total, out=logarithm), x, out=logarithm)
 
 
+def log1p(x: Array, out: Array | None = None) -> Array:
+    """Return log(1 + x), by whichever way is quicker in the precision of x."""
+    return quick_log1p(x.copy()) if x.dtype == np.float32 else np.log1p(x, out=out)
+
+
 def expand(h: Array, shape: Array) -> Array:
     """Invert `reduce`."""
     with np.errstate(all="ignore"):

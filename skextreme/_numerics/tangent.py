@@ -1,5 +1,7 @@
 """The tangent exponential model of Fraser, Reid and Wu (1999), for the r* correction."""
 
+import copy
+
 import numpy as np
 
 from skextreme._base.typing import Array
@@ -29,6 +31,16 @@ class TangentModel:
         self.at_best, (self._parameter, jacobian) = self.evaluate(best, np.arange(len(series)))
         self._log_determinant = solve_with_determinant(jacobian, best[..., None], False)[1]
 
+    def rough(self) -> "TangentModel":
+        """Return the same model of the rough likelihood."""
+        model = copy.copy(self)
+        model.likelihood = self.likelihood.rough()
+        model._motion = [
+            [None if move is None else move.astype(rows.precision, copy=False) for move in motion]
+            for rows, motion in zip(model.likelihood.groups, self._motion)
+        ]
+        return model
+
     def evaluate(
         self, coef: Array, own: Array
     ) -> tuple[tuple[Array, Array, Array], tuple[Array, Array]]:
@@ -42,7 +54,7 @@ class TangentModel:
             if rows.tangent is None:
                 return
             slope, mixed = rows.tangent(rows, coef[part], point)
-            ones = ones_column(rows.y.shape[1])
+            ones = ones_column(rows.y.shape[1], rows.precision)
             for left, motion in zip(rows.predictors, self._motion[number]):
                 if not left.free:
                     continue

@@ -34,12 +34,11 @@ from numpy.polynomial import Polynomial
 from skextreme._base.typing import Array
 from skextreme._numerics.derivatives import series_terms, sum_series
 from skextreme._numerics.pointwise import Pointwise, blank_arrays
-from skextreme._numerics.reduced import off_zero, quick_log1p
+from skextreme._numerics.reduced import log1p, off_zero, quick_log1p
 
-# Below this shape the closed forms lose more than eight digits to cancellation.
-_SMALL_SHAPE = 1e-4
-# Up to this shape * z, the series below are exact to rounding.
-_SERIES_REACH = 0.01
+# For each precision: the shape below which the closed forms lose too much to cancellation, and the
+# shape * z up to which the series below are exact to rounding.
+_SERIES_RANGE = {np.float64: (1e-4, 0.01), np.float32: (0.012, 0.07)}
 # Of log(1 + x) / x.
 _SERIES = series_terms(Polynomial([(-1) ** k / (k + 1) for k in range(8)]))
 
@@ -49,7 +48,8 @@ Measure = Callable[[Array, Array | None], tuple[Array, Array, Array]]
 
 def _use_series(deviation: Array, precision: Array, shape: Array, targets: Sequence[Array]) -> None:
     """Overwrite -h and the two derivatives of h in the shape, where the shape is near zero."""
-    small = np.abs(shape) < _SMALL_SHAPE
+    small_shape, reach = _SERIES_RANGE[deviation.dtype.type]
+    small = np.abs(shape) < small_shape
     if not np.count_nonzero(small):
         return
     whole = deviation.shape
@@ -58,7 +58,7 @@ def _use_series(deviation: Array, precision: Array, shape: Array, targets: Seque
     where = np.nonzero(np.broadcast_to(marks, whole[: marks.ndim]))
     z = deviation[where] * np.broadcast_to(precision, whole)[where]
     x = np.broadcast_to(shape, whole)[where] * z
-    near = np.abs(x) < _SERIES_REACH
+    near = np.abs(x) < reach
     for target, factor, series in zip(targets, (-z, z * z, z * z * z), sum_series(_SERIES, x)):
         target[where] = np.where(near, factor * series, target[where])
 
@@ -75,8 +75,7 @@ def _reduce(deviation: Array, log_scale: Array, shape: Array, out: Array) -> Arr
         return out
     inverse = 1 / shape
     x = np.multiply(deviation, shape * precision, out=in_location)
-    np.log1p(x, out=minus_h)
-    minus_h *= -inverse
+    np.multiply(log1p(x, minus_h), -inverse, out=minus_h)
     x += 1
     np.divide(precision, x, out=in_location)
     np.multiply(deviation, in_location, out=in_scale)

@@ -16,6 +16,7 @@ class ExtremeValueFamily(Family):
     """A family with the reduced value h = log(1 + shape * z) / shape."""
 
     lowest_shape = -1.0
+    works_in_single_precision = True
     quick_log_density: ClassVar[Any] = staticmethod(extreme_kernel.quick_extreme)
 
     def log_density(

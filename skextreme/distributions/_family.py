@@ -66,6 +66,8 @@ class Family(ABC):
     describes_extremes: ClassVar[bool] = True
     #: The `QuickValues` of its log density, if it has them. They speed up the posterior.
     quick_log_density: ClassVar[Any] = None
+    #: Whether `log_density` keeps three digits of its derivatives in single precision.
+    works_in_single_precision: ClassVar[bool] = False
 
     @abstractmethod
     def log_density(
@@ -196,7 +198,8 @@ class Family(ABC):
             density = partial(rounded, density, measure)
             quick = quick and partial(quick_rounded, quick, self.quick_exponent_measure)
         exposure = ZERO if self.of_excesses else weight
-        return Rows(density, y, given, weight, exposure, self.tangent, self.motion, quick)
+        rough = self.works_in_single_precision and cell is None and margin is None
+        return Rows(density, y, given, weight, exposure, self.tangent, self.motion, quick, rough)
 
     def cell(self, values: Array, below: Array, above: Array, spread: Array) -> Cell:
         """Standardise how far the values' cells reach."""

@@ -93,7 +93,7 @@ class ScipyLogistic(ScipyLaw):
 
 def _measure(odds: Array, exposure: Array | None) -> tuple[Array, Array, Array]:
     """Return `exposure` times minus the log distribution function, given the odds of exceeding."""
-    measure, below = np.log1p(odds), 1 / (1 + odds)
+    measure, below = reduced.log1p(odds), 1 / (1 + odds)
     odds *= below
     if exposure is not None:
         measure *= exposure
@@ -111,6 +111,7 @@ class LogisticFamily(Family):
     """The law of Britain's Flood Estimation Handbook. Its shape is its L-skewness."""
 
     lowest_shape, highest_shape = -1.0, 1.0
+    works_in_single_precision = True
 
     def log_density(
         self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
@@ -118,7 +119,7 @@ class LogisticFamily(Family):
         """Return -log(scale) - (1 + shape) * g - 2 * log(1 + exp(-g))."""
         own = (*predictors[:2], self.walled(predictors[2]))
         return contributions(
-            _measure, y, own, weight, np.array(2.0) if weight is None else 2 * weight
+            _measure, y, own, weight, np.array(2, y.dtype) if weight is None else 2 * weight
         )
 
     def quick_log_density(

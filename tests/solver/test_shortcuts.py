@@ -41,6 +41,47 @@ def test_direct_limits_are_those_of_the_walk(method, shape, monkeypatch):
     assert np.abs(gaps / (walked.upper - walked.lower)).max() < 1e-4
 
 
+@given(
+    st.sampled_from(["gev", "generalized-logistic"]),
+    st.one_of(st.floats(-0.4, 0.4), st.floats(-0.01, 0.01)),
+    st.integers(0, 999),
+)
+def test_a_rough_likelihood_keeps_three_digits(name, shape, seed):
+    rng, family = np.random.default_rng(seed), _FAMILIES[name](1.0)
+    y = family.expand(rng.gumbel(size=(1, 60)), np.array(shape))
+    columns = np.array([[np.ones(60), np.linspace(-1, 1, 60)]])
+    predictors = [
+        likelihood.Predictor(slice(0, 2), columns),
+        likelihood.Predictor(slice(2, 3)),
+        likelihood.Predictor(slice(3, 4)),
+    ]
+    exact = likelihood.Likelihood([family.rows(y, predictors, rng.integers(0, 3, (1, 60)) / 2)])
+    coef, rough = np.array([[0, 0, 0.1, shape]]), exact.rough()
+    with np.errstate(all="ignore"):
+        assert rough.groups[0].pointwise(coef).value.dtype == np.float32
+        for found, wanted in zip(rough(coef, np.arange(1)), exact(coef, np.arange(1))):
+            assert_allclose(found, wanted, atol=1e-3 * np.abs(wanted).max(), equal_nan=False)
+
+
+@pytest.mark.parametrize("rise", [1, 1e4, 1e6])
+@pytest.mark.parametrize(
+    "model",
+    [sx.GEVRegressor(), sx.BlockMaximaRegressor("generalized-logistic"), sx.SplineGEVRegressor()],
+    ids=["gev", "logistic", "spline"],
+)
+def test_rough_first_steps_change_no_limit(model, rise, monkeypatch):
+    """The steepest trend leaves single precision one digit of the scatter about it."""
+    x = np.linspace(0, 1, 60)[:, None]
+    y = GEV(rise * x, 1, 0.1).rvs((60, 20), 0)
+    y[::7, ::2] = np.nan
+    batch = sx.BatchRegressor(model).fit(x, y)
+    found = sx.return_levels(batch, [[1]], 100, confidence=0.95)
+    monkeypatch.setattr(profile_newton, "_ROUGH_STEPS", 0)
+    plain = sx.return_levels(batch, [[1]], 100, confidence=0.95)
+    gaps = np.array([found.lower - plain.lower, found.upper - plain.upper])
+    assert np.abs(gaps / (plain.upper - plain.lower)).max() < 1e-5
+
+
 def test_limits_stay_finite_where_the_profile_jumps_between_two_maxima():
     x = np.linspace(0, 1, 30)[:, None]
     model = sx.GEVRegressor().fit(x, GEV(30, 2, -0.2).rvs((30, 500), 30)[:, 219])

@@ -14,6 +14,9 @@ from skextreme._numerics.newton import excess_over
 from skextreme._questions.intervals.profile_path import LARGEST_CORRECTION, STIFFNESS, ProfilePath
 
 _MOST_STEPS = 18
+# The first steps are steered in single precision. They are taken to end this far off the path at
+# best, so none of them is the last.
+_ROUGH_STEPS, _ROUGH_ERROR = 2, 1e-3
 # The last step is taken unseen, and may go this many standard errors towards the path and along it.
 _LAST_TO_PATH, _LAST_ALONG = 3e-5, 2e-4
 # It leaves an error of about its length times its ratio to the step before, or less.
@@ -101,6 +104,8 @@ def _advance(path: ProfilePath, search: _Search) -> tuple[Array, Array]:
     to_path = solved[..., 0] + force[:, None] * solved[..., 1]
     gain = _inner(gradient, to_path)
     root = np.sign(wanted) * np.sqrt(2 * (path.top[paths] - value) - gain)
+    if path.likelihood.is_rough:
+        gain = gain + _ROUGH_ERROR**2
     sound = np.isfinite(root + log_determinant) & (position * wanted > 0)
     # Far from the path, the force says little of the profile's slope: get to the path first.
     usable = near = sound & (force * wanted > 0) & (gain < _NEAR_PATH**2)
@@ -130,10 +135,11 @@ def _advance(path: ProfilePath, search: _Search) -> tuple[Array, Array]:
 def solve_directly(path: ProfilePath, target: Array, paths: Array) -> Array:
     """Return the position at which each of the paths' statistics equals its target, or NaN."""
     found, search = np.full(len(target), np.nan), _first_guess(path, target[paths], paths)
-    for _ in range(_MOST_STEPS):
+    rough = path.rough()
+    for count in range(_MOST_STEPS):
         if not search.paths.size:
             break
-        position, done = _advance(path, search)
+        position, done = _advance(rough if count < _ROUGH_STEPS else path, search)
         found[search.paths[done]] = position[done]
         search = search.only(~done)
     return found

@@ -4,6 +4,7 @@ Tie the question's value to an anchor with a spring, and maximise. Wherever that
 likelihood's gradient is parallel to the question's, so the point lies exactly on the profile.
 """
 
+import copy
 from dataclasses import replace
 from typing import Any
 
@@ -170,6 +171,13 @@ class ProfilePath:
         self.best, self.start = widened(self.best), widened(self.start)
         self.nudges, self.step_limit = widened(self.nudges, _NUDGE), widened(self.step_limit, 2)
         return size
+
+    def rough(self) -> "ProfilePath":
+        """Return the same paths on the rough likelihood."""
+        path = copy.copy(self)
+        path._tangent = self._tangent and self._tangent.rough()
+        path.likelihood = path._tangent.likelihood if path._tangent else self.likelihood.rough()
+        return path
 
     def value_at(self, position: Array, paths: Array | slice = slice(None)) -> Array:
         """Convert positions to values of the question."""
