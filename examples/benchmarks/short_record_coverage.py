@@ -1,7 +1,7 @@
 """How often the default 95% interval holds the 100-year level, where that is hardest.
 
 A cell reads: coverage (share lying wholly above the truth / wholly below it), in percent, and the
-share of records with no fit. Curves are judged at seven points, and lines in the last year.
+share of records with no fit. Splines are judged at seven points, and the rest in the last year.
 """
 
 import sys
