@@ -8,13 +8,15 @@ import numpy as np
 
 from skextreme._base.typing import Array
 
+# A smaller shape changes no digit, and its product with a value could underflow.
+_NO_SHAPE = 1e-30
+
 
 def reduce(z: Array, shape: Array) -> Array:
     """Return the reduced value: -inf below the support and +inf above it."""
     with np.errstate(all="ignore"):
-        x = shape * z
-        h = np.where(np.abs(x) < 1e-9, z * (1 - x / 2), np.log1p(np.maximum(x, -1)) / shape)
-    return np.where(shape == 0, z, h)
+        h = np.log1p(np.maximum(shape * z, -1)) / shape
+    return np.where(np.abs(shape) < _NO_SHAPE, z, h)
 
 
 def off_zero(shape: Array) -> Array:
@@ -43,9 +45,8 @@ def log1p(x: Array, out: Array | None = None) -> Array:
 def expand(h: Array, shape: Array) -> Array:
     """Invert `reduce`."""
     with np.errstate(all="ignore"):
-        x = shape * h
-        z = np.where(np.abs(x) < 1e-9, h * (1 + x / 2), np.expm1(x) / shape)
-    return np.where(shape == 0, h, z)
+        z = np.expm1(shape * h) / shape
+    return np.where(np.abs(shape) < _NO_SHAPE, h, z)
 
 
 def expand_with_gradient(h: Array, shape: Array) -> tuple[Array, Array, Array]:

@@ -165,8 +165,8 @@ class GlobalProfile:
             )
         #: The inverse information of each window's local coefficients, as last fitted.
         self.covariance = np.empty(0)
-        # A quick search starts from the windows as they were just fitted.
-        self._at_start = first.maxima if quick else None
+        # The search starts from the windows as they were just fitted.
+        self._at_start = first.maxima
         #: What `contributions` gave for the last global values tried.
         self.last: tuple[Array, Array, Array, Array]
 
