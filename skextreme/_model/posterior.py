@@ -20,10 +20,15 @@ from skextreme._record.covariates import Covariates
 #: On quasi-random points, enough for a mean to about 1% of its spread, and for a 2.5% quantile.
 #: The first of each pair serves where its weights are even enough.
 DRAWS_FOR_MEANS, DRAWS_FOR_LIMITS = (512, 1024), (4096, 4096)
-# A far level magnifies the sampling error by the rate at which its logarithm grows with the
-# period's: the shape, for a GEV. Where that may be over this, it takes more draws, as many as
-# fit in a modest array.
-_STEEP, _DRAWS_FOR_STEEP_TAILS, _NUMBERS_FOR_STEEP_TAILS = 0.75, 8192, 30_000_000
+#: A predictive answer starts from half as many, and then takes what its tail needs.
+DRAWS_FOR_MILD_TAILS = (256, 1024)
+# A far level magnifies the sampling error by its steepness, the rate at which its logarithm grows
+# with the period's: the shape, for a GEV. Where that may be over the first of these, or over the
+# mean shape's by the second, it takes as many draws as fit in a modest array.
+_STEEP, _STEEPER = 0.88, 0.47
+_DRAWS_FOR_STEEP_TAILS, _NUMBERS_FOR_STEEP_TAILS = 8192, 30_000_000
+# Otherwise: a ratio of the steepness to the high shapes' effective share, and the draws past it.
+_DRAWS_FOR_UNEVEN_TAILS = {1.0: 512, 1.5: 2048}
 # Over all the series that are sampled together, and all whose ridges are followed together.
 _DRAWS_AT_ONCE, _MATRIX_ENTRIES_AT_ONCE = 64_000, 20_000
 
@@ -98,15 +103,29 @@ class PosteriorSampler:
                 "convergence",
             )
 
-    def _may_be_steep(self, draws: WeightedDraws) -> Array:
-        """Judge each series' tail near 1,000 years, at a shape two standard deviations high."""
+    def _draws_needed(self, draws: WeightedDraws) -> Array:
+        """Return how many draws each series' tail needs, or 0 if any sound ones will do.
+
+        It is judged near 1,000 years, at a shape three standard deviations high. Where the density
+        stays high at its end point, as the logistic's does, such shapes have uneven weights.
+        """
+        needed = np.zeros(len(draws.weight), int)
         if self.problem.shape_position is None:
-            return np.zeros(len(draws.weight), bool)
-        shapes = draws.coef[:, self.problem.shape_position]
+            return needed
+        family, shapes = self.fit.scheme.family, draws.coef[:, self.problem.shape_position]
         mean = np.sum(draws.weight * shapes, axis=1, keepdims=True)
-        high = mean + 2 * np.sqrt(np.sum(draws.weight * (shapes - mean) ** 2, 1, keepdims=True))
-        lower, upper = self.fit.scheme.family.expand(np.array([6.5, 7.5]), high).T
-        return upper > np.exp(_STEEP) * lower
+        spread = np.sqrt(np.sum(draws.weight * (shapes - mean) ** 2, 1, keepdims=True))
+        judged = np.array([mean, np.minimum(mean + 3 * spread, family.highest_shape)])
+        levels = family.expand(np.array([6.5, 7.5]), judged)
+        at_mean, steepness = np.log(levels[..., 1] / levels[..., 0])
+        is_high = shapes > mean + spread
+        weight = draws.weight * is_high
+        if_even = (weight**2).sum(axis=1) * is_high.sum(axis=1)
+        effective_share = weight.sum(axis=1) ** 2 / np.maximum(if_even, 1e-300)
+        for ratio, count in _DRAWS_FOR_UNEVEN_TAILS.items():
+            needed[steepness > ratio * effective_share] = count
+        needed[steepness > np.minimum(_STEEP, at_mean + _STEEPER)] = _DRAWS_FOR_STEEP_TAILS
+        return needed
 
     def for_far_levels(
         self, counts: tuple[int, int], cost: int, numbers_per_draw: int
@@ -117,14 +136,19 @@ class PosteriorSampler:
             most //= 2
         # An even spread of points gains less with each source of error past four.
         n_others = 0 if self._other_errors is None else self._other_errors.shape[3]
-        richness = 2 ** min(max(self.problem.coef.shape[1] + n_others - 4, 0), 2)
-        fewest, count = np.clip(richness * np.array(DRAWS_FOR_MEANS), counts, most).tolist()
-        steep = np.zeros(len(self.fit.converged), bool)
-        for series, draws in self.coefficients((fewest, count), cost=cost):
-            steep[series] = self._may_be_steep(draws) & (most > count)
-            if (settled := ~steep[series]).any():
+        if (n_more := self.problem.coef.shape[1] + n_others - 4) > 0:
+            richer = 2 ** min(n_more, 2) * np.array(DRAWS_FOR_MEANS)
+            counts = tuple(np.clip(richer, counts, most).tolist())
+        again = np.zeros(len(self.fit.converged), int)
+        for series, draws in self.coefficients(counts, cost=cost):
+            needed = np.minimum(self._draws_needed(draws), most)
+            settled = needed <= draws.weight.shape[1]
+            again[series] = np.where(settled, 0, needed)
+            if settled.any():
                 yield series[settled], draws.take(settled)
-        yield from self.coefficients((most, most), cost=cost, among=np.flatnonzero(steep))
+        for more in np.unique(again[again > 0]).tolist():
+            among = np.flatnonzero(again == more)
+            yield from self.coefficients((more, max(more, counts[1])), cost=cost, among=among)
 
     def predictors(self, series: Array, draws: WeightedDraws, rows: slice) -> Array:
         """Return (4, draw, series, row). The mode stands in for each draw that has no weight."""

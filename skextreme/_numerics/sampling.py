@@ -26,7 +26,8 @@ _START_VOLUME = 100.0
 
 
 def are_sound(draws: WeightedDraws, count: int) -> Array:
-    """Tell for each problem whether its draws are worth what `count` of them should be."""
+    """Tell for each problem whether its draws are worth what `count` should be, or twice theirs."""
+    count = min(count, 2 * draws.weight.shape[-1])
     even = draws.weight.max(axis=-1) < _HEAVIEST / count
     return even & (draws.effective_size >= _SOUND_SHARE * count)
 
@@ -41,8 +42,8 @@ def sample_densities(
 ) -> Iterator[tuple[Array, WeightedDraws]]:
     """Yield some problems and their draws.
 
-    `counts` are two powers of 2. A problem gets the first only if those are as sound as the second
-    must be. Its draws depend on no other problem.
+    `counts` are two powers of 2. A problem gets the first only if those are as sound as twice as
+    many must be. Its draws depend on no other problem.
     """
     (fewest, count), (n_problems, size, _) = counts, ridge.centres.shape
     # At first every problem has the same points, which are then far cheaper to place.

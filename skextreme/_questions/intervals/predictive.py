@@ -9,7 +9,7 @@ from skextreme._base.chunks import chunks
 from skextreme._base.options import check_size
 from skextreme._base.typing import Array
 from skextreme._model.fit import Fit
-from skextreme._model.posterior import DRAWS_FOR_LIMITS, DRAWS_FOR_MEANS, PosteriorSampler
+from skextreme._model.posterior import DRAWS_FOR_LIMITS, DRAWS_FOR_MILD_TAILS, PosteriorSampler
 from skextreme._model.predictions import checked_levels, fit_distribution, floored
 from skextreme._questions.intervals.question import Question, ReturnLevel
 from skextreme._record.covariates import Covariates
@@ -129,7 +129,7 @@ def _predictive(question: Question, predictors: Array, weight: Array) -> Array:
 def predictive_value(fit: Fit, covariates: Covariates, question: Question) -> Array:
     """Return (series, group, setting): a count, or the level that has one, over the posterior."""
     with np.errstate(all="ignore"):
-        return _over_draws(fit, covariates, question, DRAWS_FOR_MEANS, 1, _predictive)[0]
+        return _over_draws(fit, covariates, question, DRAWS_FOR_MILD_TAILS, 1, _predictive)[0]
 
 
 def _weighted_quantile(values: Array, weight: Array, share: Array | float) -> Array:
