@@ -117,7 +117,8 @@ class PosteriorSampler:
         spread = np.sqrt(np.sum(draws.weight * (shapes - mean) ** 2, 1, keepdims=True))
         judged = np.array([mean, np.minimum(mean + 3 * spread, family.highest_shape)])
         levels = family.expand(np.array([6.5, 7.5]), judged)
-        at_mean, steepness = np.log(levels[..., 1] / levels[..., 0])
+        with np.errstate(all="ignore"):
+            at_mean, steepness = np.log(levels[..., 1] / levels[..., 0])
         is_high = shapes > mean + spread
         weight = draws.weight * is_high
         if_even = (weight**2).sum(axis=1) * is_high.sum(axis=1)
