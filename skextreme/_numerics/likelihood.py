@@ -51,7 +51,7 @@ def _across_draws(array: Array | None) -> Any:
 
 def blank_matrices(coef: Array) -> Array:
     """Return (problem, coefficient, coefficient) zeros, laid out in memory as `coef` is."""
-    return np.zeros((*coef.shape, coef.shape[1]), order="F" if np.isfortran(coef) else "C")
+    return np.zeros((*coef.shape, coef.shape[1]), order="F" if coef.flags.fnc else "C")
 
 
 @lru_cache(maxsize=8)
