@@ -37,9 +37,9 @@ def quick_log1p(x: Array) -> Array:
     return np.add(np.log(total, out=logarithm), x, out=logarithm)
 
 
-def log1p(x: Array, out: Array | None = None) -> Array:
-    """Return log(1 + x), by whichever way is quicker in the precision of x."""
-    return quick_log1p(x.copy()) if x.dtype == np.float32 else np.log1p(x, out=out)
+def log1p(x: Array, spare: Array | None = None) -> Array:
+    """Return log(1 + x), by the quicker way for its precision. `spare` may be overwritten."""
+    return quick_log1p(x.copy()) if x.dtype == np.float32 else np.log1p(x, out=spare)
 
 
 def expand(h: Array, shape: Array) -> Array:
