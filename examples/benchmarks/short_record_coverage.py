@@ -13,7 +13,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import skextreme as sx
-from skextreme.distributions import GEV, GPD, LogPearson3, Normal, Pearson3
+from skextreme.distributions import GEV, GPD, LogPearson3, Normal, Pareto, Pearson3
 
 sys.path.append(str(Path(__file__).parents[1]))
 from _tools import arguments, check, coverage, header, row
@@ -73,6 +73,12 @@ CASES = {
         sx.LocalLikelihoodGPD(bandwidth=0.35, **EVERY_ROW_A_PEAK),
         lambda x, shape: GPD(0, 1 + x, shape, rate=1),
         (-0.3, 0.1),
+        1,
+    ),
+    "local Pareto, given bandwidth": (
+        sx.LocalLikelihoodPareto(bandwidth=0.35, **EVERY_ROW_A_PEAK | {"threshold": 1.0}),
+        lambda x, shape: Pareto(1, shape * (1 + x), rate=1),
+        (0.2, 0.6),
         1,
     ),
     "local Gaussian, given bandwidth": (

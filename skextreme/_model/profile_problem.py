@@ -9,7 +9,7 @@ from skextreme._base.typing import Array
 from skextreme._numerics.likelihood import Likelihood
 from skextreme._numerics.newton import maximize
 from skextreme._record.covariates import Covariates
-from skextreme.distributions._multiplier import Multiplier
+from skextreme.distributions._link import Link
 
 # Covariates -> (4, series, row, coefficient or source)
 PerRow = Callable[[Covariates], Array]
@@ -38,8 +38,8 @@ class ProfileProblem:
     bias: PerRow | None = None
     #: The (4, series, row) predictors at `origin`, if they are not the fit's own.
     predictors: PerRow | None = None
-    #: With one, the arrays above have five predictors, which it turns into the usual four.
-    link: Multiplier | None = None
+    #: With one, the arrays above have linear predictors, which it turns into the usual four.
+    link: Link | None = None
     #: A root of the coefficients' covariance where rows are dependent.
     sandwich_root: Array | None = None
     #: Where the fit's one series was split into a series for each site: the (1, row) rows' own.

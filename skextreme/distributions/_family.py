@@ -50,6 +50,8 @@ class Family(ABC):
     of_excesses: ClassVar[bool] = False
     #: The parameters whose intervals come from their logarithm, since they must be positive.
     positive: ClassVar[tuple[str, ...]] = ()
+    #: The `Link` to the law's predictors, if its likelihood is linear in others.
+    link: ClassVar[Any] = None
     #: The likelihood is unbounded beyond these shapes.
     lowest_shape: ClassVar[float] = -np.inf
     highest_shape: ClassVar[float] = np.inf
@@ -267,13 +269,6 @@ class Family(ABC):
         location = centre + spread * named["location"] if threshold is None else threshold
         log_scale = named["scale"] + np.log(spread)
         return np.array(np.broadcast_arrays(location, log_scale, named.get("shape", 0.0)))
-
-    def predictors_jacobian(self, own: Array, spread: float) -> Array:
-        """Return the (3, row, parameter) derivatives of `to_predictors`, for one series."""
-        jacobian = np.zeros((3, own.shape[1], len(self.parameters)))
-        for k, index in enumerate(self.indices):
-            jacobian[index, :, k] = spread if index == LOCATION else 1
-        return jacobian
 
     def pointwise(
         self, y: Array, own: Array, weight: Array, cell: Cell | None = None

@@ -11,6 +11,7 @@ from skextreme._numerics.likelihood import Predictor, Rows
 from skextreme._numerics.pointwise import LogDensity, Pointwise
 from skextreme.distributions import _starts as starts
 from skextreme.distributions._gpd import GPDFamily, Pareto
+from skextreme.distributions._predictors import LOCATION, LOG_RATE, LOG_SCALE, SHAPE, bounded_exp
 from skextreme.distributions._rounded import Cell
 
 
@@ -24,6 +25,40 @@ def exponential(
     return Pointwise(-count * log_mean - ratio, (ratio - count,), {(0, 0): ratio})
 
 
+class ParetoLink:
+    """Writes a Pareto law as a GPD, given predictors with the log of the shape in its place.
+
+    The linear predictors' log scale is not used: the scale is the shape times the threshold.
+    """
+
+    def __call__(self, linear: Array) -> Array:
+        """Return the GPD's predictors."""
+        predictors = linear.copy()
+        predictors[LOG_SCALE] = linear[SHAPE] + np.log(linear[LOCATION])
+        predictors[SHAPE] = bounded_exp(linear[SHAPE])
+        return predictors
+
+    def invert(self, predictors: Array) -> Array:
+        """Return the linear predictors."""
+        linear = predictors.copy()
+        linear[SHAPE] = np.log(predictors[SHAPE])
+        return linear
+
+    def pull_back(self, linear: Array, gradient: Array) -> Array:
+        """Turn derivatives in the GPD's predictors into derivatives in the linear ones."""
+        pulled = np.zeros(gradient.shape)
+        pulled[SHAPE] = gradient[LOG_SCALE] + bounded_exp(linear[SHAPE]) * gradient[SHAPE]
+        pulled[LOG_RATE] = gradient[LOG_RATE]
+        return pulled
+
+    def push_forward(self, linear: Array, moves: Array) -> Array:
+        """Turn small (4, ..., source) moves of the linear predictors into moves of the GPD's."""
+        moved = moves.copy()
+        moved[LOG_SCALE] = moves[SHAPE]
+        moved[SHAPE] *= bounded_exp(linear[SHAPE])[..., None]
+        return moved
+
+
 @stored_as("pareto")
 class ParetoFamily(GPDFamily):
     """Ratios to a positive threshold, whose logarithms are exponential with the shape as mean.
@@ -35,6 +70,7 @@ class ParetoFamily(GPDFamily):
     positive = ("shape",)
     threshold_floor = 0.0
     quick_log_density = None
+    link = ParetoLink()
 
     def log_density(
         self, y: Array, predictors: Sequence[Array], weight: Array | None, exposure: Array | None
@@ -89,9 +125,9 @@ class ParetoFamily(GPDFamily):
         assert threshold is not None
         return np.array(np.broadcast_arrays(threshold, own[0] + np.log(threshold), np.exp(own[0])))
 
-    def predictors_jacobian(self, own: Array, spread: float) -> Array:
-        """Return the derivatives of `to_predictors`."""
-        return np.array([0 * own[0], 0 * own[0] + 1, np.exp(own[0])])[..., None]
+    def data_motion(self, y: Array, predictors: Sequence[Array]) -> list[Array]:
+        """Return the pivot of log y, whose location is the one predictor."""
+        return [np.ones_like(y)]
 
     def distribution(
         self, location: Array, scale: Array, shape: Array, rate: Array | None, tail: str

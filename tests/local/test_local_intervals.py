@@ -7,10 +7,12 @@ from scipy import stats
 
 import skextreme as sx
 from skextreme.datasets import load_venice
-from skextreme.distributions import GEV, Normal
+from skextreme.distributions import GEV, Normal, Pareto
+from skextreme.distributions._pareto import ParetoLink
 
 VENICE = load_venice()
 YEARS, ENDS = VENICE.year[:, None], [[1931], [1956], [1981]]
+EVERY_ROW_A_PEAK = {"observations_per_year": 1, "run_length": 0}
 
 
 @pytest.mark.parametrize("method", ["auto", "profile", "delta"])
@@ -84,6 +86,27 @@ def test_a_gaussian_line_has_the_exact_limits_of_least_squares():
     assert_allclose([found.lower.item(), found.upper.item()], expected, rtol=5e-3)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("method", "rtol"), [("auto", 3e-4), ("posterior", 3e-3)])
+def test_a_constant_pareto_shape_has_the_exact_limits(method, rtol, sign):
+    y = Pareto(2.0, 0.4).rvs(30, 0)
+    tail = "upper" if sign > 0 else "lower"
+    model = sx.LocalLikelihoodPareto(2.0 * sign, tail=tail, **EVERY_ROW_A_PEAK).fit(None, sign * y)
+    band = model.parameter_bands(None, confidence=0.95, method=method)["shape"]
+    exact = stats.invgamma(30, scale=np.log(y / 2).sum()).ppf([0.025, 0.975])
+    assert_allclose([band.lower.item(), band.upper.item()], exact, rtol=rtol)
+
+
+def test_the_pareto_links_derivatives_are_those_of_differences(rng):
+    link, linear = ParetoLink(), rng.uniform(0.2, 1, (4, 5))
+    move, gradient = rng.normal(size=(2, 4, 5))
+    move[0] = 0  # The threshold is given.
+    expected = (link(linear + 1e-6 * move) - link(linear - 1e-6 * move)) / 2e-6
+    assert_allclose(link.push_forward(linear, move[..., None])[..., 0], expected, atol=1e-8)
+    pulled = link.pull_back(linear, gradient)
+    assert_allclose((pulled * move).sum(axis=0), (gradient * expected).sum(axis=0), atol=1e-8)
+
+
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
@@ -97,8 +120,14 @@ def test_a_gaussian_line_has_the_exact_limits_of_least_squares():
             80,
         ),
         (sx.LocalLikelihoodGaussian(0.3), Normal(30, 4), 60, 100),
+        (
+            sx.LocalLikelihoodPareto(1.0, bandwidth=0.3, **EVERY_ROW_A_PEAK),
+            Pareto(1.0, 0.3, rate=1),
+            30,
+            100,
+        ),
     ],
-    ids=["scale", "shape", "gaussian"],
+    ids=["scale", "shape", "gaussian", "pareto"],
 )
 def test_at_a_given_bandwidth_the_last_upper_limit_is_seldom_too_low(model, law, n, replicates):
     x = np.linspace(0, 1, n)[:, None]

@@ -49,9 +49,9 @@ CORRECTED_LIMITS = {"format-2.pickle.xz": ["local gpd"]}
 CORRECTED_LIMITS["format-1-batches.pickle.xz"] = ["batch of splines"]
 # Both releases gave these default limits too short: percentiles of refits, and a smooth scale's.
 SHORT_LIMITS = ["lmoments", "gpd by lmoments", "marginal"]
-# These local Gaussian models' default was simulation, whose upper limits were too low. Asked for by
+# These local models' default was simulation, whose upper limits were too low. Asked for by
 # name, it must still give the pinned ones.
-SIMULATED = ["local gaussian", "local in two columns", "batch of clones", "search"]
+SIMULATED = ["local gaussian", "local pareto", "local in two columns", "batch of clones", "search"]
 
 
 def answers_of(name, item, at):

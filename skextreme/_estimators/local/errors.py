@@ -132,19 +132,25 @@ class LocalErrors:
         predictors[:3] = self.family.to_predictors(own, fit.centre, fit.spread, origin)
         return predictors
 
+    def _linear(self, predictors: Array) -> Array:
+        """Return the predictors that are the local polynomials themselves."""
+        return predictors if self.family.link is None else self.family.link.invert(predictors)
+
     def _profiled_predictors(self, covariates: Covariates) -> Array:
         """Follow the rougher curve, but not far down where its windows are mostly noise.
 
         At a record's end, two low years can drag it under most of the data. A rise is followed
         whole, since a limit that is too low is the dangerous error.
         """
+        if self._rougher is None:
+            return self._linear(self.fit.predictors(covariates))
         place, first = self.fit.inside(covariates), self.first
         own = self._central(lambda f: f.own(*place))
         smooth = self._own_factor(*place, beyond_lines=False)[:, first]
         std_error = np.linalg.norm(self._rougher_errors(*place) - smooth, axis=1)
         deepest = _DEEPEST_DIP / (std_error * self._information(place[0]))
         own[first] = np.maximum(own[first], self.fit.own(*place)[first] - deepest)
-        return self._predictors(covariates, own)
+        return self._linear(self._predictors(covariates, own))
 
     def _own_factor(self, inside: Array, offsets: Array, beyond_lines: bool) -> Array:
         """Return (row, parameter, source); `beyond_lines` keeps what a global fit's errors lack."""
@@ -157,25 +163,26 @@ class LocalErrors:
         return factor - sandwich.covariance_factor(inside, offsets, np.inf)
 
     def _factor(self, covariates: Covariates, beyond_lines: bool = True) -> Array:
+        """Return the (4, 1, row, source) errors of the linear predictors."""
         fit, (inside, offsets) = self.fit, self.fit.inside(covariates)
-        # Only a predictor that is the log of a parameter has a Jacobian that varies.
-        at_rows = np.empty((len(self.curves), len(inside)))
-        if self.family.positive:
-            at_rows = fit.own(inside, offsets)[:, 0]
-        jacobian = self.family.predictors_jacobian(at_rows, fit.spread[0, 0])
-        own = np.einsum("api,piq->apq", jacobian, self._own_factor(inside, offsets, beyond_lines))
+        own = self._own_factor(inside, offsets, beyond_lines).swapaxes(0, 1)
         rate = np.zeros((len(inside), 0))
         if fit.scheme.counts_clusters:
             rate = fit.rate.covariance_factor(inside)[0]
         factor = np.zeros((4, 1, len(inside), own.shape[2] + rate.shape[1]))
-        factor[:3, 0, :, : own.shape[2]], factor[LOG_RATE, 0, :, own.shape[2] :] = own, rate
+        factor[self.family.indices, 0, :, : own.shape[2]] = own
+        factor[LOCATION] *= fit.spread[0, 0]
+        factor[LOG_RATE, 0, :, own.shape[2] :] = rate
         return factor
 
     def covariance_factor(self, covariates: Covariates) -> Array:
         """Return (4, 1, row, source): the sandwich's errors, and any bias as one more."""
         # One window makes a parametric model. A mere working model still needs the sandwich.
         parametric = np.isinf(self.model.window.width) and self.family.describes_extremes
-        if parametric and (problem := self.profile_problem) is not None:
+        if (link := self.family.link) is not None:
+            linear = link.invert(self.fit.predictors(covariates))
+            parts = [link.push_forward(linear, self._factor(covariates, beyond_lines=False))]
+        elif parametric and (problem := self.profile_problem) is not None:
             root = inverse_root(problem.likelihood(problem.coef, np.zeros(1, int))[2])
             parts = [self._jacobian(covariates) @ root, self._factor(covariates)]
         else:
@@ -212,6 +219,7 @@ class LocalErrors:
         """Return the way from a local parameter to its own line, as far as noise could bend it.
 
         In a window's few extremes, a scale or shape strays further than its information says.
+        One that is fitted by its logarithm does so downwards only.
         """
         data, (inside, offsets) = self.fit.data, self.fit.inside(covariates)
         k, lines = self.family.parameters.index(name), self._lines(data.points[0])
@@ -219,7 +227,8 @@ class LocalErrors:
         coef = line.least_squares(self.curves[k], data.weight, 0.0)
         way = coef @ self._lines(inside + offsets)[0] - self.fit.own(inside, offsets)[k]
         noise = np.linalg.norm(self._own_factor(inside, offsets, True)[:, k], axis=1)
-        return np.clip(way[0], -_CHANCE_BEND * noise, _CHANCE_BEND * noise)
+        logged = name in ("scale", *self.family.positive)
+        return np.clip(way[0], 0 if logged else -_CHANCE_BEND * noise, _CHANCE_BEND * noise)
 
     def _bias(self, covariates: Covariates) -> Array:
         """Return (4, 1, row, source): how far the scale, and then the shape, may be off."""
@@ -230,7 +239,7 @@ class LocalErrors:
                 # A local scale is too small where the location follows the noise.
                 bias[LOG_SCALE, 0, :, 0] = leverage / 2
             if self._rougher is None:
-                dip = np.maximum(self._way_to_line("scale", covariates), 0)
+                dip = self._way_to_line("scale", covariates)
                 bias[LOG_SCALE, 0, :, 0] += dip * np.interp(leverage, _THINNING_WINDOWS, (0, 1))
         if SHAPE in varying:
             bias[SHAPE, 0, :, 1] = self._way_to_line("shape", covariates)
@@ -252,6 +261,15 @@ class LocalErrors:
         up, down = np.log(self.family.expected_information(nudged)[:, first, first]).reshape(2, -1)
         return -bends / 2 * (up - down) / (2 * _NUDGE)
 
+    def _within(self, curves: Array) -> Array:
+        """Return the values, moved in where a long record's blended curves leave them outside."""
+        y, scheme = self.fit.data.y, self.fit.scheme
+        if "scale" not in self.family.parameters:
+            return y
+        standard = self._standard(curves)
+        inside = np.isfinite(scheme.reduce(y, standard))
+        return np.where(inside, y, scheme.expand(finite_residuals(self.fit), standard))
+
     @cached_property
     def profile_problem(self) -> ProfileProblem | None:
         """The likelihood of adding one polynomial to each curve.
@@ -259,8 +277,7 @@ class LocalErrors:
         At an infinite bandwidth that is the whole model. What windows add are its other errors.
         """
         fit, model, family, data = self.fit, self.model, self.family, self.fit.data
-        # A line in a Pareto law's log shape is no line in the predictors.
-        if "scale" not in family.parameters or not fit.converged[0]:
+        if not fit.converged[0]:
             return None
         curves, lines = self._central(lambda f: f.own_at_data()), self._lines(data.points[0])
         means = weighted_mean(curves[:, 0], data.weight)[:, 0]
@@ -268,10 +285,6 @@ class LocalErrors:
             Predictor(own, lines if own.stop - own.start > 1 else None, curve - mean)
             for curve, mean, own in zip(curves, means, model.coef_slices)
         ]
-        # Between a long record's nodes, a value may lie just outside the blended curves' support.
-        standard, scheme = self._standard(curves), fit.scheme
-        inside = np.isfinite(scheme.reduce(data.y, standard))
-        y = np.where(inside, data.y, scheme.expand(finite_residuals(fit), standard))
         intercepts = [own.start for own in model.coef_slices]
         coef, tilt = np.zeros((2, 1, model.coef_slices[-1].stop))
         coef[0, intercepts] = means
@@ -280,13 +293,18 @@ class LocalErrors:
         # A ceiling steadies the estimate. It is no knowledge, so it must not shorten the limits.
         priors = [] if isinstance(model.prior, ShapeCeiling) else model.priors
         return ProfileProblem(
-            Likelihood([family.rows(y, predictors, data.weight, data.cell)], None, priors),
+            Likelihood(
+                [family.rows(self._within(curves), predictors, data.weight, data.cell)],
+                None,
+                priors,
+            ),
             coef,
             model.with_width(np.inf).step_limit,
             self._jacobian,
-            intercepts[-1] if "shape" in family.parameters else None,
+            intercepts[-1] if "shape" in family.parameters and family.link is None else None,
             (family.lowest_shape, family.highest_shape),
             other_errors=self._factor,
             bias=self._bias if fit.widened else None,
-            predictors=None if self._rougher is None else self._profiled_predictors,
+            predictors=self._profiled_predictors,
+            link=family.link,
         ).recentred(tilt)

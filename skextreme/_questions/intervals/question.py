@@ -13,7 +13,7 @@ import numpy as np
 from skextreme._base.typing import Array, Self
 from skextreme._model.schemes.scheme import Scheme
 from skextreme._model.target import Target
-from skextreme.distributions._multiplier import Multiplier
+from skextreme.distributions._link import Link
 from skextreme.distributions._predictors import LOG_RATE, LOG_SCALE, PARAMETERS, SHAPE
 
 # Levels with log yearly intensities between these are clear of both end points.
@@ -381,10 +381,10 @@ class LevelChange(Question):
 
 @dataclass(frozen=True)
 class Linked(Question):
-    """Another question, as a function of the five predictors that a multiplier makes four of."""
+    """Another question, as a function of the predictors that a link turns into its own."""
 
     inner: Question
-    link: Multiplier
+    link: Link
 
     def value(self, predictors: Array, setting: Array) -> Array:
         """Return its value."""
