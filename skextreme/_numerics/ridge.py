@@ -21,6 +21,9 @@ _SPACING, _KNOTS_BELOW, _KNOTS_ABOVE = 1.5, 1, 4
 # The curvature is trusted within this many standard errors of a peak. Beside an end point it is
 # far too great.
 _NEAR, _MOST_STEPS = 0.5, 8
+# Even at a peak it is too great where the density is skewed, so a knot keeps this share of the
+# last one's covariance. Too narrow a proposal costs far more than too wide a one.
+_KEPT_COVARIANCE = 0.3
 _DIFFERENCE = np.array([[-1], [1]])
 
 
@@ -91,6 +94,8 @@ def _walk(
         centre, spread = centre + stride * slope, spread.copy()
         origins = modes + leader * roots[..., 0]
         for own, peak, covariance, tangent in _peaks(derivatives, origins, roots, centre):
+            last = spread[own] @ spread[own].swapaxes(1, 2)
+            covariance = covariance + _KEPT_COVARIANCE * (last - covariance)
             centre[own], spread[own], slope[own] = peak, np.linalg.cholesky(covariance), tangent
         found.append((centre, spread))
     return found
