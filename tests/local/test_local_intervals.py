@@ -97,6 +97,21 @@ def test_a_constant_pareto_shape_has_the_exact_limits(method, rtol, sign):
     assert_allclose([band.lower.item(), band.upper.item()], exact, rtol=rtol)
 
 
+def test_a_local_scale_has_the_bends_of_a_plain_linear_smoother():
+    x = np.linspace(0, 1, 2000)
+    model = sx.LocalLikelihoodGEV(0.3).fit(x[:, None], GEV(30, 4, 0.1).rvs(len(x), 0))
+    rows = np.array([0, 200, 1000])
+
+    def weights(at, width):
+        kernel, line = np.maximum(1 - ((x - at) / width) ** 2, 0) ** 2, np.c_[x**0, x - at]
+        return np.linalg.solve(line.T * kernel @ line, line.T * kernel)[0]
+
+    expected = [np.sum((weights(at, 0.3) - weights(at, np.inf)) ** 2) for at in x[rows]]
+    found = model._fit._errors._leverages(model._fit.training.take(rows))[1]
+    # The sandwich is inflated by whatever the scores vary beyond the model's, by chance.
+    assert_allclose(found, expected, rtol=0.1)
+
+
 def test_the_pareto_links_derivatives_are_those_of_differences(rng):
     link, linear = ParetoLink(), rng.uniform(0.2, 1, (4, 5))
     move, gradient = rng.normal(size=(2, 4, 5))

@@ -45,6 +45,8 @@ CORRECTED_ANSWERS = {
 # Format 2 was pinned with these limits too short: their allowance for bends lapsed at a shape
 # below -0.4. Their estimates and standard errors stand.
 CORRECTED_LIMITS = {"format-2.pickle.xz": ["local gpd"]}
+# These did not allow for the bends of a local scale, and their upper limits were too low.
+CORRECTED_LIMITS["format-2.pickle.xz"] += ["local gev", "local on a grid", "rounded local"]
 # The second release profiles the smoothing's error with the rest, which moves limits by 1e-4.
 CORRECTED_LIMITS["format-1-batches.pickle.xz"] = ["batch of splines"]
 # Both releases gave these default limits too short: percentiles of refits, and a smooth scale's.

@@ -19,7 +19,7 @@ from skextreme._model.profile_problem import ProfileProblem
 from skextreme._model.residuals import finite_residuals
 from skextreme._numerics.averages import weighted_mean
 from skextreme._numerics.likelihood import Likelihood, Predictor
-from skextreme._numerics.linalg import inverse_root
+from skextreme._numerics.linalg import cholesky_pivots, inverse, inverse_root
 from skextreme._numerics.priors import ShapeCeiling
 from skextreme._record.covariates import Covariates
 from skextreme.distributions._family import ZERO
@@ -115,9 +115,9 @@ class LocalErrors:
         return own
 
     def _information(self, inside: Array) -> Array:
-        """Return what one extreme at each point tells of the first local parameter."""
-        own = self.fit.own(inside, 0 * inside)[:, 0]
-        return self.family.expected_information(own)[:, self.first, self.first]
+        """Return what one extreme at each point tells of the local parameters."""
+        own, local = self.fit.own(inside, 0 * inside)[:, 0], np.flatnonzero(self.model.is_local)
+        return self.family.expected_information(own)[:, local[:, None], local]
 
     def _rougher_errors(self, inside: Array, offsets: Array) -> Array:
         """Return the (row, source) errors of the rougher curve."""
@@ -148,7 +148,7 @@ class LocalErrors:
         own = self._central(lambda f: f.own(*place))
         smooth = self._own_factor(*place, beyond_lines=False)[:, first]
         std_error = np.linalg.norm(self._rougher_errors(*place) - smooth, axis=1)
-        deepest = _DEEPEST_DIP / (std_error * self._information(place[0]))
+        deepest = _DEEPEST_DIP / (std_error * self._information(place[0])[:, 0, 0])
         own[first] = np.maximum(own[first], self.fit.own(*place)[first] - deepest)
         return self._linear(self._predictors(covariates, own))
 
@@ -209,11 +209,19 @@ class LocalErrors:
         jacobian[LOCATION] *= self.fit.spread[0, 0]
         return jacobian
 
-    def _leverage(self, covariates: Covariates) -> Array:
-        """Return how much of a row's noise the first local curve follows, beyond a line's share."""
+    def _leverages(self, covariates: Covariates) -> Array:
+        """Return how much of each row's noise a curve follows, beyond a line's share.
+
+        The first local curve comes first. A local scale follows a location, unless a rougher
+        location stands for the bends of both.
+        """
         inside = self.fit.inside(covariates)[0]
-        variances = (self._own_factor(inside, 0 * inside, True)[:, self.first] ** 2).sum(axis=1)
-        return np.minimum(variances * self._information(inside), _MOST_LEVERAGE)
+        variances = (self._own_factor(inside, 0 * inside, True) ** 2).sum(axis=2)
+        information = self._information(inside)
+        leverages = [variances[:, self.first] * information[:, 0, 0]]
+        if {LOCATION, LOG_SCALE} <= self.fit.varying() and self._rougher is None:
+            leverages.append(variances[:, LOG_SCALE] / inverse(information)[:, 1, 1])
+        return np.minimum(leverages, _MOST_LEVERAGE)
 
     def _way_to_line(self, name: str, covariates: Covariates) -> Array:
         """Return the way from a local parameter to its own line, as far as noise could bend it.
@@ -234,7 +242,7 @@ class LocalErrors:
         """Return (4, 1, row, source): how far the scale, and then the shape, may be off."""
         bias, varying = np.zeros((4, 1, len(covariates), 2)), self.fit.varying()
         if LOG_SCALE in varying:
-            leverage = self._leverage(covariates)
+            leverage = self._leverages(covariates)[0]
             if LOCATION in varying:
                 # A local scale is too small where the location follows the noise.
                 bias[LOG_SCALE, 0, :, 0] = leverage / 2
@@ -248,18 +256,21 @@ class LocalErrors:
     def _tilt(self, means: Array) -> Array:
         """Return the slopes of the term by which a marginal likelihood would allow for the bends.
 
-        It is minus half their number, times the log information of the parameter that bends.
+        It is minus half their number, times the log information of the parameter that bends: for
+        a scale, what the location leaves of it.
         """
-        data, first = self.fit.data, self.first
+        data = self.fit.data
         probes = np.unique(np.linspace(0, data.y.shape[1] - 1, _PROBES).astype(int))
         probes = np.argsort(data.points[0, :, 0], kind="stable")[probes]
-        leverage = self._leverage(self.fit.training.take(self.fit.sample.rows[0, probes]))
-        bends = data.weight.sum() * np.average(leverage, weights=data.weight[0, probes])
+        leverages = self._leverages(self.fit.training.take(self.fit.sample.rows[0, probes]))
+        bends = data.weight.sum() * np.average(leverages, axis=1, weights=data.weight[0, probes])
         is_shape = np.equal(self.family.indices, SHAPE)
         at = np.where(is_shape, np.clip(means, *_TILTED_SHAPES), means)
         nudged = at[:, None] + _NUDGE * np.c_[np.eye(len(means)), -np.eye(len(means))]
-        up, down = np.log(self.family.expected_information(nudged)[:, first, first]).reshape(2, -1)
-        return -bends / 2 * (up - down) / (2 * _NUDGE)
+        bent = slice(self.first, self.first + len(bends))
+        information = cholesky_pivots(self.family.expected_information(nudged)[:, bent, bent])
+        up, down = (np.log(information) @ bends).reshape(2, -1)
+        return -(up - down) / (4 * _NUDGE)
 
     def _within(self, curves: Array) -> Array:
         """Return the values, moved in where a long record's blended curves leave them outside."""
