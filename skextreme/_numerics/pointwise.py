@@ -37,9 +37,9 @@ def blank_arrays(count: int, *operands: Array) -> Array:
 class Tangent(NamedTuple):
     """What the r* correction needs of some rows (Fraser, Reid and Wu 1999).
 
-    `slope` is the log likelihood's derivative in the data, and `mixed` that slope's derivative
-    in each predictor.
+    `fall` is minus the log likelihood's derivative in the data, which is usually a score that is
+    at hand. `mixed` is the log likelihood's second derivative in the data and each predictor.
     """
 
-    slope: Array
+    fall: Array
     mixed: Sequence[Array]

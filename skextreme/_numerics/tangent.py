@@ -11,15 +11,17 @@ from skextreme._numerics.pointwise import Pointwise
 
 
 def _motion(group: Rows, best: Array, series: Array) -> list[Array | None]:
-    """Return how the (series, row) data move with each predictor; None if one for one."""
+    """Return how the (series, row) data move with each predictor; None if one for one or fixed."""
     if group.motion is None:
         return []
-    motion = np.zeros((len(group.predictors[:4]), len(series), group.y.shape[1]))
+    size = (len(series), group.y.shape[1])
+    motion = [np.zeros(size) if predictor.free else None for predictor in group.predictors]
     for part, span in group.spans(len(series)):
         rows = group.select(series[part], span)
         for target, move in zip(motion, group.motion(rows, best[part])):
-            target[part, span] = move
-    return [None if (move == 1).all() else move for move in motion]
+            if target is not None:
+                target[part, span] = move
+    return [None if move is None or (move == 1).all() else move for move in motion]
 
 
 class TangentModel:
@@ -53,13 +55,13 @@ class TangentModel:
         def add(number: int, part: slice, span: slice, rows: Rows, point: Pointwise) -> None:
             if rows.tangent is None:
                 return
-            slope, mixed = rows.tangent(rows, coef[part], point)
+            fall, mixed = rows.tangent(rows, coef[part], point)
             ones = ones_column(rows.y.shape[1], rows.precision)
             for left, motion in zip(rows.predictors, self._motion[number]):
                 if not left.free:
                     continue
                 move = pick(motion, own[part], span)
-                parameter[part, left.coef_slice] += left.weighted_project(slope, move, ones)
+                parameter[part, left.coef_slice] -= left.weighted_project(fall, move, ones)
                 for right, change in zip(rows.predictors, mixed):
                     if not right.free:
                         continue
@@ -82,7 +84,7 @@ class TangentModel:
     def departure(self, canonical: tuple[Array, Array], slope: Array, own: Array) -> Array:
         """Return how far the canonical parameter has moved along a question's gradient."""
         parameter, jacobian = canonical
-        shift = (parameter - self._parameter[own])[..., None]
+        shift = (parameter - self._parameter.take(own, axis=0))[..., None]
         move, log_determinant = solve_with_determinant(jacobian, shift, symmetric=False)
         along = np.einsum("ki,ki->k", slope, move[..., 0])
         return along * np.exp(log_determinant - self._log_determinant[own])

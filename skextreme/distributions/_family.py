@@ -233,7 +233,7 @@ class Family(ABC):
         mixed = [point.information[LOCATION, j] for j in range(len(point.score))]
         cell, one_sided = cell_of(rows), _one_sided(rows)
         if cell is None or one_sided is None:
-            return Tangent(-point.score[LOCATION], mixed)
+            return Tangent(point.score[LOCATION], mixed)
         # A bound's canonical parameter is the log of its probability over the density there.
         bound = rows.y + np.where(np.isinf(cell.below), cell.above, -cell.below)
         own = [predictor(coef) for predictor in rows.predictors[:3]]
@@ -246,7 +246,7 @@ class Family(ABC):
             return np.where(one_sided, np.where(usable, of_bound, 0.0), of_value)
 
         return Tangent(
-            by_row(point.value - density.value, -point.score[LOCATION]),
+            by_row(density.value - point.value, point.score[LOCATION]),
             [by_row(a - b, c) for a, b, c in zip(point.score, density.score, mixed)],
         )
 

@@ -163,4 +163,4 @@ def _tangent(
     mixed[LOCATION, LOCATION] /= factor
     score = [point.score[LOCATION] / factor, *point.score[1:n_scores]]
     own = tangent(plain, coef, Pointwise(point.value, score, mixed))
-    return Tangent(own.slope, _chain(power, factor, slope, own.mixed))
+    return Tangent(own.fall, _chain(power, factor, slope, own.mixed))

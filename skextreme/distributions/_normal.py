@@ -120,7 +120,7 @@ class NormalFamily(Family):
     def data_motion(self, y: Array, predictors: Sequence[Array]) -> list[Array]:
         """Return the pivot."""
         deviation = y - predictors[0]
-        return [np.ones_like(deviation), deviation, np.zeros_like(deviation)]
+        return [np.ones_like(deviation), deviation]
 
     def match_lmoments(self, rows: Rows, size: int) -> Array:
         """Detrend by least squares, then match two L-moments."""

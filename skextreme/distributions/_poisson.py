@@ -24,9 +24,9 @@ def _motion(rows: Rows, best: Array) -> list[Array]:
 
 
 def _tangent(rows: Rows, coef: Array, point: Pointwise) -> Tangent:
-    """Return the tangent model, whose slope is the log rate."""
-    slope = rows.predictors[0](coef)
-    return Tangent(slope, [np.ones_like(slope)])
+    """Return the tangent model. The likelihood rises with a count at the log rate."""
+    log_rate = rows.predictors[0](coef)
+    return Tangent(-log_rate, [np.ones_like(log_rate)])
 
 
 def poisson_rows(counts: Array, log_rate: Predictor, exposure: Array) -> Rows:

@@ -187,9 +187,9 @@ class ProfilePath:
     def position(self, coef: Array, paths: Array) -> tuple[Array, Array, Array]:
         """Return the position, its gradient, and its Hessian by differences of the gradient."""
         jacobian = self._jacobian_by_coefficient.take(paths, axis=2)
-        nudges, setting = self.nudges[paths].T, self.setting[paths]
-        move = np.ascontiguousarray((coef - self.best[paths]).T)
-        moved = self.predictors[:, paths] + np.einsum("apkr,pk->akr", jacobian, move)
+        nudges, setting = self.nudges.T.take(paths, axis=1), self.setting[paths]
+        move = np.ascontiguousarray(coef.T) - self.best.T.take(paths, axis=1)
+        moved = self.predictors.take(paths, axis=1) + np.einsum("apkr,pk->akr", jacobian, move)
         nudged = np.empty((len(moved), 1 + coef.shape[1], *moved.shape[1:]))
         nudged[:, 0] = moved
         nudged[:, 1:] = moved[:, None] + jacobian * nudges[:, :, None]
