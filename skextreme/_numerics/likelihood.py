@@ -23,6 +23,10 @@ PIECE = 32_000
 # More rows than this are so nearly normal that a search has no long steps to take roughly.
 _MOST_ROUGH_ROWS = 250
 
+# Linux's allocator keeps free memory up to twice the largest block that it has seen freed, and
+# hands the rest back. Without this one, never touched, every piece could ask for its pages anew.
+np.empty(64 * PIECE)
+
 
 def pick(array: Any, series: Array, rows: slice = slice(None)) -> Any:
     """Select series and rows, leaving alone the axes of length 1 that broadcast."""

@@ -196,7 +196,7 @@ def test_a_level_is_found_where_the_draws_span_sixty_orders_of_magnitude():
 
 
 def test_a_threshold_models_level_and_limits_include_the_rate():
-    log_scale, shape, log_rate = sx.posterior(PEAKS, 16_000, random_state=0).coef.T
+    log_scale, shape, log_rate = sx.posterior(PEAKS, 400_000, random_state=0).coef.T
     law = stats.genpareto(shape, 30, np.exp(log_scale))
     found = sx.return_levels(PEAKS, None, 100, predictive=True, confidence=0.9, method="posterior")
     assert_allclose(np.mean(np.exp(log_rate) * law.sf(found.level.item())), 0.01, rtol=0.02)
