@@ -89,6 +89,11 @@ class Fit(ABC):
         """Return the likelihood to profile, if there is one."""
         return None
 
+    @property
+    def can_profile(self) -> bool:
+        """Whether there is such a likelihood, of a size that can be profiled."""
+        return self.profile_problem() is not None
+
     def posterior_problem(self) -> ProfileProblem | None:
         """Return the density to sample, and how its coefficients move the predictors."""
         return self.profile_problem()

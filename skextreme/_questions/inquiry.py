@@ -192,7 +192,9 @@ def _gather(
         for whole, own in zip(arrays, found.arrays().values()):
             whole[part.series[kept]] = own[kept]
         allowances[part.series] = kept * found.allowances
-    methods = {found.method for part, found in answers if found.method and part.fit.converged.any()}
+    methods = {
+        name for part, found in answers if part.fit.converged.any() for name in found.methods
+    }
     n_failed = sum(found.n_failed for _, found in answers)
     gathered = Estimate(
         arrays[0], None, None, " and ".join(sorted(methods)) or None, n_failed, allowances

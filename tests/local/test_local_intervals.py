@@ -149,11 +149,3 @@ def test_at_a_given_bandwidth_the_last_upper_limit_is_seldom_too_low(model, law,
     batch = sx.BatchRegressor(model).fit(x, law.rvs((n, replicates), 0))
     upper = sx.return_levels(batch, x[-1:], 100, confidence=0.95).upper
     assert np.sum(upper < law.return_level(100)) <= stats.binom.isf(0.01, replicates, 0.025)
-
-
-@pytest.mark.parametrize(("bandwidth", "method"), [(0.3, "simulation"), (0.02, "modified-profile")])
-def test_a_long_record_is_simulated_only_if_its_windows_are_full(bandwidth, method):
-    """In thin windows, simulation's upper limit is too low for a tenth of all records."""
-    x = np.linspace(0, 1, 2200)[:, None]
-    model = sx.LocalLikelihoodGaussian(bandwidth).fit(x, Normal(30, 4).rvs(len(x), 0))
-    assert sx.return_levels(model, x[-1:], 100, confidence=0.95, random_state=0).method == method

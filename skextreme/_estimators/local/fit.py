@@ -12,9 +12,8 @@ from skextreme._model.fit import PROFILES, FitWithCovariance
 from skextreme._model.profile_problem import ProfileProblem
 from skextreme._record.covariates import Covariates
 
-# With more in the record and in a window, the level is nearly normal, and simulation is as good as
-# the profile.
-_MANY_EXTREMES, _MANY_IN_WINDOW = 2000, 1000
+# With more, the level is nearly normal, and simulation is as good as the profile.
+_MANY_EXTREMES = 2000
 
 
 @stored_as(
@@ -32,11 +31,9 @@ class LocalFit(CurveFit, FitWithCovariance):
 
     @property
     def default_method(self) -> str:
-        """The r* profile where there is one; simulation is as good where windows are full."""
-        count, window = self.sample.counts()[0], self.model.window
-        share = np.minimum(2 * window.width * window.units / self.model.extent, 1).prod()
-        full = count > _MANY_EXTREMES and count * share > _MANY_IN_WINDOW
-        return "simulation" if full or self.profile_problem() is None else "modified-profile"
+        """The r* profile where there is one; simulation is as good on a long record."""
+        short = self.sample.counts()[0] <= _MANY_EXTREMES
+        return "modified-profile" if short and self.profile_problem() is not None else "simulation"
 
     @cached_property
     def _errors(self) -> LocalErrors:

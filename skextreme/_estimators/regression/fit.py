@@ -107,10 +107,11 @@ class RegressionFit(ParametricFit):
         if self.by_moments:
             return "adjusted-delta" if self._has_moment_equations else "bootstrap"
         count = self.sample.counts().min() / (~self.layout.penalties.any(axis=0)).sum()
-        return "delta" if count > _MANY_EXTREMES or not self._can_profile else "modified-profile"
+        return "delta" if count > _MANY_EXTREMES or not self.can_profile else "modified-profile"
 
     @property
-    def _can_profile(self) -> bool:
+    def can_profile(self) -> bool:
+        """Whether it has few enough coefficients."""
         return self.layout.size <= MAX_COEFFICIENTS
 
     @property
@@ -495,8 +496,9 @@ class FitBySite(RegressionFit):
         )
 
     @property
-    def _can_profile(self) -> bool:
-        return super()._can_profile or self._site_problem is not None
+    def can_profile(self) -> bool:
+        """Whether it has few enough coefficients, in all or at one site."""
+        return super().can_profile or self._site_problem is not None
 
     @property
     def profile_has_every_error(self) -> bool:

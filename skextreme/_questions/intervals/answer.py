@@ -11,7 +11,7 @@ from skextreme._base.typing import Array
 from skextreme._base.warnings import quietly
 from skextreme._model.fit import PROFILES, Fit, FitWithCovariance
 from skextreme._questions.intervals.by_likelihood import by_profile, dependent_critical_value
-from skextreme._questions.intervals.delta import adjusted_delta_limits, delta_error
+from skextreme._questions.intervals.delta import adjusted_delta_limits, delta_error, rests_on_few
 from skextreme._questions.intervals.draws import by_draws
 from skextreme._questions.intervals.estimate import Estimate
 from skextreme._questions.intervals.inversion import invert_band
@@ -111,8 +111,34 @@ def _answer(
             "This model has no parameters: its only intervals are by method='bootstrap'."
         )
     if method == "simulation":
-        return by_draws(fit, covariates, question, replace(options, method=method), natural)
-    return _by_gradient(fit, covariates, question, confidence, method, predictors, value)
+        result = by_draws(fit, covariates, question, replace(options, method=method), natural)
+    else:
+        result = _by_gradient(fit, covariates, question, confidence, method, predictors, value)
+    if options.method == "auto" and method in ("delta", "simulation"):
+        skewed = rests_on_few(fit, covariates, question, predictors)
+        if skewed.any() and fit.can_profile:
+            return _profiled_where(skewed, result, fit, covariates, question, options)
+    return result
+
+
+def _profiled_where(
+    skewed: Array,
+    result: Estimate,
+    fit: FitWithCovariance,
+    covariates: Covariates,
+    question: Question,
+    options: IntervalOptions,
+) -> Estimate:
+    """Replace limits that take the errors as normal, as at a rare level or in a thin window."""
+    groups = np.flatnonzero(skewed.any(axis=0))
+    if question.pointwise:
+        covariates, question = covariates.take(groups), question.part(rows=groups)
+    profiled = _answer(fit, covariates, question, replace(options, method="modified-profile"))
+    limits, better = np.array(result.limits), np.asarray(profiled.limits)
+    limits[:, :, groups] = np.where(skewed[:, groups, None], better, limits[:, :, groups])
+    methods = profiled.methods + ([] if skewed[fit.converged].all() else result.methods)
+    method = " and ".join(sorted(methods))
+    return replace(result, limits=limits, method=method, allowances=profiled.allowances)
 
 
 def _allow_for_threshold(
@@ -186,8 +212,9 @@ def _finish_limits(
     """Name the allowances, and leave the series that did not converge unbounded."""
     limits: Any = result.limits
     if options.allowances:
-        for allowance in fit.allowances(str(result.method)):
-            result = result.widened_for(allowance)
+        for method in result.methods:
+            for allowance in fit.allowances(method):
+                result = result.widened_for(allowance)
     if options.allowances and (options.predictive or result.method == "posterior"):
         outside = SIDES * limits < SIDES * result.value
         limits = np.where(outside, result.value, limits)

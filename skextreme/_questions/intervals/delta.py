@@ -12,9 +12,13 @@ from skextreme._model.fit import FitWithCovariance
 from skextreme._questions.intervals.options import SIDES
 from skextreme._questions.intervals.question import Question
 from skextreme._record.covariates import Covariates
+from skextreme.distributions._predictors import LOCATION, LOG_SCALE
 
 # The adjusted delta method's straight line fails far from the estimate; these bound its effect.
 _LEAST_FREEDOM, _LEAST_DIVISOR = 5.0, 0.5
+# Past these standard errors of the predictors, the location's in units of the scale, an answer is
+# too skewed for symmetric limits. They are those of about 25, 300, 1,000 and 25 extremes.
+_LARGEST_ERRORS = np.array([0.2, 0.05, 0.025, 0.2])
 
 
 def row_chunks(covariates: Covariates, cost: int) -> Iterator[tuple[slice, Covariates]]:
@@ -51,6 +55,18 @@ def delta_error(
     """Return the standard error, as (series, group, setting)."""
     parts = error_sources(fit, covariates, question, gradient)
     return np.sqrt(np.concatenate([(errors**2).sum(axis=-1) for errors in parts], axis=1))
+
+
+def rests_on_few(
+    fit: FitWithCovariance, covariates: Covariates, question: Question, predictors: Array
+) -> Array:
+    """Mark the (series, group) answers that a few extremes decide, given the grouped predictors."""
+    pieces = row_chunks(covariates, cost_of_factor(fit, covariates))
+    by_row = [np.linalg.norm(fit.covariance_factor(chunk), axis=3) for _, chunk in pieces]
+    errors = question.grouped(np.concatenate(by_row, axis=2))
+    errors[LOCATION] /= np.exp(predictors[LOG_SCALE])
+    too_large = errors.max(axis=(3, 4)) > _LARGEST_ERRORS[:, None, None]
+    return too_large.any(axis=0) & fit.converged[:, None]
 
 
 def _linearised(

@@ -83,6 +83,11 @@ class Estimate:
     inside_threshold: Array | None = None
     labels: Labels | None = None
 
+    @property
+    def methods(self) -> list[str]:
+        """Those that `method` names: several, where series or rows differ."""
+        return self.method.split(" and ") if self.method else []
+
     def arrays(self) -> dict[str, Array]:
         """Return the estimate and, if there are any, its standard error and limits."""
         if self.std_error is None or self.limits is None:

@@ -67,7 +67,7 @@ class Question(ABC):
         """Return the log of the exceedances that a level expects: in a year, unless over a span."""
         return self.scheme.log_intensity(level, predictors[..., 0])
 
-    def part(self, series: Array | slice = slice(None), rows: slice = slice(None)) -> Self:
+    def part(self, series: Array | slice = slice(None), rows: Array | slice = slice(None)) -> Self:
         """Return the question for some series and rows."""
         settings = self.settings
         if settings.ndim == 1:
