@@ -24,7 +24,7 @@ PIECE = 32_000
 _MOST_ROUGH_ROWS = 250
 
 # Linux's allocator keeps free memory up to twice the largest block that it has seen freed, and
-# hands the rest back. Without this one, never touched, every piece could ask for its pages anew.
+# hands the rest back. This block is never touched. It spares each piece fetching its pages anew.
 np.empty(64 * PIECE)
 
 
