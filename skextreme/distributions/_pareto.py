@@ -123,7 +123,7 @@ class ParetoFamily(GPDFamily):
     ) -> Array:
         """Write the Pareto law as a GPD."""
         assert threshold is not None
-        return np.array(np.broadcast_arrays(threshold, own[0] + np.log(threshold), np.exp(own[0])))
+        return self.link(np.array(np.broadcast_arrays(threshold, 0.0, own[0])))
 
     def data_motion(self, y: Array, predictors: Sequence[Array]) -> list[Array]:
         """Return the pivot of log y, whose location is the one predictor."""

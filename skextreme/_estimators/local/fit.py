@@ -33,7 +33,7 @@ class LocalFit(CurveFit, FitWithCovariance):
     def default_method(self) -> str:
         """The r* profile where there is one; simulation is as good on a long record."""
         short = self.sample.counts()[0] <= _MANY_EXTREMES
-        return "modified-profile" if short and self.profile_problem() is not None else "simulation"
+        return "modified-profile" if short and self.can_profile else "simulation"
 
     @cached_property
     def _errors(self) -> LocalErrors:
