@@ -11,13 +11,14 @@ from skextreme._base.typing import Array
 from skextreme._base.warnings import quietly
 from skextreme._model.fit import PROFILES, Fit, FitWithCovariance
 from skextreme._questions.intervals.by_likelihood import by_profile, dependent_critical_value
-from skextreme._questions.intervals.delta import adjusted_delta_limits, delta_error, rests_on_few
+from skextreme._questions.intervals.delta import adjusted_delta_limits, delta_error
 from skextreme._questions.intervals.draws import by_draws
 from skextreme._questions.intervals.estimate import Estimate
 from skextreme._questions.intervals.inversion import invert_band
 from skextreme._questions.intervals.options import SIDES, IntervalOptions
 from skextreme._questions.intervals.predictive import credible_limits, predictive_value
 from skextreme._questions.intervals.question import LogIntensity, Question, ReturnLevel
+from skextreme._questions.intervals.skew import LARGEST_SKEW, skews
 from skextreme._record.covariates import Covariates
 from skextreme.distributions._predictors import SHAPE
 
@@ -35,9 +36,6 @@ def _choose_method(fit: Fit, question: Question, options: IntervalOptions, value
     if options.method != "auto":
         return options.method
     method, beyond_end_point = fit.default_method, np.isinf(value[fit.converged]).any()
-    if beyond_end_point and method == "delta":
-        # There is no gradient to follow.
-        return "modified-profile"
     if beyond_end_point and method == "adjusted-delta" and not question.is_level:
         # Near an end point a probability is far from linear in the parameters.
         return "bootstrap"
@@ -114,31 +112,40 @@ def _answer(
         result = by_draws(fit, covariates, question, replace(options, method=method), natural)
     else:
         result = _by_gradient(fit, covariates, question, confidence, method, predictors, value)
-    if options.method == "auto" and method in ("delta", "simulation"):
-        skewed = rests_on_few(fit, covariates, question, predictors)
-        if skewed.any() and fit.can_profile:
-            return _profiled_where(skewed, result, fit, covariates, question, options)
-    return result
+    if options.method != "auto" or method not in ("delta", "simulation"):
+        return result
+    of_likelihood, of_question = skews(fit, covariates, question, predictors)
+    # Simulation follows a question's bends, and only a profile follows the likelihood's.
+    skewed = of_likelihood + np.where(method == "delta", of_question, 0) > LARGEST_SKEW
+    better = "modified-profile"
+    if skewed.any() and not fit.can_profile:
+        # Simulation is then better only beyond an end point, where there is no gradient to follow.
+        better, skewed = "simulation", np.isinf(value) & (method == "delta")
+    return _replaced(result, skewed, fit, covariates, question, replace(options, method=better))
 
 
-def _profiled_where(
-    skewed: Array,
+def _replaced(
     result: Estimate,
-    fit: FitWithCovariance,
+    marked: Array,
+    fit: Fit,
     covariates: Covariates,
     question: Question,
     options: IntervalOptions,
 ) -> Estimate:
-    """Replace limits that take the errors as normal, as at a rare level or in a thin window."""
-    groups = np.flatnonzero(skewed.any(axis=0))
+    """Take the limits of the `marked` (series, group, setting) answers from another method."""
+    marked = marked & fit.converged[:, None, None]
+    if not marked.any():
+        return result
+    groups, settings = (np.flatnonzero(marked.any(axis=(0, axis))) for axis in (2, 1))
+    question = replace(question, settings=question.settings[..., settings])
     if question.pointwise:
         covariates, question = covariates.take(groups), question.part(rows=groups)
-    profiled = _answer(fit, covariates, question, replace(options, method="modified-profile"))
-    limits, better = np.array(result.limits), np.asarray(profiled.limits)
-    limits[:, :, groups] = np.where(skewed[:, groups, None], better, limits[:, :, groups])
-    methods = profiled.methods + ([] if skewed[fit.converged].all() else result.methods)
+    other = _answer(fit, covariates, question, options)
+    limits, place = np.array(result.limits), (..., groups[:, None], settings)
+    limits[place] = np.where(marked[place], np.asarray(other.limits), limits[place])
+    methods = other.methods + ([] if marked[fit.converged].all() else result.methods)
     method = " and ".join(sorted(methods))
-    return replace(result, limits=limits, method=method, allowances=profiled.allowances)
+    return replace(result, limits=limits, method=method, allowances=other.allowances)
 
 
 def _allow_for_threshold(

@@ -12,13 +12,9 @@ from skextreme._model.fit import FitWithCovariance
 from skextreme._questions.intervals.options import SIDES
 from skextreme._questions.intervals.question import Question
 from skextreme._record.covariates import Covariates
-from skextreme.distributions._predictors import LOCATION, LOG_SCALE
 
 # The adjusted delta method's straight line fails far from the estimate; these bound its effect.
 _LEAST_FREEDOM, _LEAST_DIVISOR = 5.0, 0.5
-# Past these standard errors of the predictors, the location's in units of the scale, an answer is
-# too skewed for symmetric limits. They are those of about 25, 300, 1,000 and 25 extremes.
-_LARGEST_ERRORS = np.array([0.2, 0.05, 0.025, 0.2])
 
 
 def row_chunks(covariates: Covariates, cost: int) -> Iterator[tuple[slice, Covariates]]:
@@ -32,15 +28,22 @@ def cost_of_factor(fit: FitWithCovariance, covariates: Covariates) -> int:
     return fit.covariance_factor(covariates.take(np.arange(1))).size if len(covariates) > 8 else 1
 
 
+def grouped_factors(
+    fit: FitWithCovariance, covariates: Covariates, question: Question
+) -> Iterator[tuple[Any, Array]]:
+    """Yield some rows' place in a gradient, and their (4, series, group, row, source) factor."""
+    for rows, chunk in row_chunks(covariates, cost_of_factor(fit, covariates)):
+        place = np.s_[:, :, rows] if question.pointwise else np.s_[..., rows]
+        yield place, question.grouped(fit.covariance_factor(chunk), axis=2)[:, :, :, 0]
+
+
 def error_sources(
     fit: FitWithCovariance, covariates: Covariates, question: Question, gradient: Array
 ) -> Iterator[Array]:
     """Yield the question's (series, group, setting, source) errors, for some groups at a time."""
     total: Any = 0.0
-    for rows, chunk in row_chunks(covariates, cost_of_factor(fit, covariates)):
-        factor = question.grouped(fit.covariance_factor(chunk), axis=2)[:, :, :, 0]
-        own = gradient[:, :, rows] if question.pointwise else gradient[..., rows]
-        errors = np.einsum("asgmr,asgrq->sgmq", own, factor)
+    for rows, factor in grouped_factors(fit, covariates, question):
+        errors = np.einsum("asgmr,asgrq->sgmq", gradient[rows], factor)
         if question.pointwise:
             yield errors
         else:
@@ -55,18 +58,6 @@ def delta_error(
     """Return the standard error, as (series, group, setting)."""
     parts = error_sources(fit, covariates, question, gradient)
     return np.sqrt(np.concatenate([(errors**2).sum(axis=-1) for errors in parts], axis=1))
-
-
-def rests_on_few(
-    fit: FitWithCovariance, covariates: Covariates, question: Question, predictors: Array
-) -> Array:
-    """Mark the (series, group) answers that a few extremes decide, given the grouped predictors."""
-    pieces = row_chunks(covariates, cost_of_factor(fit, covariates))
-    by_row = [np.linalg.norm(fit.covariance_factor(chunk), axis=3) for _, chunk in pieces]
-    errors = question.grouped(np.concatenate(by_row, axis=2))
-    errors[LOCATION] /= np.exp(predictors[LOG_SCALE])
-    too_large = errors.max(axis=(3, 4)) > _LARGEST_ERRORS[:, None, None]
-    return too_large.any(axis=0) & fit.converged[:, None]
 
 
 def _linearised(
