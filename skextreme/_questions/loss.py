@@ -17,7 +17,7 @@ from skextreme._model.predictions import floored
 from skextreme._questions.inquiry import Inquiry
 from skextreme._questions.intervals.estimate import Estimate, Settings
 from skextreme._questions.intervals.options import read_options
-from skextreme._questions.intervals.question import Question, intensity_gradient
+from skextreme._questions.intervals.question import Question, Span, intensity_gradient
 from skextreme._questions.levels import return_levels
 from skextreme._questions.part import Part
 from skextreme._questions.results import Estimates, question
@@ -92,12 +92,12 @@ class _ExpectedLoss(Question):
         gradient = intensity_gradient(self.scheme, log_intensity, predictors, slopes)
         return gradient.sum(axis=-1, keepdims=True) / (total[..., None] if self.logged else 1)
 
-    def toward_support(self, predictors: Array, setting: Array) -> Array | None:
+    def toward_support(self, predictors: Array, setting: Array, span: Span) -> Array | None:
         """Raise the far levels where no loss can occur, and lower them where it has no mean."""
         if not self.logged:
             return None
         side = np.where(self.value(predictors, setting) == np.inf, -1.0, 1.0)
-        return side[..., None] * self.scheme.level_gradient(np.array(-10.0), predictors)
+        return side[..., None] * self.scheme.level_gradient(np.array(span[0]), predictors)
 
     def log_intensity(self, predictors: Array, value: Array) -> Array:
         """Return that of the level that adds most to the loss."""

@@ -31,9 +31,12 @@ def _read_levels_by_row(inquiry: Inquiry, level: Any) -> Settings:
         else:
             table = np.broadcast_to(levels, (1, n_rows))[..., None]
     except ValueError:
+        advice = "one for each row, or several for all rows as [[a, b, c]]"
+        if inquiry.labels is not None:
+            advice = f"or a table of rows by series, of shape {n_rows, inquiry.n_series}"
         raise ValueError(
             f"level has shape {levels.shape}, which does not fit {n_rows} rows. Give one "
-            "level, one for each row, or several for all rows as [[a, b, c]]."
+            f"level, {advice}."
         ) from None
     if inquiry.labels is not None:
         return own_levels(inquiry, table, False, None)

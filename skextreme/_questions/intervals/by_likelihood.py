@@ -15,7 +15,7 @@ from skextreme._questions.intervals.delta import (
 )
 from skextreme._questions.intervals.options import SIDES
 from skextreme._questions.intervals.profile_limits import profile_limits
-from skextreme._questions.intervals.question import Question
+from skextreme._questions.intervals.question import WELL_INSIDE, Question
 from skextreme._record.covariates import Covariates
 
 # Fewer degrees of freedom than this would rest on one odd group.
@@ -86,7 +86,7 @@ def dependent_critical_value(
     This scales the likelihood to the curvature that the sandwich gives (Chandler and Bate 2007).
     """
     inward = question.toward_support(
-        question.grouped(fit.predictors(covariates)), question.settings
+        question.grouped(fit.predictors(covariates)), question.settings, WELL_INSIDE
     )
     if inward is not None:
         # Beyond an end point the question has no gradient, and the nearest level stands in.

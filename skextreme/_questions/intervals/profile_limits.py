@@ -19,6 +19,8 @@ _FARTHEST = 52.0
 _MAX_STEPS = 40
 # The correction is 0/0 at the estimate, so anchors keep this far from it.
 _NEAREST = 0.03
+# A statistic this near its target may yet reach it by the correction alone.
+_NEAR_MISS = 0.05
 
 
 def _walk(path: ProfilePath, target: Array) -> Array:
@@ -32,8 +34,10 @@ def _walk(path: ProfilePath, target: Array) -> Array:
     # Beyond an infinite estimate there is nowhere to go.
     onward = np.sign(target) * path.estimate < np.inf
     active = np.flatnonzero(onward & np.isfinite(path.origin + path.unit) & (path.unit > 0))
-    direct = solve_directly(path, target, active[~path.displaced[active]])
-    solved = np.abs(direct) < _FARTHEST
+    direct = solve_directly(path, target, active)
+    # Among several rows, another's end point might have got further than the one that was moved.
+    endless = np.isinf(direct) & ((direct * target > 0) | path.question.pointwise)
+    solved = endless | (np.abs(direct) < _FARTHEST)
     found[solved], active = direct[solved], active[~solved[active]]
     for _ in range(_MAX_STEPS):
         if not active.size:
@@ -65,7 +69,9 @@ def _walk(path: ProfilePath, target: Array) -> Array:
         last_correction[kept], measured[kept] = correction[good], True
         # A failed end of the bracket may be reachable from nearer: reopen it when close.
         bracket = above[active] - below[active]
-        stuck = good & (bracket < 0.1 * np.abs(step)) & (np.abs(miss) > 0.05) & (bracket > 1e-3)
+        stuck = (
+            good & (bracket < 0.1 * np.abs(step)) & (np.abs(miss) > _NEAR_MISS) & (bracket > 1e-3)
+        )
         above[active[stuck & short]], below[active[stuck & ~short]] = np.inf, -np.inf
 
         narrow = (bracket < 1e-6) & (np.abs(miss) < 0.2)
@@ -82,7 +88,14 @@ def _walk(path: ProfilePath, target: Array) -> Array:
         close = np.abs(proposal) < _NEAREST
         proposal[close] = np.where(below[active] >= -_NEAREST, _NEAREST, -_NEAREST)[close]
         path.anchor[active] = proposal
-        lost = (good & (np.abs(point["position"]) > _FARTHEST)) | (bracket < 1e-7)
+        # At an end point a profile levels off: at this rate, all the way out would add too little.
+        way_left = (_FARTHEST - np.abs(point["position"])) / point["position_rate"]
+        to_come = way_left * np.abs(point["root_rate"])
+        outwards = good & (miss * point["position"] > 0) & (point["root"] * target[active] > 0)
+        out_of_reach = outwards & (to_come < np.abs(miss) - _NEAR_MISS)
+        found[active[out_of_reach]] = np.copysign(np.inf, miss[out_of_reach])
+        levelled = out_of_reach | (outwards & (to_come < _NEAR_MISS))
+        lost = levelled | (good & (np.abs(point["position"]) > _FARTHEST)) | (bracket < 1e-7)
         active = active[~done & ~lost]
     return found
 

@@ -30,6 +30,8 @@ _NEAR_PATH = 1.0
 _LEAST_ROOT, _MOST_DRIFT = 0.2, 0.3
 # Two points measure that drift only if they lie off the path by less than this share of their gap.
 _OFF_PATH_SHARE = 0.3
+# Off the path, the correction may be wrong by this much.
+_CLEAR = 0.15
 
 
 def _inner(first: Array, second: Array) -> Array:
@@ -106,7 +108,9 @@ def _advance(path: ProfilePath, search: _Search) -> tuple[Array, Array]:
     root = np.sign(wanted) * np.sqrt(2 * (path.top[paths] - value) - gain)
     if path.likelihood.is_rough:
         gain = gain + _ROUGH_ERROR**2
-    sound = np.isfinite(root + log_determinant) & (position * wanted > 0)
+    sound = np.isfinite(root + log_determinant) & (
+        _inner(slope, coef - path.best[paths]) * wanted > 0
+    )
     # Far from the path, the force says little of the profile's slope: get to the path first.
     usable = near = sound & (force * wanted > 0) & (gain < _NEAR_PATH**2)
     if path.modified:
@@ -125,6 +129,9 @@ def _advance(path: ProfilePath, search: _Search) -> tuple[Array, Array]:
     settled = usable & short & (length**2 < _TOLERANCE * np.maximum(search.length, _TOLERANCE))
     # A level's standard error is a small part of it. Other answers need a step more for six digits.
     done = settled if path.question.is_level else settled & (search.settled | (length < _TOLERANCE))
+    # An infinite value at a point that is clearly likely enough settles a limit at once.
+    likely = np.sqrt(root**2 + gain) + np.sign(wanted) * search.correction < np.abs(wanted) - _CLEAR
+    done = done | (usable & likely & (position * wanted == np.inf))
     onward = to_path + (move / give)[:, None] * solved[..., 1]
     np.copyto(search.base, coef, where=sound[:, None])
     search.step, search.length = np.where(sound[:, None], onward, step / 2), length

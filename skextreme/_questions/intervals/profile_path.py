@@ -15,7 +15,7 @@ from skextreme._model.profile_problem import ProfileProblem
 from skextreme._numerics.linalg import inverse, inverse_with_determinant
 from skextreme._numerics.newton import Maxima, maximize
 from skextreme._numerics.tangent import TangentModel
-from skextreme._questions.intervals.question import Question
+from skextreme._questions.intervals.question import END_POINTS, WELL_INSIDE, Question
 from skextreme._questions.intervals.shape_wall import with_shape_wall
 
 # The spring's constant, in units of the information on the question: stiff enough to hold a path
@@ -80,15 +80,15 @@ class ProfilePath:
         self.top = top[self._own]
         self.log_determinant = log_determinant[self._own]
         self.nudges = _NUDGE / np.sqrt(np.einsum("pii->pi", information))[self._own]
-        self.covariance = covariance = covariance[self._own]
-        self.estimate, gradient, self.std_error = self._linearised(self.best, covariance)
+        self.covariance = covariance[self._own]
+        self.estimate, gradient, self.std_error = self._linearised(self.best)
         self.origin, self.unit = self.estimate, self.std_error
         self.start, self.displaced = self.best, np.zeros(len(series), bool)
-        inward = question.toward_support(self.predictors, setting)
+        inward = question.toward_support(self.predictors, setting, WELL_INSIDE)
         if inward is not None:
-            self._displace(inward, covariance)
+            self._displace(inward)
         if self.displaced.any():
-            self.origin, gradient, self.unit = self._linearised(self.start, covariance)
+            self.origin, gradient, self.unit = self._linearised(self.start)
         if other_errors is not None:
             self.unit = np.hypot(self.unit, self._add_error(other_errors, gradient))
             if modified and not self.penalised:
@@ -124,28 +124,32 @@ class ProfilePath:
             tilt=ridge * np.nan_to_num(coef) + (0 if tilt is None else tilt),
         )
 
-    def _linearised(self, coef: Array, covariance: Array) -> tuple[Array, Array, Array]:
+    def _linearised(
+        self, coef: Array, paths: Array | slice = slice(None)
+    ) -> tuple[Array, Array, Array]:
         """Return the question's value, its gradient in the predictors and its standard error."""
-        moved = self.predictors + np.einsum("akrp,kp->akr", self.jacobian, coef - self.best)
-        value, gradient = self.question.value_and_gradient(moved, self.setting)
-        slope = np.einsum("akr,akrp->kp", gradient, self.jacobian)
+        jacobian, covariance = self.jacobian[:, paths], self.covariance[paths]
+        move = np.einsum("akrp,kp->akr", jacobian, coef - self.best[paths])
+        moved = self.predictors[:, paths] + move
+        value, gradient = self.question.value_and_gradient(moved, self.setting[paths])
+        slope = np.einsum("akr,akrp->kp", gradient, jacobian)
         return value, gradient, np.sqrt(np.einsum("ki,kij,kj->k", slope, covariance, slope))
 
-    def _displace(self, inward: Array, covariance: Array) -> None:
+    def _displace(self, inward: Array) -> None:
         """Start the paths at an end point from a likely place where their question is finite."""
-        todo = ~np.isfinite(self.estimate) | (self.std_error > _AT_THE_END_POINT)
-        self.displaced, self.start = todo.copy(), self.best.copy()
+        self.displaced = ~np.isfinite(self.estimate) | (self.std_error > _AT_THE_END_POINT)
+        self.start, todo = self.best.copy(), np.flatnonzero(self.displaced)
         slope = np.einsum("akr,akrp->kp", inward, self.jacobian)
-        direction = np.einsum("kij,kj->ki", covariance, slope)
+        direction = np.einsum("kij,kj->ki", self.covariance, slope)
         direction /= np.sqrt(np.einsum("ki,ki->k", direction, slope))[:, None]
         for size in _MOVES_INSIDE:
-            if not todo.any():
+            if not todo.size:
                 break
-            trial = self.best + size * np.nan_to_num(direction)
-            value, _, std_error = self._linearised(trial, covariance)
-            usable = todo & np.isfinite(value + self.likelihood(trial, self.series)[0])
-            self.start[usable] = trial[usable]
-            todo &= ~(usable & (std_error < _AT_THE_END_POINT / 10))
+            trial = self.best[todo] + size * np.nan_to_num(direction[todo])
+            value, _, std_error = self._linearised(trial, todo)
+            usable = np.isfinite(value + self.likelihood(trial, self.series[todo])[0])
+            self.start[todo[usable]] = trial[usable]
+            todo = todo[~(usable & (std_error < _AT_THE_END_POINT / 10))]
 
     def _add_error(self, factor: Array, gradient: Array) -> Array:
         """Add a standard normal coefficient for further errors, and return their effect's size.
@@ -197,9 +201,22 @@ class ProfilePath:
         scaled = _COMPRESSION * (value - self.origin[paths]) / self.unit[paths]
         slopes = np.einsum("ankr,apkr->npk", gradient, jacobian)
         slopes /= (self.unit[paths] * np.sqrt(1 + scaled**2))[:, None]
+        if (beyond := np.flatnonzero(np.isinf(value[0]))).size:
+            # The question is flat there, and the end point's own slope continues it.
+            inward = self._end_point_slopes(nudged[:, :, beyond], paths[beyond])
+            slopes[..., beyond] = -np.sign(value[0, beyond]) * inward
         hessian = (slopes[1:] - slopes[:1]) / nudges[:, None]
         position = np.arcsinh(scaled[0]) / _COMPRESSION
         return position, slopes[0].T, (hessian + hessian.transpose(1, 0, 2)).T / 2
+
+    def _end_point_slopes(self, nudged: Array, paths: Array) -> Array:
+        """Return the (nudge, coefficient, path) gradient that brings an end point to the level."""
+        inward = self.question.toward_support(nudged, self.setting[paths], END_POINTS)
+        if inward is None:
+            return np.array(np.nan)
+        slopes = np.einsum("ankr,akrp->npk", inward, self.jacobian[:, paths])
+        variance = np.einsum("ik,kij,jk->k", slopes[0], self.covariance[paths], slopes[0])
+        return slopes / np.sqrt(variance)
 
     def _objective(self, coef: Array, paths: Array) -> tuple[Array, Array, Array]:
         value, gradient, information = self.likelihood(coef, self.series[paths])

@@ -16,8 +16,9 @@ from skextreme._model.target import Target
 from skextreme.distributions._link import Link
 from skextreme.distributions._predictors import LOG_RATE, LOG_SCALE, PARAMETERS, SHAPE
 
-# Levels with log yearly intensities between these are clear of both end points.
-_WELL_INSIDE = (-10.0, 5.0)
+#: The log yearly intensities of two far levels: clear of both end points, or as good as at them.
+Span = tuple[float, float]
+WELL_INSIDE, END_POINTS = (-10.0, 5.0), (-300.0, 300.0)
 
 
 @dataclass(frozen=True)
@@ -75,8 +76,8 @@ class Question(ABC):
         settings = settings[series] if len(settings) > 1 else settings
         return replace(self, settings=settings[:, rows] if settings.shape[1] > 1 else settings)
 
-    def toward_support(self, predictors: Array, setting: Array) -> Array | None:
-        """Return a gradient that brings a level back between the end points, if one is asked of."""
+    def toward_support(self, predictors: Array, setting: Array, span: Span) -> Array | None:
+        """Return a gradient that brings a level back into the span, if one is asked of."""
         return None
 
     def grouped(self, per_row: Array, axis: int = -1) -> Array:
@@ -156,10 +157,10 @@ class _AboutALevel(Question):
 
     logged: ClassVar[bool] = True
 
-    def toward_support(self, predictors: Array, setting: Array) -> Array | None:
+    def toward_support(self, predictors: Array, setting: Array, span: Span) -> Array | None:
         """Raise the far levels of the rows where it is too high, and likewise where too low."""
         log_intensity = self.scheme.log_intensity(setting[..., None], predictors)
-        far = np.clip(log_intensity, *_WELL_INSIDE)
+        far = np.clip(log_intensity, *span)
         return np.sign(far - log_intensity) * self.scheme.level_gradient(far, predictors)
 
 
@@ -225,7 +226,7 @@ class HorizonLevel(LogCount):
     logged: ClassVar[bool] = False
     is_level: ClassVar[bool] = True
 
-    def toward_support(self, predictors: Array, setting: Array) -> None:
+    def toward_support(self, predictors: Array, setting: Array, span: Span) -> None:
         """Return nothing: a level is always inside."""
 
     def value(self, predictors: Array, setting: Array) -> Array:
@@ -325,10 +326,10 @@ class LogRatioAtPeriod(Question):
         gradient = self._of(log_intensity, setting)[1][..., None] * gap / gap[LOG_RATE, ..., :1]
         return np.where(np.isfinite(log_intensity)[..., None], gradient, 0.0)
 
-    def toward_support(self, predictors: Array, setting: Array) -> Array | None:
+    def toward_support(self, predictors: Array, setting: Array, span: Span) -> Array | None:
         """Move the first row's far levels towards the event."""
         log_intensity = self._in_first_row(predictors, setting)
-        far = np.clip(log_intensity, *_WELL_INSIDE)
+        far = np.clip(log_intensity, *span)
         return np.sign(far - log_intensity)[..., None] * self._gap_gradient(
             predictors, setting, far
         )
@@ -399,7 +400,7 @@ class Linked(Question):
         """Return its log intensity."""
         return self.inner.log_intensity(self.link(predictors), value)
 
-    def toward_support(self, predictors: Array, setting: Array) -> Array | None:
+    def toward_support(self, predictors: Array, setting: Array, span: Span) -> Array | None:
         """Return its way back inside."""
-        inward = self.inner.toward_support(self.link(predictors), setting)
+        inward = self.inner.toward_support(self.link(predictors), setting, span)
         return None if inward is None else self.link.pull_back(predictors, inward)
