@@ -1,7 +1,8 @@
-"""What each model costs in a batch: its fit, and its default interval for the 100-year level."""
+"""What each model costs in a batch: its fit, and its default intervals."""
 
 import sys
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -45,3 +46,23 @@ daily = GPD(0, 8, 0.0, rate=365.25)
 Y, truth = daily.rvs((len(DAYS), max(count // 100, 10)), 0), daily.return_level(100)
 measure("daily GPD, given threshold", sx.GPDRegressor(36.0), DAYS, Y, truth)
 measure("daily GPD, all automatic", sx.GPDRegressor(), DAYS, Y, truth)
+
+# A tail like that of temperatures, whose end point is within the limits of a rare level.
+warming = (YEARS - YEARS[0]) / 30
+Y = GEV(30 + warming, 2, -0.25).rvs((60, count // 4), 0)
+batch, event = sx.BatchRegressor(sx.GEVRegressor()), GEV(32, 2, -0.25).return_level(30)
+now, then, decade = YEARS[-1:], YEARS[:1], YEARS[-1] + np.arange(10)[:, None]
+questions = {
+    "the 100-year level": partial(sx.return_levels, batch, now, 100),
+    "its change": partial(sx.level_change, batch, now, then, 100),
+    "its shortfall": partial(sx.expected_shortfall, batch, now, 100),
+    "a decade's level": partial(sx.horizon_level, batch, decade, risk=0.1),
+    "the 30-year level's period": partial(sx.return_periods, batch, now, event),
+    "its count in a decade": partial(sx.exceedance_count, batch, decade, event),
+    "its probability ratio": partial(sx.probability_ratio, batch, now, then, event),
+}
+header("a trend, and a shape of -0.25", "default interval, in fits")
+for name, ask in questions.items():
+    jobs = [partial(batch.fit, YEARS, Y), partial(ask, confidence=0.95)]
+    fit, interval = seconds_in_turns(jobs, 1 if options.quick else 3)
+    row(name, f"{interval / fit:.1f}")

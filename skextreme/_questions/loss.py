@@ -25,26 +25,30 @@ from skextreme.distributions._predictors import LOCATION, LOG_SCALE, bounded_exp
 
 Loss = Callable[[Array], Array]
 # By parts, the mean is the integral of each level's yearly exceedances against the loss's rise.
-# The former are smooth, and are interpolated between nodes. The latter may jump, and is taken in
-# finer steps. Nodes are even in the inverse sinh of the distance from the location, in scales.
-_STEP, _NODES_BELOW, _NODES_ABOVE, _FINE_STEPS = 0.064, 94, 231, 96
-# Each value is interpolated from this many nodes. Far out, exceedances halve from one to the next.
-_STENCIL = 8
+# The former are smooth, and two nodes in each cell are enough. The latter may jump, and is taken in
+# finer steps. Cells are even in the inverse sinh of the distance from the location, in scales.
+_STEP, _CELLS_BELOW, _CELLS_ABOVE, _FINE_STEPS = 0.064, 94, 231, 96
 # A year's chance of values whose loss is not a number may be this large, and be ignored.
 _NEGLIGIBLE = 1e-7
 
 
-def _node_weights(rises: Array) -> Array:
-    """Share (..., cell, fine step) rises among the nodes nearest to each cell, by Lagrange."""
-    n_cells, fine = rises.shape[-2], (np.arange(_FINE_STEPS) + 0.5) / _FINE_STEPS
-    first = (np.arange(n_cells) + 1 - _STENCIL // 2).clip(0, n_cells + 1 - _STENCIL)
-    starts, of_cell = np.unique(np.arange(n_cells) - first, return_inverse=True)
-    places, weights = starts[:, None] + fine, np.zeros((*rises.shape[:-2], n_cells + 1))
-    for k in range(_STENCIL):
-        share = np.prod([(places - j) / (k - j) for j in range(_STENCIL) if j != k], axis=0)
-        own = np.einsum("...cf,cf->...c", rises, share[of_cell])
-        np.add.at(weights.T, first + k, own.T)
-    return weights
+def _gauss_nodes(rises: Array) -> tuple[Array, Array]:
+    """Return two places in each cell, from 0 to 1, and their shares of its (..., fine step) rises.
+
+    This is Gauss's rule with the rises as the measure. Its nodes lie where the loss changes, so a
+    deductible beyond the end point costs exactly nothing, and a nearer one never less.
+    """
+    edges, powers = np.linspace(0, 1, _FINE_STEPS + 1)[:, None], np.arange(1, 5)
+    of_steps = _FINE_STEPS * np.diff(edges**powers, axis=0) / powers
+    moments = np.abs(rises) @ of_steps
+    moments = np.where(moments[..., :1] > 0, moments / moments[..., :1], 1 / powers)
+    _, mean, square, cube = np.split(moments, 4, axis=-1)
+    variance = square - mean**2
+    lean = (cube - 3 * mean * square + 2 * mean**3) / (2 * variance)
+    places = mean + lean + np.array([-1, 1]) * np.sqrt(variance + lean**2)
+    total, moment = np.split(rises @ of_steps[:, :2], 2, axis=-1)
+    others = places[..., ::-1]
+    return places, (moment - total * others) / (places - others)
 
 
 @dataclass(frozen=True)
@@ -73,9 +77,9 @@ class _ExpectedLoss(Question):
         return log_intensity, self.weights[row] * counts, self.weights[row] * slopes
 
     def _total(self, terms: Array, setting: Array) -> tuple[Array, Array]:
-        """Sum the terms, continued as a geometric series; return that series' ratio too."""
-        ratio = np.nan_to_num(terms[..., -1] / terms[..., -2], posinf=0, neginf=0).clip(0)
-        beyond = terms[..., -1] * ratio / np.maximum(1 - ratio, 0)
+        """Sum the terms, with the last cell's continued geometrically; return their ratios too."""
+        ratio = np.nan_to_num(terms[..., -2:] / terms[..., -4:-2], posinf=0, neginf=0).clip(0)
+        beyond = (terms[..., -2:] * ratio / np.maximum(1 - ratio, 0)).sum(axis=-1)
         return self.constant[setting.astype(int)] + terms.sum(axis=-1) + beyond, ratio
 
     def value(self, predictors: Array, setting: Array) -> Array:
@@ -87,8 +91,8 @@ class _ExpectedLoss(Question):
         """Return its derivatives."""
         log_intensity, terms, slopes = self._terms(predictors, setting)
         total, ratio = self._total(terms, setting)
-        slopes[..., -1] /= (1 - ratio) ** 2
-        slopes[..., -2] *= 1 - (ratio / (1 - ratio)) ** 2
+        slopes[..., -2:] /= (1 - ratio) ** 2
+        slopes[..., -4:-2] *= 1 - (ratio / (1 - ratio)) ** 2
         gradient = intensity_gradient(self.scheme, log_intensity, predictors, slopes)
         return gradient.sum(axis=-1, keepdims=True) / (total[..., None] if self.logged else 1)
 
@@ -119,45 +123,49 @@ def _as_question(part: Part, loss: Loss) -> _ExpectedLoss:
     """Lay out nodes around each series' law at each row."""
     scheme, family = part.scheme, part.scheme.family
     predictors, threshold = part.fit.predictors(part.rows), part.fit.threshold(part.rows)
-    shape, n_below = predictors.shape[1:], 0 if scheme.counts_clusters else _NODES_BELOW
-    # The last few nodes only complete the weights of those before them.
-    n_cells = n_below + _NODES_ABOVE + _STENCIL - 1
-    check_size(16 * np.prod(shape, dtype=float) * n_cells, "The expected loss")
+    shape, n_below = predictors.shape[1:], 0 if scheme.counts_clusters else _CELLS_BELOW
+    n_cells = n_below + _CELLS_ABOVE
+    check_size(16 * np.prod(shape, dtype=float) * 2 * n_cells, "The expected loss")
     origin = (predictors[LOCATION] if threshold is None else threshold + np.zeros(shape)).ravel()
     scale = bounded_exp(predictors[LOG_SCALE]).ravel()
-    fine = np.sinh(_STEP * (np.arange(n_cells * _FINE_STEPS + 1) / _FINE_STEPS - n_below))
-    levels, weights = np.empty((2, len(origin), n_cells + 1))
-    at_origin, least = np.empty(len(origin)), np.inf
+    laws = predictors.reshape(len(predictors), -1, 1)
+
+    def levels_at(own: slice, cells: Array) -> Array:
+        distances = np.sinh(_STEP * (cells - n_below))
+        return family.from_linear(origin[own, None] + scale[own, None] * distances)
+
+    fine = np.arange(n_cells * _FINE_STEPS + 1) / _FINE_STEPS
+    levels, weights = np.empty((2, len(origin), 2 * n_cells))
+    at_bottom, least = np.empty(len(origin)), np.inf
     for own in chunks(len(origin), len(fine)):
-        points = family.from_linear(origin[own, None] + scale[own, None] * fine)
+        points = levels_at(own, fine)
         losses = _losses_at(part, loss, points)
         rises = np.diff(losses).reshape(len(points), n_cells, -1)
-        levels[own], weights[own] = points[:, ::_FINE_STEPS], _node_weights(np.nan_to_num(rises))
-        at_origin[own], least = (
-            losses[:, n_below * _FINE_STEPS],
-            np.fmin.reduce(losses, None, initial=least),
-        )
-        counts = np.exp(
-            scheme.log_intensity(levels[own], predictors.reshape(len(predictors), -1, 1)[:, own])
-        )
+        counts = np.exp(scheme.log_intensity(points[:, ::_FINE_STEPS], laws[:, own]))
         unknown = np.isnan(rises).any(axis=2) & (-np.diff(-np.expm1(-counts)) > _NEGLIGIBLE)
         if (unknown & part.fit.converged.repeat(shape[1])[own, None]).any():
             raise ValueError("loss is NaN or infinite at values that the model holds possible.")
+        rises = np.nan_to_num(rises)
+        places, shares = _gauss_nodes(rises)
+        levels[own] = levels_at(
+            own, (np.arange(n_cells)[:, None] + places).reshape(len(points), -1)
+        )
+        weights[own] = shares.reshape(len(points), -1)
+        at_bottom[own] = losses[:, n_below * _FINE_STEPS] - rises[:, :n_below].sum(axis=(1, 2))
+        least = np.fmin.reduce(losses, None, initial=least)
+    constant = scheme.blocks_per_year * at_bottom
     if scheme.counts_clusters:
-        if (np.abs(at_origin) > 0).any():
+        if (np.abs(at_bottom) > 0).any():
             warn(
                 "The loss is not zero at the threshold. Milder values, of which the model says "
                 "nothing, are left out of the sum. Use a less extreme threshold if they matter.",
                 "threshold",
             )
-        weights[:, 0] += at_origin
+        # Every peak has that loss, and their number is part of the model.
+        levels, weights = np.c_[family.from_linear(origin), levels], np.c_[at_bottom, weights]
         constant = np.zeros(len(origin))
-    else:
-        below = _losses_at(part, loss, levels[:, : n_below + 1])
-        constant = scheme.blocks_per_year * (at_origin - np.nansum(np.diff(below), axis=1))
     rows = np.arange(len(origin), dtype=float).reshape(*shape, 1)
-    kept = slice(-_STENCIL)
-    return _ExpectedLoss(scheme, rows, levels[:, kept], weights[:, kept], constant, least >= 0)
+    return _ExpectedLoss(scheme, rows, levels, weights, constant, least >= 0)
 
 
 def _losses(loss: Loss, part: Part, settings: Array) -> Estimate:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import skextreme as sx
@@ -68,3 +68,21 @@ def test_a_batch_gives_each_series_own_limits(model):
     found = sx.exceedance_probability(batch, None, [34, 35], confidence=0.9)
     single = sx.exceedance_probability(model, None, 34, confidence=0.9)
     assert_allclose(found.upper[0], single.upper.item(), rtol=1e-3)
+
+
+@pytest.mark.parametrize("method", ["profile", "modified-profile"])
+@pytest.mark.filterwarnings("ignore:.*unbounded")
+def test_a_probabilitys_limit_is_zero_just_where_the_end_points_falls_short(method):
+    batch = sx.BatchRegressor().fit(None, stats.genextreme(0.3, 30, 2).rvs((80, 300), 0))
+    settings = {"confidence": 0.95, "method": method}
+    end = sx.return_levels(batch, None, 1e100, **settings)
+    found = sx.exceedance_probability(batch, None, 35.8, **settings)
+    for own, of_end in ((found.lower, end.lower), (found.upper, end.upper)):
+        assert 0 < (of_end < 35.8).mean() < 1
+        assert_array_equal(own == 0, of_end[..., 0] < 35.8)
+
+
+def test_a_batch_is_told_what_shape_its_levels_may_have():
+    batch = sx.BatchRegressor().fit(None, np.c_[Y, Y + 1])
+    with pytest.raises(ValueError, match=r"rows by series, of shape \(1, 2\)"):
+        sx.exceedance_probability(batch, None, [[33, 34, 35]])

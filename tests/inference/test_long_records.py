@@ -1,4 +1,7 @@
-"""A long record's default limits at the rows that only a few of its extremes decide."""
+"""A long record's default limits where they are far from symmetric."""
+
+import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -55,3 +58,44 @@ def test_a_local_fit_is_simulated_only_where_its_window_is_full(bandwidth, metho
     x = np.linspace(0, 1, 2200)[:, None]
     model = sx.LocalLikelihoodGaussian(bandwidth).fit(x, Normal(30, 4).rvs(len(x), 0))
     assert limits(model, [[0.5]])[1] == method
+
+
+@pytest.mark.parametrize("shape", [-0.4, -0.2, 0.0, 0.3])
+def test_default_limits_are_near_the_profiles_however_far_out(shape):
+    x, periods = np.linspace(0, 1, 9000)[:, None], np.array([10, 100, 1e3, 1e4, 1e5])
+    model = sx.GEVRegressor().fit(x, GEV(0.3 * x[:, 0], 1, shape).rvs(random_state=0))
+    levels = sx.return_levels(model, [[0]], periods).level
+    questions = {
+        partial(sx.return_levels, model, [[1]], periods): np.asarray,
+        partial(sx.exceedance_probability, model, [[1]], levels): np.log,
+        partial(sx.probability_ratio, model, [[1]], [[0]], levels[0]): np.log,
+    }
+    for ask, scale in questions.items():
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.filterwarnings("ignore", ".*unbounded")
+            results = [ask(confidence=0.95, method=m) for m in ("auto", "modified-profile")]
+            found, wanted = (scale([result.lower, result.upper]) for result in results)
+            near = np.abs(found - wanted) < 0.1 * (wanted[1] - wanted[0]) / 2
+        assert (near | (found == wanted)).all()
+
+
+def test_a_level_beyond_the_end_point_leaves_the_others_limits_alone():
+    model = sx.GEVRegressor().fit(None, GEV(0, 1, -0.15).rvs(20_000, 0))
+    both, alone = (
+        sx.exceedance_probability(model, None, levels, confidence=0.95) for levels in ([[2, 7]], 2)
+    )
+    assert (both.method, alone.method) == ("delta and modified-profile", "delta")
+    assert both.upper[0, 0] == alone.upper
+
+
+def test_two_of_too_many_sites_to_profile_are_compared_beyond_an_end_point():
+    sites = np.indices((12, 2100)).reshape(2, -1).T
+    y = GEV(30, 4, -0.25).rvs(len(sites), 0) * (1 + sites[:, 1] / 2100)
+    model = sx.GEVRegressor("constant", multiplier=[Factor(1)]).fit(sites, y)
+    level = 1.01 * model.predict_distribution([[0, 0]]).ppf(1).item()
+    with pytest.warns(sx.DataWarning, match="unbounded"):
+        found = sx.probability_ratio(
+            model, [[0, 900]], [[0, 0]], level, confidence=0.95, random_state=0
+        )
+    assert found.method == "simulation"
+    assert 1 < found.lower < found.ratio == np.inf

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy import stats
 from sklearn.compose import TransformedTargetRegressor
 
 import skextreme as sx
@@ -113,3 +114,29 @@ def test_the_danish_fire_claims(local_data):
     assert_allclose([found.lower[0], found.upper[0]], [[41.08, 96.61], [154.98, 1001.5]], rtol=0.06)
     beyond = sx.expected_loss(model, None, layer(27.290, np.inf)).loss
     assert_allclose(beyond, (58.240 - 27.290) / 100, rtol=1e-3)
+
+
+@given(gap=st.floats(0, 3), shape=st.sampled_from([-0.45, -0.3, -0.15]))
+def test_a_deductible_beyond_the_end_point_costs_exactly_nothing(gap, shape):
+    end = (model := peaks(shape)).predict_distribution(None).ppf(1).item()
+    assert sx.expected_loss(model, None, layer(end + 0.03 + gap, np.inf)).loss == 0
+
+
+@pytest.mark.parametrize("shape", [-0.4, -0.25])
+def test_the_upper_limit_near_the_end_point_is_the_worst_of_the_likely_laws(shape):
+    model = peaks(shape, 60)
+    law, y = model.predict_distribution(None), GPD(0, 5, shape).ppf((np.arange(60) + 0.5) / 60)
+    # On a grid of laws, the rate takes up whatever fall in the likelihood is left.
+    scale, tail = np.meshgrid(np.linspace(3, 8, 300), np.linspace(-0.7, 0.2, 300))
+    fall = stats.genpareto.logpdf(y, law.shape, 0, law.scale).sum()
+    fall -= stats.genpareto.logpdf(y[:, None, None], tail, 0, scale).sum(axis=0)
+    likely, factors = fall < stats.chi2.ppf(0.95, 1) / 2, np.linspace(1, 1.5, 500)
+    scale, tail, left = scale[likely], tail[likely], stats.chi2.ppf(0.95, 1) / 2 - fall[likely]
+    rate = 5 * np.interp(left, 60 * (factors - 1 - np.log(factors)), factors)
+    for start in law.ppf(1).item() + np.linspace(-0.6, 1.2, 10):
+        chance = stats.genpareto.sf(start - 10, tail, 0, scale)
+        worst = np.max(rate * chance * (scale + tail * (start - 10)) / (1 - tail))
+        found = sx.expected_loss(
+            model, None, layer(start, np.inf), confidence=0.95, method="profile"
+        )
+        assert_allclose(found.upper, worst, rtol=0.01)

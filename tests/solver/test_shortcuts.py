@@ -41,6 +41,18 @@ def test_direct_limits_are_those_of_the_walk(method, shape, monkeypatch):
     assert np.abs(gaps / (walked.upper - walked.lower)).max() < 1e-4
 
 
+@pytest.mark.parametrize("beyond", [-0.2, 0.2, 5])
+def test_limits_at_an_end_point_need_no_walk(beyond, monkeypatch):
+    model = sx.GEVRegressor().fit(None, GEV(0, 1, -0.3).ppf((np.arange(200) + 0.5) / 200))
+    level = model.predict_distribution(None).ppf(1).item() + beyond
+    with monkeypatch.context() as patch:
+        patch.delattr(profile_limits.ProfilePath, "move_to_anchors")
+        direct = sx.exceedance_probability(model, None, level, confidence=0.95)
+    monkeypatch.setattr(profile_limits, "solve_directly", lambda path, target, _: target * np.nan)
+    walked = sx.exceedance_probability(model, None, level, confidence=0.95)
+    assert_allclose([direct.lower, direct.upper], [walked.lower, walked.upper], rtol=1e-3)
+
+
 @given(
     st.sampled_from(["gev", "generalized-logistic"]),
     st.one_of(st.floats(-0.4, 0.4), st.floats(-0.01, 0.01)),
