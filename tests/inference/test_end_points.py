@@ -79,10 +79,46 @@ def test_a_probabilitys_limit_is_zero_just_where_the_end_points_falls_short(meth
     found = sx.exceedance_probability(batch, None, 35.8, **settings)
     for own, of_end in ((found.lower, end.lower), (found.upper, end.upper)):
         assert 0 < (of_end < 35.8).mean() < 1
-        assert_array_equal(own == 0, of_end[..., 0] < 35.8)
+        assert (own[of_end[..., 0] < 35.8] == 0).all()
+        # Nearer the end point than this, a probability is under 1e-12.
+        assert (own[of_end[..., 0] > 35.801] > 0).all()
 
 
 def test_a_batch_is_told_what_shape_its_levels_may_have():
     batch = sx.BatchRegressor().fit(None, np.c_[Y, Y + 1])
     with pytest.raises(ValueError, match=r"rows by series, of shape \(1, 2\)"):
         sx.exceedance_probability(batch, None, [[33, 34, 35]])
+
+
+def fall_in_likelihood(model, x, y, level, ratio):
+    """Profile by naming a law with its chance of the level at x = 1, which fixes both locations."""
+
+    def cost(point):
+        chances, scale, shape = np.exp(-np.exp(point[0])) / [ratio, 1], np.exp(point[1]), point[2]
+        then, now = level - scale * ((-np.log1p(-chances)) ** -shape - 1) / shape
+        t = 1 + shape * (y - then - (now - then) * x) / scale
+        if (t <= 0).any():
+            return 1e9
+        return np.sum(np.log(scale) + (1 + 1 / shape) * np.log(t) + t ** (-1 / shape))
+
+    starts = [1, 0.1, 0.05], [1.4, 0.1, -0.15], [2, 0.2, -0.3]
+    ends = [optimize.minimize(cost, start, method="Nelder-Mead").fun for start in starts]
+    return model.log_likelihood_ + min(ends)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::skextreme.DataWarning")
+def test_a_ratios_lower_limit_is_on_the_profile_when_both_climates_may_end_near_the_level():
+    x, level = np.linspace(0, 1, 50), 15.0
+    Y = stats.genextreme(0.1, 10 + 1.5 * x[:, None]).rvs((50, 150), random_state=0)
+    batch, settings = sx.BatchRegressor().fit(x[:, None], Y), {"confidence": 0.95}
+    ratios = sx.probability_ratio(batch, [[1]], [[0]], level, method="profile", **settings)
+    change = sx.level_change(batch, [[1]], [[0]], 100, method="profile", **settings)
+    known = ~np.isnan(ratios.ratio.ravel())
+    # A ratio of 1 is no change.
+    rises = known & (change.lower.ravel() > 0)
+    assert_array_equal(ratios.lower.ravel() > 1, rises)
+    for y, limit in zip(Y.T[rises], ratios.lower.ravel()[rises]):
+        if limit < 10:
+            fall = fall_in_likelihood(sx.GEVRegressor().fit(x[:, None], y), x, y, level, limit)
+            assert_allclose(2 * fall, stats.chi2.ppf(0.95, 1), rtol=0.01)

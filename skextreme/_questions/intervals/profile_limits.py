@@ -9,7 +9,7 @@ from skextreme._base.typing import Array
 from skextreme._model.fit import Fit
 from skextreme._model.profile_problem import ProfileProblem
 from skextreme._questions.intervals.profile_newton import solve_directly
-from skextreme._questions.intervals.profile_path import LARGEST_CORRECTION, STIFFNESS, ProfilePath
+from skextreme._questions.intervals.profile_path import LARGEST_CORRECTION, ProfilePath
 from skextreme._questions.intervals.question import Linked, Question
 from skextreme._record.covariates import Covariates
 
@@ -17,28 +17,25 @@ from skextreme._record.covariates import Covariates
 _FARTHEST = 52.0
 # Enough to walk out to the farthest position and then bisect; a few are usual.
 _MAX_STEPS = 40
+# Each walk's stiffness, and the moves that may fail in it. A soft spring suits Newton's method, but
+# lets a path slip to another maximum: a ratio's, to the laws that end at its level in both rows.
+_WALKS = ((4.0, 3), (100.0, _MAX_STEPS))
 # The correction is 0/0 at the estimate, so anchors keep this far from it.
 _NEAREST = 0.03
 # A statistic this near its target may yet reach it by the correction alone.
 _NEAR_MISS = 0.05
 
 
-def _walk(path: ProfilePath, target: Array) -> Array:
-    """Return the position at which each path's statistic equals its target."""
+def _walk(
+    path: ProfilePath, target: Array, active: Array, most_failures: int
+) -> tuple[Array, Array]:
+    """Return the position at which each statistic equals its target, and whether that is sure."""
     n_paths = len(target)
     found, coef = np.copysign(np.inf, target), path.start.copy()
     below, above = np.full(n_paths, -np.inf), np.full(n_paths, np.inf)
-    last_anchor, last_correction = np.zeros(n_paths), np.zeros(n_paths)
-    measured = np.zeros(n_paths, bool)
-    path.anchor = target * np.where(path.displaced, _NEAREST, 1 + 1 / STIFFNESS)
-    # Beyond an infinite estimate there is nowhere to go.
-    onward = np.sign(target) * path.estimate < np.inf
-    active = np.flatnonzero(onward & np.isfinite(path.origin + path.unit) & (path.unit > 0))
-    direct = solve_directly(path, target, active)
-    # Among several rows, another's end point might have got further than the one that was moved.
-    endless = np.isinf(direct) & ((direct * target > 0) | path.question.pointwise)
-    solved = endless | (np.abs(direct) < _FARTHEST)
-    found[solved], active = direct[solved], active[~solved[active]]
+    last_anchor, last_correction, n_failed = np.zeros((3, n_paths))
+    measured, sure = np.zeros((2, n_paths), bool)
+    path.anchor = target * np.where(path.displaced, _NEAREST, 1 + 1 / path.stiffness)
     for _ in range(_MAX_STEPS):
         if not active.size:
             break
@@ -95,8 +92,32 @@ def _walk(path: ProfilePath, target: Array) -> Array:
         out_of_reach = outwards & (to_come < np.abs(miss) - _NEAR_MISS)
         found[active[out_of_reach]] = np.copysign(np.inf, miss[out_of_reach])
         levelled = out_of_reach | (outwards & (to_come < _NEAR_MISS))
-        lost = levelled | (good & (np.abs(point["position"]) > _FARTHEST)) | (bracket < 1e-7)
-        active = active[~done & ~lost]
+        ended = levelled | (good & (np.abs(point["position"]) > _FARTHEST))
+        sure[active] = (good & exact) | ended
+        n_failed[active] += ~good
+        lost = (bracket < 1e-7) | (n_failed[active] > most_failures)
+        active = active[~(done | ended | lost)]
+    return found, sure
+
+
+def _limit_positions(path: ProfilePath, target: Array) -> Array:
+    """Return where each path's statistic equals its target, trying the quickest way first."""
+    found = np.copysign(np.inf, target)
+    # Beyond an infinite estimate there is nowhere to go.
+    onward = np.sign(target) * path.estimate < np.inf
+    todo = np.flatnonzero(onward & np.isfinite(path.origin + path.unit) & (path.unit > 0))
+    direct = solve_directly(path, target, todo)
+    # Among several rows, another's end point might have got further than the one that was moved.
+    endless = np.isinf(direct) & ((direct * target > 0) | path.question.pointwise)
+    solved = endless | (np.abs(direct) < _FARTHEST)
+    found[solved], todo = direct[solved], todo[~solved[todo]]
+    found[todo] = -found[todo]
+    for stiffness, most_failures in _WALKS:
+        path.stiffness = stiffness
+        walked, sure = _walk(path, target, todo, most_failures)
+        # Of two unsure limits, the wider stands.
+        better = todo[(sure | ((walked - found) * target > 0))[todo]]
+        found[better], todo = walked[better], todo[~sure[todo]]
     return found
 
 
@@ -158,7 +179,7 @@ def profile_limits(
         path = ProfilePath(
             problem, question, followed[index], settings, start, jacobian[own], own_errors, modified
         )
-        values = path.value_at(_walk(path, critical[index[1:]] * sides))
+        values = path.value_at(_limit_positions(path, critical[index[1:]] * sides))
         # Where no likely model moves the question, its limit is the estimate.
         unmoved = (path.unit == 0) | np.isinf(path.origin)
         limits[index] = np.where(unmoved, path.estimate, values)

@@ -11,9 +11,11 @@ import numpy as np
 from skextreme._base.typing import Array
 from skextreme._numerics.linalg import solve_with_determinant
 from skextreme._numerics.newton import excess_over
-from skextreme._questions.intervals.profile_path import LARGEST_CORRECTION, STIFFNESS, ProfilePath
+from skextreme._questions.intervals.profile_path import LARGEST_CORRECTION, ProfilePath
 
 _MOST_STEPS = 18
+# This much added information on the question keeps the steps sound where a profile is convex.
+_STIFFNESS = 4.0
 # The first steps are steered in single precision. They are taken to end this far off the path at
 # best, so none of them is the last.
 _ROUGH_STEPS, _ROUGH_ERROR = 2, 1e-3
@@ -99,7 +101,7 @@ def _advance(path: ProfilePath, search: _Search) -> tuple[Array, Array]:
     position, slope, hessian = path.position(coef, paths)
     direction = np.einsum("kij,kj->ki", search.covariance, slope)
     held += (_inner(gradient, direction) / _inner(slope, direction))[:, None, None] * hessian
-    held += STIFFNESS * slope[:, :, None] * slope[:, None, :]
+    held += _STIFFNESS * slope[:, :, None] * slope[:, None, :]
     solved, log_determinant = solve_with_determinant(held, np.array([gradient.T, slope.T]).T)
     give = _inner(slope, solved[..., 1])
     force = -_inner(slope, solved[..., 0]) / give

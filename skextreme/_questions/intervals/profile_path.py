@@ -18,9 +18,6 @@ from skextreme._numerics.tangent import TangentModel
 from skextreme._questions.intervals.question import END_POINTS, WELL_INSIDE, Question
 from skextreme._questions.intervals.shape_wall import with_shape_wall
 
-# The spring's constant, in units of the information on the question: stiff enough to hold a path
-# where the profile is convex, and soft enough for Newton's method.
-STIFFNESS = 4.0
 #: The r* correction is a fraction of a standard error wherever its theory holds.
 LARGEST_CORRECTION = 2
 # Positions are linear within about 1 / 0.4 standard errors of the estimate, and logarithmic beyond.
@@ -97,7 +94,8 @@ class ProfilePath:
                 )
         if inward is not None:
             self.unit = np.minimum(self.unit, _LARGEST_LOG_UNIT)
-        self.anchor = np.zeros(len(series))
+        #: The spring's other ends, and its constant in units of the information on the question.
+        self.anchor, self.stiffness = np.zeros(len(series)), 1.0
         #: The question's gradient in the coefficients, at the start.
         self.first_slope = np.einsum("akr,akrp->kp", gradient, self.jacobian)
         # NumPy is quick only where its innermost loop is long, so the paths come after.
@@ -221,11 +219,15 @@ class ProfilePath:
     def _objective(self, coef: Array, paths: Array) -> tuple[Array, Array, Array]:
         value, gradient, information = self.likelihood(coef, self.series[paths])
         position, slope, hessian = self.position(coef, paths)
-        force = STIFFNESS * (position - self.anchor[paths])
+        force = self.stiffness * (position - self.anchor[paths])
         information += (
-            force[:, None, None] * hessian + STIFFNESS * slope[:, :, None] * slope[:, None, :]
+            force[:, None, None] * hessian + self.stiffness * slope[:, :, None] * slope[:, None, :]
         )
-        return value - force**2 / (2 * STIFFNESS), gradient - force[:, None] * slope, information
+        return (
+            value - force**2 / (2 * self.stiffness),
+            gradient - force[:, None] * slope,
+            information,
+        )
 
     def move_to_anchors(self, start: Array, paths: Array) -> tuple[Maxima, dict[str, Array]]:
         """Move to the current anchors, and describe the points reached.
@@ -237,16 +239,16 @@ class ProfilePath:
             self._objective, start, paths, step_limit=self.step_limit, tolerance=1e-11, max_iter=60
         )
         position, slope, _ = self.position(reached.coef, paths)
-        force = STIFFNESS * (self.anchor[paths] - position)
-        drop = self.top[paths] - reached.value - force**2 / (2 * STIFFNESS)
+        force = self.stiffness * (self.anchor[paths] - position)
+        drop = self.top[paths] - reached.value - force**2 / (2 * self.stiffness)
         side = np.sign(self.value_at(position, paths) - self.estimate[paths])
         root = side * np.sqrt(2 * np.maximum(drop, 0))
         give = np.einsum("ki,kij,kj->k", slope, inverse(reached.information), slope)
         point = {
             "position": position,
             "root": root,
-            "position_rate": STIFFNESS * give,
-            "root_rate": STIFFNESS * give * force / root,
+            "position_rate": self.stiffness * give,
+            "root_rate": self.stiffness * give * force / root,
             "correction": np.zeros(len(paths)),
         }
         if self.modified:
