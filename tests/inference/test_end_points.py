@@ -122,3 +122,15 @@ def test_a_ratios_lower_limit_is_on_the_profile_when_both_climates_may_end_near_
         if limit < 10:
             fall = fall_in_likelihood(sx.GEVRegressor().fit(x[:, None], y), x, y, level, limit)
             assert_allclose(2 * fall, stats.chi2.ppf(0.95, 1), rtol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore::skextreme.DataWarning", "ignore:.*have no fit")
+def test_a_sharply_bounded_tail_is_not_certain_of_what_it_rules_out():
+    x = np.linspace(0, 1, 45)[:, None]
+    batch = sx.BatchRegressor().fit(x, stats.genextreme(0.4, 10 + x).rvs((45, 400), 0))
+    end = sx.return_levels(batch, [[1]], 1e100, confidence=0.95)
+    ruled_out = sx.exceedance_probability(batch, [[1]], 13.1, confidence=0.95).upper == 0
+    assert_array_equal(ruled_out, end.upper[..., 0] < 13.1)
+    event = sx.attribute_event(batch, [[1]], [[0]], period=50)
+    assert np.isinf(event.ratio[event.lower["change"] < 0]).any()
+    assert np.isfinite(event.lower["ratio"][event.lower["change"] < 0]).all()

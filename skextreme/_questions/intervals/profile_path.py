@@ -29,10 +29,10 @@ _NUDGE = 1e-5
 _LARGEST_LOG_UNIT = 3.0
 # ...and past this standard error, its path starts from further inside the support.
 _AT_THE_END_POINT = 100.0
+# The moves, in standard errors, that are tried to get there, until the likelihood falls this far.
+_MOVES_INSIDE, _RULED_OUT = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 12, 24, 48), 15.0
 # A coefficient of standardised data with this variance is adrift, and gets a tether this stiff.
 _ADRIFT, _TETHER = 1e7, 1e-5
-# The moves, in standard errors, that are tried to get there.
-_MOVES_INSIDE = (0.25, 0.5, 1, 1.5, 2, 3, 4, 6)
 
 
 class ProfilePath:
@@ -138,16 +138,47 @@ class ProfilePath:
         self.displaced = ~np.isfinite(self.estimate) | (self.std_error > _AT_THE_END_POINT)
         self.start, todo = self.best.copy(), np.flatnonzero(self.displaced)
         slope = np.einsum("akr,akrp->kp", inward, self.jacobian)
-        direction = np.einsum("kij,kj->ki", self.covariance, slope)
-        direction /= np.sqrt(np.einsum("ki,ki->k", direction, slope))[:, None]
+        slope /= np.sqrt(np.einsum("ki,kij,kj->k", slope, self.covariance, slope))[:, None]
+        slope, reached = np.nan_to_num(slope), self.best.copy()
         for size in _MOVES_INSIDE:
             if not todo.size:
                 break
-            trial = self.best[todo] + size * np.nan_to_num(direction[todo])
-            value, _, std_error = self._linearised(trial, todo)
-            usable = np.isfinite(value + self.likelihood(trial, self.series[todo])[0])
-            self.start[todo[usable]] = trial[usable]
-            todo = todo[~(usable & (std_error < _AT_THE_END_POINT / 10))]
+            reached[todo], fall = self._moved_along(slope, size, reached[todo], todo)
+            value, _, std_error = self._linearised(reached[todo], todo)
+            usable = np.isfinite(value)
+            self.start[todo[usable]] = reached[todo[usable]]
+            inside = usable & (std_error < _AT_THE_END_POINT / 10)
+            todo = todo[~inside & (fall < _RULED_OUT)]
+
+    def _moved_along(
+        self, slope: Array, size: float, last: Array, paths: Array
+    ) -> tuple[Array, Array]:
+        """Return likely points `size` standard errors up a slope, and the likelihood's falls."""
+
+        def held(coef: Array, own: Array) -> tuple[Array, Array, Array]:
+            value, gradient, information = self.likelihood(coef, self.series[own])
+            stretch = np.einsum("ki,ki->k", slope[own], coef - self.best[own]) - size
+            information += slope[own, :, None] * slope[own, None, :]
+            return value - stretch**2 / 2, gradient - stretch[:, None] * slope[own], information
+
+        direction = np.einsum("kij,kj->ki", self.covariance[paths], slope[paths])
+        coef = self.best[paths] + size * direction
+        fall = self.top[paths] - self.likelihood(coef, self.series[paths])[0]
+        # A sharply bounded tail hugs the data, and a straight line soon leaves the support.
+        if (bent := ~(fall < size**2)).any():
+            found = maximize(
+                held,
+                last[bent],
+                paths[bent],
+                step_limit=self.step_limit,
+                tolerance=0.01,
+                max_iter=20,
+            )
+            coef[bent] = found.coef
+            fall[bent] = (
+                self.top[paths[bent]] - self.likelihood(found.coef, self.series[paths[bent]])[0]
+            )
+        return coef, fall
 
     def _add_error(self, factor: Array, gradient: Array) -> Array:
         """Add a standard normal coefficient for further errors, and return their effect's size.
