@@ -73,6 +73,14 @@ def misplaced_decimal(rng):
     return [not given]
 
 
+def ratio_against_change(rng):
+    """35 maxima with a trend: the share whose ratio's limits exclude 1, but not the change's 0."""
+    x = np.linspace(0, 1, 35)[:, None]
+    batch = sx.BatchRegressor().fit(x, GEV(x, 1, -0.1).rvs((35, 10), rng))
+    lower = sx.attribute_event(batch, [[1]], [[0]], period=50).lower
+    return [np.mean((lower["ratio"] > 1) & (lower["change"] < 0))]
+
+
 # Each with the range of its first figure in a quick run.
 STUDIES = {
     dependent_maxima: (0, 0.5),
@@ -80,6 +88,7 @@ STUDIES = {
     changed_step: (0.5, 3),
     wiggly_trend: (0.15, 0.8),
     misplaced_decimal: (0.5, 1),
+    ratio_against_change: (0, 0.1),
 }
 
 if __name__ == "__main__":

@@ -47,10 +47,10 @@ class _Shortfall(Question):
         chance = -np.expm1(-np.exp(setting))
         return np.log(-np.log1p(-chance[..., None] * np.exp(-_NODES)))
 
-    def _integral(self, predictors: Array, setting: Array) -> tuple[Array, Array]:
+    def _integral(self, at_nodes: Array) -> tuple[Array, Array]:
         """Return the mean, and its derivatives in the fit's own level at each node."""
         sign = self.scheme.sign
-        own = sign * self.scheme.level(self._log_intensities(setting), predictors)
+        own = sign * at_nodes
         kept = own if self.floor is None else np.maximum(own, self.floor)
         levels = sign * self.target.to_user(kept)
         before, after = np.moveaxis(np.diff(levels[..., -3:]), -1, 0)
@@ -71,12 +71,17 @@ class _Shortfall(Question):
 
     def value(self, predictors: Array, setting: Array) -> Array:
         """Return the mean."""
-        return self._integral(predictors, setting)[0]
+        return self._integral(self.scheme.level(self._log_intensities(setting), predictors))[0]
 
     def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
         """Return its derivatives."""
-        slopes = self.scheme.level_gradient(self._log_intensities(setting), predictors)
-        return np.sum(slopes * self._integral(predictors, setting)[1], axis=-1, keepdims=True)
+        return self.value_and_gradient(predictors, setting)[1]
+
+    def value_and_gradient(self, predictors: Array, setting: Array) -> tuple[Array, Array]:
+        """Return both, from one set of levels."""
+        levels, slopes = self.scheme.level_with_gradient(self._log_intensities(setting), predictors)
+        mean, weights = self._integral(levels)
+        return mean, np.einsum("a...n,...n->a...", slopes, weights)[..., None]
 
     def log_intensity(self, predictors: Array, value: Array) -> Array:
         """Return the setting."""

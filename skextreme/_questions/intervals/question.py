@@ -191,19 +191,16 @@ class LogCount(_AboutALevel):
     blocks: bool
     pointwise: ClassVar[bool] = False
 
-    def _shares(self, predictors: Array, level: Array) -> tuple[Array, Array, Array]:
-        """Return each row's log intensity, its count, and the count's slope in the former."""
-        log_intensity = self.scheme.log_intensity(level[..., None], predictors)
-        yearly = self.duration * np.exp(log_intensity)
-        if not self.blocks:
-            return log_intensity, yearly, yearly
-        per_block = np.exp(log_intensity) / self.scheme.blocks_per_year
-        counts = -self.duration * self.scheme.blocks_per_year * np.expm1(-per_block)
-        return log_intensity, counts, np.nan_to_num(yearly * np.exp(-per_block))
+    def _counts(self, log_intensity: Array) -> Array:
+        """Return each row's count."""
+        intensity, per_year = np.exp(log_intensity), self.scheme.blocks_per_year
+        yearly = -per_year * np.expm1(-intensity / per_year) if self.blocks else intensity
+        return self.duration * yearly
 
     def log_count(self, predictors: Array, level: Array) -> Array:
         """Return that over the span."""
-        return np.log(self._shares(predictors, level)[1].sum(axis=-1))
+        counts = self._counts(self.scheme.log_intensity(level[..., None], predictors))
+        return np.log(counts.sum(axis=-1))
 
     def value(self, predictors: Array, setting: Array) -> Array:
         """Return the log count."""
@@ -211,7 +208,12 @@ class LogCount(_AboutALevel):
 
     def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
         """Return its derivatives."""
-        log_intensity, counts, slopes = self._shares(predictors, setting)
+        log_intensity = self.scheme.log_intensity(setting[..., None], predictors)
+        counts = slopes = self._counts(log_intensity)
+        if self.blocks:
+            intensity = np.exp(log_intensity)
+            no_exceedance = np.exp(-intensity / self.scheme.blocks_per_year)
+            slopes = np.nan_to_num(self.duration * intensity * no_exceedance)
         weight = slopes / counts.sum(axis=-1, keepdims=True)
         return intensity_gradient(self.scheme, log_intensity, predictors, weight)
 
