@@ -10,13 +10,12 @@ from scipy.special import ndtr
 
 import skextreme as sx
 from skextreme.datasets import load_venice, make_padoan_wand
-from skextreme.distributions import GEV, GPD
+from skextreme.distributions import GEV
 
 sys.path.append(str(Path(__file__).parents[1]))
 from _tools import arguments, check, header, replicate, row
 
 LAW = GEV(30, 8, 0.1)
-DAYS = np.arange("1971", "2021", dtype="datetime64[D]")
 
 
 def persistent(n, correlation, rng):
@@ -44,12 +43,11 @@ def joint_mode_spline(rng):
 
 
 def changed_step(rng):
-    """Daily values, half to a step of 0.01 scales and half to 0.5: width over that unrounded."""
-    y = GPD(0, 10, 0.1).rvs(len(DAYS), rng)
-    step = np.where(np.arange(len(y)) < len(y) / 2, 5, 0.1)
+    """100 maxima, half to a step of 0.01 scales and half to 0.5: width over that unrounded."""
+    y, step = LAW.rvs(100, rng), np.repeat([4, 0.08], 50)
     widths = []
     for values in (step * np.round(y / step), y):
-        found = sx.return_levels(sx.GPDRegressor().fit(DAYS, values), None, 100, confidence=0.95)
+        found = sx.return_levels(sx.GEVRegressor().fit(None, values), None, 100, confidence=0.95)
         widths.append((found.upper - found.lower).item())
     return [widths[0] / widths[1]]
 

@@ -26,6 +26,13 @@ _NEAREST = 0.03
 _NEAR_MISS = 0.05
 
 
+def _rise_to_come(point: dict[str, Array], miss: Array, target: Array) -> Array:
+    """Return what the root would gain at its present rate, all the way out; inf if heading back."""
+    way_left = (_FARTHEST - np.abs(point["position"])) / point["position_rate"]
+    outwards = (miss * point["position"] > 0) & (point["root"] * target > 0)
+    return np.where(outwards, way_left * np.abs(point["root_rate"]), np.inf)
+
+
 def _walk(
     path: ProfilePath, target: Array, active: Array, most_failures: int
 ) -> tuple[Array, Array]:
@@ -66,9 +73,7 @@ def _walk(
         last_correction[kept], measured[kept] = correction[good], True
         # A failed end of the bracket may be reachable from nearer: reopen it when close.
         bracket = above[active] - below[active]
-        stuck = (
-            good & (bracket < 0.1 * np.abs(step)) & (np.abs(miss) > _NEAR_MISS) & (bracket > 1e-3)
-        )
+        stuck = good & (bracket < 0.1 * np.abs(step)) & (np.abs(miss) > 0.05) & (bracket > 1e-3)
         above[active[stuck & short]], below[active[stuck & ~short]] = np.inf, -np.inf
 
         narrow = (bracket < 1e-6) & (np.abs(miss) < 0.2)
@@ -85,14 +90,12 @@ def _walk(
         close = np.abs(proposal) < _NEAREST
         proposal[close] = np.where(below[active] >= -_NEAREST, _NEAREST, -_NEAREST)[close]
         path.anchor[active] = proposal
-        # At an end point a profile levels off: at this rate, all the way out would add too little.
-        way_left = (_FARTHEST - np.abs(point["position"])) / point["position_rate"]
-        to_come = way_left * np.abs(point["root_rate"])
-        outwards = good & (miss * point["position"] > 0) & (point["root"] * target[active] > 0)
-        out_of_reach = outwards & (to_come < np.abs(miss) - _NEAR_MISS)
+        # At an end point a profile levels off, short of its target or too near it to tell.
+        to_come = np.where(good, _rise_to_come(point, miss, target[active]), np.inf)
+        out_of_reach = to_come < np.abs(miss) - _NEAR_MISS
         found[active[out_of_reach]] = np.copysign(np.inf, miss[out_of_reach])
-        levelled = out_of_reach | (outwards & (to_come < _NEAR_MISS))
-        ended = levelled | (good & (np.abs(point["position"]) > _FARTHEST))
+        too_far = good & (np.abs(point["position"]) > _FARTHEST)
+        ended = out_of_reach | (to_come < _NEAR_MISS) | too_far
         sure[active] = (good & exact) | ended
         n_failed[active] += ~good
         lost = (bracket < 1e-7) | (n_failed[active] > most_failures)
@@ -111,7 +114,8 @@ def _limit_positions(path: ProfilePath, target: Array) -> Array:
     endless = np.isinf(direct) & ((direct * target > 0) | path.question.pointwise)
     solved = endless | (np.abs(direct) < _FARTHEST)
     found[solved], todo = direct[solved], todo[~solved[todo]]
-    found[todo] = -found[todo]
+    # Any walk's limit is wider than this.
+    found[todo] = np.copysign(np.inf, -target[todo])
     for stiffness, most_failures in _WALKS:
         path.stiffness = stiffness
         walked, sure = _walk(path, target, todo, most_failures)

@@ -110,9 +110,8 @@ def _advance(path: ProfilePath, search: _Search) -> tuple[Array, Array]:
     root = np.sign(wanted) * np.sqrt(2 * (path.top[paths] - value) - gain)
     if path.likelihood.is_rough:
         gain = gain + _ROUGH_ERROR**2
-    sound = np.isfinite(root + log_determinant) & (
-        _inner(slope, coef - path.best[paths]) * wanted > 0
-    )
+    on_its_side = _inner(slope, coef - path.best[paths]) * wanted > 0
+    sound = np.isfinite(root + log_determinant) & on_its_side
     # Far from the path, the force says little of the profile's slope: get to the path first.
     usable = near = sound & (force * wanted > 0) & (gain < _NEAR_PATH**2)
     if path.modified:

@@ -161,24 +161,19 @@ class ProfilePath:
             information += slope[own, :, None] * slope[own, None, :]
             return value - stretch**2 / 2, gradient - stretch[:, None] * slope[own], information
 
+        def fall(coef: Array) -> Array:
+            return self.top[paths] - self.likelihood(coef, self.series[paths])[0]
+
         direction = np.einsum("kij,kj->ki", self.covariance[paths], slope[paths])
         coef = self.best[paths] + size * direction
-        fall = self.top[paths] - self.likelihood(coef, self.series[paths])[0]
+        straight = fall(coef)
         # A sharply bounded tail hugs the data, and a straight line soon leaves the support.
-        if (bent := ~(fall < size**2)).any():
-            found = maximize(
-                held,
-                last[bent],
-                paths[bent],
-                step_limit=self.step_limit,
-                tolerance=0.01,
-                max_iter=20,
-            )
-            coef[bent] = found.coef
-            fall[bent] = (
-                self.top[paths[bent]] - self.likelihood(found.coef, self.series[paths[bent]])[0]
-            )
-        return coef, fall
+        if not (bent := ~(straight < size**2)).any():
+            return coef, straight
+        coef[bent] = maximize(
+            held, last[bent], paths[bent], step_limit=self.step_limit, tolerance=0.01, max_iter=20
+        ).coef
+        return coef, fall(coef)
 
     def _add_error(self, factor: Array, gradient: Array) -> Array:
         """Add a standard normal coefficient for further errors, and return their effect's size.
@@ -251,14 +246,10 @@ class ProfilePath:
         value, gradient, information = self.likelihood(coef, self.series[paths])
         position, slope, hessian = self.position(coef, paths)
         force = self.stiffness * (position - self.anchor[paths])
-        information += (
-            force[:, None, None] * hessian + self.stiffness * slope[:, :, None] * slope[:, None, :]
-        )
-        return (
-            value - force**2 / (2 * self.stiffness),
-            gradient - force[:, None] * slope,
-            information,
-        )
+        spring = self.stiffness * slope[:, :, None] * slope[:, None, :]
+        information += force[:, None, None] * hessian + spring
+        energy = force**2 / (2 * self.stiffness)
+        return value - energy, gradient - force[:, None] * slope, information
 
     def move_to_anchors(self, start: Array, paths: Array) -> tuple[Maxima, dict[str, Array]]:
         """Move to the current anchors, and describe the points reached.
