@@ -17,7 +17,12 @@ from skextreme._model.predictions import floored
 from skextreme._questions.inquiry import Inquiry
 from skextreme._questions.intervals.estimate import Estimate, Settings
 from skextreme._questions.intervals.options import read_options
-from skextreme._questions.intervals.question import Question, Span, intensity_gradient
+from skextreme._questions.intervals.question import (
+    Question,
+    Span,
+    intensity_gradient,
+    yearly_counts,
+)
 from skextreme._questions.levels import return_levels
 from skextreme._questions.part import Part
 from skextreme._questions.results import Estimates, question
@@ -68,12 +73,9 @@ class _ExpectedLoss(Question):
 
     def _terms(self, predictors: Array, setting: Array) -> tuple[Array, Array, Array]:
         """Return the nodes' log intensities and terms, and those terms' slopes in the former."""
-        row, per_year = setting.astype(int), self.scheme.blocks_per_year
+        row = setting.astype(int)
         log_intensity = self.scheme.log_intensity(self.levels[row], predictors)
-        counts = slopes = np.exp(log_intensity)
-        if not self.scheme.counts_clusters:
-            slopes = np.nan_to_num(slopes * np.exp(-counts / per_year))
-            counts = -per_year * np.expm1(-counts / per_year)
+        counts, slopes = yearly_counts(self.scheme, log_intensity, not self.scheme.counts_clusters)
         return log_intensity, self.weights[row] * counts, self.weights[row] * slopes
 
     def _total(self, terms: Array, setting: Array) -> tuple[Array, Array]:

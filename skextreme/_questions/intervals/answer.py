@@ -114,7 +114,7 @@ def _answer(
         result = _by_gradient(fit, covariates, question, confidence, method, predictors, value)
     if options.method != "auto" or method not in ("delta", "simulation"):
         return result
-    of_likelihood, of_question = skews(fit, covariates, question, predictors)
+    of_likelihood, of_question = skews(fit, covariates, question, predictors, value)
     # Simulation follows a question's bends, and only a profile follows the likelihood's.
     skewed = of_likelihood + np.where(method == "delta", of_question, 0) > LARGEST_SKEW
     better = "modified-profile"

@@ -152,6 +152,15 @@ def intensity_gradient(
     return np.where(np.isfinite(log_intensity) & (weight != 0), gradient, 0.0)
 
 
+def yearly_counts(scheme: Scheme, log_intensity: Array, blocks: bool) -> tuple[Array, Array]:
+    """Return a year's exceedances, or `blocks` with any, and the slope in the log intensity."""
+    intensity, per_year = np.exp(log_intensity), scheme.blocks_per_year
+    if not blocks:
+        return intensity, intensity
+    counts = -per_year * np.expm1(-intensity / per_year)
+    return counts, np.nan_to_num(intensity * np.exp(-intensity / per_year))
+
+
 class _AboutALevel(Question):
     """A question whose setting is a level, which may lie beyond an end point."""
 
@@ -191,16 +200,11 @@ class LogCount(_AboutALevel):
     blocks: bool
     pointwise: ClassVar[bool] = False
 
-    def _counts(self, log_intensity: Array) -> Array:
-        """Return each row's count."""
-        intensity, per_year = np.exp(log_intensity), self.scheme.blocks_per_year
-        yearly = -per_year * np.expm1(-intensity / per_year) if self.blocks else intensity
-        return self.duration * yearly
-
     def log_count(self, predictors: Array, level: Array) -> Array:
         """Return that over the span."""
-        counts = self._counts(self.scheme.log_intensity(level[..., None], predictors))
-        return np.log(counts.sum(axis=-1))
+        log_intensity = self.scheme.log_intensity(level[..., None], predictors)
+        counts, _ = yearly_counts(self.scheme, log_intensity, self.blocks)
+        return np.log((self.duration * counts).sum(axis=-1))
 
     def value(self, predictors: Array, setting: Array) -> Array:
         """Return the log count."""
@@ -209,12 +213,8 @@ class LogCount(_AboutALevel):
     def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
         """Return its derivatives."""
         log_intensity = self.scheme.log_intensity(setting[..., None], predictors)
-        counts = slopes = self._counts(log_intensity)
-        if self.blocks:
-            intensity = np.exp(log_intensity)
-            no_exceedance = np.exp(-intensity / self.scheme.blocks_per_year)
-            slopes = np.nan_to_num(self.duration * intensity * no_exceedance)
-        weight = slopes / counts.sum(axis=-1, keepdims=True)
+        counts, slopes = yearly_counts(self.scheme, log_intensity, self.blocks)
+        weight = self.duration * slopes / (self.duration * counts).sum(axis=-1, keepdims=True)
         return intensity_gradient(self.scheme, log_intensity, predictors, weight)
 
     def log_intensity(self, predictors: Array, value: Array) -> Array:

@@ -46,10 +46,14 @@ def _of_likelihood(family: Family, predictors: Array, errors: Array) -> Array:
 
 
 def skews(
-    fit: FitWithCovariance, covariates: Covariates, question: Question, predictors: Array
+    fit: FitWithCovariance,
+    covariates: Covariates,
+    question: Question,
+    predictors: Array,
+    value: Array,
 ) -> Skews:
     """Return them, given the grouped predictors. Beyond an end point, the question's is inf."""
-    value, gradient = question.value_and_gradient(predictors, question.settings)
+    gradient = question.gradient(predictors, question.settings, value)
     if not question.pointwise:
         (errors,) = error_sources(fit, covariates, question, gradient)
     predictor_errors, covariances = np.empty(predictors.shape), np.empty(gradient.shape)
