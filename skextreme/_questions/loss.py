@@ -127,7 +127,8 @@ def _as_question(part: Part, loss: Loss) -> _ExpectedLoss:
     predictors, threshold = part.fit.predictors(part.rows), part.fit.threshold(part.rows)
     shape, n_below = predictors.shape[1:], 0 if scheme.counts_clusters else _CELLS_BELOW
     n_cells = n_below + _CELLS_ABOVE
-    check_size(16 * np.prod(shape, dtype=float) * 2 * n_cells, "The expected loss")
+    # Programs rely on the sizes that this allows, so it must never grow.
+    check_size(16 * np.prod(shape, dtype=float) * (n_cells + 7), "The expected loss")
     origin = (predictors[LOCATION] if threshold is None else threshold + np.zeros(shape)).ravel()
     scale = bounded_exp(predictors[LOG_SCALE]).ravel()
     laws = predictors.reshape(len(predictors), -1, 1)
