@@ -8,8 +8,9 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy.integrate import quad
 
-from skextreme import BatchRegressor, BlockMaximaRegressor, censored, return_levels
+from skextreme import BatchRegressor, BlockMaximaRegressor, censored, expected_loss, return_levels
 from skextreme import distributions as laws
 
 sys.path.append(str(Path(__file__).parents[1]))
@@ -73,3 +74,13 @@ for law in FAMILIES["log-pearson3"][few]:
     ):
         found = intervals(model.set_params(low_outliers=limit), record, law)
         row(name, law.shape, found[0], found[2])
+
+header("by expected moments, 50 years: the loss over the 100-year flood", "coverage")
+for law in FAMILIES["log-pearson3"][few]:
+    level = law.return_level(100)
+    truth = quad(lambda chance, law=law: law.isf(chance), 0, 0.01)[0] - 0.01 * level
+    batch = BatchRegressor(BlockMaximaRegressor("log-pearson3", method="ema"))
+    batch.fit(None, law.rvs((50, size // 4), rng))
+    found = expected_loss(batch, None, lambda y, at=level: (y - at).clip(0), confidence=0.95)
+    row(law.shape, coverage(found.lower[0], found.upper[0], truth))
+    check(options, "the loss's upper misses", np.mean(found.upper < truth), 0, 0.13)

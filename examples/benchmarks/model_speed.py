@@ -40,6 +40,8 @@ measure("GEV", sx.GEVRegressor(), None, Y, truth)
 measure("GEV, linear trend", sx.GEVRegressor(), YEARS, Y, truth)
 for family in FAMILIES:
     measure(family, sx.BlockMaximaRegressor(family), None, Y[:, : count // 4], truth)
+by_moments = sx.BlockMaximaRegressor("log-pearson3", method="ema")
+measure("log-pearson3 by expected moments", by_moments, None, Y[:, : count // 4], truth)
 measure("GEV, spline", sx.SplineGEVRegressor(), YEARS, Y[:, : count // 20], truth)
 
 daily = GPD(0, 8, 0.0, rate=365.25)

@@ -18,6 +18,7 @@ from skextreme._questions.inquiry import Inquiry
 from skextreme._questions.intervals.estimate import Estimate, Settings
 from skextreme._questions.intervals.options import read_options
 from skextreme._questions.intervals.question import (
+    IntensityLimits,
     Question,
     Span,
     intensity_gradient,
@@ -104,6 +105,14 @@ class _ExpectedLoss(Question):
             return None
         side = np.where(self.value(predictors, setting) == np.inf, -1.0, 1.0)
         return side[..., None] * self.scheme.level_gradient(np.array(span[0]), predictors)
+
+    def limits_from(self, intensity_limits: IntensityLimits) -> Array:
+        """Take every node at its cheapest, and then its dearest: exact for a step, else wider."""
+        row, blocks = self.settings.astype(int), not self.scheme.counts_clusters
+        log_intensities = intensity_limits(self.levels[row[..., 0]])[..., None, :]
+        counts, _ = yearly_counts(self.scheme, log_intensities, blocks)
+        total = self._total(np.sort(self.weights[row] * counts, axis=0), self.settings)[0]
+        return np.log(np.maximum(total, 0)) if self.logged else total
 
     def log_intensity(self, predictors: Array, value: Array) -> Array:
         """Return that of the level that adds most to the loss."""

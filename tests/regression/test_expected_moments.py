@@ -1,5 +1,7 @@
 """Bulletin 17C: expected moments, low outliers and a regional skew."""
 
+import warnings
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -92,6 +94,59 @@ def test_the_default_limits_with_a_known_skew_of_zero_are_nearly_exact(rng):
     limits = (np.log10([found.lower, found.upper]).ravel() - logs.mean()) / logs.std(ddof=1)
     assert found.method == "adjusted-delta"
     assert_allclose(limits, factors, rtol=0.02)
+
+
+def skewed_batch(skew, rng):
+    Y = LogPearson3(3, 0.25, skew).rvs((30, 40), rng)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*outside its support")
+        return sx.BatchRegressor(ema()).fit(None, Y)
+
+
+@pytest.mark.parametrize("skew", [-0.8, 0.0, 0.8])
+def test_a_probability_a_count_and_a_step_loss_have_the_levels_limits(skew, rng):
+    batch, asked = skewed_batch(skew, rng), {"confidence": 0.95}
+    upper = sx.return_levels(batch, None, 20, **asked).upper[..., 0]
+    assert_allclose(sx.exceedance_probability(batch, None, upper, **asked).upper, 0.05, rtol=1e-3)
+    assert_allclose(sx.exceedance_count(batch, None, upper.T, duration=40, **asked).upper, 2, 1e-3)
+    one, level = batch.get_estimator(0), upper[0, 0]
+    step = sx.expected_loss(one, None, lambda y: 1.0 * (y > level), **asked)
+    assert_allclose(step.upper, 0.05, rtol=0.01)
+
+
+def test_a_falling_loss_takes_the_other_limit(rng):
+    model = ema().fit(None, LogPearson3(3, 0.25, 0).rvs(60, rng))
+    chance = sx.exceedance_probability(model, None, 1500, confidence=0.9)
+    below = sx.expected_loss(model, None, lambda y: 1.0 * (y < 1500), confidence=0.9)
+    assert_allclose([below.lower, below.upper], [1 - chance.upper, 1 - chance.lower], rtol=0.01)
+
+
+@pytest.mark.parametrize("skew", [-1.0, -0.5, 0.8])
+def test_both_limits_rise_with_the_period(skew, rng):
+    batch, periods = skewed_batch(skew, rng), np.geomspace(1.001, 1e4, 25)
+    levels = sx.return_levels(batch, None, periods, confidence=0.95)
+    limits = np.log([levels.lower, levels.upper])
+    # Between two rungs of the ladder that holds them, they may still waver a little.
+    fall = np.maximum.accumulate(limits, axis=-1) - limits
+    assert (fall / np.diff(limits, axis=0)).max() < 0.05
+    span = sx.horizon_level(batch, None, expected_exceedances=0.5, duration=50, confidence=0.95)
+    century = sx.return_levels(batch, None, 100, confidence=0.95)
+    assert_allclose([span.lower, span.upper], np.squeeze([century.lower, century.upper]), rtol=1e-6)
+
+
+def test_a_batch_has_each_series_own_errors_whatever_was_censored(rng):
+    Y = LogPearson3(3, 0.25, 0.1).rvs((90, 4), rng)
+    early = np.arange(90)[:, None] < [0, 50, 50, 0]
+    threshold = np.where(np.arange(90)[:, None] < [0, 50, 20, 0], 2500, 900)
+    unseen, topped = early & (threshold > Y), [np.inf, np.inf, 3000, 2000] < Y
+    lower = np.where(unseen, np.nan, np.minimum(Y, [np.inf, np.inf, 3000, 2000]))
+    upper = np.where(unseen, threshold, np.where(topped, np.inf, Y))
+    model = ema(shape_prior=(0, 0.4))
+    batch = sx.BatchRegressor(model).fit(None, censored(lower, upper))
+    together = sx.return_levels(batch, None, 100, confidence=0.9).upper.ravel()
+    for k in range(4):
+        model.fit(None, censored(lower[:, k], upper[:, k]))
+        assert_allclose(sx.return_levels(model, None, 100, confidence=0.9).upper, together[k], 1e-6)
 
 
 def test_each_series_of_a_batch_has_its_own_low_outliers(rng):

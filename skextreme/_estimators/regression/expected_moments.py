@@ -7,6 +7,7 @@ from skextreme._estimators.regression.model import Model
 from skextreme._numerics.likelihood import Rows
 from skextreme._numerics.priors import NormalPrior
 from skextreme.distributions._expected_moments import CensoredYears
+from skextreme.distributions._moment_errors import MomentErrors
 from skextreme.distributions._predictors import SHAPE
 from skextreme.distributions._rounded import Cell, cell_of
 
@@ -23,8 +24,8 @@ def match_expected_moments(model: Model, rows: Rows) -> tuple[Array, Array, Arra
     found, settled, n_iter = record.fit() if fixed is None else record.fit(0, sign * fixed)
     if isinstance(regional := model.prior, NormalPrior):
         weight = np.zeros(len(found))
-        for k in np.flatnonzero(settled).tolist():
-            weight[k] = record.station_weight(k, found[k], regional.sd)
+        errors = MomentErrors(record.series(settled), found[settled])
+        weight[settled] = errors.station_weight(regional.sd)
         found, again, n_iter = record.fit(weight, sign * regional.mean)
         settled &= again
     coef = np.c_[found[:, 0], np.log(found[:, 1]), sign * found[:, 2]]
@@ -38,9 +39,9 @@ def expected_moments_root(model: Model, rows: Rows, coef: Array, converged: Arra
     if isinstance(model.prior, NormalPrior):
         regional_error = model.prior.sd
     root = np.zeros((len(coef), 3, 4))
-    for k in np.flatnonzero(converged).tolist():
-        skew = sign * (coef[k, 2] if fixed is None else fixed)
-        parameters = np.array([coef[k, 0], np.exp(coef[k, 1]), skew])
-        root[k] = record.covariance_root(k, parameters, regional_error)
+    skew = sign * (coef[:, 2] if fixed is None else np.full(len(coef), fixed))
+    parameters = np.c_[coef[:, 0], np.exp(coef[:, 1]), skew][converged]
+    errors = MomentErrors(record.series(converged), parameters)
+    root[converged] = errors.covariance_root(regional_error)
     root[:, 2] *= sign
     return root[:, : model.layout.size]

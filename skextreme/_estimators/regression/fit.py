@@ -166,7 +166,7 @@ class RegressionFit(ParametricFit):
             root = np.array([self.series(k)._simulated_root() for k in range(len(self.sample))])
         else:
             root = self.errors.root()
-        if len(root) == 1:
+        if len(root) == 1 or self._has_moment_equations:
             vars(self)["_root"] = root
         return root
 

@@ -10,11 +10,12 @@ from skextreme._base.options import check_size
 from skextreme._base.typing import Array
 from skextreme._base.warnings import quietly
 from skextreme._model.fit import PROFILES, Fit, FitWithCovariance
+from skextreme._questions.intervals.adjusted_delta import adjusted_delta_limits
+from skextreme._questions.intervals.band import invert_band
 from skextreme._questions.intervals.by_likelihood import by_profile, dependent_critical_value
-from skextreme._questions.intervals.delta import adjusted_delta_limits, delta_error
+from skextreme._questions.intervals.delta import delta_error
 from skextreme._questions.intervals.draws import by_draws
 from skextreme._questions.intervals.estimate import Estimate
-from skextreme._questions.intervals.inversion import invert_band
 from skextreme._questions.intervals.options import SIDES, IntervalOptions
 from skextreme._questions.intervals.predictive import credible_limits, predictive_value
 from skextreme._questions.intervals.question import LogIntensity, Question, ReturnLevel
@@ -32,14 +33,8 @@ _WIDENING_BY_SHAPE = ((-0.25, 0.0), (1.4, 1.0))
 _WIDENED = 2e-3
 
 
-def _choose_method(fit: Fit, question: Question, options: IntervalOptions, value: Array) -> str:
-    if options.method != "auto":
-        return options.method
-    method, beyond_end_point = fit.default_method, np.isinf(value[fit.converged]).any()
-    if beyond_end_point and method == "adjusted-delta" and not question.is_level:
-        # Near an end point a probability is far from linear in the parameters.
-        return "bootstrap"
-    return method
+def _method_of(fit: Fit, options: IntervalOptions) -> str:
+    return fit.default_method if options.method == "auto" else options.method
 
 
 def _share_answered(fit: Fit, method: str) -> Array:
@@ -75,11 +70,11 @@ def _by_gradient(
         std_error = delta_error(fit, covariates, question, gradient)
     unknown = ~np.isfinite(value) | np.isnan(std_error)
     if method == "delta":
-        limits = value + SIDES * critical * std_error
+        limits = np.where(unknown, np.nan, value + SIDES * critical * std_error)
     elif method == "adjusted-delta":
         limits = adjusted_delta_limits(fit, covariates, question, confidence)
-    # A profile has limits even beyond an end point.
-    limits = np.where(np.isnan(value) if method in PROFILES else unknown, SIDES * np.inf, limits)
+        limits = SIDES * np.maximum(SIDES * limits, SIDES * value)
+    limits = np.where(np.isnan(value) | np.isnan(limits), SIDES * np.inf, limits)
     if question.logged:
         value, std_error, limits = np.exp(value), std_error * np.exp(value), np.exp(limits)
     result = Estimate(value, np.where(unknown, np.inf, std_error), limits, method)
@@ -94,7 +89,7 @@ def _answer(
     natural, confidence = np.exp(value) if question.logged else value, options.confidence
     if confidence is None:
         return Estimate(natural)
-    method = _choose_method(fit, question, options, value)
+    method = _method_of(fit, options)
     if not fit.converged.any():
         return Estimate(natural, np.zeros(value.shape), np.zeros((2, *value.shape)), method)
     if method == "posterior":
@@ -189,11 +184,10 @@ def _allow_for_threshold(
 def _from_one_band(
     fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions
 ) -> Estimate:
-    """Answer and, where limits are stretched, take a level's rarity from the band of levels."""
+    """Answer and, where a threshold stretches limits, take a level's rarity from their band."""
     higher = fit.at_higher_threshold() if options.confidence and options.allowances else None
-    method = fit.default_method if options.method == "auto" else options.method
-    stretched = method == "adjusted-delta" or (higher is not None and method in PROFILES)
-    if not (options.confidence and stretched and isinstance(question, LogIntensity)):
+    method = _method_of(fit, options)
+    if higher is None or method not in PROFILES or not isinstance(question, LogIntensity):
         return _allow_for_threshold(fit, higher, covariates, question, options)
 
     def band(log_intensities: Array) -> Any:
@@ -203,9 +197,6 @@ def _from_one_band(
     fixed = replace(options, method=method)
     result = _answer(fit, covariates, question, fixed)
     limits = np.exp(invert_band(band, np.broadcast_to(question.settings, result.value.shape)))
-    limits = SIDES * np.maximum(SIDES * limits, SIDES * result.value)
-    if higher is None:
-        return replace(result, limits=limits)
     # Where nothing was widened, the profile's own limits are the same, and exact.
     own: Any = result.limits
     wider = SIDES * np.log(limits / own) > _WIDENED

@@ -5,6 +5,7 @@ question sees one row at a time; the others see all the rows of X, as one span o
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import ClassVar
 
@@ -19,6 +20,8 @@ from skextreme.distributions._predictors import LOG_RATE, LOG_SCALE, PARAMETERS,
 #: The log yearly intensities of two far levels: clear of both end points, or as good as at them.
 Span = tuple[float, float]
 WELL_INSIDE, END_POINTS = (-10.0, 5.0), (-300.0, 300.0)
+#: Levels (series, row, level), or what broadcasts to that -> both limits of their log intensities.
+IntensityLimits = Callable[[Array], Array]
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,14 @@ class Question(ABC):
 
     def toward_support(self, predictors: Array, setting: Array, span: Span) -> Array | None:
         """Return a gradient that brings a level back into the span, if one is asked of."""
+        return None
+
+    def in_steady_climate(self) -> "Question":
+        """Return the same question at its simplest, where every row has the same law."""
+        return self
+
+    def limits_from(self, intensity_limits: IntensityLimits) -> Array | None:
+        """Return the limits of a sum of exceedances in a steady climate, from its levels' own."""
         return None
 
     def grouped(self, per_row: Array, axis: int = -1) -> Array:
@@ -188,6 +199,10 @@ class LogIntensity(_AboutALevel):
         """Return the value."""
         return value
 
+    def limits_from(self, intensity_limits: IntensityLimits) -> Array | None:
+        """Return the level's own."""
+        return intensity_limits(self.settings)
+
 
 @dataclass(frozen=True)
 class LogCount(_AboutALevel):
@@ -221,6 +236,11 @@ class LogCount(_AboutALevel):
         """Return the mean over the span."""
         return value - np.log(self.duration.sum())
 
+    def limits_from(self, intensity_limits: IntensityLimits) -> Array | None:
+        """Return a year's counts, times the span."""
+        counts, _ = yearly_counts(self.scheme, intensity_limits(self.settings), self.blocks)
+        return np.log(self.duration.sum() * counts)
+
 
 class HorizonLevel(LogCount):
     """The level whose log count over a span is the setting."""
@@ -231,12 +251,18 @@ class HorizonLevel(LogCount):
     def toward_support(self, predictors: Array, setting: Array, span: Span) -> None:
         """Return nothing: a level is always inside."""
 
+    def _steady_log_intensity(self, setting: Array) -> Array:
+        """Return the log yearly intensity that, held throughout the span, gives the count."""
+        yearly, per_year = np.exp(setting) / self.duration.sum(), self.scheme.blocks_per_year
+        return np.log(-per_year * np.log1p(-yearly / per_year) if self.blocks else yearly)
+
+    def in_steady_climate(self) -> Question:
+        """Return the return level that it then is."""
+        return ReturnLevel(self.scheme, self._steady_log_intensity(self.settings))
+
     def value(self, predictors: Array, setting: Array) -> Array:
         """Solve for the level, by false position between the rows' own levels."""
-        yearly = np.exp(setting[..., None]) / self.duration.sum()
-        if self.blocks:
-            yearly = -self.scheme.blocks_per_year * np.log1p(-yearly / self.scheme.blocks_per_year)
-        own_levels = self.scheme.level(np.log(yearly), predictors)
+        own_levels = self.scheme.level(self._steady_log_intensity(setting[..., None]), predictors)
         low, high = own_levels.min(axis=-1), own_levels.max(axis=-1)
 
         def miss(level: Array) -> Array:

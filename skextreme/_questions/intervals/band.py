@@ -1,4 +1,4 @@
-"""Limits for how rare a level is, read off the limits of the return levels.
+"""The band of the return levels' limits: kept rising, and read for how rare a level is.
 
 A method that stretches limits on the scale of the question gives other answers on other scales.
 Read from one band, a level's limits and its period's agree, and a higher level is never commoner.
@@ -10,17 +10,32 @@ import numpy as np
 
 from skextreme._base.typing import Array
 
+#: Log yearly intensities, as a question's settings -> the limits of their levels.
+Band = Callable[[Array], Array]
 # The log yearly intensities at which the band is traced, from common to once in 10**13 years.
 _LADDER = np.r_[6:2:-2, 2:-8:-1, -8:-14:-2, -14:-31:-4].astype(float)
+_MIDDLE = int(np.flatnonzero(_LADDER == 0)[0])
 _MOST_STEPS, _TOLERANCE = 30, 1e-5
 
 
-def invert_band(band: Callable[[Array], Array], levels: Array) -> Array:
-    """Return the log intensities (2, series, row, setting) at which each limit meets a level.
+def _rising(traced: Array) -> Array:
+    """Keep limits from turning back towards either end, where an approximate band may go astray."""
+    commoner = np.fmin.accumulate(traced[..., _MIDDLE::-1], axis=-1)[..., :0:-1]
+    return np.concatenate([commoner, np.fmax.accumulate(traced[..., _MIDDLE:], axis=-1)], axis=-1)
 
-    `band` takes log intensities as a question's settings, and gives the limits of their levels.
-    """
-    traced = np.maximum.accumulate(band(_LADDER), axis=-1)[..., None, :] - levels[..., None]
+
+def kept_rising(band: Band, log_intensities: Array) -> Array:
+    """Return the limits at some log intensities, held between those of the rungs on each side."""
+    limits, ends = band(log_intensities), [(0, 0)] * 3 + [(1, 1)]
+    traced = np.pad(_rising(band(_LADDER)), ends, constant_values=(-np.inf, np.inf))
+    n_commoner = np.searchsorted(-_LADDER, -np.broadcast_to(log_intensities, limits.shape))
+    least, most = (np.take_along_axis(traced, n_commoner + k, axis=-1) for k in (0, 1))
+    return np.where(limits < least, least, np.where(limits > most, most, limits))
+
+
+def invert_band(band: Band, levels: Array) -> Array:
+    """Return the log intensities (2, series, row, setting) at which each limit meets a level."""
+    traced = _rising(band(_LADDER))[..., None, :] - levels[..., None]
     n_under = (traced < 0).sum(axis=-1)
     found = np.where(n_under == 0, np.inf, -np.inf)
     open_ = (n_under > 0) & (n_under < len(_LADDER))
