@@ -1,6 +1,6 @@
 """The expected loss: a year's mean damage under any curve, or the mean cost of an insured layer."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, ClassVar
@@ -34,6 +34,7 @@ Loss = Callable[[Array], Array]
 # The former are smooth, and two nodes in each cell are enough. The latter may jump, and is taken in
 # finer steps. Cells are even in the inverse sinh of the distance from the location, in scales.
 _STEP, _CELLS_BELOW, _CELLS_ABOVE, _FINE_STEPS = 0.064, 94, 231, 96
+_END_CELLS = [(np.s_[..., -2:], np.s_[..., -4:-2]), (np.s_[..., :2], np.s_[..., 2:4])]
 # A year's chance of values whose loss is not a number may be this large, and be ignored.
 _NEGLIGIBLE = 1e-7
 
@@ -46,7 +47,9 @@ def _gauss_nodes(rises: Array) -> tuple[Array, Array]:
     """
     edges, powers = np.linspace(0, 1, _FINE_STEPS + 1)[:, None], np.arange(1, 5)
     of_steps = _FINE_STEPS * np.diff(edges**powers, axis=0) / powers
-    moments = np.abs(rises) @ of_steps
+    sizes = np.abs(rises)
+    # Far out, the rises may be too small or too large to take moments of as they stand.
+    moments = (sizes / sizes.max(axis=-1, keepdims=True)) @ of_steps
     moments = np.where(moments[..., :1] > 0, moments / moments[..., :1], 1 / powers)
     _, mean, square, cube = np.split(moments, 4, axis=-1)
     variance = square - mean**2
@@ -59,11 +62,17 @@ def _gauss_nodes(rises: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class _ExpectedLoss(Question):
-    """A weighted sum of exceedances. Each setting numbers its own row of the tables."""
+    """A weighted sum of exceedances. Each setting numbers its own row of the tables.
+
+    The sum runs outwards from the location: far out on the mild side the loss may be so large that
+    nothing else would survive rounding. So a node on that side counts minus the blocks below it.
+    """
 
     levels: Array
     weights: Array
     constant: Array
+    #: The nodes below the location, which come first.
+    n_mild: int
     never_negative: bool
     is_mean: ClassVar[bool] = True
 
@@ -72,32 +81,49 @@ class _ExpectedLoss(Question):
         """Whether the value is the loss's logarithm."""
         return self.never_negative
 
+    def _counts(self, log_intensity: Array) -> tuple[Array, Array]:
+        """Return the nodes' yearly counts, and their slopes in the log intensities."""
+        scheme, mild = self.scheme, np.s_[..., : self.n_mild]
+        counts, slopes = yearly_counts(scheme, log_intensity, not scheme.counts_clusters)
+        per_year = scheme.blocks_per_year
+        counts[mild] = -per_year * np.exp(-np.exp(log_intensity[mild]) / per_year)
+        return counts, slopes
+
     def _terms(self, predictors: Array, setting: Array) -> tuple[Array, Array, Array]:
         """Return the nodes' log intensities and terms, and those terms' slopes in the former."""
         row = setting.astype(int)
         log_intensity = self.scheme.log_intensity(self.levels[row], predictors)
-        counts, slopes = yearly_counts(self.scheme, log_intensity, not self.scheme.counts_clusters)
+        counts, slopes = self._counts(log_intensity)
         return log_intensity, self.weights[row] * counts, self.weights[row] * slopes
 
-    def _total(self, terms: Array, setting: Array) -> tuple[Array, Array]:
-        """Sum the terms, with the last cell's continued geometrically; return their ratios too."""
-        ratio = np.nan_to_num(terms[..., -2:] / terms[..., -4:-2], posinf=0, neginf=0).clip(0)
-        beyond = (terms[..., -2:] * ratio / np.maximum(1 - ratio, 0)).sum(axis=-1)
-        return self.constant[setting.astype(int)] + terms.sum(axis=-1) + beyond, ratio
+    def _ends(self, terms: Array) -> Iterator[tuple[Any, Any, Array]]:
+        """Yield the places of each outermost cell and of the next, and the ratio of their terms."""
+        for last, next_ in _END_CELLS[: 2 if self.n_mild else 1]:
+            yield last, next_, np.nan_to_num(terms[last] / terms[next_], posinf=0, neginf=0).clip(0)
+
+    def _total(self, terms: Array, setting: Array) -> Array:
+        """Sum the terms, with the outermost cells' continued geometrically."""
+        total = self.constant[setting.astype(int)] + terms.sum(axis=-1)
+        for last, _, ratio in self._ends(terms):
+            total = total + (terms[last] * ratio / np.maximum(1 - ratio, 0)).sum(axis=-1)
+        return total
+
+    def _as_value(self, total: Array) -> Array:
+        return np.log(np.maximum(total, 0)) if self.logged else total
 
     def value(self, predictors: Array, setting: Array) -> Array:
         """Return the mean."""
-        total = self._total(self._terms(predictors, setting)[1], setting)[0]
-        return np.log(np.maximum(total, 0)) if self.logged else total
+        return self._as_value(self._total(self._terms(predictors, setting)[1], setting))
 
     def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
         """Return its derivatives."""
         log_intensity, terms, slopes = self._terms(predictors, setting)
-        total, ratio = self._total(terms, setting)
-        slopes[..., -2:] /= (1 - ratio) ** 2
-        slopes[..., -4:-2] *= 1 - (ratio / (1 - ratio)) ** 2
+        for last, next_, ratio in self._ends(terms):
+            slopes[last] /= (1 - ratio) ** 2
+            slopes[next_] *= 1 - (ratio / (1 - ratio)) ** 2
         gradient = intensity_gradient(self.scheme, log_intensity, predictors, slopes)
-        return gradient.sum(axis=-1, keepdims=True) / (total[..., None] if self.logged else 1)
+        divisor = self._total(terms, setting)[..., None] if self.logged else 1
+        return gradient.sum(axis=-1, keepdims=True) / divisor
 
     def toward_support(self, predictors: Array, setting: Array, span: Span) -> Array | None:
         """Raise the far levels where no loss can occur, and lower them where it has no mean."""
@@ -108,11 +134,10 @@ class _ExpectedLoss(Question):
 
     def limits_from(self, intensity_limits: IntensityLimits) -> Array:
         """Take every node at its cheapest, and then its dearest: exact for a step, else wider."""
-        row, blocks = self.settings.astype(int), not self.scheme.counts_clusters
-        log_intensities = intensity_limits(self.levels[row[..., 0]])[..., None, :]
-        counts, _ = yearly_counts(self.scheme, log_intensities, blocks)
-        total = self._total(np.sort(self.weights[row] * counts, axis=0), self.settings)[0]
-        return np.log(np.maximum(total, 0)) if self.logged else total
+        row = self.settings.astype(int)
+        counts, _ = self._counts(intensity_limits(self.levels[row[..., 0]])[..., None, :])
+        terms = np.sort(self.weights[row] * counts, axis=0)
+        return self._as_value(self._total(terms, self.settings))
 
     def log_intensity(self, predictors: Array, value: Array) -> Array:
         """Return that of the level that adds most to the loss."""
@@ -148,7 +173,7 @@ def _as_question(part: Part, loss: Loss) -> _ExpectedLoss:
 
     fine = np.arange(n_cells * _FINE_STEPS + 1) / _FINE_STEPS
     levels, weights = np.empty((2, len(origin), 2 * n_cells))
-    at_bottom, least = np.empty(len(origin)), np.inf
+    at_origin, least = np.empty(len(origin)), np.inf
     for own in chunks(len(origin), len(fine)):
         points = levels_at(own, fine)
         losses = _losses_at(part, loss, points)
@@ -163,21 +188,21 @@ def _as_question(part: Part, loss: Loss) -> _ExpectedLoss:
             own, (np.arange(n_cells)[:, None] + places).reshape(len(points), -1)
         )
         weights[own] = shares.reshape(len(points), -1)
-        at_bottom[own] = losses[:, n_below * _FINE_STEPS] - rises[:, :n_below].sum(axis=(1, 2))
+        at_origin[own] = losses[:, n_below * _FINE_STEPS]
         least = np.fmin.reduce(losses, None, initial=least)
-    constant = scheme.blocks_per_year * at_bottom
+    constant = scheme.blocks_per_year * at_origin
     if scheme.counts_clusters:
-        if (np.abs(at_bottom) > 0).any():
+        if (np.abs(at_origin) > 0).any():
             warn(
                 "The loss is not zero at the threshold. Milder values, of which the model says "
                 "nothing, are left out of the sum. Use a less extreme threshold if they matter.",
                 "threshold",
             )
         # Every peak has that loss, and their number is part of the model.
-        levels, weights = np.c_[family.from_linear(origin), levels], np.c_[at_bottom, weights]
+        levels, weights = np.c_[family.from_linear(origin), levels], np.c_[at_origin, weights]
         constant = np.zeros(len(origin))
     rows = np.arange(len(origin), dtype=float).reshape(*shape, 1)
-    return _ExpectedLoss(scheme, rows, levels, weights, constant, least >= 0)
+    return _ExpectedLoss(scheme, rows, levels, weights, constant, 2 * n_below, least >= 0)
 
 
 def _losses(loss: Loss, part: Part, settings: Array) -> Estimate:

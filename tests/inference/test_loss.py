@@ -62,6 +62,39 @@ def test_a_block_models_is_the_mean_over_its_quantiles(model, loss):
     assert_allclose(found, model.blocks_per_year * loss(values).mean(), rtol=5e-3, atol=1e-4)
 
 
+@pytest.mark.parametrize("tail", ["upper", "lower"])
+@pytest.mark.parametrize("power", [-3, -1, 1, 2, 4])
+def test_a_loss_may_be_vast_far_out_on_either_side(tail, power, rng):
+    y = rng.lognormal(7, 0.6, 50)
+    model = sx.BlockMaximaRegressor("lognormal", tail=tail).fit(None, y)
+    found = sx.expected_loss(model, None, lambda y: y**power, confidence=0.9, method="delta")
+    mean, variance = power * np.log(y).mean(), power**2 * np.log(y).var()
+    assert_allclose(found.loss, np.exp(mean + variance / 2), rtol=1e-4)
+    assert_allclose(found.std_error / found.loss, np.sqrt((variance + variance**2 / 2) / 50), 1e-3)
+
+
+def test_a_heavy_tail_on_the_mild_side_is_followed_to_its_end():
+    y = sx.distributions.GeneralizedLogistic(100, 20, 0.42).ppf((np.arange(200) + 0.5) / 200)
+    upper, lower = (
+        sx.expected_loss(
+            sx.BlockMaximaRegressor("generalized-logistic", tail=tail).fit(None, y),
+            None,
+            np.square,
+            confidence=0.5,
+            method="delta",
+        )
+        for tail in ("upper", "lower")
+    )
+    assert_allclose([lower.loss, lower.std_error], [upper.loss, upper.std_error], rtol=0.02)
+
+
+def test_the_size_that_was_released_is_still_taken(monkeypatch):
+    asked = []
+    monkeypatch.setattr("skextreme._questions.loss.check_size", lambda size, _: asked.append(size))
+    sx.expected_loss(sx.GEVRegressor().fit(X, MAXIMA), X[:3], np.abs)
+    assert asked == [3 * 5312]
+
+
 def test_the_limits_of_a_step_are_those_of_its_chance():
     model, step = sx.GEVRegressor().fit(X, MAXIMA), ([60, 60], [0, 1])
     for options in ({"confidence": 0.9}, {"confidence": 0.9, "predictive": True}):
