@@ -37,6 +37,8 @@ _STEP, _CELLS_BELOW, _CELLS_ABOVE, _FINE_STEPS = 0.064, 94, 231, 96
 _END_CELLS = [(np.s_[..., -2:], np.s_[..., -4:-2]), (np.s_[..., :2], np.s_[..., 2:4])]
 # A year's chance of values whose loss is not a number may be this large, and be ignored.
 _NEGLIGIBLE = 1e-7
+# No value is tried beyond this, whose fourth power is still a number.
+_VAST = 1e75
 
 
 def _gauss_nodes(rises: Array) -> tuple[Array, Array]:
@@ -147,12 +149,34 @@ class _ExpectedLoss(Question):
         ]
 
 
+def _in_user_units(part: Part, levels: Array) -> Array:
+    return floored(part.fit, part.target.to_user(part.scheme.sign * levels))
+
+
 def _losses_at(part: Part, loss: Loss, levels: Array) -> Array:
-    values = floored(part.fit, part.target.to_user(part.scheme.sign * levels))
+    values = _in_user_units(part, levels)
     found = as_floats(loss(values.ravel()), "What loss returns")
     if found.shape != (values.size,):
         raise ValueError("loss must take an array of values, and return one loss for each.")
     return np.where(np.isfinite(found), found, np.nan).reshape(values.shape)
+
+
+def _levels_at(part: Part, origin: Array, scale: Array, cells: Array) -> Array:
+    """Return the (law, place) levels that lie some number of cells from each law's origin.
+
+    Where values would overflow, as on a log scale, that side's cells are narrowed to end there. The
+    outermost then still shows whether the sum converges.
+    """
+
+    def at(places: Array) -> Array:
+        distances = np.sinh(_STEP * places)
+        return part.scheme.family.from_linear(origin[:, None] + scale[:, None] * distances)
+
+    below, above = (
+        1 - np.mean(np.abs(_in_user_units(part, at(side))) > _VAST, axis=1, keepdims=True)
+        for side in (-1.0 - np.arange(_CELLS_BELOW), 1.0 + np.arange(_CELLS_ABOVE))
+    )
+    return at(cells * np.where(cells < 0, below, above))
 
 
 def _as_question(part: Part, loss: Loss) -> _ExpectedLoss:
@@ -167,15 +191,13 @@ def _as_question(part: Part, loss: Loss) -> _ExpectedLoss:
     scale = bounded_exp(predictors[LOG_SCALE]).ravel()
     laws = predictors.reshape(len(predictors), -1, 1)
 
-    def levels_at(own: slice, cells: Array) -> Array:
-        distances = np.sinh(_STEP * (cells - n_below))
-        return family.from_linear(origin[own, None] + scale[own, None] * distances)
-
-    fine = np.arange(n_cells * _FINE_STEPS + 1) / _FINE_STEPS
+    cells = np.arange(-n_below, _CELLS_ABOVE)
+    fine = np.arange(n_cells * _FINE_STEPS + 1) / _FINE_STEPS - n_below
     levels, weights = np.empty((2, len(origin), 2 * n_cells))
     at_origin, least = np.empty(len(origin)), np.inf
     for own in chunks(len(origin), len(fine)):
-        points = levels_at(own, fine)
+        levels_at = partial(_levels_at, part, origin[own], scale[own])
+        points = levels_at(fine)
         losses = _losses_at(part, loss, points)
         rises = np.diff(losses).reshape(len(points), n_cells, -1)
         counts = np.exp(scheme.log_intensity(points[:, ::_FINE_STEPS], laws[:, own]))
@@ -184,9 +206,7 @@ def _as_question(part: Part, loss: Loss) -> _ExpectedLoss:
             raise ValueError("loss is NaN or infinite at values that the model holds possible.")
         rises = np.nan_to_num(rises)
         places, shares = _gauss_nodes(rises)
-        levels[own] = levels_at(
-            own, (np.arange(n_cells)[:, None] + places).reshape(len(points), -1)
-        )
+        levels[own] = levels_at((cells[:, None] + places).reshape(len(points), -1))
         weights[own] = shares.reshape(len(points), -1)
         at_origin[own] = losses[:, n_below * _FINE_STEPS]
         least = np.fmin.reduce(losses, None, initial=least)

@@ -73,6 +73,24 @@ def test_a_loss_may_be_vast_far_out_on_either_side(tail, power, rng):
     assert_allclose(found.std_error / found.loss, np.sqrt((variance + variance**2 / 2) / 50), 1e-3)
 
 
+@pytest.mark.parametrize("skew", [1.2, 1.5, 1.8])
+def test_a_log_pearson_mean_is_a_gamma_laws_or_infinite(skew):
+    logs = stats.pearson3(skew, 0, 1.45).ppf((np.arange(400) + 0.5) / 400)
+    direct = sx.BlockMaximaRegressor("log-pearson3").fit(None, np.exp(logs))
+    law = direct.predict_distribution(None)
+    mean, deviation, skew = np.log(10) * law.location, np.log(10) * law.scale, law.shape
+    rate, count = (deviation * skew / 2).item(), 4 / skew**2
+    plain = sx.BlockMaximaRegressor("pearson3", location="constant")
+    wrapped = TransformedTargetRegressor(plain, func=np.log, inverse_func=np.exp)
+    for model in (direct, wrapped.fit(logs[:, None] * 0, np.exp(logs))):
+        if rate < 1:
+            expected = np.exp(mean - count * rate) * (1 - rate) ** -count
+            assert_allclose(sx.expected_loss(model, [[0]], np.abs).loss, expected, rtol=1e-3)
+        else:
+            with pytest.warns(sx.DataWarning, match="no mean"):
+                assert sx.expected_loss(model, [[0]], np.abs).loss == np.inf
+
+
 def test_a_heavy_tail_on_the_mild_side_is_followed_to_its_end():
     y = sx.distributions.GeneralizedLogistic(100, 20, 0.42).ppf((np.arange(200) + 0.5) / 200)
     upper, lower = (
