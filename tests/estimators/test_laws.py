@@ -145,6 +145,20 @@ def test_limits_nest_and_rise_and_invert(name, method):
         assert_allclose(periods.lower, PERIODS, rtol=0.1)
 
 
+@for_models([name for name in MODELS if name not in (*RANDOM, *TIED_TO_ZERO)])
+def test_the_band_holds_for_periods_counts_and_losses_beyond_an_end_point(name):
+    model, X, y = case(name)
+    # The same record with a sharply bounded tail, so that these limits lie past its fitted end.
+    bounded = -np.exp(-0.25 * (y - y.mean()))
+    model, asked = model.fit(X, bounded), {"confidence": 0.95}
+    upper = sx.return_levels(model, AT, PERIODS, **asked).upper[0]
+    assert_allclose(sx.return_periods(model, AT, upper, **asked).lower, PERIODS, rtol=0.15)
+    counts = sx.exceedance_count(model, np.r_[AT, AT], upper, duration=0.5, **asked)
+    assert_allclose(counts.upper * PERIODS, 1, rtol=0.15)
+    step = sx.expected_loss(model, AT, lambda y: 1.0 * (y > upper[1]), **asked)
+    assert_allclose(step.upper * PERIODS[1], 1, rtol=0.15)
+
+
 @pytest.mark.slow
 @for_models(MODELS)
 def test_limits_of_comparisons_nest(name):

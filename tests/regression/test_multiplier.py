@@ -200,6 +200,18 @@ def test_dependent_sites_widen_every_interval(rng):
     assert_allclose(drawn, errors[1], rtol=0.15)
 
 
+@pytest.mark.filterwarnings("ignore:.*are unbounded")
+def test_under_dependence_a_period_is_no_surer_than_its_level(rng):
+    frame, y = network(rng, 6, 25)
+    model = GEVRegressor("constant", dependent_within="year")
+    model.fit(frame, -np.exp(-stats.norm.ppf(stats.rankdata(y) / 151) / 8))
+    periods = np.array([5, 10, 100, 1000])
+    upper = sx.return_levels(model, None, periods, confidence=0.95).upper[0]
+    found = sx.return_periods(model, None, upper, confidence=0.95).lower
+    assert (found < 1.005 * periods).all()
+    assert (found > 0.4 * periods).all()
+
+
 def test_the_grouping_column_is_no_covariate_and_may_be_left_out(rng):
     frame, y = network(rng)
     frame["year"] = "season " + frame.year.astype(str)

@@ -12,7 +12,7 @@ from skextreme._model.fit import FitWithCovariance
 from skextreme._questions.intervals.band import invert_band, kept_rising
 from skextreme._questions.intervals.delta import delta_error
 from skextreme._questions.intervals.options import SIDES
-from skextreme._questions.intervals.question import Question, ReturnLevel
+from skextreme._questions.intervals.question import Question
 from skextreme._record.covariates import Covariates
 
 # The straight line fails far from the estimate; these bound its effect.
@@ -59,14 +59,13 @@ def adjusted_delta_limits(
     rows = covariates if question.pointwise else covariates.take(np.arange(1))
     question = question.in_steady_climate()
 
-    def intensity_limits(levels: Array) -> Array:
-        levels = np.broadcast_to(levels, (len(fit.converged), len(rows), levels.shape[-1]))
-        return invert_band(lambda at: limits_of(rows, ReturnLevel(question.scheme, at)), levels)
+    def band(log_intensities: Array) -> Array:
+        return limits_of(rows, question.levels_at(log_intensities).in_steady_climate())
 
     if question.is_level:
         # With a negative skew, a rare level's lower limit can fall below most of the record.
         return kept_rising(
             lambda at: limits_of(rows, replace(question, settings=at)), question.settings
         )
-    limits = question.limits_from(intensity_limits)
+    limits = question.limits_from(partial(invert_band, band))
     return limits_of(covariates, question) if limits is None else limits

@@ -1,6 +1,7 @@
 """Estimates and intervals for a question, by any method."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from skextreme._questions.intervals.draws import by_draws
 from skextreme._questions.intervals.estimate import Estimate
 from skextreme._questions.intervals.options import SIDES, IntervalOptions
 from skextreme._questions.intervals.predictive import credible_limits, predictive_value
-from skextreme._questions.intervals.question import LogIntensity, Question, ReturnLevel
+from skextreme._questions.intervals.question import Question
 from skextreme._questions.intervals.skew import LARGEST_SKEW, skews
 from skextreme._record.covariates import Covariates
 from skextreme.distributions._predictors import SHAPE
@@ -62,7 +63,7 @@ def _by_gradient(
     if method in PROFILES:
         plain, critical = fit.as_independent(), np.full(value.shape, critical)
         if plain is not fit:
-            critical = dependent_critical_value(fit, covariates, question, gradient, confidence)
+            critical = dependent_critical_value(fit, covariates, question, confidence)
         limits, std_error = by_profile(
             plain, covariates, question, critical, method, value, gradient
         )
@@ -184,24 +185,31 @@ def _allow_for_threshold(
 def _from_one_band(
     fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions
 ) -> Estimate:
-    """Answer and, where a threshold stretches limits, take a level's rarity from their band."""
+    """Answer and, where limits are stretched, let a sum of exceedances take in the levels' band.
+
+    A stretch on the question's own scale does little near an end point, where that is logarithmic.
+    """
     higher = fit.at_higher_threshold() if options.confidence and options.allowances else None
-    method = _method_of(fit, options)
-    if higher is None or method not in PROFILES or not isinstance(question, LogIntensity):
+    fixed = replace(options, method=_method_of(fit, options))
+    dependent = isinstance(fit, FitWithCovariance) and fit.as_independent() is not fit
+    if not (options.confidence and fixed.method in PROFILES and (higher is not None or dependent)):
         return _allow_for_threshold(fit, higher, covariates, question, options)
 
     def band(log_intensities: Array) -> Any:
-        levels = ReturnLevel(question.scheme, log_intensities)
+        levels = question.levels_at(log_intensities)
         return _allow_for_threshold(fit, higher, covariates, levels, fixed).limits
 
-    fixed = replace(options, method=method)
+    limits = question.limits_from(partial(invert_band, band, refine=not question.is_mean))
+    if limits is None:
+        return _allow_for_threshold(fit, higher, covariates, question, options)
     result = _answer(fit, covariates, question, fixed)
-    limits = np.exp(invert_band(band, np.broadcast_to(question.settings, result.value.shape)))
-    # Where nothing was widened, the profile's own limits are the same, and exact.
+    # Where nothing was stretched, the profile's own limits are the same, and exact.
     own: Any = result.limits
-    wider = SIDES * np.log(limits / own) > _WIDENED
+    limits = np.exp(limits) if question.logged else limits
+    wider = SIDES * (limits - own) > _WIDENED * np.minimum(np.abs(limits), np.abs(own))
     result = replace(result, limits=np.where(wider, limits, own))
-    return result.widened_for("the automatic threshold", wider.any(axis=(0, 2, 3)))
+    by_threshold = wider.any(axis=(0, 2, 3)) & (higher is not None)
+    return result.widened_for("the automatic threshold", by_threshold)
 
 
 def _finish_limits(

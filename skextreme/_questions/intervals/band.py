@@ -5,6 +5,7 @@ Read from one band, a level's limits and its period's agree, and a higher level 
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -33,15 +34,27 @@ def kept_rising(band: Band, log_intensities: Array) -> Array:
     return np.where(limits < least, least, np.where(limits > most, most, limits))
 
 
-def invert_band(band: Band, levels: Array) -> Array:
-    """Return the log intensities (2, series, row, setting) at which each limit meets a level."""
-    traced = _rising(band(_LADDER))[..., None, :] - levels[..., None]
-    n_under = (traced < 0).sum(axis=-1)
+def invert_band(band: Band, levels: Array, refine: bool = True) -> Array:
+    """Return the log intensities (2, series, row, setting) at which each limit meets a level.
+
+    Unless `refine`, they are only interpolated between the rungs, as suits hundreds of levels.
+    """
+    traced = _rising(band(_LADDER))
+    n_under: Any = sum(traced[..., k, None] < levels for k in range(len(_LADDER)))
     found = np.where(n_under == 0, np.inf, -np.inf)
     open_ = (n_under > 0) & (n_under < len(_LADDER))
     rungs = np.array([n_under - 1, n_under]).clip(0, len(_LADDER) - 1)
     common, rare = _LADDER[rungs]
-    under, over = (np.take_along_axis(traced, rung[..., None], -1)[..., 0] for rung in rungs)
+    under, over = (np.take_along_axis(traced, rung, -1) - levels for rung in rungs)
+    if not refine:
+        # A heavy tail's levels are exponential in the log intensity, and this straightens them.
+        middle = traced[..., _MIDDLE, None]
+        rise = traced[..., _MIDDLE + 1, None] - middle
+        own, under, over = (
+            np.arcsinh((levels + miss - middle) / rise) for miss in (0, under, over)
+        )
+        share = np.nan_to_num((own - under) / (over - under), nan=0.5)
+        return np.where(open_, common + share * (rare - common), found)
     last, n_settings = np.zeros(open_.shape, bool), levels.shape[-1]
     for _ in range(_MOST_STEPS):
         if not open_.any():

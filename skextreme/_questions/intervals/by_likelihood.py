@@ -1,7 +1,5 @@
 """Limits by likelihood, with the errors that a profile leaves out added to them."""
 
-from typing import Any
-
 import numpy as np
 from scipy.special import stdtrit
 
@@ -15,7 +13,7 @@ from skextreme._questions.intervals.delta import (
 )
 from skextreme._questions.intervals.options import SIDES
 from skextreme._questions.intervals.profile_limits import profile_limits
-from skextreme._questions.intervals.question import WELL_INSIDE, Question
+from skextreme._questions.intervals.question import Question
 from skextreme._record.covariates import Covariates
 
 # Fewer degrees of freedom than this would rest on one odd group.
@@ -78,20 +76,13 @@ def dependent_critical_value(
     fit: FitWithCovariance,
     covariates: Covariates,
     question: Question,
-    gradient: Array,
     confidence: float,
 ) -> Array:
     """Return how far to follow the profile of rows taken as independent, in its standard errors.
 
     This scales the likelihood to the curvature that the sandwich gives (Chandler and Bate 2007).
     """
-    inward = question.toward_support(
-        question.grouped(fit.predictors(covariates)), question.settings, WELL_INSIDE
-    )
-    if inward is not None:
-        # Beyond an end point the question has no gradient, and the nearest level stands in.
-        usable: Any = np.isfinite(gradient).all(axis=(0, -1)) & gradient.any(axis=(0, -1))
-        gradient = np.where(usable[..., None], gradient, inward)
+    gradient = question.uphill(question.grouped(fit.predictors(covariates)), question.settings)
     own, plain = (
         delta_error(f, covariates, question, gradient) for f in (fit, fit.as_independent())
     )

@@ -130,8 +130,10 @@ def _with_bias(
 ) -> Array:
     """Move (4, path, row) predictors by each source of bias that points the path's way."""
     value, moved = question.value(predictors, settings), predictors
+    uphill = question.uphill(predictors, settings)
     for source in np.moveaxis(bias, -1, 0):
         change = question.value(predictors + source, settings) - value
+        change = np.where(np.isnan(change), np.einsum("akr,akr->k", uphill, source), change)
         moved = moved + source * (sides * change > 0)[:, None]
     return moved
 

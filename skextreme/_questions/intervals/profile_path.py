@@ -81,18 +81,17 @@ class ProfilePath:
         self.estimate, gradient, self.std_error = self._linearised(self.best)
         self.origin, self.unit = self.estimate, self.std_error
         self.start, self.displaced = self.best, np.zeros(len(series), bool)
-        inward = question.toward_support(self.predictors, setting, WELL_INSIDE)
-        if inward is not None:
-            self._displace(inward)
-        if self.displaced.any():
-            self.origin, gradient, self.unit = self._linearised(self.start)
         if other_errors is not None:
-            self.unit = np.hypot(self.unit, self._add_error(other_errors, gradient))
+            size = self._add_error(other_errors, question.uphill(self.predictors, setting))
+            self.unit = np.hypot(self.unit, size)
             if modified and not self.penalised:
                 self._tangent = TangentModel(
                     self.likelihood, np.pad(problem.coef[distinct], ((0, 0), (0, 1))), distinct
                 )
-        if inward is not None:
+        if (inward := question.toward_support(self.predictors, setting, WELL_INSIDE)) is not None:
+            self._displace(inward)
+            if self.displaced.any():
+                self.origin, gradient, self.unit = self._linearised(self.start)
             self.unit = np.minimum(self.unit, _LARGEST_LOG_UNIT)
         #: The spring's other ends, and its constant in units of the information on the question.
         self.anchor, self.stiffness = np.zeros(len(series)), 1.0

@@ -7,7 +7,7 @@ question sees one row at a time; the others see all the rows of X, as one span o
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -83,13 +83,26 @@ class Question(ABC):
         """Return a gradient that brings a level back into the span, if one is asked of."""
         return None
 
+    def uphill(self, predictors: Array, setting: Array) -> Array:
+        """Return the gradient. Beyond an end point there is none, and a far level's stands in."""
+        value, gradient = self.value_and_gradient(predictors, setting)
+        inward = self.toward_support(predictors, setting, WELL_INSIDE)
+        if inward is None:
+            return gradient
+        usable: Any = np.isfinite(gradient).all(axis=(0, -1)) & gradient.any(axis=(0, -1))
+        return np.where(usable[..., None], gradient, np.where(value > 0, -1, 1)[..., None] * inward)
+
     def in_steady_climate(self) -> "Question":
         """Return the same question at its simplest, where every row has the same law."""
         return self
 
     def limits_from(self, intensity_limits: IntensityLimits) -> Array | None:
-        """Return the limits of a sum of exceedances in a steady climate, from its levels' own."""
+        """Return the limits of a sum of exceedances, from those of its levels' intensities."""
         return None
+
+    def levels_at(self, log_intensities: Array) -> "Question":
+        """Return the question of the levels whose band gives those intensities' limits."""
+        return ReturnLevel(self.scheme, log_intensities)
 
     def grouped(self, per_row: Array, axis: int = -1) -> Array:
         """Split a row axis into (group, setting, row of the group)."""
@@ -238,7 +251,15 @@ class LogCount(_AboutALevel):
 
     def limits_from(self, intensity_limits: IntensityLimits) -> Array | None:
         """Return a year's counts, times the span."""
-        counts, _ = yearly_counts(self.scheme, intensity_limits(self.settings), self.blocks)
+        return self._steady_log_count(intensity_limits(self.settings))
+
+    def levels_at(self, log_intensities: Array) -> Question:
+        """Return that of the span's levels."""
+        log_counts = self._steady_log_count(log_intensities)
+        return HorizonLevel(self.scheme, log_counts, self.duration, self.blocks)
+
+    def _steady_log_count(self, log_intensity: Array) -> Array:
+        counts, _ = yearly_counts(self.scheme, log_intensity, self.blocks)
         return np.log(self.duration.sum() * counts)
 
 
@@ -255,6 +276,9 @@ class HorizonLevel(LogCount):
         """Return the log yearly intensity that, held throughout the span, gives the count."""
         yearly, per_year = np.exp(setting) / self.duration.sum(), self.scheme.blocks_per_year
         return np.log(-per_year * np.log1p(-yearly / per_year) if self.blocks else yearly)
+
+    def limits_from(self, intensity_limits: IntensityLimits) -> None:
+        """Return nothing: a level is no sum."""
 
     def in_steady_climate(self) -> Question:
         """Return the return level that it then is."""
