@@ -12,7 +12,7 @@ from skextreme._base.warnings import warn
 from skextreme._questions.inquiry import Inquiry
 from skextreme._questions.intervals import question as questions
 from skextreme._questions.intervals.estimate import DIFFERENCE, Estimate, Settings
-from skextreme._questions.intervals.options import IntervalOptions, read_options
+from skextreme._questions.intervals.options import SIDES, IntervalOptions, read_options
 from skextreme._questions.levels import plain_levels, return_levels
 from skextreme._questions.part import Part
 from skextreme._questions.results import Estimates, question
@@ -138,12 +138,24 @@ class LevelChange(Estimates):
     _name, _heading = "change", "Change in return levels"
 
 
+def _change_between(pair: Part, change: questions.LevelChange) -> Estimate:
+    found = pair.ask(change)
+    if pair.fit.floor is None or found.limits is None:
+        return found
+    # At the floor a change is flat, and a profile loses its way. The levels' limits still bound it.
+    levels: Any = pair.as_levels(pair.ask(questions.ReturnLevel(pair.scheme, change.settings)))
+    before, after = levels.limits[::-1, :, :1], levels.limits[:, :, 1:]
+    with np.errstate(all="ignore"):
+        bounds = after / before - 1 if change.relative else after - before
+    return found.within(np.where(np.isnan(bounds), SIDES * np.inf, bounds))
+
+
 def change_at(relative: bool, alone: bool, part: Part, log_intensities: Array) -> Estimate:
     """Return each row's change. A share of a level that is not positive is refused, or NaN."""
     change = questions.LevelChange(
         part.scheme, log_intensities, relative, part.target, part.fit.floor
     )
-    rows = [part.two_climates(row).ask(change) for row in range(len(part.rows))]
+    rows = [_change_between(part.two_climates(row), change) for row in range(len(part.rows))]
     arrays = [np.concatenate(each, axis=1) for each in zip(*(r.arrays().values() for r in rows))]
     if relative and np.isnan(arrays[0][part.fit.converged]).any():
         message = "A relative change needs a positive level in the reference climate"

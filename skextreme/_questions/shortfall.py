@@ -106,6 +106,12 @@ def _shortfalls(part: Part, periods: Array) -> Estimate:
         outward = SIDES * means.value > 0
         limits = np.where(infinite, np.where(outward, means.value, nearest), means.limits)
         means = replace(means, limits=limits)
+    if fit.floor is not None and scheme.sign < 0 and means.limits is not None:
+        # At the floor the mean is flat, and a profile loses its way. It lies short of the level.
+        levels: Any = part.as_levels(part.ask(level))
+        floor = np.full(means.value.shape, part.target.to_user(np.array(fit.floor)))
+        ends = np.array([floor, *levels.limits])
+        means = means.within(np.array([ends.min(axis=0), ends.max(axis=0)]))
     return part.about(means, part.without_limits().ask(level).value)
 
 

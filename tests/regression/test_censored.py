@@ -243,6 +243,20 @@ def test_dry_years_among_minima(rng):
     assert_allclose(sx.exceedance_probability(model, None, 0), np.mean(y == 0), atol=0.01)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("start", [5.5, 4.6, 4.0])
+def test_a_drying_stream_has_finite_limits_with_some_width(start):
+    years, asked = np.arange(60.0)[:, None], {"confidence": 0.95}
+    chances = (np.arange(60) * 37 % 60 + 0.5) / 60
+    flows = GEV(start - 0.02 * years[:, 0], 2, -0.25, "lower").ppf(chances).clip(min=0)
+    model = BlockMaximaRegressor(tail="lower", low_outliers=0).fit(years, flows)
+    levels = sx.return_levels(model, years[[0, -1]], 10, **asked)
+    shortfall = sx.expected_shortfall(model, years[-1:], 10, **asked)
+    change = sx.level_change(model, years[-1:], years[:1], 10, **asked)
+    assert shortfall.lower == 0 < shortfall.upper <= levels.upper[1]
+    assert -levels.upper[0] <= change.lower < 0 <= change.upper <= levels.upper[1]
+
+
 def test_dry_years_among_maxima(rng):
     truth = GEV(10, 15, 0.1)
     y = truth.rvs(1000, rng).clip(min=0)

@@ -118,6 +118,12 @@ class Estimate:
         limits = np.where(falling, limits[::-1], limits)
         return replace(self, value=value, std_error=std_error, limits=limits)
 
+    def within(self, bounds: Array) -> "Estimate":
+        """Keep the limits inside wider ones, which stand in where the question is flat."""
+        limits: Any = self.limits
+        flat = (self.std_error == 0) & (limits[0] == limits[1])
+        return replace(self, limits=np.where(flat, bounds, limits.clip(*bounds)))
+
     def negated(self) -> "Estimate":
         """Mirror it, as from the upper tail to the lower."""
         return self.transformed(np.negative, 1.0, falling=True)
