@@ -128,11 +128,15 @@ class _ExpectedLoss(Question):
         return gradient.sum(axis=-1, keepdims=True) / divisor
 
     def toward_support(self, predictors: Array, setting: Array, span: Span) -> Array | None:
-        """Raise the far levels where no loss can occur, and lower them where it has no mean."""
+        """Move the far levels outwards where no loss can occur, and in where it has no mean."""
         if not self.logged:
             return None
-        side = np.where(self.value(predictors, setting) == np.inf, -1.0, 1.0)
-        return side[..., None] * self.scheme.level_gradient(np.array(span[0]), predictors)
+        extreme = (
+            np.count_nonzero(self.weights[:, self.n_mild :], axis=1)[setting.astype(int), None] > 0
+        )
+        outward = self.scheme.level_gradient(np.where(extreme, *span), predictors)
+        has_no_mean = self.value(predictors, setting)[..., None] == np.inf
+        return np.where(extreme == has_no_mean, -outward, outward)
 
     def limits_from(self, intensity_limits: IntensityLimits) -> Array:
         """Take every node at its cheapest, and then its dearest: exact for a step, else wider."""
@@ -179,8 +183,18 @@ def _levels_at(part: Part, origin: Array, scale: Array, cells: Array) -> Array:
     return at(cells * np.where(cells < 0, below, above))
 
 
-def _as_question(part: Part, loss: Loss) -> _ExpectedLoss:
-    """Lay out nodes around each series' law at each row."""
+def _baseline(at_origin: Array, least: float, greatest: float) -> tuple[float, float]:
+    """Return a bound that ordinary years' losses rest on, or else 0, and the sign of the rest.
+
+    Beyond an end point the rest is nothing, and only its logarithm leads a profile from there.
+    """
+    if (at_origin == least).any():
+        return least, 1.0
+    return (greatest, -1.0) if (at_origin == greatest).any() else (0.0, 1.0)
+
+
+def _as_question(part: Part, loss: Loss) -> tuple[_ExpectedLoss, float, float]:
+    """Lay out nodes around each series' law at each row. A year's `_baseline` is left out."""
     scheme, family = part.scheme, part.scheme.family
     predictors, threshold = part.fit.predictors(part.rows), part.fit.threshold(part.rows)
     shape, n_below = predictors.shape[1:], 0 if scheme.counts_clusters else _CELLS_BELOW
@@ -194,7 +208,7 @@ def _as_question(part: Part, loss: Loss) -> _ExpectedLoss:
     cells = np.arange(-n_below, _CELLS_ABOVE)
     fine = np.arange(n_cells * _FINE_STEPS + 1) / _FINE_STEPS - n_below
     levels, weights = np.empty((2, len(origin), 2 * n_cells))
-    at_origin, least = np.empty(len(origin)), np.inf
+    at_origin, least, greatest = np.empty(len(origin)), np.inf, -np.inf
     for own in chunks(len(origin), len(fine)):
         levels_at = partial(_levels_at, part, origin[own], scale[own])
         points = levels_at(fine)
@@ -210,7 +224,9 @@ def _as_question(part: Part, loss: Loss) -> _ExpectedLoss:
         weights[own] = shares.reshape(len(points), -1)
         at_origin[own] = losses[:, n_below * _FINE_STEPS]
         least = np.fmin.reduce(losses, None, initial=least)
-    constant = scheme.blocks_per_year * at_origin
+        greatest = np.fmax.reduce(losses, None, initial=greatest)
+    baseline, sign = _baseline(at_origin, least, greatest)
+    constant = scheme.blocks_per_year * (at_origin - baseline)
     if scheme.counts_clusters:
         if (np.abs(at_origin) > 0).any():
             warn(
@@ -218,17 +234,21 @@ def _as_question(part: Part, loss: Loss) -> _ExpectedLoss:
                 "nothing, are left out of the sum. Use a less extreme threshold if they matter.",
                 "threshold",
             )
+            baseline, sign = 0.0, 1.0
         # Every peak has that loss, and their number is part of the model.
         levels, weights = np.c_[family.from_linear(origin), levels], np.c_[at_origin, weights]
         constant = np.zeros(len(origin))
     rows = np.arange(len(origin), dtype=float).reshape(*shape, 1)
-    return _ExpectedLoss(scheme, rows, levels, weights, constant, 2 * n_below, least >= 0)
+    one_signed = sign < 0 or least >= baseline
+    weights *= sign
+    asked = _ExpectedLoss(scheme, rows, levels, weights, sign * constant, 2 * n_below, one_signed)
+    return asked, scheme.blocks_per_year * baseline, sign
 
 
 def _losses(loss: Loss, part: Part, settings: Array) -> Estimate:
     with np.errstate(all="ignore"):
-        asked = _as_question(part, loss)
-    estimate = part.ask(asked)
+        asked, baseline, sign = _as_question(part, loss)
+    estimate = part.ask(asked).transformed(lambda rest: baseline + sign * rest, 1.0, sign < 0)
     if np.isinf(estimate.value[part.fit.converged]).any():
         tail = "posterior allows a tail" if part.options.predictive else "fitted tail is"
         warn(

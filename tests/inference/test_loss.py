@@ -191,3 +191,25 @@ def test_the_upper_limit_near_the_end_point_is_the_worst_of_the_likely_laws(shap
             model, None, layer(start, np.inf), confidence=0.95, method="profile"
         )
         assert_allclose(found.upper, worst, rtol=0.01)
+
+
+@pytest.mark.parametrize(("fixed", "sign"), [(2, 1), (0, -1), (5, -1), (-3, 1)])
+@pytest.mark.parametrize("gap", [-0.5, 0.5])
+def test_a_fixed_cost_or_a_gain_only_moves_the_limits(fixed, sign, gap):
+    model = sx.GEVRegressor().fit(None, GEV(30, 3, -0.3).ppf((np.arange(40) + 0.5) / 40))
+    cost = layer(model.predict_distribution(None).support()[1].item() + gap, 3)
+    plain = sx.expected_loss(model, None, cost, confidence=0.95)
+    moved = sx.expected_loss(model, None, lambda y: fixed + sign * cost(y), confidence=0.95)
+    assert plain.upper > 1e-3
+    expected = fixed + sign * np.array([plain.lower, plain.loss, plain.upper])[::sign]
+    assert_allclose([moved.lower, moved.loss, moved.upper], expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("below", [True, False])
+def test_a_loss_beyond_the_lower_end_point_is_not_ruled_out(below):
+    model = sx.GEVRegressor().fit(None, GEV(30, 3, 0.5).ppf((np.arange(25) + 0.5) / 25))
+    level = model.predict_distribution(None).support()[0].item() - 0.1
+    chance = 1 - sx.exceedance_probability(model, None, level, confidence=0.999).lower
+    found = sx.expected_loss(model, None, lambda y: 1.0 * ((y < level) == below), confidence=0.999)
+    assert chance > 1e-6
+    assert_allclose(found.upper if below else 1 - found.lower, chance, rtol=0.05)
