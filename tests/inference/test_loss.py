@@ -108,7 +108,9 @@ def test_a_heavy_tail_on_the_mild_side_is_followed_to_its_end():
 
 def test_the_size_that_was_released_is_still_taken(monkeypatch):
     asked = []
-    monkeypatch.setattr("skextreme._questions.loss.check_size", lambda size, _: asked.append(size))
+    monkeypatch.setattr(
+        "skextreme._questions.loss_sum.check_size", lambda size, _: asked.append(size)
+    )
     sx.expected_loss(sx.GEVRegressor().fit(X, MAXIMA), X[:3], np.abs)
     assert asked == [3 * 5312]
 
@@ -213,3 +215,17 @@ def test_a_loss_beyond_the_lower_end_point_is_not_ruled_out(below):
     found = sx.expected_loss(model, None, lambda y: 1.0 * ((y < level) == below), confidence=0.999)
     assert chance > 1e-6
     assert_allclose(found.upper if below else 1 - found.lower, chance, rtol=0.05)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+def test_a_small_ordinary_loss_does_not_hide_a_disaster_beyond_the_end_point():
+    law = stats.genextreme(0.3, 30, 3)
+    batch = sx.BatchRegressor(sx.GEVRegressor()).fit(None, law.rvs((40, 60), random_state=0))
+    breach, nuisance = layer(39.7, 1e-3), layer(law.isf(0.2), np.inf)
+    small, alone, both = (
+        sx.expected_loss(batch, None, loss, confidence=0.95).upper[0, batch.converged_]
+        for loss in (nuisance, lambda y: 1e6 * breach(y), lambda y: 1e6 * breach(y) + nuisance(y))
+    )
+    assert (both > 0.99 * alone).all()
+    assert (both < 1.01 * (alone + small)).all()
