@@ -27,9 +27,13 @@ def _rising(traced: Array) -> Array:
 
 def kept_rising(band: Band, log_intensities: Array) -> Array:
     """Return the limits at some log intensities, held between those of the rungs on each side."""
-    limits, ends = band(log_intensities), [(0, 0)] * 3 + [(1, 1)]
-    traced = np.pad(_rising(band(_LADDER)), ends, constant_values=(-np.inf, np.inf))
+    limits = band(log_intensities)
     n_commoner = np.searchsorted(-_LADDER, -np.broadcast_to(log_intensities, limits.shape))
+    # Rungs further from the middle have no say.
+    used = slice(n_commoner.clip(1, _MIDDLE + 1).min() - 1, max(n_commoner.max(), _MIDDLE) + 1)
+    traced = np.full((*limits.shape[:-1], len(_LADDER)), np.nan)
+    traced[..., used] = band(_LADDER[used])
+    traced = np.pad(_rising(traced), [(0, 0)] * 3 + [(1, 1)], constant_values=(-np.inf, np.inf))
     least, most = (np.take_along_axis(traced, n_commoner + k, axis=-1) for k in (0, 1))
     return np.where(limits < least, least, np.where(limits > most, most, limits))
 
