@@ -14,9 +14,10 @@ from skextreme._base.typing import Array
 from skextreme._base.warnings import quietly, report
 from skextreme._questions.change import ask_ratios, change_at
 from skextreme._questions.inquiry import Inquiry
-from skextreme._questions.intervals import question as questions
 from skextreme._questions.intervals.estimate import DIFFERENCE, Estimate, Settings, allowance_names
 from skextreme._questions.intervals.options import read_options
+from skextreme._questions.intervals.question import LogIntensity
+from skextreme._questions.intervals.two_climates import LogIntensityAtPeriod, LogRatioAtPeriod
 from skextreme._questions.levels import plain_levels, return_levels
 from skextreme._questions.part import Part
 from skextreme._questions.rarity import as_periods, periods_of
@@ -119,7 +120,7 @@ def _read_event(inquiry: Inquiry, level: Any) -> Settings:
 
 def _change(relative: bool, alone: bool, part: Part, levels: Array) -> Estimate:
     """Return the change in the level that is as rare as the event now is."""
-    rarity = part.without_limits().ask(questions.LogIntensity(part.scheme, part.to_model(levels)))
+    rarity = part.without_limits().ask(LogIntensity(part.scheme, part.to_model(levels)))
     with np.errstate(divide="ignore"):
         log_intensities = np.nan_to_num(np.log(rarity.value).clip(*_FARTHEST))
     return change_at(relative, alone, part, log_intensities)
@@ -133,12 +134,12 @@ def _given_period(part: Part, periods: Array) -> Estimate:
 
 
 def _reference_period(part: Part, periods: Array) -> Estimate:
-    asked = questions.LogIntensityAtPeriod(part.scheme, part.scheme.period_intensity(periods))
+    asked = LogIntensityAtPeriod(part.scheme, part.scheme.period_intensity(periods))
     return as_periods(part, part.two_climates().ask(asked))
 
 
 def _ratio_at_period(part: Part, periods: Array) -> Estimate:
-    asked = questions.LogRatioAtPeriod(part.scheme, part.scheme.period_intensity(periods))
+    asked = LogRatioAtPeriod(part.scheme, part.scheme.period_intensity(periods))
     return part.two_climates().ask(asked)
 
 

@@ -10,9 +10,10 @@ from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._questions.inquiry import Inquiry
-from skextreme._questions.intervals import question as questions
+from skextreme._questions.intervals import two_climates
 from skextreme._questions.intervals.estimate import DIFFERENCE, Estimate, Settings
 from skextreme._questions.intervals.options import SIDES, IntervalOptions, read_options
+from skextreme._questions.intervals.question import ReturnLevel
 from skextreme._questions.levels import plain_levels, return_levels
 from skextreme._questions.part import Part
 from skextreme._questions.results import Estimates, question
@@ -48,7 +49,7 @@ class ProbabilityRatio(Estimates):
 
 def _ratios(part: Part, levels: Array) -> Estimate:
     pair, levels = part.two_climates(), part.to_model(levels)
-    return pair.about(pair.ask(questions.LogProbabilityRatio(part.scheme, levels)), levels)
+    return pair.about(pair.ask(two_climates.LogProbabilityRatio(part.scheme, levels)), levels)
 
 
 def ask_ratios(pair: Inquiry, levels: Settings, options: IntervalOptions) -> Estimate:
@@ -138,12 +139,12 @@ class LevelChange(Estimates):
     _name, _heading = "change", "Change in return levels"
 
 
-def _change_between(pair: Part, change: questions.LevelChange) -> Estimate:
+def _change_between(pair: Part, change: two_climates.LevelChange) -> Estimate:
     found = pair.ask(change)
     if pair.fit.floor is None or found.limits is None:
         return found
     # At the floor a change is flat, and a profile loses its way. The levels' limits still bound it.
-    levels: Any = pair.as_levels(pair.ask(questions.ReturnLevel(pair.scheme, change.settings)))
+    levels: Any = pair.as_levels(pair.ask(ReturnLevel(pair.scheme, change.settings)))
     before, after = levels.limits[::-1, :, :1], levels.limits[:, :, 1:]
     with np.errstate(all="ignore"):
         bounds = after / before - 1 if change.relative else after - before
@@ -152,7 +153,7 @@ def _change_between(pair: Part, change: questions.LevelChange) -> Estimate:
 
 def change_at(relative: bool, alone: bool, part: Part, log_intensities: Array) -> Estimate:
     """Return each row's change. A share of a level that is not positive is refused, or NaN."""
-    change = questions.LevelChange(
+    change = two_climates.LevelChange(
         part.scheme, log_intensities, relative, part.target, part.fit.floor
     )
     rows = [_change_between(part.two_climates(row), change) for row in range(len(part.rows))]

@@ -10,7 +10,7 @@ from skextreme._base.docstrings import with_arguments_of
 from skextreme._base.typing import Array
 from skextreme._base.warnings import warn
 from skextreme._questions.inquiry import Inquiry
-from skextreme._questions.intervals import question as questions
+from skextreme._questions.intervals import over_a_span
 from skextreme._questions.intervals.estimate import Estimate, Settings
 from skextreme._questions.intervals.options import read_options
 from skextreme._questions.levels import return_levels
@@ -62,7 +62,7 @@ class ExceedanceCount(Estimates):
 
 def _count(years: Array, part: Part, levels: Array) -> Estimate:
     levels, blocks = part.to_model(levels), not part.scheme.counts_clusters
-    counts = part.ask(questions.LogCount(part.scheme, levels, years, blocks, at_least_once=False))
+    counts = part.ask(over_a_span.LogCount(part.scheme, levels, years, blocks, at_least_once=False))
     return part.about(counts, levels)
 
 
@@ -158,13 +158,15 @@ def _level_of_count(years: Array, part: Part, counts: Array) -> Estimate:
         read_numbers(
             counts.tolist(), "expected_exceedances", 0, years.sum() * part.scheme.blocks_per_year
         )
-    level = questions.HorizonLevel(part.scheme, np.log(counts), years, blocks, at_least_once=False)
+    level = over_a_span.HorizonLevel(
+        part.scheme, np.log(counts), years, blocks, at_least_once=False
+    )
     return part.as_levels(part.ask(level))
 
 
 def _level_of_risk(years: Array, part: Part, risks: Array) -> Estimate:
     log_counts = np.log(-np.log1p(-risks))
-    level = questions.HorizonLevel(part.scheme, log_counts, years, False, at_least_once=True)
+    level = over_a_span.HorizonLevel(part.scheme, log_counts, years, False, at_least_once=True)
     return part.as_levels(part.ask(level))
 
 

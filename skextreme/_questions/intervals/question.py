@@ -13,7 +13,6 @@ import numpy as np
 
 from skextreme._base.typing import Array, Self
 from skextreme._model.schemes.scheme import Scheme
-from skextreme._model.target import Target
 from skextreme.distributions._link import Link
 from skextreme.distributions._predictors import LOG_RATE, LOG_SCALE, PARAMETERS, SHAPE
 
@@ -185,7 +184,7 @@ def yearly_counts(scheme: Scheme, log_intensity: Array, blocks: bool) -> tuple[A
     return counts, np.nan_to_num(intensity * np.exp(-intensity / per_year))
 
 
-class _AboutALevel(Question):
+class AboutALevel(Question):
     """A question whose setting is a level, which may lie beyond an end point."""
 
     logged: ClassVar[bool] = True
@@ -197,7 +196,7 @@ class _AboutALevel(Question):
         return np.sign(far - log_intensity) * self.scheme.level_gradient(far, predictors)
 
 
-class LogIntensity(_AboutALevel):
+class LogIntensity(AboutALevel):
     """The log yearly intensity of the level in the setting."""
 
     def value(self, predictors: Array, setting: Array) -> Array:
@@ -215,221 +214,6 @@ class LogIntensity(_AboutALevel):
     def limits_from(self, intensity_limits: IntensityLimits) -> Array | None:
         """Return the level's own."""
         return intensity_limits(self.settings)
-
-
-@dataclass(frozen=True)
-class LogCount(_AboutALevel):
-    """The log of the expected number of exceedances, over a span, of the level in the setting.
-
-    With `blocks`, it counts the blocks that exceed; without, it sums the yearly intensity.
-    """
-
-    duration: Array
-    blocks: bool
-    pointwise: ClassVar[bool] = False
-
-    def log_count(self, predictors: Array, level: Array) -> Array:
-        """Return that over the span."""
-        log_intensity = self.scheme.log_intensity(level[..., None], predictors)
-        counts, _ = yearly_counts(self.scheme, log_intensity, self.blocks)
-        return np.log((self.duration * counts).sum(axis=-1))
-
-    def value(self, predictors: Array, setting: Array) -> Array:
-        """Return the log count."""
-        return self.log_count(predictors, setting)
-
-    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
-        """Return its derivatives."""
-        log_intensity = self.scheme.log_intensity(setting[..., None], predictors)
-        counts, slopes = yearly_counts(self.scheme, log_intensity, self.blocks)
-        weight = self.duration * slopes / (self.duration * counts).sum(axis=-1, keepdims=True)
-        return intensity_gradient(self.scheme, log_intensity, predictors, weight)
-
-    def log_intensity(self, predictors: Array, value: Array) -> Array:
-        """Return the mean over the span."""
-        return value - np.log(self.duration.sum())
-
-    def limits_from(self, intensity_limits: IntensityLimits) -> Array | None:
-        """Return a year's counts, times the span."""
-        return self._steady_log_count(intensity_limits(self.settings))
-
-    def levels_at(self, log_intensities: Array) -> Question:
-        """Return that of the span's levels."""
-        log_counts = self._steady_log_count(log_intensities)
-        return HorizonLevel(self.scheme, log_counts, self.duration, self.blocks)
-
-    def _steady_log_count(self, log_intensity: Array) -> Array:
-        counts, _ = yearly_counts(self.scheme, log_intensity, self.blocks)
-        return np.log(self.duration.sum() * counts)
-
-
-class HorizonLevel(LogCount):
-    """The level whose log count over a span is the setting."""
-
-    logged: ClassVar[bool] = False
-    is_level: ClassVar[bool] = True
-
-    def toward_support(self, predictors: Array, setting: Array, span: Span) -> None:
-        """Return nothing: a level is always inside."""
-
-    def _steady_log_intensity(self, setting: Array) -> Array:
-        """Return the log yearly intensity that, held throughout the span, gives the count."""
-        yearly, per_year = np.exp(setting) / self.duration.sum(), self.scheme.blocks_per_year
-        return np.log(-per_year * np.log1p(-yearly / per_year) if self.blocks else yearly)
-
-    def limits_from(self, intensity_limits: IntensityLimits) -> None:
-        """Return nothing: a level is no sum."""
-
-    def in_steady_climate(self) -> Question:
-        """Return the return level that it then is."""
-        return ReturnLevel(self.scheme, self._steady_log_intensity(self.settings))
-
-    def value(self, predictors: Array, setting: Array) -> Array:
-        """Solve for the level, by false position between the rows' own levels."""
-        own_levels = self.scheme.level(self._steady_log_intensity(setting[..., None]), predictors)
-        low, high = own_levels.min(axis=-1), own_levels.max(axis=-1)
-
-        def miss(level: Array) -> Array:
-            return np.clip(self.log_count(predictors, level) - setting, -30, 30)
-
-        miss_low, miss_high = miss(low), miss(high)
-        level, last = low, np.zeros(low.shape, bool)
-        for _ in range(100):
-            share = np.nan_to_num(miss_low / (miss_low - miss_high), nan=0.5).clip(0, 1)
-            level = low + share * (high - low)
-            missed = miss(level)
-            open_ = (np.abs(missed) > 1e-12) & (high - low > 1e-14 * np.abs(level))
-            if not open_.any():
-                break
-            below = missed > 0
-            # The Illinois rule: halving the end that stays put keeps convergence fast.
-            stale = np.where(below == last, 0.5, 1.0)
-            low, miss_low = np.where(below, level, low), np.where(below, missed, stale * miss_low)
-            high = np.where(below, high, level)
-            miss_high = np.where(below, stale * miss_high, missed)
-            last = below
-        return level
-
-    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
-        """Differentiate implicitly: raising the level is lowering every location."""
-        gradient = super().gradient(predictors, value, setting)
-        slope = self.scheme.family.level_slope(value[..., None])
-        return slope * gradient / gradient[0].sum(axis=-1, keepdims=True)
-
-    def log_intensity(self, predictors: Array, value: Array) -> Array:
-        """Return the mean over the span."""
-        return self.settings - np.log(self.duration.sum())
-
-
-class LogProbabilityRatio(_AboutALevel):
-    """The log of the second row's yearly chance of the level in the setting, over the first's."""
-
-    pointwise: ClassVar[bool] = False
-    # A model in which the level cannot occur in either climate favours neither.
-    skips_undefined: ClassVar[bool] = True
-
-    def value(self, predictors: Array, setting: Array) -> Array:
-        """Return the log ratio."""
-        intensity = np.exp(self.scheme.log_intensity(setting[..., None], predictors))
-        log_chance = np.log(-np.expm1(-intensity))
-        return log_chance[..., 1] - log_chance[..., 0]
-
-    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
-        """Return its derivatives."""
-        log_intensity = self.scheme.log_intensity(setting[..., None], predictors)
-        intensity = np.exp(log_intensity)
-        weight = np.array([-1.0, 1.0]) * intensity / np.expm1(intensity)
-        return intensity_gradient(self.scheme, log_intensity, predictors, weight)
-
-    def log_intensity(self, predictors: Array, value: Array) -> Array:
-        """Return that in the climate where the level is commoner."""
-        return self.scheme.log_intensity(self.settings[..., None], predictors).max(axis=-1)
-
-
-class LogRatioAtPeriod(Question):
-    """The same for the level whose log yearly intensity, in the second row, is the setting."""
-
-    pointwise: ClassVar[bool] = False
-    logged: ClassVar[bool] = True
-
-    def _in_first_row(self, predictors: Array, setting: Array) -> Array:
-        level = self.scheme.level(setting, predictors[..., 1])
-        return self.scheme.log_intensity(level, predictors[..., 0])
-
-    def _of(self, log_intensity: Array, setting: Array) -> tuple[Array, Array]:
-        """Return the quantity, and its derivative in the first row's log intensity."""
-        intensity = np.exp(log_intensity)
-        value = np.log(-np.expm1(-np.exp(setting))) - np.log(-np.expm1(-intensity))
-        return value, -intensity / np.expm1(intensity)
-
-    def _gap_gradient(self, predictors: Array, setting: Array, log_intensity: Array) -> Array:
-        """Return the derivatives of the first row's level at an intensity, less the second's."""
-        both = np.stack(np.broadcast_arrays(log_intensity, setting), axis=-1)
-        return np.array([1.0, -1.0]) * self.scheme.level_gradient(both, predictors)
-
-    def value(self, predictors: Array, setting: Array) -> Array:
-        """Return the quantity."""
-        return self._of(self._in_first_row(predictors, setting), setting)[0]
-
-    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
-        """Return its derivatives, in which the level moves with the model."""
-        log_intensity = self._in_first_row(predictors, setting)
-        gap = self._gap_gradient(predictors, setting, log_intensity)
-        gradient = self._of(log_intensity, setting)[1][..., None] * gap / gap[LOG_RATE, ..., :1]
-        return np.where(np.isfinite(log_intensity)[..., None], gradient, 0.0)
-
-    def toward_support(self, predictors: Array, setting: Array, span: Span) -> Array | None:
-        """Move the first row's far levels towards the event."""
-        log_intensity = self._in_first_row(predictors, setting)
-        far = np.clip(log_intensity, *span)
-        return np.sign(far - log_intensity)[..., None] * self._gap_gradient(
-            predictors, setting, far
-        )
-
-    def log_intensity(self, predictors: Array, value: Array) -> Array:
-        """Return the setting."""
-        return self.settings
-
-
-class LogIntensityAtPeriod(LogRatioAtPeriod):
-    """That level's log yearly intensity in the first row."""
-
-    def _of(self, log_intensity: Array, setting: Array) -> tuple[Array, Array]:
-        return log_intensity, np.ones(log_intensity.shape)
-
-
-@dataclass(frozen=True)
-class LevelChange(Question):
-    """The second row's level less the first's, in the user's units; the setting is as a level's."""
-
-    relative: bool
-    target: Target
-    floor: float | None = None
-    pointwise: ClassVar[bool] = False
-
-    def _levels(self, predictors: Array, setting: Array) -> tuple[Array, Array]:
-        """Return both rows' levels, and their derivatives in the fit's own levels."""
-        target, sign = self.target, self.scheme.sign
-        own = sign * self.scheme.level(setting[..., None], predictors)
-        kept = own if self.floor is None else np.maximum(own, self.floor)
-        return target.to_user(kept), np.where(kept > own, 0, sign * target.slope(kept))
-
-    def value(self, predictors: Array, setting: Array) -> Array:
-        """Return the change."""
-        before, after = np.moveaxis(self._levels(predictors, setting)[0], -1, 0)
-        return np.where(before > 0, after / before - 1, np.nan) if self.relative else after - before
-
-    def gradient(self, predictors: Array, setting: Array, value: Array) -> Array:
-        """Return its derivatives."""
-        levels, slopes = self._levels(predictors, setting)
-        weight = np.array([-1.0, 1.0]) * slopes
-        if self.relative:
-            weight = weight * levels[..., ::-1] / levels[..., :1] ** 2
-        return weight * self.scheme.level_gradient(setting[..., None], predictors)
-
-    def log_intensity(self, predictors: Array, value: Array) -> Array:
-        """Return the setting."""
-        return self.settings
 
 
 @dataclass(frozen=True)
