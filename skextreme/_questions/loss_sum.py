@@ -125,9 +125,7 @@ class LossSum(Question):
         """Move the far levels outwards where no loss can occur, and in where it has no mean."""
         if not self.logged:
             return None
-        extreme = (
-            np.count_nonzero(self.weights[:, self.n_mild :], axis=1)[setting.astype(int), None] > 0
-        )
+        extreme = self.weights[setting.astype(int), None, self.n_mild :].any(axis=-1)
         outward = self.scheme.level_gradient(np.where(extreme, *span), predictors)
         has_no_mean = self.value(predictors, setting)[..., None] == np.inf
         return np.where(extreme == has_no_mean, -outward, outward)

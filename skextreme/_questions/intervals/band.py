@@ -30,7 +30,8 @@ def kept_rising(band: Band, log_intensities: Array) -> Array:
     limits = band(log_intensities)
     n_commoner = np.searchsorted(-_LADDER, -np.broadcast_to(log_intensities, limits.shape))
     # Rungs further from the middle have no say.
-    used = slice(n_commoner.clip(1, _MIDDLE + 1).min() - 1, max(n_commoner.max(), _MIDDLE) + 1)
+    first, last = int(n_commoner.min()) - 1, int(n_commoner.max())
+    used = slice(min(max(first, 0), _MIDDLE), max(last, _MIDDLE) + 1)
     traced = np.full((*limits.shape[:-1], len(_LADDER)), np.nan)
     traced[..., used] = band(_LADDER[used])
     traced = np.pad(_rising(traced), [(0, 0)] * 3 + [(1, 1)], constant_values=(-np.inf, np.inf))
