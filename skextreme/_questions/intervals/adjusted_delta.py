@@ -12,7 +12,7 @@ from skextreme._model.fit import FitWithCovariance
 from skextreme._questions.intervals.band import invert_band, kept_rising
 from skextreme._questions.intervals.delta import delta_error
 from skextreme._questions.intervals.options import SIDES
-from skextreme._questions.intervals.question import Question
+from skextreme._questions.intervals.question import Question, ReturnLevel
 from skextreme._record.covariates import Covariates
 
 # The straight line fails far from the estimate; these bound its effect.
@@ -60,7 +60,7 @@ def adjusted_delta_limits(
     question = question.in_steady_climate()
 
     def band(log_intensities: Array) -> Array:
-        return limits_of(rows, question.levels_at(log_intensities).in_steady_climate())
+        return limits_of(rows, ReturnLevel(question.scheme, log_intensities))
 
     if question.is_level:
         # With a negative skew, a rare level's lower limit can fall below most of the record.

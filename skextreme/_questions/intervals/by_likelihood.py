@@ -53,9 +53,7 @@ def by_profile(
         extra = np.where(std_error > (1 + 1e-6) * profiled, std_error**2 - profiled**2, 0.0)
         reach = np.maximum(SIDES * (limits - value), 0)
         limits = limits + SIDES * np.nan_to_num(np.sqrt(reach**2 + critical**2 * extra) - reach)
-    limits = np.where(np.isnan(limits), SIDES * np.inf, limits)
-    # At a low confidence, r* may move the whole interval off the estimate.
-    return SIDES * np.maximum(SIDES * limits, SIDES * value), std_error
+    return limits, std_error
 
 
 def _freedom(
@@ -76,13 +74,13 @@ def dependent_critical_value(
     fit: FitWithCovariance,
     covariates: Covariates,
     question: Question,
+    gradient: Array,
     confidence: float,
 ) -> Array:
     """Return how far to follow the profile of rows taken as independent, in its standard errors.
 
     This scales the likelihood to the curvature that the sandwich gives (Chandler and Bate 2007).
     """
-    gradient = question.uphill(question.grouped(fit.predictors(covariates)), question.settings)
     own, plain = (
         delta_error(f, covariates, question, gradient) for f in (fit, fit.as_independent())
     )

@@ -20,6 +20,7 @@ from skextreme._record.covariates import Covariates
 
 
 def method_of(fit: Fit, options: IntervalOptions) -> str:
+    """Return the method asked for, or else the fit's own."""
     return fit.default_method if options.method == "auto" else options.method
 
 
@@ -48,7 +49,8 @@ def _by_gradient(
     if method in PROFILES:
         plain, critical = fit.as_independent(), np.full(value.shape, critical)
         if plain is not fit:
-            critical = dependent_critical_value(fit, covariates, question, confidence)
+            uphill = question.uphill(predictors, question.settings, value, gradient)
+            critical = dependent_critical_value(fit, covariates, question, uphill, confidence)
         limits, std_error = by_profile(
             plain, covariates, question, critical, method, value, gradient
         )
@@ -59,8 +61,9 @@ def _by_gradient(
         limits = np.where(unknown, np.nan, value + SIDES * critical * std_error)
     elif method == "adjusted-delta":
         limits = adjusted_delta_limits(fit, covariates, question, confidence)
-        limits = SIDES * np.maximum(SIDES * limits, SIDES * value)
-    limits = np.where(np.isnan(value) | np.isnan(limits), SIDES * np.inf, limits)
+    # At a low confidence, r* may move the whole interval off the estimate. So may a band.
+    limits = SIDES * np.maximum(SIDES * limits, SIDES * value)
+    limits = np.where(np.isnan(limits), SIDES * np.inf, limits)
     if question.logged:
         value, std_error, limits = np.exp(value), std_error * np.exp(value), np.exp(limits)
     result = Estimate(value, np.where(unknown, np.inf, std_error), limits, method)
@@ -70,6 +73,7 @@ def _by_gradient(
 def by_method(
     fit: Fit, covariates: Covariates, question: Question, options: IntervalOptions
 ) -> Estimate:
+    """Answer by that method. Under "auto", a skewed answer gets a better one."""
     predictors = question.grouped(fit.predictors(covariates))
     value = question.value(predictors, question.settings)
     natural, confidence = np.exp(value) if question.logged else value, options.confidence

@@ -34,8 +34,8 @@ def _with_bias(
     question: Question, predictors: Array, bias: Array, settings: Array, sides: Array
 ) -> Array:
     """Move (4, path, row) predictors by each source of bias that points the path's way."""
-    value, moved = question.value(predictors, settings), predictors
-    uphill = question.uphill(predictors, settings)
+    value, gradient = question.value_and_gradient(predictors, settings)
+    uphill, moved = question.uphill(predictors, settings, value, gradient), predictors
     for source in np.moveaxis(bias, -1, 0):
         change = question.value(predictors + source, settings) - value
         change = np.where(np.isnan(change), np.einsum("akr,akr->k", uphill, source), change)

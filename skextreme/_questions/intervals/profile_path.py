@@ -82,8 +82,8 @@ class ProfilePath:
         self.origin, self.unit = self.estimate, self.std_error
         self.start, self.displaced = self.best, np.zeros(len(series), bool)
         if other_errors is not None:
-            size = self._add_error(other_errors, question.uphill(self.predictors, setting))
-            self.unit = np.hypot(self.unit, size)
+            uphill = question.uphill(self.predictors, setting, self.estimate, gradient)
+            self.unit = np.hypot(self.unit, self._add_error(other_errors, uphill))
             if modified and not self.penalised:
                 self._tangent = TangentModel(
                     self.likelihood, np.pad(problem.coef[distinct], ((0, 0), (0, 1))), distinct

@@ -82,9 +82,8 @@ class Question(ABC):
         """Return a gradient that brings a level back into the span, if one is asked of."""
         return None
 
-    def uphill(self, predictors: Array, setting: Array) -> Array:
+    def uphill(self, predictors: Array, setting: Array, value: Array, gradient: Array) -> Array:
         """Return the gradient. Beyond an end point there is none, and a far level's stands in."""
-        value, gradient = self.value_and_gradient(predictors, setting)
         inward = self.toward_support(predictors, setting, WELL_INSIDE)
         if inward is None:
             return gradient
